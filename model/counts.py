@@ -1,0 +1,54 @@
+"""What a network reads: for each pixel, the ones in each group of its jots."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy import special
+
+from .sensor import Sensor
+
+
+@dataclass(frozen=True)
+class JotGroups:
+    """A pixel's jots, pooled by ascending threshold or each alone in row order.
+
+    Under a box ``H`` a pixel's jots share one rate, so pooling them loses nothing.
+    """
+
+    sensor: Sensor
+    pooled: bool
+
+    @cached_property
+    def of_jot(self) -> np.ndarray:
+        """The group of each of a pixel's jots, in row order."""
+        thresholds = self.sensor.pixel_thresholds.ravel()
+        if self.pooled:
+            return np.unique(thresholds, return_inverse=True)[1]
+        return np.arange(thresholds.size)
+
+    @cached_property
+    def thresholds(self) -> np.ndarray:
+        """Each group's threshold."""
+        first_jots = np.unique(self.of_jot, return_index=True)[1]
+        return self.sensor.pixel_thresholds.ravel()[first_jots]
+
+    @cached_property
+    def readings(self) -> np.ndarray:
+        """Each group's bits in a capture: the most ones that it can count."""
+        return np.bincount(self.of_jot) * self.sensor.frames
+
+    def count(self, ones: np.ndarray) -> np.ndarray:
+        """Each jot's ones, ``(H·s, W·s)``, to the groups' counts, ``(H, W, groups)``."""
+        s = self.sensor.oversampling
+        shape = (ones.shape[0] // s, ones.shape[1] // s, len(self.thresholds))
+        counts = np.zeros(shape, np.min_scalar_type(self.readings.max()))
+        for jot, group in enumerate(self.of_jot):
+            counts[..., group] += ones[jot // s :: s, jot % s :: s].astype(counts.dtype)
+        return counts
+
+    def rate_of_total(self, darkest: float, brightest: float) -> np.ndarray:
+        """For each total of ones that a pixel can have, the rate at which it is expected."""
+        rates = np.geomspace(darkest, brightest, 4096)
+        expected = special.gammainc(self.thresholds, rates[:, None]) @ self.readings
+        return np.interp(np.arange(self.readings.sum() + 1), expected, rates)

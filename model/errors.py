@@ -1,0 +1,31 @@
+"""The one error that users are meant to see."""
+
+import importlib
+from types import ModuleType
+
+
+class JotnetError(Exception):
+    """Bad input, a missing tool or an unreachable goal. The message names the cause."""
+
+
+def require_whole(name: str, value: object, low: int, high: int) -> None:
+    """Refuse ``value`` unless it is a whole number from ``low`` to ``high``."""
+    if isinstance(value, bool) or not isinstance(value, int) or not low <= value <= high:
+        raise JotnetError(f"{name} is {value!r}; expected a whole number from {low} to {high:,}")
+
+
+def require_number(name: str, value: object, low: float, high: float) -> None:
+    """Refuse ``value`` unless it is a number from ``low`` to ``high``."""
+    if isinstance(value, bool) or not isinstance(value, int | float) or not low <= value <= high:
+        raise JotnetError(f"{name} is {value!r}; expected a number from {low:g} to {high:g}")
+
+
+def import_extra(module: str, extra: str) -> ModuleType:
+    """Import a heavy library, or say which extra brings it."""
+    try:
+        return importlib.import_module(module)
+    except ImportError as error:
+        raise JotnetError(
+            f"{module} is needed for this and cannot be imported ({error}). "
+            f"In a checkout of jotnet, run: pip install '.[{extra}]'"
+        ) from error

@@ -1,0 +1,52 @@
+"""The container of a model file: a ZIP of one JSON document and ``.npy`` arrays. No pickle."""
+
+import io
+import json
+import zipfile
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..errors import JotnetError
+from .npy import check_header
+
+_DOCUMENT = "model.json"
+_MAX_BYTES = 2**28
+
+
+def write_archive(path: Path, document: Any, arrays: Mapping[str, np.ndarray]) -> None:
+    """The same content always gives the same bytes."""
+    members = {_DOCUMENT: json.dumps(document, indent=1).encode()}
+    for name, array in arrays.items():
+        np.save(buffer := io.BytesIO(), array, allow_pickle=False)
+        members[f"{name}.npy"] = buffer.getvalue()
+    with zipfile.ZipFile(path, "w") as archive:
+        for name, content in members.items():
+            archive.writestr(zipfile.ZipInfo(name), content, zipfile.ZIP_DEFLATED)
+
+
+def read_archive(path: Path) -> tuple[Any, dict[str, np.ndarray]]:
+    """The document and the arrays."""
+    if not zipfile.is_zipfile(path):
+        raise JotnetError("it is not a jotnet model file, or it is cut short")
+    with zipfile.ZipFile(path) as archive:
+        if _DOCUMENT not in archive.namelist():
+            raise JotnetError(f"it is not a jotnet model file: it holds no {_DOCUMENT}")
+        size = sum(member.file_size for member in archive.infolist())
+        if size > _MAX_BYTES:
+            raise JotnetError(f"it unpacks to {size:,} bytes; the limit is {_MAX_BYTES:,}")
+
+        def content(name: str) -> bytes:
+            # Bounded by the declared size, which a damaged archive may understate.
+            with archive.open(name) as member:
+                return member.read(archive.getinfo(name).file_size + 1)
+
+        arrays = {}
+        for name in archive.namelist():
+            if name.endswith(".npy"):
+                raw = content(name)
+                check_header(buffer := io.BytesIO(raw), len(raw))
+                arrays[name.removesuffix(".npy")] = np.load(buffer, allow_pickle=False)
+        return json.loads(content(_DOCUMENT)), arrays

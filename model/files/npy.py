@@ -1,0 +1,38 @@
+"""``.npy`` headers, checked against the bytes that are really there."""
+
+import math
+from pathlib import Path
+from typing import IO
+
+import numpy as np
+from numpy.lib import format as npy_format
+
+from ..errors import JotnetError
+
+
+def check_header(file: IO[bytes], size: int) -> None:
+    """Refuse an array of ``size`` bytes that is pickled, or is smaller than it claims."""
+    if file.read(len(npy_format.MAGIC_PREFIX)) != npy_format.MAGIC_PREFIX:
+        raise JotnetError("it is not a NumPy .npy file")
+    file.seek(0)
+    first_version = npy_format.read_magic(file) == (1, 0)
+    read = npy_format.read_array_header_1_0 if first_version else npy_format.read_array_header_2_0
+    shape, _, dtype = read(file)
+    if dtype.kind not in "biuf":
+        raise JotnetError(f"it holds {dtype} values; expected plain numbers")
+    claimed, present = math.prod(shape) * dtype.itemsize, size - file.tell()
+    if claimed > present:
+        raise JotnetError(
+            f"its header claims shape {shape}, which is {claimed:,} bytes, but only "
+            f"{present:,} follow: the file is cut or damaged"
+        )
+    if claimed == 0:
+        raise JotnetError(f"its array has shape {shape}, and so is empty")
+    file.seek(0)
+
+
+def map_npy(path: Path) -> np.ndarray:
+    """The file's array, read from disk as it is used."""
+    with path.open("rb") as file:
+        check_header(file, path.stat().st_size)
+    return np.load(path, mmap_mode="r", allow_pickle=False)

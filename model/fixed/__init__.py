@@ -1,0 +1,1 @@
+"""Fixed point: formats, the integer twins of the gateware, and the quantizer."""

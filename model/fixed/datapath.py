@@ -1,0 +1,64 @@
+"""A quantized network: stages wired together. The gateware is generated from this."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..errors import JotnetError
+from ..patches import Grid
+from .stages import Stage
+from .wires import Frame, Wire
+
+
+def sources_of(stages: Sequence[Stage]) -> list[Wire]:
+    """The signals that some stages read and none of them makes."""
+    made = {stage.output for stage in stages}
+    return list(dict.fromkeys(w for stage in stages for w in stage.inputs if w not in made))
+
+
+def run_stages(
+    stages: Sequence[Stage], frame: Frame, sources: Mapping[str, np.ndarray]
+) -> Iterator[tuple[str, np.ndarray]]:
+    """Each stage's name and output in turn. A signal is let go after its last use."""
+    last_reader = {wire.name: stage for stage in stages for wire in stage.inputs}
+    live = {name: np.asarray(values, np.int64) for name, values in sources.items()}
+    for stage in stages:
+        live[stage.name] = stage.run(frame, *(live[wire.name] for wire in stage.inputs))
+        yield stage.name, live[stage.name]
+        live = {name: values for name, values in live.items() if last_reader.get(name) is not stage}
+
+
+@dataclass(frozen=True, eq=False)
+class Datapath:
+    """Stages in an order in which they can run, from ``counts`` to the last one's pixels."""
+
+    grid: Grid
+    counts: Wire
+    stages: tuple[Stage, ...]
+
+    def __post_init__(self) -> None:
+        unread, known = {self.counts}, {self.counts.name: self.counts}
+        for stage in self.stages:
+            if stage.name in known or any(known.get(w.name) != w for w in stage.inputs):
+                raise JotnetError(f"stage {stage.name} is repeated, or comes before its inputs")
+            stage.check(self.grid)
+            known[stage.name] = stage.output
+            unread = unread - set(stage.inputs) | {stage.output}
+        if unread != {self.output} or self.output.length != 1 or self.output.per_patch:
+            raise JotnetError("the stages do not end in one picture")
+
+    @property
+    def output(self) -> Wire:
+        return self.stages[-1].output
+
+    def frame(self, height: int, width: int) -> Frame:
+        return Frame(self.grid, height, width)
+
+    def trace(self, counts: np.ndarray) -> Iterator[tuple[str, np.ndarray]]:
+        """Every stage's output for one frame of counts, ``(H, W, groups)``."""
+        return run_stages(self.stages, self.frame(*counts.shape[:2]), {self.counts.name: counts})
+
+    def run(self, counts: np.ndarray) -> np.ndarray:
+        """The integer picture, ``(H, W)``."""
+        return next(v for name, v in self.trace(counts) if name == self.output.name)[..., 0]

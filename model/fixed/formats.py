@@ -1,0 +1,87 @@
+"""Fixed-point formats. Every rounding adds a half and floors, and every narrowing saturates."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from fxpmath import Fxp
+from numpy.typing import ArrayLike
+
+from ..errors import require_whole
+
+
+@dataclass(frozen=True)
+class Format:
+    """``width`` bits that count steps of ``2**-fraction``.
+
+    With a ``limit``, values saturate at ``±limit`` steps, short of what the bits could hold.
+    """
+
+    width: int
+    fraction: int
+    signed: bool = True
+    limit: int | None = None
+
+    def __post_init__(self) -> None:
+        require_whole("a format's width", self.width, 1, 60)
+        require_whole("a format's fraction", self.fraction, -40, 100)
+        if self.limit is not None:
+            require_whole("a format's limit", self.limit, 1, 2 ** (self.width - self.signed) - 1)
+
+    @classmethod
+    def fit(cls, values: ArrayLike, width: int, signed: bool = True) -> "Format":
+        """The finest format of this width in which fxpmath holds the values unsaturated."""
+        extremes = np.array([np.min(values), np.max(values)], float)
+        if not signed:
+            extremes = extremes.clip(min=0)
+        fraction = min(width - math.frexp(np.abs(extremes).max())[1] + 1, width + 8)
+        while True:
+            status = cls(width, fraction, signed).fxp(extremes).status
+            if not (status["overflow"] or status["underflow"]):
+                return cls(width, fraction, signed)
+            fraction -= 1
+
+    @classmethod
+    def holding(cls, low: int, high: int, fraction: int = 0) -> "Format":
+        """The narrowest signed format for the integers from ``low`` to ``high``."""
+        return cls(max(int(high), -int(low) - 1, 0).bit_length() + 1, fraction)
+
+    @property
+    def low(self) -> int:
+        if not self.signed:
+            return 0
+        return -(self.limit or 2 ** (self.width - 1))
+
+    @property
+    def high(self) -> int:
+        return self.limit or 2 ** (self.width - self.signed) - 1
+
+    def fxp(self, values: ArrayLike) -> Fxp:
+        """Real values as fxpmath numbers of this format."""
+        return Fxp(
+            values,
+            signed=self.signed,
+            n_word=self.width,
+            n_frac=self.fraction,
+            rounding="nearest_posinf",
+            overflow="saturate",
+        )
+
+    def quantize(self, values: ArrayLike) -> np.ndarray:
+        """Real values to integers, rounded by fxpmath."""
+        integers = np.asarray(self.fxp(np.asarray(values, float)).val).astype(np.int64)
+        return integers.clip(self.low, self.high)
+
+    def real(self, integers: ArrayLike) -> np.ndarray:
+        """What integers of this format stand for."""
+        return np.asarray(integers) * 2.0**-self.fraction
+
+    def narrow(self, integers: np.ndarray, fraction: int) -> np.ndarray:
+        """Round and saturate integers that have ``fraction`` fractional bits."""
+        drop = fraction - self.fraction
+        if drop > 0:
+            return ((integers + (1 << drop - 1)) >> drop).clip(self.low, self.high)
+        return (integers.clip(self.low, self.high) << -drop).clip(self.low, self.high)
+
+    def __str__(self) -> str:
+        return f"{'s' if self.signed else 'u'}{self.width}/{self.fraction}"

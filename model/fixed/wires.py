@@ -1,0 +1,52 @@
+"""What runs between stages, and the frame that it belongs to."""
+
+import re
+from dataclasses import dataclass
+
+from ..errors import JotnetError, require_whole
+from ..patches import Grid
+from .formats import Format
+
+
+@dataclass(frozen=True)
+class Wire:
+    """A signal: ``length`` numbers for each patch, or for each pixel.
+
+    As an array it is ``(rows, columns, length)``. In gateware it streams in that order.
+    """
+
+    name: str
+    format: Format
+    length: int = 1
+    per_patch: bool = False
+
+    def __post_init__(self) -> None:
+        # Names become Verilog identifiers and file names.
+        if not re.fullmatch(r"[A-Za-z][A-Za-z0-9_.]{0,63}", self.name):
+            raise JotnetError(f"{self.name!r} is not a valid name for a signal")
+        require_whole(f"the length of {self.name}", self.length, 1, 2**20)
+        require_whole(f"the width of {self.name}", self.format.width, 1, 32)
+
+
+@dataclass(frozen=True)
+class Frame:
+    """A picture's size, and the grid of patches on it."""
+
+    grid: Grid
+    height: int
+    width: int
+
+    @property
+    def pixels(self) -> int:
+        return self.height * self.width
+
+    def shape(self, wire: Wire) -> tuple[int, int, int]:
+        """The shape of one frame of a signal."""
+        if wire.per_patch:
+            return self.grid.count(self.height), self.grid.count(self.width), wire.length
+        return self.height, self.width, wire.length
+
+    def elements(self, wire: Wire) -> int:
+        """The numbers in one frame of a signal."""
+        rows, columns, length = self.shape(wire)
+        return rows * columns * length

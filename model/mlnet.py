@@ -1,0 +1,121 @@
+"""MLNet in float, the reference for all else.
+
+A layer is ``z ← σθ(z − W·diag(ρ′(Qz))·Hᵀ·∇ℓ(H·ρ(Az)))``, and the picture is ``x = ρ(Dz)``.
+The two forms differ only in how patches meet the counts. Arrays may have leading batch axes, and
+may be JAX's. A probe sees each signal under the name that its fixed-point stage has.
+"""
+
+from collections.abc import Callable
+
+from .gradient import GradientTerms
+from .network import Network, Weights
+from .rho import Array
+
+Probe = Callable[[str, Array], Array]
+"""Called with a signal's name and value; returns the value to go on with."""
+
+
+def unprobed(name: str, value: Array) -> Array:
+    return value
+
+
+def shrink(value: Array, theta: Array) -> Array:
+    """``σθ(b) = sign(b)·max(|b| − θ, 0)``."""
+    return value - value.__array_namespace__().clip(value, -theta, theta)
+
+
+class _Form:
+    def __init__(self, network: Network, counts: Array, terms: GradientTerms, probe: Probe) -> None:
+        self.network, self.terms, self.probe = network, terms, probe
+        self.grid, self.rho = network.architecture.grid, network.rho
+        self.xp = counts.__array_namespace__()
+        self.size = counts.shape[-3:-1]
+        self.counts = self._arrange(counts)
+
+    def _arrange(self, counts: Array) -> Array:
+        return counts
+
+    def _clip(self, gradient: Array) -> Array:
+        return self.xp.clip(gradient, -self.network.clamp.limit, self.network.clamp.limit)
+
+
+class _Coupled(_Form):
+    """One picture under all patches, and a box ``H``."""
+
+    def start(self, weights: Weights) -> Array:
+        totals = self.counts.sum(axis=-1).astype("int32")
+        u = self.probe("start.u", self.xp.asarray(self.network.start_table)[totals])
+        code = self.probe("start.W", self.grid.extract(u) @ weights["W0"].T)
+        return self.probe("start.z", shrink(code, weights["theta0"]))
+
+    def gradient(self, name: str, az: Array, qz: Array) -> Array:
+        u = self.probe(f"{name}.u", self.grid.overlap_add(az, *self.size))
+        gradient = self._clip(self.terms(u[..., None], self.counts).sum(axis=-1))
+        return self.grid.extract(self.probe(f"{name}.g", gradient))
+
+    def picture(self, dz: Array) -> Array:
+        return self.rho(self.probe("output.u", self.grid.overlap_add(dz, *self.size)))
+
+
+class _Independent(_Form):
+    """Each patch alone with its own jots, and a Gaussian ``H`` that reflects at its edges."""
+
+    def _arrange(self, counts: Array) -> Array:
+        """To ``(..., rows, columns, y, x, jot)``."""
+        xp, side = self.xp, self.grid.patch
+        patches = xp.moveaxis(self.grid.extract(xp.moveaxis(counts, -1, 0)), 0, -1)
+        return xp.swapaxes(patches.reshape(*patches.shape[:-2], side, side, -1), -2, -3)
+
+    def start(self, weights: Weights) -> Array:
+        return self.xp.zeros((*self.counts.shape[:-3], self.network.architecture.atoms))
+
+    def gradient(self, name: str, az: Array, qz: Array) -> Array:
+        xp, probe, side = self.xp, self.probe, self.grid.patch
+        s, lead = self.network.sensor.oversampling, az.shape[:-1]
+        blur = self.network.sensor.blur_matrix(side)
+
+        pixels = probe(f"{name}.rho", self.rho(az)).reshape(*lead, side, side)
+        columns = probe(f"{name}.H_columns", pixels @ blur.T)
+        rates = probe(f"{name}.H_rows", xp.swapaxes(columns, -1, -2) @ blur.T)
+        by_pixel = xp.swapaxes(rates.reshape(*lead, side, s, side, s), -2, -3)
+        shares = self.terms(by_pixel.reshape(self.counts.shape), self.counts)
+        by_row = xp.swapaxes(shares.reshape(*lead, side, side, s, s), -2, -3)
+        jots = probe(f"{name}.jots", by_row.reshape(rates.shape))
+        rows = probe(f"{name}.Ht_rows", jots @ blur)
+        back = probe(f"{name}.Ht_columns", xp.swapaxes(rows, -1, -2) @ blur)
+        slope = probe(f"{name}.rho_slope", self.rho.slope(qz))
+        return probe(f"{name}.g", self._clip(slope * back.reshape(az.shape)))
+
+    def picture(self, dz: Array) -> Array:
+        patches = self.probe("output.rho", self.rho(dz))
+        return self.grid.overlap_add(patches, *self.size) / self.grid.coverage
+
+
+def layer(form: _Coupled | _Independent, name: str, z: Array, weights: tuple[Array, ...]) -> Array:
+    """One unrolled ISTA step."""
+    a, q, w, theta = weights
+    az = form.probe(f"{name}.A", z @ a.T)
+    qz = az if q is a else form.probe(f"{name}.Q", z @ q.T)
+    step = form.probe(f"{name}.W", form.gradient(name, az, qz) @ w.T)
+    return form.probe(f"{name}.z", shrink(z - step, theta))
+
+
+def forward(
+    network: Network,
+    counts: Array,
+    *,
+    weights: Weights | None = None,
+    terms: GradientTerms | None = None,
+    probe: Probe = unprobed,
+) -> Array:
+    """Counts ``(..., H, W, groups)`` to the picture ``(..., H, W)``.
+
+    Training passes its own ``weights``, and ``terms`` that it can differentiate.
+    """
+    architecture, weights = network.architecture, weights or network.weights
+    kind = _Coupled if architecture.coupled else _Independent
+    form = kind(network, counts, terms or network.terms, probe)
+    z = form.start(weights)
+    for index in range(architecture.layers):
+        z = layer(form, f"layer{index + 1}", z, architecture.layer_weights(weights, index))
+    return probe("output.x", form.picture(probe("output.D", z @ weights["D"].T)))

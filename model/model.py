@@ -1,0 +1,68 @@
+"""A model: a float network, its fixed-point datapath, and how both were made."""
+
+from dataclasses import asdict, dataclass, field
+from typing import Any
+
+import numpy as np
+
+from .errors import JotnetError
+from .fixed.datapath import Datapath
+from .fixed.stages import MatVec, kind_of
+from .network import Architecture, Network
+from .sensor import Sensor
+
+
+@dataclass(frozen=True, eq=False)
+class Model:
+    """Made by ``train``, ``quantize`` or ``load_model``. ``datapath`` is set once quantized."""
+
+    name: str
+    network: Network
+    datapath: Datapath | None = None
+    training: dict[str, Any] = field(default_factory=dict)
+    calibration: dict[str, Any] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.name, str) or not self.name.isprintable():
+            raise JotnetError(f"the model's name is {self.name!r}; expected printable text")
+        if self.datapath:
+            counts, readings = self.datapath.counts, self.network.groups.readings
+            fits = counts.length == len(readings) and counts.format.high >= readings.max()
+            if not fits or self.datapath.grid != self.architecture.grid:
+                raise JotnetError("the fixed-point stages do not belong to this network")
+
+    @property
+    def sensor(self) -> Sensor:
+        return self.network.sensor
+
+    @property
+    def architecture(self) -> Architecture:
+        return self.network.architecture
+
+    def quantized(self) -> Datapath:
+        """The datapath, for work that cannot go on without one."""
+        if self.datapath is None:
+            raise JotnetError(f"the model {self.name} is not quantized; run `jotnet quantize` on it")
+        return self.datapath
+
+    def counts(self, capture: np.ndarray) -> np.ndarray:
+        """What the network and the gateware read of a capture: ``(H, W, groups)`` counts."""
+        return self.network.groups.count(self.sensor.count_ones(capture))
+
+    def describe(self) -> dict[str, Any]:
+        """The facts that ``jotnet info`` prints, ready for JSON."""
+        stages = []
+        for stage in self.datapath.stages if self.datapath else ():
+            row = {"name": stage.name, "kind": kind_of(stage), "format": str(stage.output.format)}
+            if isinstance(stage, MatVec):
+                row |= {"weights": str(stage.weight_format), "accumulator": str(stage.accumulator)}
+            stages.append(row)
+        return {
+            "name": self.name,
+            "sensor": self.sensor.describe(),
+            "network": {**asdict(self.architecture), "rho_scale": self.network.rho.scale},
+            "quantized": self.datapath is not None,
+            "stages": stages,
+            "training": self.training,
+            "calibration": self.calibration,
+        }

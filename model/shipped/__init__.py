@@ -1,0 +1,1 @@
+"""The trained models that come with jotnet. The Makefile retrains them."""

@@ -1,0 +1,1 @@
+"""Training. JAX and Optax are imported only when it starts."""
