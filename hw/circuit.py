@@ -1,0 +1,78 @@
+"""Wiring stages together: forks, delay lines and lane changes, as the plan dictates."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from amaranth import Module
+from amaranth.lib import stream, wiring
+from amaranth.lib.wiring import In, Out
+
+from ..model.fixed.datapath import sources_of
+from ..model.fixed.stages import Stage
+from ..model.fixed.wires import Wire
+from .parts.buffers import Fifo
+from .parts.plumbing import Fork, Regroup
+from .parts.streams import lanes_of
+from .planning import Plan
+from .stages import component_for
+
+
+class Circuit(wiring.Component):
+    """Some consecutive stages of a plan, with a stream in ``i`` for each of their ``sources``."""
+
+    def __init__(self, plan: Plan, stages: Sequence[Stage]) -> None:
+        self.plan, self.sources = plan, sources_of(stages)
+        self.parts = {
+            stage.name: component_for(stage)(stage, plan.frame, plan.stages[stage.name])
+            for stage in stages
+        }
+        self.last = self.parts[stages[-1].name]
+        ports = {f"i{index}": In(self._stream(wire)) for index, wire in enumerate(self.sources)}
+        super().__init__(ports | {"o": Out(self.last.o.signature)})
+
+    @property
+    def inputs(self) -> list[stream.Interface]:
+        return [getattr(self, f"i{index}") for index in range(len(self.sources))]
+
+    def _stream(self, wire: Wire) -> stream.Signature:
+        return lanes_of(wire.format, self.plan.lanes(wire))
+
+    def elaborate(self, platform: Any) -> Module:
+        m = Module()
+        for wire, port in zip(self.sources, self.inputs, strict=True):
+            self._distribute(m, wire, wiring.flipped(port))
+        for name, part in self.parts.items():
+            m.submodules[name.replace(".", "_")] = part
+            self._distribute(m, part.twin.output, part.o)
+        wiring.connect(m, self.last.o, wiring.flipped(self.o))
+        return m
+
+    def _distribute(self, m: Module, wire: Wire, source: stream.Interface) -> None:
+        """Bring a signal to its readers, earliest first, along one chain of delay lines."""
+        readers = [
+            (self.plan.starts_at(part.twin), port, lanes)
+            for part in self.parts.values()
+            for read, port, lanes in zip(
+                part.twin.inputs, part.inputs, part.parallelism.lanes_in, strict=True
+            )
+            if read == wire
+        ]
+        readers.sort(key=lambda reader: reader[0])
+
+        def through(role: str, part: wiring.Component, feed: stream.Interface) -> Any:
+            m.submodules[f"{wire.name.replace('.', '_')}__{role}"] = part
+            wiring.connect(m, feed, part.i)
+            return part.o
+
+        now = self.plan.ready_at[wire.name]
+        for index, (start, port, lanes) in enumerate(readers):
+            if start > now and (index or wire not in self.sources):
+                depth = self.plan.beats_in(wire, start - now)
+                source = through(f"delay{index}", Fifo(self._stream(wire), depth), source)
+            now, branch = start, source
+            if index + 1 < len(readers):
+                branch, source = through(f"fork{index}", Fork(self._stream(wire)), source)
+            if lanes != self.plan.lanes(wire):
+                regroup = Regroup(wire.format, self.plan.lanes(wire), lanes)
+                branch = through(f"regroup{index}", regroup, branch)
+            wiring.connect(m, branch, port)

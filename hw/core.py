@@ -1,0 +1,48 @@
+"""The frame shell."""
+
+from collections import Counter
+from typing import Any
+
+from amaranth import Instance, Module
+from amaranth.hdl import Fragment
+from amaranth.lib import wiring
+from amaranth.lib.wiring import In, Out
+
+from .circuit import Circuit
+from .parts.ecp5 import Ecp5
+from .parts.streams import lanes_of
+from .planning import Plan
+
+
+class Core(wiring.Component):
+    """A raster of counts in on ``i``, and a raster of pixels out on ``o``, a pixel a beat.
+
+    Frames of the plan's size follow each other with no gap or marker, from the first beat after
+    reset. Either side may stall at any time. ``i.payload[g]`` is the count of group ``g``, as in
+    ``Model.counts``, and ``o.payload[0]`` is the pixel in the last stage's format.
+    """
+
+    def __init__(self, plan: Plan) -> None:
+        self._circuit = Circuit(plan, plan.datapath.stages)
+        counts, pixels = plan.datapath.counts, plan.datapath.output
+        super().__init__(
+            {"i": In(lanes_of(counts.format, counts.length)), "o": Out(lanes_of(pixels.format, 1))}
+        )
+
+    def elaborate(self, platform: Any) -> Module:
+        m = Module()
+        m.submodules.stages = circuit = self._circuit
+        wiring.connect(m, wiring.flipped(self.i), circuit.inputs[0])
+        wiring.connect(m, circuit.o, wiring.flipped(self.o))
+        return m
+
+
+def ecp5_blocks(plan: Plan) -> Counter[str]:
+    """How many of each ECP5 primitive the core instantiates."""
+
+    def count(fragment: Fragment) -> Counter[str]:
+        if isinstance(fragment, Instance):
+            return Counter([fragment.type])
+        return sum((count(child) for child, *_ in fragment.subfragments), Counter())
+
+    return count(Fragment.get(Core(plan), Ecp5()))

@@ -1,0 +1,29 @@
+"""One component for each stage in ``model.fixed.stages``, under the same name."""
+
+from ...model.fixed import stages
+from .base import StageComponent
+from .gradient import Gradient
+from .lookup import Lookup
+from .matvec import MatVec
+from .multiply import Multiply
+from .overlap_add import OverlapAdd
+from .patches import Patches
+from .shrink import Shrink
+from .start import Start
+from .transpose import Transpose
+
+_COMPONENTS: dict[type[stages.Stage], type[StageComponent]] = {
+    stages.Gradient: Gradient,
+    stages.Lookup: Lookup,
+    stages.MatVec: MatVec,
+    stages.Multiply: Multiply,
+    stages.OverlapAdd: OverlapAdd,
+    stages.Patches: Patches,
+    stages.Shrink: Shrink,
+    stages.Start: Start,
+    stages.Transpose: Transpose,
+}
+
+
+def component_for(twin: stages.Stage) -> type[StageComponent]:
+    return _COMPONENTS[type(twin)]

@@ -1,0 +1,126 @@
+"""Overlap-add onto line buffers."""
+
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+from amaranth import Array, Cat, Module, Mux, Shape, Signal, Value
+from amaranth.lib import data, stream, wiring
+
+from ...model.fixed import stages
+from ...model.fixed.formats import Format
+from ...model.fixed.wires import Frame
+from ..parts.buffers import Replay
+from ..parts.counters import Counter
+from ..parts.memory import Memory
+from ..parts.pipeline import Pipeline
+from ..parts.streams import lanes_of
+from .base import Parallelism, StageComponent
+
+
+class OverlapAdd(StageComponent[stages.OverlapAdd]):
+    """Patches in, a column a cycle; a raster out.
+
+    Columns are summed across in registers and down in a line buffer, which finishes a strip of
+    ``stride`` lines for each row of patches. Neither is ever cleared: what is left in them falls
+    into the margin, which is dropped.
+    """
+
+    @classmethod
+    def choices(cls, twin: stages.OverlapAdd, frame: Frame) -> Iterator[Parallelism]:
+        grid = frame.grid
+        columns = frame.elements(twin.inputs[0]) // grid.patch
+        raster = grid.count(frame.height) * grid.stride * frame.width
+        yield Parallelism((grid.patch,), 1, max(columns, raster))
+
+    @classmethod
+    def lag(cls, twin: stages.OverlapAdd, frame: Frame) -> float:
+        return frame.grid.patch
+
+    def elaborate(self, platform: Any) -> Module:
+        m = Module()
+        p, twin, grid, width = Pipeline(m), self.twin, self.frame.grid, self.frame.width
+        format, skipped = twin.inputs[0].format, grid.margin // grid.stride
+        sums = Format.holding(format.low * grid.coverage, format.high * grid.coverage)
+        shape = Shape(sums.width, signed=True)
+
+        beat = p.admit(self.i)
+        x = Counter(m, "x", grid.patch, beat)
+        column = Counter(m, "column", grid.count(width), x.wraps)
+        row = Counter(m, "row", grid.count(self.frame.height), column.wraps)
+        past_left = _after(m, column, skipped, x.wraps)
+        past_top = _after(m, row, skipped, column.wraps)
+        last_width = (width - 1) % grid.stride + 1
+        finished = beat & past_left & (x.value < Mux(column.last, last_width, grid.stride))
+
+        values = p.step(list(self.i.payload))
+        if grid.margin:
+            values = self._sum_across(m, p, values, shape, beat, x.value >= grid.stride)
+            values = self._sum_down(m, p, values, shape, finished)
+
+        factor, fraction = twin.scale(grid)
+        places = [place for place in range(factor.bit_length()) if factor >> place & 1]
+        values = p.sum([[value.shift_left(place) for place in places] for value in values])
+        values = p.narrow(values, format.fraction + fraction, twin.output.format)
+
+        strip = lanes_of(twin.output.format, grid.stride)
+        m.submodules.strips = strips = Replay(strip, width, [(grid.stride, 0), (width, 1)])
+        p.emit(wiring.flipped(strips.i), values, finished & past_top)
+        self._rasterize(m, strips.o)
+        return m
+
+    def _sum_across(
+        self, m: Module, p: Pipeline, values: list[Value], shape: Shape, beat: Value, open: Value
+    ) -> list[Value]:
+        """Add the same column of the patch before. ``open`` columns wait for the next patch."""
+        arrived, kept = p.carry(beat), p.carry(open)
+        sums = []
+        for value in values:
+            waiting = [Signal(shape, reset_less=True) for _ in range(self.frame.grid.margin)]
+            total = (value + waiting[0])[: shape.width].as_signed()
+            with m.If(arrived):
+                shifted = [*waiting[1:], Mux(kept, total, 0)]
+                m.d.sync += [place.eq(new) for place, new in zip(waiting, shifted, strict=True)]
+            sums.append(total)
+        return p.step(sums)
+
+    def _sum_down(
+        self, m: Module, p: Pipeline, values: Sequence[Value], shape: Shape, finished: Value
+    ) -> list[Value]:
+        """Add the lines that the row above left open, and keep those that this one leaves."""
+        grid, since = self.frame.grid, p.age
+        layout = data.ArrayLayout(shape, grid.margin)
+        m.submodules.open_lines = lines = Memory(layout.size, self.frame.width)
+        used = p.carry(finished, reset=True)
+        address = Counter(m, "address", self.frame.width, used).value
+        above = [*layout(p.fetch(lines, address)), *[0] * grid.stride]
+        sums = p.step(
+            [
+                (p.carry(value, since) + rest)[: shape.width].as_signed()
+                for value, rest in zip(values, above, strict=True)
+            ]
+        )
+        m.d.comb += [
+            lines.write.eq(p.carry(used, since, reset=True)),
+            lines.write_address.eq(p.carry(address, since)),
+            lines.write_word.eq(Cat(sums[grid.stride :])),
+        ]
+        return sums[: grid.stride]
+
+    def _rasterize(self, m: Module, strips: stream.Interface) -> None:
+        """Each strip comes once for each of its lines. Lines below the picture are dropped."""
+        p, stride, height = Pipeline(m), self.frame.grid.stride, self.frame.height
+        beat = p.admit(strips)
+        x = Counter(m, "out_x", self.frame.width, beat)
+        line = Counter(m, "out_line", stride, x.wraps)
+        strip = Counter(m, "out_strip", -(-height // stride), line.wraps)
+        inside = ~strip.last | (line.value <= (height - 1) % stride)
+        p.emit(self.o, p.step([Array(strips.payload)[line.value]]), beat & inside)
+
+
+def _after(m: Module, counter: Counter, count: int, step: Value) -> Signal:
+    """High while ``counter`` is at ``count`` or beyond."""
+    reached = Signal(init=count == 0)
+    if count:
+        with m.If(step):
+            m.d.sync += reached.eq(~counter.last & (reached | (counter.value == count - 1)))
+    return reached

@@ -1,0 +1,147 @@
+"""Patch extraction from line buffers."""
+
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import numpy as np
+from amaranth import Array, Cat, Module, Mux, Signal, Value
+
+from ...model.fixed import stages
+from ...model.fixed.wires import Frame
+from ..parts.counters import Counter
+from ..parts.memory import Memory
+from ..parts.pipeline import Pipeline
+from ..parts.streams import moves
+from .base import Parallelism, StageComponent
+
+_TURNAROUND = 6  # idle cycles after a row of patches, while the next one's slots settle
+
+
+class Patches(StageComponent[stages.Patches]):
+    """A raster in; patches out, a column or a pixel a cycle.
+
+    Lines live in a ring of ``patch + stride`` slots, so the next ones arrive while a row of patches
+    is read. Reflection at the edges is only a choice of slots and addresses.
+    """
+
+    @classmethod
+    def choices(cls, twin: stages.Patches, frame: Frame) -> Iterator[Parallelism]:
+        pixel, (rows, columns, _) = twin.inputs[0].length, frame.shape(twin.output)
+        for high in (1, frame.grid.patch):
+            cycles = rows * (columns * frame.grid.patch**2 // high + _TURNAROUND)
+            writing = rows * frame.grid.stride * frame.width
+            yield Parallelism((pixel,), pixel * high, max(cycles, writing))
+
+    @classmethod
+    def lag(cls, twin: stages.Patches, frame: Frame) -> float:
+        return frame.grid.stride
+
+    def elaborate(self, platform: Any) -> Module:
+        m = Module()
+        p, grid, width = Pipeline(m), self.frame.grid, self.frame.width
+        ring, pixel = grid.patch + grid.stride, self.i.payload.shape()
+        by_column = self.parallelism.lanes_out > pixel.length
+
+        running = Signal()
+        beat = running & p.room
+        y = Counter(m, "y", 1 if by_column else grid.patch, beat)
+        x = Counter(m, "x", grid.patch, y.wraps)
+        column = Counter(m, "column", grid.count(width), x.wraps)
+        position = Signal(range(len(grid.sources(width))))
+        with m.If(column.wraps):
+            m.d.sync += position.eq(0)
+        with m.Elif(y.wraps):
+            m.d.sync += position.eq(position + Mux(x.last, 1 - grid.margin, 1))
+
+        written = Counter(m, "written", width, moves(self.i))
+        slots = self._keep_lines(m, p, running, written.wraps, column.wraps)
+        (address,) = p.step([self._reflected(m, position)])
+
+        if by_column:
+            head = Counter(m, "head", ring, written.wraps)
+            lines = [
+                self._line_store(m, width, moves(self.i) & (head.value == slot), written.value)
+                for slot in range(ring)
+            ]
+            m.d.comb += [line.address.eq(address) for line in lines]
+            p.age += lines[0].latency
+            words = p.step([Array(line.word for line in lines)[p.carry(slot)] for slot in slots])
+        else:
+            head = Counter(m, "head", ring * width, moves(self.i))
+            lines = [self._line_store(m, ring * width, moves(self.i), head.value)]
+            (start,) = p.step([Array(range(0, ring * width, width))[p.carry(slots[y.value])]])
+            words = [p.fetch(lines[0], *p.step([start + p.carry(address, 1)]))]
+        p.emit(self.o, [value for word in words for value in pixel(word)], beat)
+        return m
+
+    def _line_store(self, m: Module, depth: int, write: Value, address: Value) -> Memory:
+        m.submodules += (store := Memory(self.i.payload.shape().size, depth))
+        m.d.comb += [
+            store.write.eq(write),
+            store.write_address.eq(address),
+            store.write_word.eq(self.i.payload),
+        ]
+        return store
+
+    def _reflected(self, m: Module, position: Value) -> Value:
+        """The picture column under a position of the grid."""
+        grid, width = self.frame.grid, self.frame.width
+        source = Signal(range(width))
+        m.d.comb += source.eq(position - grid.margin)
+        with m.Switch(position):
+            for place, column in enumerate(grid.sources(width).tolist()):
+                if column != place - grid.margin:
+                    with m.Case(place):
+                        m.d.comb += source.eq(column)
+        return source
+
+    def _keep_lines(
+        self, m: Module, p: Pipeline, running: Signal, line_written: Value, row_read: Value
+    ) -> Array:
+        """Start each row of patches when its lines are in. Returns the slots of its lines."""
+        grid = self.frame.grid
+        ring = grid.patch + grid.stride
+        done = p.delay(row_read, 2, reset=True)
+        row = Counter(m, "row", grid.count(self.frame.height), done)
+        needed, spent, *offsets = self._row_plan(m, row.value)
+
+        stored, oldest = Signal(range(ring + 1)), Signal(range(ring))
+        m.d.sync += stored.eq(stored + line_written - Mux(done, spent, 0))
+        m.d.sync += self.i.ready.eq(Mux(line_written, stored < ring - 1, stored < ring))
+        with m.If(done):
+            m.d.sync += oldest.eq(_wrapped(oldest + spent, ring))
+
+        settled = Signal(_TURNAROUND - 1)
+        m.d.sync += settled.eq(Cat(1, settled))
+        complete = p.delay(stored >= needed, 1)
+        with m.If(row_read):
+            m.d.sync += [running.eq(0), settled.eq(0)]
+        with m.Elif(settled[-1] & complete):
+            m.d.sync += running.eq(1)
+        return Array(p.delay(_wrapped(p.delay(oldest + n, 1), ring), 1) for n in offsets)
+
+    def _row_plan(self, m: Module, row: Value) -> Sequence[Signal]:
+        """Lines that a row needs, lines that it frees, and its lines counted from the oldest."""
+        grid, height = self.frame.grid, self.frame.height
+        lines = np.lib.stride_tricks.sliding_window_view(grid.sources(height), grid.patch)
+        lines = lines[:: grid.stride]
+        oldest = np.minimum.accumulate(lines.min(axis=1)[::-1])[::-1]
+        offsets = lines - oldest[:, None]
+        table = np.column_stack([offsets.max(axis=1) + 1, np.diff(oldest, append=height), offsets])
+
+        rows_with = defaultdict(list)
+        for index, entry in enumerate(table.tolist()):
+            rows_with[tuple(entry)].append(index)
+        usual = max(rows_with, key=lambda entry: len(rows_with[entry]))
+        fields = [Signal(range(grid.patch + 1), name="plan", reset_less=True) for _ in usual]
+        m.d.sync += [field.eq(value) for field, value in zip(fields, usual, strict=True)]
+        with m.Switch(row):
+            for entry in (entry for entry in rows_with if entry != usual):
+                with m.Case(*rows_with[entry]):
+                    m.d.sync += [field.eq(v) for field, v in zip(fields, entry, strict=True)]
+        return fields
+
+
+def _wrapped(slot: Value, ring: int) -> Value:
+    return Mux(slot >= ring, slot - ring, slot)[: (ring - 1).bit_length()]
