@@ -1,0 +1,127 @@
+"""Devices under test, wired to the sources, sinks and monitors of ``bench.sv``.
+
+All devices of a regression share one simulator, and only the selected one is clocked.
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from amaranth import ClockDomain, ClockSignal, Instance, Module, Signal, Value
+from amaranth.back import verilog
+from amaranth.hdl import Fragment
+from amaranth.lib import stream, wiring
+from amaranth.lib.wiring import In, Out
+
+from ..hw.circuit import Circuit
+from ..hw.core import Core
+from ..hw.parts.ecp5 import Ecp5
+from ..hw.planning import Plan
+from ..model.fixed.datapath import sources_of
+from ..model.fixed.stages import Stage
+from ..model.fixed.wires import Wire
+from .ecp5_models import ecp5_models
+
+
+@dataclass(frozen=True, eq=False)
+class Device:
+    """Some stages of a plan, built from ECP5 blocks or, if ``portable``, from plain Verilog."""
+
+    name: str
+    plan: Plan
+    stages: tuple[Stage, ...]
+    portable: bool = False
+
+    @classmethod
+    def core(cls, plan: Plan, name: str = "frames", portable: bool = False) -> "Device":
+        return cls(name, plan, plan.datapath.stages, portable)
+
+    @property
+    def sources(self) -> list[Wire]:
+        return sources_of(self.stages)
+
+    @property
+    def output(self) -> Wire:
+        return self.stages[-1].output
+
+    def beats(self, wire: Wire) -> int:
+        """Beats in one frame of a signal."""
+        return self.plan.frame.elements(wire) // self.plan.lanes(wire)
+
+    @property
+    def latency(self) -> int:
+        """Roughly the cycles from a beat going in to its result, with a row of patches to spare."""
+        plan, grid = self.plan, self.plan.frame.grid
+        rows = plan.ready_at[self.output.name] - plan.starts_at(self.stages[0]) + grid.stride
+        return math.ceil(rows / grid.stride * plan.cycles_per_frame / grid.count(plan.frame.height))
+
+    def build(self) -> tuple[wiring.Component, list[stream.Interface], Circuit]:
+        """The component, its inputs, and the circuit in it."""
+        if self.stages == self.plan.datapath.stages:
+            core = Core(self.plan)
+            return core, [core.i], core._circuit
+        circuit = Circuit(self.plan, self.stages)
+        return circuit, circuit.inputs, circuit
+
+
+class _Devices(wiring.Component):
+    def __init__(self, devices: Sequence[Device]) -> None:
+        self.devices = devices
+        super().__init__({"clock": In(1), "reset": In(1), "select": In(32), "received": Out(32)})
+
+    def elaborate(self, platform: Any) -> Module:
+        m = Module()
+        for index, device in enumerate(self.devices):
+            m.submodules[device.name.replace(".", "_")] = rig = Module()
+            rig.domains.sync = domain = ClockDomain(local=True)
+            rig.d.comb += domain.clk.eq(self.clock & (self.select == index))
+            rig.d.comb += domain.rst.eq(self.reset)
+            received = _attach(rig, device)
+            with m.If(self.select == index):
+                m.d.comb += self.received.eq(received)
+        return m
+
+
+def _attach(m: Module, device: Device) -> Signal:
+    """Put a device between its files. Returns the count of its output beats."""
+    component, inputs, circuit = device.build()
+    m.submodules.device = Fragment.get(component, None if device.portable else Ecp5())
+    m.submodules += Instance("bench_sink", i_clk=ClockSignal(), o_ready=component.o.ready)
+    for salt, (wire, port) in enumerate(zip(device.sources, inputs, strict=True)):
+        m.submodules += Instance(
+            "bench_source",
+            p_NAME=wire.name,
+            p_WIDTH=len(Value.cast(port.payload)),
+            p_SALT=salt,
+            i_clk=ClockSignal(),
+            i_ready=port.ready,
+            o_valid=port.valid,
+            o_payload=Value.cast(port.payload),
+        )
+    for stage in device.stages:
+        inner = stage.output != device.output
+        port = circuit.parts[stage.name].o if inner else component.o
+        m.submodules += Instance(
+            "bench_monitor",
+            p_NAME=stage.name,
+            p_WIDTH=len(Value.cast(port.payload)),
+            p_FRAME=device.beats(stage.output),
+            p_INNER=int(inner),
+            i_clk=ClockSignal(),
+            i_valid=port.valid,
+            i_ready=port.ready,
+            i_payload=Value.cast(port.payload),
+            o_count=(count := Signal(32)),
+        )
+    return count
+
+
+def bench_sources(devices: Sequence[Device]) -> dict[str, str]:
+    """The Verilog files of a simulator, by name."""
+    return {
+        "bench.sv": Path(__file__).with_name("bench.sv").read_text(),
+        "ecp5.sv": ecp5_models(),
+        "devices.v": verilog.convert(_Devices(devices), name="devices", emit_src=False),
+    }

@@ -1,0 +1,81 @@
+"""A model's regression: a bench for each stage, for a layer and for whole frames."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+from ..hw.planning import Plan, plan
+from ..model.files.access import PathLike, make_folder
+from ..model.model import Model
+from ..model.seeds import seeded
+from .compare import find_fault
+from .devices import Device
+from .runner import Run, simulate_runs
+from .stimuli import stimuli
+
+_PACINGS = {(False, False): "steady", (True, False): "idling", (True, True): "idling-stalling",
+            (False, True): "stalling"}  # fmt: skip
+
+
+@dataclass(frozen=True)
+class BenchResult:
+    """One bench at one pacing. ``fault`` names the first mismatch, and is None on a pass."""
+
+    bench: str
+    pacing: str
+    numbers: int
+    fault: str | None = None
+    waveform: Path | None = None
+
+
+def verify(
+    model: Model,
+    *,
+    width: int = 37,
+    height: int = 23,
+    seed: int = 0,
+    waveforms: PathLike = "waveforms",
+    progress: bool = False,
+) -> list[BenchResult]:
+    """Check a model's gateware against its twin. The first failure leaves a VCD in ``waveforms``.
+
+    The stage, layer and frame benches use the fastest core that an ECP5-85F holds. Frames also run
+    through a core with a quarter of its rate, written in portable Verilog.
+    """
+    fastest = plan(model, width=width, height=height)
+    slower = plan(
+        model, width=width, height=height, clock_mhz=1, fps=0.24e6 / fastest.cycles_per_frame
+    )
+    devices = [*devices_of(fastest), Device.core(slower, "frames-portable", portable=True)]
+    return run_benches(model, devices, seed=seed, waveforms=waveforms, progress=progress)
+
+
+def devices_of(plan: Plan) -> list[Device]:
+    """Each stage, the last layer, and the whole core."""
+    stages = plan.datapath.stages
+    layers = [stage.name.split(".")[0] for stage in stages if stage.name.startswith("layer")]
+    layer = tuple(stage for stage in stages if stage.name.startswith(f"{layers[-1]}."))
+    alone = [Device(stage.name, plan, (stage,)) for stage in stages]
+    return [*alone, Device(layers[-1], plan, layer), Device.core(plan)]
+
+
+def run_benches(
+    model: Model, devices: Sequence[Device], *, seed: int, waveforms: PathLike, progress: bool
+) -> list[BenchResult]:
+    """Run each device at each pacing, watching every stage in it."""
+    rng, runs = seeded(seed), []
+    for device in devices:
+        sources = stimuli(model, device, rng)
+        for idle, stall in _PACINGS:
+            runs.append(Run(device, sources, idle, stall, True, int(rng.integers(2**32))))
+
+    results: list[BenchResult] = []
+    for run, recordings in zip(runs, simulate_runs(runs, progress=progress), strict=True):
+        fault, waveform = find_fault(run, recordings), None
+        pacing = _PACINGS[run.idle, run.stall]
+        if fault and not any(result.fault for result in results):
+            waveform = make_folder(waveforms) / f"{run.device.name}-{pacing}.vcd"
+            simulate_runs([run], waveform=waveform, progress=progress)
+        numbers = sum(recording.values.size for recording in recordings.values())
+        results.append(BenchResult(run.device.name, pacing, numbers, fault, waveform))
+    return results
