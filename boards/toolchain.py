@@ -1,0 +1,84 @@
+"""Yosys, nextpnr and ecppack, from their YoWASP wheels."""
+
+import json
+import shutil
+import subprocess
+import sysconfig
+from dataclasses import dataclass
+from pathlib import Path
+
+from amaranth import Elaboratable
+
+from ..model.errors import JotnetError
+from ..model.progress import announce
+from .catalog import Board
+
+ROUTE_LOG = "nextpnr.log"
+_RESOURCES = {
+    "luts": "TRELLIS_COMB",
+    "flip_flops": "TRELLIS_FF",
+    "multipliers": "MULT18X18D",
+    "block_rams": "DP16KD",
+    "pins": "TRELLIS_IO",
+}
+
+
+@dataclass(frozen=True)
+class Routed:
+    """What nextpnr reports of a routed design."""
+
+    constraint_mhz: float
+    fmax_mhz: float
+    critical_path: tuple[str, str]
+    resources: dict[str, dict[str, int]]
+
+
+def synthesize(top: Elaboratable, board: Board, folder: Path, progress: bool) -> None:
+    announce("synthesizing with Yosys", progress)
+    board.platform().prepare(top, "top", debug_verilog=False).extract(folder)
+    _run("yosys", ["-q", "-l", "yosys.log", "top.ys"], folder)
+
+
+def place_and_route(board: Board, folder: Path, seed: int, progress: bool) -> Routed:
+    """Timing is left for the caller to judge, so that a miss still has its figures."""
+    announce("placing and routing with nextpnr, which takes minutes", progress)
+    files = f"--json top.json --lpf top.lpf --textcfg top.config --log {ROUTE_LOG} --report top.out"
+    options = ["--quiet", "--timing-allow-fail", "--seed", str(seed), *board.chip_options]
+    _run("nextpnr-ecp5", [*options, *files.split()], folder)
+    return read_routed(json.loads((folder / "top.out").read_text()))
+
+
+def read_routed(report: dict) -> Routed:
+    """The clock with the least slack, from nextpnr's JSON report."""
+    name, clock = min(report["fmax"].items(), key=lambda c: c[1]["achieved"] / c[1]["constraint"])
+    path = next(
+        entry["path"]
+        for entry in report["critical_paths"]
+        if entry["from"] == entry["to"] and entry["to"].endswith(name)
+    )
+    return Routed(
+        clock["constraint"],
+        clock["achieved"],
+        (path[0]["to"]["cell"], path[-1]["to"]["cell"]),
+        {name: report["utilization"][cell] for name, cell in _RESOURCES.items()},
+    )
+
+
+def pack(folder: Path) -> Path:
+    _run("ecppack", ["--compress", "--input", "top.config", "--bit", "top.bit"], folder)
+    return folder / "top.bit"
+
+
+def _run(tool: str, arguments: list[str], folder: Path) -> None:
+    """Paths are relative, because the tools see the host through a WebAssembly sandbox."""
+    name = f"yowasp-{tool}"
+    # Beside this Python first, so that its environment need not be activated.
+    program = shutil.which(name, path=sysconfig.get_path("scripts")) or shutil.which(name)
+    if not program:
+        raise JotnetError(f"{name} is missing; it comes with jotnet, so install jotnet again")
+    result = subprocess.run(
+        [program, *arguments], cwd=folder, text=True, errors="replace", capture_output=True
+    )
+    if result.returncode:
+        ending = (result.stdout + result.stderr).splitlines()[-10:]
+        raise JotnetError(f"{tool} failed:\n" + "\n".join(ending))

@@ -1,0 +1,1 @@
+"""The `jotnet` command: one file a subcommand, which parses, calls and prints."""

@@ -1,0 +1,22 @@
+"""Reconstruct a bundled photograph in float, fixed point and simulated gateware."""
+
+import argparse
+
+from ..model import JotnetError
+from ..sim import demo
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    text = "the folder for demo.png (default: %(default)s)"
+    parser.add_argument("-o", "--output", default="out/demo", metavar="DIR", help=text)
+
+
+def run(arguments: argparse.Namespace) -> None:
+    result = demo(arguments.output, progress=True)
+    for engine, score in result.psnr.items():
+        print(f"{engine:<6} PSNR {score:.2f} dB")
+    print(f"mismatches between rtl and fixed: {result.mismatches}")
+    print(f"cycles per pixel: {result.cycles_per_pixel:.3f}")
+    print(f"wrote {result.picture}")
+    if result.mismatches:
+        raise JotnetError("the gateware differs from its twin; `jotnet verify` can find the stage")

@@ -1,0 +1,38 @@
+"""Describe a model."""
+
+import argparse
+import json
+
+from ..model import load_model
+from . import options
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    options.add_model_subject(parser)
+    parser.add_argument("--json", action="store_true", help="print JSON")
+
+
+def run(arguments: argparse.Namespace) -> None:
+    facts = load_model(options.model_subject(arguments)).describe()
+    if arguments.json:
+        print(json.dumps(facts, indent=2))
+        return
+    print(facts["name"])
+    for section in ("sensor", "network", "training", "calibration"):
+        if facts[section]:
+            print(f"\n{section}")
+        for key, value in facts[section].items():
+            print(f"  {key:<16} {value}")
+    print()
+    print_stages(facts["stages"])
+
+
+def print_stages(stages: list[dict[str, str]]) -> None:
+    if not stages:
+        print("not quantized")
+        return
+    columns = ("name", "kind", "format", "weights", "accumulator")
+    print("stages (s12/8 is signed, 12 bits, 8 of them fractional)")
+    for row in ({column: column for column in columns}, *stages):
+        name, *rest = (row.get(column, "") for column in columns)
+        print(f"  {name:<19}{''.join(f'{cell:<13}' for cell in rest)}".rstrip())

@@ -1,0 +1,48 @@
+"""The entry point."""
+
+import argparse
+import os
+import sys
+from collections.abc import Sequence
+from importlib import metadata
+
+from ..model import JotnetError
+from . import build, demo, info, quantize, reconstruct, simulate, train, verify
+
+_COMMANDS = (demo, simulate, reconstruct, info, train, quantize, verify, build)
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run a command. A fault is one message on standard error, and a non-zero result."""
+    # No abbreviations: a later flag must not change what a script's command line means.
+    parser = argparse.ArgumentParser(
+        prog="jotnet",
+        description="Pictures from one-bit image sensors, in NumPy and on an FPGA.",
+        allow_abbrev=False,
+    )
+    parser.add_argument("--version", action="version", version=metadata.version("jotnet"))
+    commands = parser.add_subparsers(required=True, metavar="COMMAND")
+    for module in _COMMANDS:
+        name, summary = module.__name__.rpartition(".")[2], module.__doc__
+        command = commands.add_parser(name, help=summary, description=summary, allow_abbrev=False)
+        command.set_defaults(run=module.run)
+        module.configure(command)
+
+    arguments = parser.parse_args(argv)
+    try:
+        arguments.run(arguments)
+        sys.stdout.flush()
+    except BrokenPipeError:
+        # The reader left, as `head` does. Python would complain again when it closes the stream.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 141
+    except (JotnetError, OSError) as error:
+        print(f"jotnet: {error}", file=sys.stderr)
+        return 1
+    except MemoryError:
+        print("jotnet: out of memory; try a smaller picture or model", file=sys.stderr)
+        return 1
+    except KeyboardInterrupt:
+        print("jotnet: interrupted", file=sys.stderr)
+        return 130
+    return 0

@@ -1,0 +1,24 @@
+"""Write the capture that a model's sensor would take of a picture."""
+
+import argparse
+
+from ..model import load_model, read_picture, simulate, write_capture
+from ..model.files.access import check_output
+from ..model.files.captures import CAPTURE_SUFFIXES
+from . import options
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("image", metavar="IMAGE", help="its white is the sensor's peak")
+    options.add_model(parser)
+    options.add_number(parser, "--seed", 0, "the seed of the photon noise")
+    options.add_output(parser, "CAPTURE", "a .npy file")
+
+
+def run(arguments: argparse.Namespace) -> None:
+    check_output(arguments.output, CAPTURE_SUFFIXES, arguments.image, arguments.model)
+    model = load_model(arguments.model)
+    capture = simulate(read_picture(arguments.image), model, seed=arguments.seed)
+    write_capture(arguments.output, capture)
+    frames, height, width = capture.shape
+    print(f"wrote {arguments.output}: {frames} frames of {width}x{height} jots")
