@@ -24,7 +24,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     for name, what in _WIDTHS.items():
         text = f"bits of {what} (default: to suit the sensor)"
         flag = f"--{name.replace('_', '-')}-bits"
-        parser.add_argument(flag, dest=name, type=int, metavar="N", help=text)
+        parser.add_argument(flag, type=int, metavar="N", help=text)
 
 
 def run(arguments: argparse.Namespace) -> None:
@@ -33,7 +33,7 @@ def run(arguments: argparse.Namespace) -> None:
     model = quantize(
         load_model(source),
         read_pictures(arguments.pictures) if arguments.pictures else None,
-        widths=Widths(**{name: getattr(arguments, name) for name in _WIDTHS}),
+        widths=Widths(**{name: getattr(arguments, f"{name}_bits") for name in _WIDTHS}),
         seed=arguments.seed,
         progress=True,
     )

@@ -120,6 +120,12 @@ def plan(
     )
 
 
+def relaxed(model: Model, fast: Plan, cycles: float) -> Plan:
+    """A smaller core than ``fast``, which may take up to ``cycles`` a frame."""
+    fps = 1e6 / _SLACK / max(cycles, fast.cycles_per_frame + 1)
+    return plan(model, width=fast.frame.width, height=fast.frame.height, fps=fps, clock_mhz=1)
+
+
 def _cost(choice: Parallelism) -> tuple[int, int, int]:
     """Multipliers first, then wires, then accumulators."""
     return choice.multipliers, sum(choice.lanes_in) + choice.lanes_out, choice.lanes_out

@@ -42,7 +42,9 @@ class Model:
     def quantized(self) -> Datapath:
         """The datapath, for work that cannot go on without one."""
         if self.datapath is None:
-            raise JotnetError(f"the model {self.name} is not quantized; run `jotnet quantize` on it")
+            raise JotnetError(
+                f"the model {self.name} is not quantized; run `jotnet quantize` on it"
+            )
         return self.datapath
 
     def counts(self, capture: np.ndarray) -> np.ndarray:

@@ -52,7 +52,13 @@ class Architecture:
         pixels, atoms, layers = self.patch**2, self.atoms, self.layers
         synthesis, analysis = (pixels, atoms), (atoms, pixels)
         if not self.coupled:
-            return {"A": synthesis, "Q": synthesis, "W": analysis, "theta": (atoms,), "D": synthesis}
+            return {
+                "A": synthesis,
+                "Q": synthesis,
+                "W": analysis,
+                "theta": (atoms,),
+                "D": synthesis,
+            }
         return {
             "W0": analysis,
             "theta0": (atoms,),

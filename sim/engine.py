@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..hw.planning import Plan, plan
+from ..hw.planning import Plan, plan, relaxed
 from ..model import engines
 from ..model.errors import JotnetError
 from ..model.model import Model
@@ -48,5 +48,6 @@ def reconstruct(
     if engine != "rtl":
         return engines.reconstruct(capture, model, engine=engine)
     counts = model.counts(capture)
-    core = plan(model, width=counts.shape[1], height=counts.shape[0])
+    # A small core compiles sooner, and a wide one is through a large picture sooner.
+    core = relaxed(model, plan(model, width=counts.shape[1], height=counts.shape[0]), 100_000)
     return core.datapath.output.format.real(run_core(core, counts[None], progress).pixels[0])

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-from ..hw.planning import Plan, plan
+from ..hw.planning import Plan, plan, relaxed
 from ..model.files.access import PathLike, make_folder
 from ..model.model import Model
 from ..model.seeds import seeded
@@ -43,9 +43,7 @@ def verify(
     through a core with a quarter of its rate, written in portable Verilog.
     """
     fastest = plan(model, width=width, height=height)
-    slower = plan(
-        model, width=width, height=height, clock_mhz=1, fps=0.24e6 / fastest.cycles_per_frame
-    )
+    slower = relaxed(model, fastest, 4.2 * fastest.cycles_per_frame)
     devices = [*devices_of(fastest), Device.core(slower, "frames-portable", portable=True)]
     return run_benches(model, devices, seed=seed, waveforms=waveforms, progress=progress)
 

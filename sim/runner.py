@@ -22,6 +22,7 @@ from .devices import Device, bench_sources
 from .verilator import compile_bench
 
 _LONGEST_PAUSE_BITS = 17
+_BRIEF_CYCLES = 400_000  # below this, optimising the simulator takes longer than it saves
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,7 +58,10 @@ def simulate_runs(
 ) -> list[dict[str, Recording]]:
     """Each run's recordings, by stage."""
     devices = list(dict.fromkeys(run.device for run in runs))
-    simulator = compile_bench(bench_sources(devices), trace=bool(waveform), progress=progress)
+    brief = sum(run.frames * run.device.plan.cycles_per_frame for run in runs) < _BRIEF_CYCLES
+    simulator = compile_bench(
+        bench_sources(devices), trace=bool(waveform), optimise=not brief, progress=progress
+    )
     with tempfile.TemporaryDirectory(prefix="jotnet-") as scratch:
         folder, settings = Path(scratch), []
         for number, run in enumerate(runs):

@@ -19,8 +19,8 @@ _MAX_BYTES = 2**28
 def write_archive(path: Path, document: Any, arrays: Mapping[str, np.ndarray]) -> None:
     """The same content always gives the same bytes."""
     members = {_DOCUMENT: json.dumps(document, indent=1).encode()}
-    for name, array in arrays.items():
-        np.save(buffer := io.BytesIO(), array, allow_pickle=False)
+    for name in sorted(arrays):
+        np.save(buffer := io.BytesIO(), np.ascontiguousarray(arrays[name]), allow_pickle=False)
         members[f"{name}.npy"] = buffer.getvalue()
     with zipfile.ZipFile(path, "w") as archive:
         for name, content in members.items():

@@ -58,7 +58,7 @@ def _varied_tile(picture: np.ndarray, side: int, rng: np.random.Generator) -> np
     zoom = rng.integers(1, 3) if min(picture.shape) >= 2 * side else 1
     y, x = (rng.integers(0, extent - zoom * side + 1) for extent in picture.shape)
     tile = picture[y : y + zoom * side, x : x + zoom * side]
-    tile = np.rot90(tile.reshape(side, zoom, side, zoom).mean(axis=(1, 3)), rng.integers(4))
+    tile = np.rot90(tile.reshape(side, zoom, side, zoom).mean(axis=(1, 3)), int(rng.integers(4)))
     if rng.random() < 0.5:
         tile = tile.T
     return 1 - tile if rng.random() < 0.3 else tile

@@ -1,0 +1,64 @@
+import numpy as np
+import pytest
+from amaranth.sim import Simulator
+
+from jotnet.hw.parts.buffers import Fifo, Replay
+from jotnet.hw.parts.plumbing import Regroup
+from jotnet.hw.parts.streams import lanes_of
+from jotnet.model.fixed.formats import Format
+
+FORMAT = Format(9, 0)
+NUMBERS = np.random.default_rng(0).integers(-256, 256, 360)
+
+
+def through(part, count, pause):
+    """Send NUMBERS in. Returns ``count`` numbers that came out, and the cycles that it took."""
+    received, cycles, rng = [], 0, np.random.default_rng(1)
+
+    async def bench(ctx):
+        nonlocal cycles
+        beats, offered = NUMBERS.reshape(-1, len(part.i.payload)).tolist(), False
+        while len(received) < count and cycles < 20_000:
+            if not offered and beats and rng.random() >= pause:
+                ctx.set(part.i.payload, beats.pop(0))
+                offered = True
+            ctx.set(part.i.valid, offered)
+            ctx.set(part.o.ready, rng.random() >= pause)
+            if ctx.get(part.o.valid & part.o.ready):
+                received.extend(ctx.get(part.o.payload))
+            offered &= not ctx.get(part.i.ready)
+            await ctx.tick()
+            cycles += 1
+
+    simulator = Simulator(part)
+    simulator.add_clock(1e-8)
+    simulator.add_testbench(bench)
+    simulator.run()
+    return received, cycles
+
+
+@pytest.mark.parametrize("pause", [0, 0.6])
+@pytest.mark.parametrize(
+    ("make", "expected", "beats"),
+    [
+        (lambda: Fifo(lanes_of(FORMAT, 1), 20), NUMBERS, 360),
+        (lambda: Fifo(lanes_of(FORMAT, 2), 70), NUMBERS, 180),
+        (lambda: Regroup(FORMAT, 1, 4), NUMBERS, 360),
+        (lambda: Regroup(FORMAT, 6, 2), NUMBERS, 180),
+        (lambda: Regroup(FORMAT, 2, 3), NUMBERS, 180),
+        (
+            lambda: Replay(lanes_of(FORMAT, 1), 3, [(2, 0), (3, 1)]),
+            np.tile(NUMBERS.reshape(-1, 3), 2),
+            720,
+        ),
+        (
+            lambda: Replay(lanes_of(FORMAT, 1), 45, [(5, 1), (9, 5)]),
+            NUMBERS.reshape(-1, 9, 5).swapaxes(1, 2),
+            360 + 45,
+        ),
+    ],
+)
+def test_parts_keep_every_number_and_move_a_beat_a_cycle(make, expected, beats, pause):
+    received, cycles = through(make(), expected.size, pause)
+    assert received == expected.ravel().tolist()
+    assert pause or cycles < beats + 12

@@ -1,0 +1,43 @@
+import re
+
+import pytest
+
+from jotnet.hw import plan
+from jotnet.hw.core import ecp5_blocks
+from jotnet.model import JotnetError
+
+VGA, HD = {"width": 640, "height": 480}, {"width": 1920, "height": 1080}
+
+
+@pytest.mark.parametrize(("fps", "multipliers"), [(5, 4), (30, 16), (60, 32), (300, 128)])
+def test_the_fewest_multipliers_that_reach_the_rate(lowlight, fps, multipliers):
+    core = plan(lowlight, **VGA, fps=fps)
+    assert core.multipliers == multipliers == ecp5_blocks(core)["MULT18X18D"]
+    assert core.cycles_per_frame * fps < 100e6
+
+
+def test_without_a_rate_the_fastest_core_that_fits(lowlight):
+    assert plan(lowlight, **VGA).multipliers == 128
+    assert plan(lowlight, **VGA, multipliers=100).multipliers == 64
+
+
+@pytest.mark.parametrize(
+    ("limit", "fps", "cause"),
+    [(156, 60, "0.80 cycles a pixel"), (40, 30, "needs 128 multipliers and there are 40")],
+)
+def test_an_unreachable_rate_names_the_cause_and_a_reachable_one(lowlight, limit, fps, cause):
+    with pytest.raises(JotnetError, match=cause) as refusal:
+        plan(lowlight, **HD, fps=fps, multipliers=limit)
+    reach = float(re.search(r"It can reach ([\d.]+)", str(refusal.value))[1])
+    assert plan(lowlight, **HD, fps=reach, multipliers=limit).multipliers <= limit
+    with pytest.raises(JotnetError):
+        plan(lowlight, **HD, fps=reach + 0.02, multipliers=limit)
+
+
+@pytest.mark.parametrize(
+    "bad",
+    [{"width": 0}, {"height": 100_000}, {"fps": 0}, {"fps": float("nan")}, {"multipliers": 3}],
+)
+def test_nonsense_is_refused(lowlight, bad):
+    with pytest.raises(JotnetError):
+        plan(lowlight, **(VGA | bad))

@@ -1,0 +1,69 @@
+import numpy as np
+import pytest
+from small_models import COUPLED, INDEPENDENT, capture, float_model
+
+from jotnet.model import psnr, reconstruct, simulate
+from jotnet.model.files.pictures import demo_picture
+from jotnet.model.likelihood import likelihood_gradient
+
+
+def soft(value, theta):
+    return np.sign(value) * np.maximum(np.abs(value) - theta, 0)
+
+
+def test_coupled_form_follows_its_equations_jot_by_jot():
+    model = float_model(COUPLED)
+    network, bits = model.network, capture(model, 5, 7)
+    w, rho, clamp, grid = network.weights, network.rho, network.clamp, COUPLED.grid
+    ones = bits.sum(axis=0)
+
+    start = network.start_table[ones.reshape(5, 2, 7, 2).sum(axis=(1, 3))]
+    z = soft(grid.extract(start) @ w["W0"].T, w["theta0"])
+    for t in range(2):
+        u, gradient = grid.overlap_add(z @ w["A"][t].T, 5, 7), np.zeros((5, 7))
+        for (y, x), count in np.ndenumerate(ones):
+            q = model.sensor.thresholds[y % 2][x % 2]
+            rate = np.clip(rho(u)[y // 2, x // 2], clamp.darkest[q - 1], clamp.brightest[q - 1])
+            share = min(rate, rho.scale) * likelihood_gradient(rate, q, count, 3)
+            gradient[y // 2, x // 2] += clamp.gain[q - 1] * share
+        z = soft(z - grid.extract(gradient.clip(-1.5, 1.5)) @ w["W"][t].T, w["theta"][t])
+
+    expected = rho(grid.overlap_add(z @ w["D"].T, 5, 7))
+    np.testing.assert_allclose(reconstruct(bits, model, engine="float"), expected)
+
+
+def test_independent_form_follows_the_papers_layer_with_a_dense_h():
+    model = float_model(INDEPENDENT)
+    network, bits = model.network, capture(model, 3, 3)
+    w, rho, clamp = network.weights, network.rho, network.clamp
+    h = np.stack([model.sensor.jot_rates(e.reshape(3, 3).T).ravel() for e in np.eye(9)], axis=1)
+    group = np.tile([[0, 1], [2, 3]], (3, 3)).ravel()
+    q = np.ravel(model.sensor.thresholds)[group]
+
+    z = np.zeros(10)
+    for _ in range(2):
+        rates = np.clip(h @ rho(w["A"] @ z), clamp.darkest[group], clamp.brightest[group])
+        jots = clamp.gain[group] * likelihood_gradient(rates, q, bits.sum(axis=0).ravel(), 3)
+        z = soft(z - w["W"] @ np.clip(rho.slope(w["Q"] @ z) * (h.T @ jots), -1.5, 1.5), w["theta"])
+
+    expected = rho(w["D"] @ z).reshape(3, 3).T
+    np.testing.assert_allclose(reconstruct(bits, model, engine="float"), expected)
+
+
+@pytest.mark.parametrize("size", [(1, 1), (1, 6), (5, 2), (13, 9)])
+@pytest.mark.parametrize("engine", ["float", "fixed"])
+def test_any_size_works(lowlight, size, engine):
+    picture = reconstruct(simulate(np.full(size, 0.5), lowlight), lowlight, engine=engine)
+    assert picture.shape == size
+    assert np.abs(picture - 5).max() < 1.5
+
+
+def test_lowlight_is_sharp_and_loses_little_in_fixed_point(lowlight):
+    photograph = demo_picture()
+    bits = simulate(photograph, lowlight)
+    in_float, in_fixed = (
+        psnr(reconstruct(bits, lowlight, engine=engine), 10 * photograph, 10)
+        for engine in ("float", "fixed")
+    )
+    assert in_fixed > 30
+    assert in_float - in_fixed < 0.1

@@ -1,0 +1,47 @@
+import numpy as np
+import pytest
+from small_models import capture
+
+from jotnet.hw import plan
+from jotnet.model import JotnetError
+from jotnet.model.fixed.datapath import Datapath
+from jotnet.model.fixed.formats import Format
+from jotnet.sim import reconstruct
+from jotnet.sim.beats import read_beats, write_beats
+from jotnet.sim.devices import Device
+from jotnet.sim.engine import run_core
+from jotnet.sim.runner import Run, simulate_runs
+
+
+def test_rtl_equals_fixed_without_running_the_twin(lowlight, monkeypatch):
+    bits = capture(lowlight, 7, 9)
+    expected = reconstruct(bits, lowlight, engine="fixed")
+    monkeypatch.delattr(Datapath, "trace")
+    assert np.array_equal(reconstruct(bits, lowlight, engine="rtl"), expected)
+
+
+def test_frames_follow_at_the_planned_rate_and_pauses_slow_them(lowlight):
+    core = plan(lowlight, width=131, height=30, multipliers=16)
+    counts = np.stack([lowlight.counts(capture(lowlight, 30, 131))] * 3)
+    steady = run_core(core, counts)
+    assert steady.cycles_per_pixel * 131 * 30 == pytest.approx(core.cycles_per_frame, rel=0.005)
+
+    device = Device.core(core)
+    runs = [Run(device, {"counts": counts}, **{pause: True}) for pause in ("idle", "stall")]
+    for recordings in simulate_runs(runs):
+        assert recordings["output.x"].frame_ends[-1] > 1.05 * steady.frame_ends[-1]
+
+
+def test_a_missing_compiler_is_named(lowlight, monkeypatch, tmp_path):
+    monkeypatch.setenv("JOTNET_CACHE", str(tmp_path))
+    monkeypatch.setenv("PATH", str(tmp_path))
+    monkeypatch.delenv("CXX", raising=False)
+    with pytest.raises(JotnetError, match=r"a C\+\+ compiler .* apt install g\+\+"):
+        run_core(plan(lowlight, width=2, height=2, multipliers=4), np.zeros((1, 2, 2, 10), int))
+
+
+def test_beats_are_hexadecimal_with_the_first_lane_lowest(tmp_path):
+    values = np.array([1, -1, -16, 15])
+    write_beats(tmp_path / "beats", values, Format(5, 0), lanes=2)
+    assert (tmp_path / "beats").read_text() == "3e1\n1f0\n"
+    assert np.array_equal(read_beats(tmp_path / "beats", Format(5, 0), lanes=2), values)

@@ -1,0 +1,85 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from small_models import COUPLED, INDEPENDENT, SENSOR, fixed_model
+
+from jotnet.hw import plan
+from jotnet.hw.stages.shrink import Shrink
+from jotnet.model import Architecture, Sensor, Widths
+from jotnet.sim import verify
+from jotnet.sim.compare import find_fault
+from jotnet.sim.devices import Device
+from jotnet.sim.regression import run_benches
+from jotnet.sim.runner import Recording, Run
+from jotnet.sim.stimuli import captures
+
+
+def faults(model, devices, folder):
+    results = run_benches(model, devices, seed=0, waveforms=folder, progress=False)
+    assert all(result.numbers for result in results)
+    return [result for result in results if result.fault]
+
+
+def test_lowlight_matches_in_every_stage_a_layer_and_whole_frames(lowlight, tmp_path):
+    results = verify(lowlight, waveforms=tmp_path)
+    assert [result for result in results if result.fault or not result.numbers] == []
+    stages = [stage.name for stage in lowlight.datapath.stages]
+    assert {result.bench for result in results} == {*stages, "layer1", "frames", "frames-portable"}
+
+
+def test_frames_smaller_than_a_patch_and_lines_in_block_ram(lowlight, tmp_path):
+    sizes = [(1, 1), (2, 3), (1, 9), (131, 5)]
+    plans = [plan(lowlight, width=w, height=h, multipliers=16) for w, h in sizes]
+    devices = [Device.core(one, f"size{index}") for index, one in enumerate(plans)]
+    assert faults(lowlight, devices, tmp_path) == []
+
+
+@pytest.mark.parametrize(
+    ("architecture", "sensor", "widths", "size"),
+    [
+        (COUPLED, SENSOR, Widths(7, 4, 5, 6, 3), (13, 11)),
+        (Architecture(2, 1, 3, 1), Sensor(1, 0, 16, 0.5, ((1,),)), None, (1, 4)),
+        (INDEPENDENT, SENSOR, None, (14, 7)),
+        (replace(INDEPENDENT, stride=1, layers=1), SENSOR, None, (5, 6)),
+    ],
+)
+def test_other_sensors_networks_and_widths(architecture, sensor, widths, size, tmp_path):
+    model = fixed_model(architecture, sensor, widths)
+    plans = [plan(model, width=size[0], height=size[1], multipliers=n) for n in (14, 60)]
+    devices = [Device.core(one, f"core{index}") for index, one in enumerate(plans)]
+    assert faults(model, devices, tmp_path) == []
+
+
+def test_a_fault_names_its_stage_patch_and_element_and_leaves_a_waveform(
+    lowlight, tmp_path, monkeypatch
+):
+    sound = Shrink.elaborate
+
+    def one_wrong_threshold(self, platform):
+        if self.twin.name == "layer1.z":
+            self.twin = replace(self.twin, theta=self.twin.theta + 40 * (np.arange(8) == 5))
+        return sound(self, platform)
+
+    monkeypatch.setattr(Shrink, "elaborate", one_wrong_threshold)
+    device = Device.core(plan(lowlight, width=6, height=5, multipliers=4), portable=True)
+    first, *others = faults(lowlight, [device], tmp_path)
+    assert len(others) == 3
+    assert first.fault.startswith("stage layer1.z, frame 0, patch (row ")
+    assert "element 5: the gateware gave" in first.fault
+    assert "layer1_z" in first.waveform.read_text()
+
+
+def test_short_long_and_unsteady_streams_are_faults(lowlight):
+    device = Device.core(plan(lowlight, width=3, height=2))
+    counts = captures(lowlight, device.plan.frame, np.random.default_rng(0))[:1]
+    right = lowlight.datapath.run(counts[0]).ravel()
+
+    def fault(values, withdrawn=()):
+        recordings = {"output.x": Recording(values, [], list(withdrawn))}
+        return find_fault(Run(device, {"counts": counts}), recordings)
+
+    assert fault(right) is None
+    assert "pixel (row 1, column 1), element 0: the stream stopped" in fault(right[:4])
+    assert "1 numbers too many" in fault(np.append(right, 0))
+    assert "withdrawn" in fault(right, [2])
