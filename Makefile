@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint bitstream lowlight
+.PHONY: demo test lint bitstream lowlight paper hdr dictionaries
 
 demo: .venv/.installed
 	$(BIN)/jotnet demo -o out/demo
@@ -20,10 +20,24 @@ lint: .venv/.installed-dev
 bitstream: .venv/.installed
 	$(BIN)/jotnet build --board ulx3s-85f --size 640x480 --fps 30 -o out/ulx3s-85f
 
-lowlight: .venv/.installed-dev
+# The shipped models. HDR_PICTURES is a folder of 1024x512 panoramas, whose poles are left out.
+PANORAMAS = --pictures '$(or $(HDR_PICTURES),$(error set HDR_PICTURES to a folder))' --rows 96-415
+
+paper: TRAIN = --form independent --patch 8 --stride 8 --atoms 256 --layers 4 \
+    --steps 9000 --batch 12 --learning-rate 0.003 --pixels 8000000
+paper: QUANTIZE = --weight-bits 9 --gradient-address-bits 7 --rho-address-bits 10
+hdr: TRAIN = --sensor hdr $(PANORAMAS) --atoms 16 \
+    --steps 3000 --batch 6 --learning-rate 0.002 --pixels 2000000
+hdr: QUANTIZE = $(PANORAMAS)
+
+lowlight paper hdr: .venv/.installed-dev
 	mkdir -p out
-	$(BIN)/jotnet train --name $@ -o out/$@-float.jotnet
-	$(BIN)/jotnet quantize out/$@-float.jotnet -o model/shipped/$@.jotnet
+	$(BIN)/jotnet train --name $@ $(TRAIN) -o out/$@-float.jotnet
+	$(BIN)/jotnet quantize out/$@-float.jotnet $(QUANTIZE) -o model/shipped/$@.jotnet
+
+dictionaries: .venv/.installed
+	$(BIN)/jotnet dictionary -o model/shipped/linear.npy
+	$(BIN)/jotnet dictionary --log $(PANORAMAS) -o model/shipped/log.npy
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv

@@ -8,7 +8,7 @@ from amaranth.build.plat import Platform
 from amaranth_boards.ulx3s import ULX3S_85F_Platform
 
 from ..hw.planning import ECP5_85F_MULTIPLIERS, Plan
-from ..model.errors import JotnetError
+from ..model.support.errors import JotnetError
 from .pll import PllSetting
 from .ulx3s import Ulx3sTop
 

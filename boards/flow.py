@@ -11,10 +11,10 @@ import numpy as np
 
 from ..hw.core import ecp5_blocks
 from ..hw.planning import DEFAULT_CLOCK_MHZ, Plan, plan
-from ..model.errors import JotnetError, require_whole
 from ..model.files.access import PathLike, make_folder, writing
 from ..model.model import Model
-from ..model.seeds import seeded
+from ..model.support.errors import JotnetError, require_whole
+from ..model.support.seeds import seeded
 from ..sim.engine import run_core
 from ..sim.stimuli import photograph_counts
 from . import toolchain

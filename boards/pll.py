@@ -6,7 +6,7 @@ from typing import Any
 from amaranth import ClockDomain, Const, Elaboratable, Instance, Module, Signal, Value
 from amaranth.lib.cdc import FFSynchronizer
 
-from ..model.errors import require_number
+from ..model.support.errors import require_number
 
 _VCO_MHZ = (400, 800)
 _SLOWEST_COMPARISON_MHZ = 10

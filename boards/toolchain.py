@@ -9,8 +9,8 @@ from pathlib import Path
 
 from amaranth import Elaboratable
 
-from ..model.errors import JotnetError
-from ..model.progress import announce
+from ..model.support.errors import JotnetError
+from ..model.support.progress import announce
 from .catalog import Board
 
 ROUTE_LOG = "nextpnr.log"

@@ -5,11 +5,11 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
 
-from ..model.errors import JotnetError, require_number, require_whole
 from ..model.fixed.datapath import Datapath
 from ..model.fixed.stages import Stage
 from ..model.fixed.wires import Frame, Wire
 from ..model.model import Model
+from ..model.support.errors import JotnetError, require_number, require_whole
 from .stages import component_for
 from .stages.base import Parallelism, one_patch
 

@@ -1,8 +1,8 @@
 """Sensors, MLNet in float and in fixed point, training and files. ``__all__`` is the public API."""
 
 from .engines import reconstruct, simulate
-from .errors import JotnetError
 from .files.captures import read_capture, write_capture
+from .files.dictionaries import load_dictionary, save_dictionary
 from .files.models import load_model, save_model, shipped_models
 from .files.pictures import read_picture, read_pictures, write_picture
 from .fixed.quantize import quantize
@@ -11,15 +11,32 @@ from .metrics import psnr
 from .model import Model
 from .network import Architecture
 from .sensor import Sensor
-from .training.train import Recipe, train
+from .sensors import exposures_sensor, hdr_sensor
+from .solvers.ksvd import learn_dictionary
+from .solvers.methods import solve
+from .solvers.settings import Solver
+from .studies.evaluation import Score, evaluate
+from .studies.findings import Finding
+from .studies.reproduction import reproduce
+from .support.errors import JotnetError
+from .training.recipe import Recipe
+from .training.train import train
 
 __all__ = [
     "Architecture",
+    "Finding",
     "JotnetError",
     "Model",
     "Recipe",
+    "Score",
     "Sensor",
+    "Solver",
     "Widths",
+    "evaluate",
+    "exposures_sensor",
+    "hdr_sensor",
+    "learn_dictionary",
+    "load_dictionary",
     "load_model",
     "psnr",
     "quantize",
@@ -27,9 +44,12 @@ __all__ = [
     "read_picture",
     "read_pictures",
     "reconstruct",
+    "reproduce",
+    "save_dictionary",
     "save_model",
     "shipped_models",
     "simulate",
+    "solve",
     "train",
     "write_capture",
     "write_picture",

@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 from scipy import special
 
+from .likelihood import fisher_information
 from .sensor import Sensor
 
 
@@ -46,6 +47,10 @@ class JotGroups:
         for jot, group in enumerate(self.of_jot):
             counts[..., group] += ones[jot // s :: s, jot % s :: s].astype(counts.dtype)
         return counts
+
+    def information(self, rates: np.ndarray) -> np.ndarray:
+        """The Fisher information about ``λ`` in all of a pixel's readings, at these rates."""
+        return fisher_information(rates[..., None], self.thresholds) @ self.readings
 
     def rate_of_total(self, darkest: float, brightest: float) -> np.ndarray:
         """For each total of ones that a pixel can have, the rate at which it is expected."""

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from .counts import JotGroups
-from .likelihood import fisher_information, hazards
+from .likelihood import hazards, likelihood_curvature
 from .rho import Array, Rho
 
 _WINDOW_RADIUS = 3.0  # in √λ, where one standard deviation of the count is 0.5
@@ -27,6 +27,11 @@ class Clamp:
     limit: float
 
 
+def pixel_information(groups: JotGroups, rho: Rho, rates: np.ndarray) -> np.ndarray:
+    """What a pixel's jots tell about its ``u``, at these rates."""
+    return groups.information(rates) * rho.slope(rho.inverse(rates)) ** 2
+
+
 def design_clamp(groups: JotGroups, rho: Rho) -> Clamp:
     """Windows around the thresholds, and gains of one over each window's peak information."""
     sensor = groups.sensor
@@ -38,8 +43,7 @@ def design_clamp(groups: JotGroups, rho: Rho) -> Clamp:
     brightest = np.minimum((roots + _WINDOW_RADIUS) ** 2, ceiling)
 
     rates = np.geomspace(darkest, brightest, 32)
-    information = fisher_information(rates[..., None], groups.thresholds) @ groups.readings
-    information *= rho.slope(rho.inverse(rates)) ** 2
+    information = pixel_information(groups, rho, rates)
     return Clamp(darkest, brightest, 1 / information.max(axis=0), _LIMIT)
 
 
@@ -69,3 +73,10 @@ class GradientTerms:
     def __call__(self, t: Array, counts: Array) -> Array:
         zero, one = self.hazards(t)
         return self.groups.readings * zero - counts * (zero + one)
+
+    def curvature(self, rates: np.ndarray, counts: np.ndarray) -> np.ndarray:
+        """The derivative of single jots' shares by their rates."""
+        inside = (self.low < rates) & (rates < self.high)
+        rates = np.clip(rates, self.low, self.high)
+        bend = likelihood_curvature(rates, self.groups.thresholds, counts, self.groups.readings)
+        return self.clamp.gain * bend * inside

@@ -72,6 +72,15 @@ def likelihood_gradient(
     return (np.asarray(frames) - n) * zero - n * one
 
 
+def likelihood_curvature(
+    rate: np.ndarray, threshold: np.ndarray, ones: np.ndarray, frames: np.ndarray
+) -> np.ndarray:
+    """``∂²ℓ/∂λ²`` of each jot, at a positive rate."""
+    zero, one = hazards(rate, threshold)
+    growth = (threshold - 1) / rate - 1  # of log d
+    return (frames - ones) * zero * (growth + zero) - ones * one * (growth - one)
+
+
 def fisher_information(rate: ArrayLike, threshold: ArrayLike) -> np.ndarray:
     """``d²/(p·(1−p))``: what one reading tells about ``λ``."""
     zero, one = hazards(rate, threshold)

@@ -5,23 +5,23 @@ The two forms differ only in how patches meet the counts. Arrays may have leadin
 may be JAX's. A probe sees each signal under the name that its fixed-point stage has.
 """
 
-from collections.abc import Callable
-
 from .gradient import GradientTerms
 from .network import Network, Weights
+from .optics import PatchOptics, Probe, unprobed
+from .patches import Grid
 from .rho import Array
-
-Probe = Callable[[str, Array], Array]
-"""Called with a signal's name and value; returns the value to go on with."""
-
-
-def unprobed(name: str, value: Array) -> Array:
-    return value
 
 
 def shrink(value: Array, theta: Array) -> Array:
     """``σθ(b) = sign(b)·max(|b| − θ, 0)``."""
     return value - value.__array_namespace__().clip(value, -theta, theta)
+
+
+def patch_counts(grid: Grid, counts: Array) -> Array:
+    """Each patch's own counts, ``(..., rows, columns, y, x, jot)``."""
+    xp = counts.__array_namespace__()
+    patches = xp.moveaxis(grid.extract(xp.moveaxis(counts, -1, 0)), 0, -1)
+    return patches.reshape(*patches.shape[:-2], grid.patch, grid.patch, -1).swapaxes(-2, -3)
 
 
 class _Form:
@@ -61,30 +61,20 @@ class _Independent(_Form):
     """Each patch alone with its own jots, and a Gaussian ``H`` that reflects at its edges."""
 
     def _arrange(self, counts: Array) -> Array:
-        """To ``(..., rows, columns, y, x, jot)``."""
-        xp, side = self.xp, self.grid.patch
-        patches = xp.moveaxis(self.grid.extract(xp.moveaxis(counts, -1, 0)), 0, -1)
-        return xp.swapaxes(patches.reshape(*patches.shape[:-2], side, side, -1), -2, -3)
+        return patch_counts(self.grid, counts)
 
     def start(self, weights: Weights) -> Array:
         return self.xp.zeros((*self.counts.shape[:-3], self.network.architecture.atoms))
 
     def gradient(self, name: str, az: Array, qz: Array) -> Array:
-        xp, probe, side = self.xp, self.probe, self.grid.patch
-        s, lead = self.network.sensor.oversampling, az.shape[:-1]
-        blur = self.network.sensor.blur_matrix(side)
+        def probe(signal: str, value: Array) -> Array:
+            return self.probe(f"{name}.{signal}", value)
 
-        pixels = probe(f"{name}.rho", self.rho(az)).reshape(*lead, side, side)
-        columns = probe(f"{name}.H_columns", pixels @ blur.T)
-        rates = probe(f"{name}.H_rows", xp.swapaxes(columns, -1, -2) @ blur.T)
-        by_pixel = xp.swapaxes(rates.reshape(*lead, side, s, side, s), -2, -3)
-        shares = self.terms(by_pixel.reshape(self.counts.shape), self.counts)
-        by_row = xp.swapaxes(shares.reshape(*lead, side, side, s, s), -2, -3)
-        jots = probe(f"{name}.jots", by_row.reshape(rates.shape))
-        rows = probe(f"{name}.Ht_rows", jots @ blur)
-        back = probe(f"{name}.Ht_columns", xp.swapaxes(rows, -1, -2) @ blur)
-        slope = probe(f"{name}.rho_slope", self.rho.slope(qz))
-        return probe(f"{name}.g", self._clip(slope * back.reshape(az.shape)))
+        optics = PatchOptics(self.network.sensor, self.grid.patch)
+        rates = optics.blur(probe("rho", self.rho(az)), probe)
+        jots = probe("jots", optics.as_rows(self.terms(optics.by_pixel(rates), self.counts)))
+        slope = probe("rho_slope", self.rho.slope(qz))
+        return probe("g", self._clip(slope * optics.gather(jots, probe)))
 
     def picture(self, dz: Array) -> Array:
         patches = self.probe("output.rho", self.rho(dz))

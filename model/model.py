@@ -1,15 +1,15 @@
 """A model: a float network, its fixed-point datapath, and how both were made."""
 
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
-from .errors import JotnetError
 from .fixed.datapath import Datapath
 from .fixed.stages import MatVec, kind_of
 from .network import Architecture, Network
 from .sensor import Sensor
+from .support.errors import JotnetError
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,6 +46,19 @@ class Model:
                 f"the model {self.name} is not quantized; run `jotnet quantize` on it"
             )
         return self.datapath
+
+    def with_stride(self, stride: int | None) -> "Model":
+        """The same independent patches at another stride, averaged where they overlap."""
+        if stride is None or stride == self.architecture.stride:
+            return self
+        if self.architecture.coupled:
+            raise JotnetError(
+                f"{self.name} is coupled and was trained at stride {self.architecture.stride}; "
+                "only a model of independent patches takes another stride"
+            )
+        network = replace(self.network, architecture=replace(self.architecture, stride=stride))
+        datapath = self.datapath and replace(self.datapath, grid=network.architecture.grid)
+        return replace(self, network=network, datapath=datapath)
 
     def counts(self, capture: np.ndarray) -> np.ndarray:
         """What the network and the gateware read of a capture: ``(H, W, groups)`` counts."""

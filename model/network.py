@@ -6,11 +6,11 @@ from functools import cached_property
 import numpy as np
 
 from .counts import JotGroups
-from .errors import JotnetError, require_number, require_whole
 from .gradient import Clamp, GradientTerms
 from .patches import Grid
 from .rho import Array, Rho
 from .sensor import Sensor
+from .support.errors import JotnetError, require_choice, require_number, require_whole
 
 Weights = dict[str, Array]
 FORMS = ("coupled", "independent")
@@ -35,8 +35,7 @@ class Architecture:
         Grid(self.patch, self.stride)
         require_whole("atoms", self.atoms, 1, 1024)
         require_whole("layers", self.layers, 1, 64)
-        if self.form not in FORMS:
-            raise JotnetError(f"the form is {self.form!r}; expected {' or '.join(FORMS)}")
+        require_choice("the form", self.form, FORMS)
 
     @property
     def coupled(self) -> bool:

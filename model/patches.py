@@ -9,8 +9,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .errors import JotnetError, require_whole
 from .rho import Array
+from .support.errors import JotnetError, require_whole
 
 
 @dataclass(frozen=True)
@@ -48,13 +48,13 @@ class Grid:
         after = self.count(pixels) * self.stride - pixels
         return np.pad(np.arange(pixels), (self.margin, after), mode="symmetric")
 
-    def extract(self, picture: Array) -> Array:
-        """``(..., H, W)`` to ``(..., rows, columns, patch²)``."""
+    def extract(self, picture: Array, edges: str = "symmetric") -> Array:
+        """``(..., H, W)`` to ``(..., rows, columns, patch²)``. ``edges`` is a mode of ``pad``."""
         xp = picture.__array_namespace__()
         *lead, height, width = picture.shape
         rows, columns, s = self.count(height), self.count(width), self.stride
-        edges = [(self.margin, rows * s - height), (self.margin, columns * s - width)]
-        padded = xp.pad(picture, [(0, 0)] * len(lead) + edges, mode="symmetric")
+        overhang = [(self.margin, rows * s - height), (self.margin, columns * s - width)]
+        padded = xp.pad(picture, [(0, 0)] * len(lead) + overhang, mode=edges)
         # Cells of stride×stride pixels, as (row, column, x, y). A patch is a block of cells.
         cells = xp.moveaxis(padded.reshape(*lead, -1, s, padded.shape[-1] // s, s), -3, -1)
         span = range(self.patch // s)

@@ -1,13 +1,14 @@
 """The one-bit sensor: oversampling, a Gaussian PSF, Poisson counts, thresholds and frames."""
 
+import math
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from scipy import ndimage, special
+from scipy import ndimage, sparse, special
 
-from .errors import JotnetError, require_number, require_whole
-from .seeds import seeded
+from .support.errors import JotnetError, require_number, require_whole
+from .support.seeds import seeded
 
 MAX_SIDE = 8192
 """Pixels along either side of a picture."""
@@ -56,6 +57,11 @@ class Sensor:
         tile = np.array(self.thresholds)
         return np.tile(tile, [self.oversampling // side for side in tile.shape])
 
+    @property
+    def high_dynamic_range(self) -> bool:
+        """Whether its pictures span decades, and so are judged by ``log(1+x)``."""
+        return self.peak >= 1000
+
     def check_size(self, height: int, width: int) -> None:
         """Refuse a picture that is empty or beyond the stated limits."""
         if min(height, width) < 1:
@@ -66,19 +72,24 @@ class Sensor:
                 f"and {MAX_JOTS:,} jots a frame"
             )
 
-    def blur_matrix(self, pixels: int) -> np.ndarray:
-        """``H`` along one axis of ``pixels`` pixels, ``(pixels·s, pixels)``."""
-        return self._spread(np.eye(pixels), axis=0)
+    def blur_matrix(self, pixels: int) -> sparse.csr_array:
+        """``H`` along one axis: each pixel repeated over its jots, then blurred. Edges reflect."""
+        s = self.oversampling
+        # Pixels this far apart light no jot in common, so one comb of them gives many columns.
+        reach = math.ceil((4 * self.psf_sigma + 1) / s)
+        teeth = min(2 * reach + 1, pixels)
+        combs = np.repeat(np.arange(pixels)[:, None] % teeth == np.arange(teeth), s, 0) * 1.0
+        if self.psf_sigma:
+            combs = ndimage.gaussian_filter1d(combs, self.psf_sigma, axis=0, mode="reflect")
+        jot, comb = np.nonzero(combs)
+        first = np.clip(jot // s - reach, 0, pixels - teeth)
+        entries = combs[jot, comb], (jot, first + (comb - first) % teeth)
+        return sparse.csr_array(entries, shape=(pixels * s, pixels))
 
     def jot_rates(self, picture: np.ndarray) -> np.ndarray:
-        """``λ = Hx``: each pixel repeated over its jots, then blurred. Edges reflect."""
-        return self._spread(self._spread(np.asarray(picture, float), axis=0), axis=1)
-
-    def _spread(self, values: np.ndarray, axis: int) -> np.ndarray:
-        jots = np.repeat(values, self.oversampling, axis)
-        if self.psf_sigma == 0:
-            return jots
-        return ndimage.gaussian_filter1d(jots, self.psf_sigma, axis, mode="reflect")
+        """``λ = Hx``."""
+        down, across = (self.blur_matrix(side) for side in picture.shape)
+        return down @ np.ascontiguousarray(picture @ across.T)
 
     def simulate(self, picture: np.ndarray, seed: int = 0) -> np.ndarray:
         """The capture, ``(K, H·s, W·s)`` bits, of a picture in photons per jot per frame."""
@@ -100,8 +111,13 @@ class Sensor:
         self.check_size(*picture.shape)
         if not np.isfinite(picture).all() or picture.min() < 0:
             raise JotnetError("the picture holds negative or non-finite values")
-        thresholds = np.tile(self.pixel_thresholds, picture.shape)
-        return special.gammainc(thresholds, self.jot_rates(picture))
+        thresholds = np.tile(self.pixel_thresholds.astype(np.int32), picture.shape)
+        rates = self.jot_rates(picture)
+        # Twelve standard deviations from its threshold, a jot is certain to within a float.
+        margin = np.sqrt(rates) - np.tile(np.sqrt(self.pixel_thresholds), picture.shape)
+        near, chance = np.abs(margin) < 6, (margin > 0) * 1.0
+        chance[near] = special.gammainc(thresholds[near], rates[near])
+        return chance
 
     def count_ones(self, capture: np.ndarray) -> np.ndarray:
         """Check a capture, and count each jot's ones over its frames, ``(H·s, W·s)``."""
@@ -134,15 +150,3 @@ class Sensor:
     def describe(self) -> dict[str, Any]:
         """The constructor's arguments, ready for JSON."""
         return {**vars(self), "thresholds": [list(row) for row in self.thresholds]}
-
-
-def _scattered_tile(ascending: np.ndarray, side: int) -> tuple[tuple[int, ...], ...]:
-    """Lay thresholds on a lattice, so that neighbouring jots are far apart in threshold."""
-    jots = side * side
-    step = next(k for k in range(round(0.382 * jots), 2 * jots) if np.gcd(k, jots) == 1)
-    tile = ascending[np.arange(jots) * step % jots].reshape(side, side)
-    return tuple(map(tuple, tile.tolist()))
-
-
-LOW_LIGHT = Sensor(5, 3.0, 4, 10.0, _scattered_tile(np.arange(25) * 10 // 25 + 1, 5))
-"""The sensor of the paper's low-light experiment."""

@@ -6,8 +6,8 @@ import numpy as np
 
 from ..hw.planning import Plan, plan, relaxed
 from ..model import engines
-from ..model.errors import JotnetError
 from ..model.model import Model
+from ..model.support.errors import JotnetError, require_choice
 from .devices import Device
 from .runner import Run, simulate_runs
 
@@ -40,13 +40,18 @@ def run_core(plan: Plan, counts: np.ndarray, progress: bool = False) -> CoreOutp
 
 
 def reconstruct(
-    capture: np.ndarray, model: Model, *, engine: str = "rtl", progress: bool = False
+    capture: np.ndarray,
+    model: Model,
+    *,
+    engine: str = "rtl",
+    stride: int | None = None,
+    progress: bool = False,
 ) -> np.ndarray:
-    """The picture in photons per jot per frame, by the ``float``, ``fixed`` or ``rtl`` engine."""
-    if engine not in ENGINES:
-        raise JotnetError(f"the engine is {engine!r}; expected one of {', '.join(ENGINES)}")
+    """As ``jotnet.model.reconstruct``, with the ``rtl`` engine beside ``float`` and ``fixed``."""
+    require_choice("the engine", engine, ENGINES)
+    model = model.with_stride(stride)
     if engine != "rtl":
-        return engines.reconstruct(capture, model, engine=engine)
+        return engines.reconstruct(capture, model, engine=engine, progress=progress)
     counts = model.counts(capture)
     # A small core compiles sooner, and a wide one is through a large picture sooner.
     core = relaxed(model, plan(model, width=counts.shape[1], height=counts.shape[0]), 100_000)

@@ -7,7 +7,7 @@ from pathlib import Path
 from ..hw.planning import Plan, plan, relaxed
 from ..model.files.access import PathLike, make_folder
 from ..model.model import Model
-from ..model.seeds import seeded
+from ..model.support.seeds import seeded
 from .compare import find_fault
 from .devices import Device
 from .runner import Run, simulate_runs

@@ -14,9 +14,9 @@ import find_libpython
 import numpy as np
 from cocotb_tools import config as cocotb_config
 
-from ..model.errors import JotnetError
 from ..model.fixed.wires import Wire
-from ..model.progress import progress_bar
+from ..model.support.errors import JotnetError
+from ..model.support.progress import progress_bar
 from .beats import line_bytes, read_beats, write_beats
 from .devices import Device, bench_sources
 from .verilator import compile_bench

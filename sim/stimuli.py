@@ -10,7 +10,7 @@ from .devices import Device
 
 def photograph_counts(model: Model, frame: Frame, rng: np.random.Generator) -> np.ndarray:
     """A capture of the demo's photograph, resampled to the frame."""
-    picture = demo_picture()
+    picture = demo_picture(model.sensor.high_dynamic_range)
     rows = np.arange(frame.height) * picture.shape[0] // frame.height
     columns = np.arange(frame.width) * picture.shape[1] // frame.width
     ones = model.sensor.simulate_ones(picture[np.ix_(rows, columns)] * model.sensor.peak, rng)

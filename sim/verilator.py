@@ -13,9 +13,9 @@ from pathlib import Path
 import platformdirs
 from cocotb_tools import config as cocotb_config
 
-from ..model.errors import JotnetError
 from ..model.files.access import make_folder, writing
-from ..model.progress import announce
+from ..model.support.errors import JotnetError
+from ..model.support.progress import announce
 
 _VERILATE = (
     "--cc --exe --vpi --prefix Vtop -o simulator --top-module bench --Mdir . --timescale 1ns/1ns "

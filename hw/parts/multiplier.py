@@ -6,7 +6,7 @@ from amaranth import Module, Shape, Signal, signed
 from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 
-from ...model.errors import JotnetError
+from ...model.support.errors import JotnetError
 from . import ecp5
 
 

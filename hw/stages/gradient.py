@@ -13,6 +13,8 @@ from ..parts.counters import Counter
 from ..parts.pipeline import Pipeline
 from .base import Parallelism, StageComponent, divisors
 
+_MOST_LANES = 40  # each has its own tables and adders
+
 
 class Gradient(StageComponent[stages.Gradient]):
     """``base[a] − count·slope[a]``, with counts on ``i`` and ``t`` on ``j``.
@@ -23,7 +25,7 @@ class Gradient(StageComponent[stages.Gradient]):
 
     @classmethod
     def choices(cls, twin: stages.Gradient, frame: Frame) -> Iterator[Parallelism]:
-        for lanes in divisors(len(twin.table_of)):
+        for lanes in (n for n in divisors(len(twin.table_of)) if n <= _MOST_LANES):
             out = 1 if twin.pooled else lanes
             cycles = frame.elements(twin.inputs[0]) // lanes
             yield Parallelism((lanes, out)[: len(twin.inputs)], out, cycles)

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-from ..errors import JotnetError
+from ..support.errors import JotnetError
 
 PathLike = str | os.PathLike[str]
 

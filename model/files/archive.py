@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import JotnetError
+from ..support.errors import JotnetError
 from .npy import check_header
 
 _DOCUMENT = "model.json"

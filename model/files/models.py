@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import JotnetError
 from ..fixed.datapath import Datapath
 from ..fixed.formats import Format
 from ..fixed.stages import KINDS, Stage, kind_of
@@ -16,6 +15,7 @@ from ..model import Model
 from ..network import Architecture, Network
 from ..rho import Rho
 from ..sensor import Sensor
+from ..support.errors import JotnetError
 from .access import PathLike, reading, writing
 from .archive import read_archive, write_archive
 

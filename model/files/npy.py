@@ -7,7 +7,7 @@ from typing import IO
 import numpy as np
 from numpy.lib import format as npy_format
 
-from ..errors import JotnetError
+from ..support.errors import JotnetError
 
 
 def check_header(file: IO[bytes], size: int) -> None:

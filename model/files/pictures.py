@@ -7,11 +7,13 @@ import skimage.data
 import tifffile
 from PIL import Image, ImageOps
 
-from ..errors import JotnetError
+from ..metrics import on_scale
+from ..support.errors import JotnetError
 from .access import PathLike, check_output, reading, writing
+from .hdr import HDR_SUFFIXES, read_hdr, write_hdr
 from .npy import map_npy
 
-OUTPUT_SUFFIXES = (".npy", ".png", ".tif", ".tiff")
+OUTPUT_SUFFIXES = (".npy", ".png", ".tif", ".tiff", *HDR_SUFFIXES)
 _INPUT_SUFFIXES = (*OUTPUT_SUFFIXES, ".jpg", ".jpeg", ".bmp", ".pgm", ".ppm", ".webp")
 _LUMA = np.array([299, 587, 114])  # ITU-R BT.601, in thousandths so that grey stays exact
 
@@ -21,17 +23,34 @@ _FREE_PICTURES = (
 )  # fmt: skip
 
 
-def read_picture(path: PathLike) -> np.ndarray:
-    """Integer pixels are divided by their full scale, and float pixels above 1 by the largest."""
+def read_picture(path: PathLike, rows: slice | None = None) -> np.ndarray:
+    """A picture, or some of its rows.
+
+    Integer pixels are divided by their full scale, and float pixels above 1 by the largest. In
+    Radiance and OpenEXR files the 99.9th percentile is 1, and brighter pixels are clipped to it.
+    """
     with reading(path, "picture") as source:
-        if source.suffix.lower() == ".npy":
-            return to_grey(map_npy(source))
-        with Image.open(source) as opened:
-            image = ImageOps.exif_transpose(opened)
-            if image.mode == "I":  # how Pillow holds some 16-bit files
-                return to_grey(np.asarray(image).clip(0, 65535).astype(np.uint16))
-            plain = image.mode in ("L", "F") or image.mode.startswith("I;16")
-            return to_grey(np.asarray(image if plain else image.convert("RGBA")))
+        whole = _read_pixels(source)
+        pixels = whole[rows or slice(None)]
+        if not pixels.size:
+            raise JotnetError(f"it has {len(whole)} rows, and none of those asked for")
+        if source.suffix.lower() not in HDR_SUFFIXES:
+            return to_grey(pixels)
+        grey = to_grey(pixels.clip(min=0))  # colours beyond the gamut are negative
+        return np.minimum(grey / (np.percentile(grey, 99.9) or 1), 1)
+
+
+def _read_pixels(source: Path) -> np.ndarray:
+    if source.suffix.lower() == ".npy":
+        return map_npy(source)
+    if source.suffix.lower() in HDR_SUFFIXES:
+        return read_hdr(source)
+    with Image.open(source) as opened:
+        image = ImageOps.exif_transpose(opened)
+        if image.mode == "I":  # how Pillow holds some 16-bit files
+            return np.asarray(image).clip(0, 65535).astype(np.uint16)
+        plain = image.mode in ("L", "F") or image.mode.startswith("I;16")
+        return np.asarray(image if plain else image.convert("RGBA"))
 
 
 def to_grey(pixels: np.ndarray) -> np.ndarray:
@@ -48,7 +67,7 @@ def to_grey(pixels: np.ndarray) -> np.ndarray:
     return grey / max(grey.max(), 1)
 
 
-def read_pictures(folder: PathLike) -> dict[str, np.ndarray]:
+def read_pictures(folder: PathLike, rows: slice | None = None) -> dict[str, np.ndarray]:
     """Every picture in a folder, by file name."""
     if not Path(folder).is_dir():
         raise JotnetError(f"there is no folder {folder}")
@@ -59,17 +78,23 @@ def read_pictures(folder: PathLike) -> dict[str, np.ndarray]:
     ]
     if not paths:
         raise JotnetError(f"{folder} holds no pictures ({', '.join(_INPUT_SUFFIXES)})")
-    return {path.name: read_picture(path) for path in paths}
+    return {path.name: read_picture(path, rows) for path in paths}
 
 
-def free_pictures() -> dict[str, np.ndarray]:
+def free_pictures(hdr: bool = False) -> dict[str, np.ndarray]:
     """The default training set."""
-    return {name: to_grey(getattr(skimage.data, name)()) for name in _FREE_PICTURES}
+    return {name: _stock_picture(name, hdr) for name in _FREE_PICTURES}
 
 
-def demo_picture() -> np.ndarray:
+def demo_picture(hdr: bool = False) -> np.ndarray:
     """scikit-image's `camera`, CC0 by Lav Varshney. Nothing is trained or calibrated on it."""
-    return to_grey(skimage.data.camera())
+    return _stock_picture("camera", hdr)
+
+
+def _stock_picture(name: str, hdr: bool) -> np.ndarray:
+    """No HDR photograph is bundled. ``hdr`` stands in by stretching grey over five decades."""
+    grey = to_grey(getattr(skimage.data, name)())
+    return (1e5**grey - 1) / (1e5 - 1) if hdr else grey
 
 
 def to_bytes(picture: np.ndarray, peak: float) -> np.ndarray:
@@ -77,12 +102,14 @@ def to_bytes(picture: np.ndarray, peak: float) -> np.ndarray:
     return np.round(np.clip(picture / peak, 0, 1) * 255).astype(np.uint8)
 
 
-def write_picture(path: PathLike, picture: np.ndarray, peak: float) -> None:
-    """``.npy`` and TIFF keep photons per jot per frame; PNG is 8 bits with ``peak`` as white."""
+def write_picture(path: PathLike, picture: np.ndarray, peak: float, *, log: bool = False) -> None:
+    """PNG is 8 bits with ``peak`` as white, linear or of ``log(1+x)``. The rest keep photons."""
     with writing(check_output(path, OUTPUT_SUFFIXES)) as scratch:
         if scratch.suffix == ".npy":
             np.save(scratch, picture)
         elif scratch.suffix == ".png":
-            Image.fromarray(to_bytes(picture, peak)).save(scratch)
+            Image.fromarray(to_bytes(on_scale(picture, peak, log), 1)).save(scratch)
+        elif scratch.suffix in HDR_SUFFIXES:
+            write_hdr(scratch, picture)
         else:
             tifffile.imwrite(scratch, picture.astype(np.float32), photometric="minisblack")

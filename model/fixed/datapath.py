@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..errors import JotnetError
 from ..patches import Grid
+from ..support.errors import JotnetError
 from .stages import Stage
 from .wires import Frame, Wire
 

@@ -7,7 +7,7 @@ import numpy as np
 from fxpmath import Fxp
 from numpy.typing import ArrayLike
 
-from ..errors import require_whole
+from ..support.errors import require_whole
 
 
 @dataclass(frozen=True)

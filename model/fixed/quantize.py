@@ -6,11 +6,11 @@ from dataclasses import replace
 import numpy as np
 
 from ..files.pictures import free_pictures
-from ..metrics import psnr
+from ..metrics import sensor_psnr
 from ..mlnet import forward
 from ..model import Model
-from ..progress import progress_bar
-from ..seeds import seeded
+from ..support.progress import progress_bar
+from ..support.seeds import seeded
 from ..training.examples import make_examples
 from .builder import Builder
 from .datapath import Datapath
@@ -35,7 +35,7 @@ def quantize(
     By default these are scikit-image's free pictures.
     """
     network = model.network
-    pictures = free_pictures() if pictures is None else pictures
+    pictures = free_pictures(model.sensor.high_dynamic_range) if pictures is None else pictures
     pixels = min(_CALIBRATION_PIXELS, sum(picture.size for picture in pictures.values()))
     rng = seeded(seed)
     examples = make_examples(list(pictures.values()), network.groups, pixels, rng, progress)
@@ -62,7 +62,7 @@ def quantize(
         "widths": bits,
         "seed": seed,
         "pictures": list(pictures),
-        "float_psnr": round(psnr(in_float, examples.pictures, network.sensor.peak), 3),
-        "fixed_psnr": round(psnr(in_fixed, examples.pictures, network.sensor.peak), 3),
+        "float_psnr": round(sensor_psnr(in_float, examples.pictures, model.sensor), 3),
+        "fixed_psnr": round(sensor_psnr(in_fixed, examples.pictures, model.sensor), 3),
     }
     return replace(model, datapath=datapath, calibration=record)

@@ -3,8 +3,8 @@
 import math
 from dataclasses import dataclass, fields, replace
 
-from ..errors import require_whole
 from ..network import Network
+from ..support.errors import require_whole
 
 _BOUNDS = {
     "signal": (4, 18),  # an ECP5 multiplier takes 18 bits

@@ -3,8 +3,8 @@
 import re
 from dataclasses import dataclass
 
-from ..errors import JotnetError, require_whole
 from ..patches import Grid
+from ..support.errors import JotnetError, require_whole
 from .formats import Format
 
 

@@ -51,7 +51,7 @@ def _patch_gradient(b: Builder, name: str, jots: Wire, z: Wire | None) -> Wire:
     """``ρ′(Qz)·Hᵀ·∇ℓ(H·ρ(Az))``, with ``H`` as a pass along each axis. ``None`` is ``z = 0``."""
     network, rho = b.network, b.network.rho
     side, s = network.architecture.patch, network.sensor.oversampling
-    blur = network.sensor.blur_matrix(side)
+    blur = network.sensor.blur_matrix(side).toarray()
 
     rates: Wire | float = rho.scale
     if z is not None:

@@ -9,14 +9,14 @@ import numpy as np
 import optax
 
 from ..gradient import GradientTerms
+from ..metrics import on_scale
 from ..mlnet import forward
 from ..network import Network, Weights
-from ..progress import progress_bar
 from ..rho import Array
 from .examples import Examples
+from .recipe import Recipe
 
 _KNOTS = 2048
-_VALIDATIONS = 20
 
 
 class InterpolatedTerms(GradientTerms):
@@ -51,55 +51,43 @@ def _map_thresholds(function: Callable[[Array], Array], weights: Weights) -> Wei
     }
 
 
-def fit(
-    network: Network,
-    training: Examples,
-    validation: Examples,
-    *,
-    steps: int,
-    batch: int,
-    learning_rate: float,
-    rng: np.random.Generator,
-    progress: bool,
-) -> tuple[Weights, float]:
-    """The weights that did best on the validation set, and their PSNR there."""
-    run = jax_forward(network)
+class Adam:
+    """Minimises the logarithm of the loss. ``θ`` is learned as a logarithm, to stay positive."""
 
-    def log_error(parameters: Weights, counts: Array, truth: Array) -> Array:
-        # θ is learned as a logarithm, so it stays positive.
-        estimate = run(_map_thresholds(jnp.exp, parameters), counts)
-        errors = jnp.mean(((estimate - truth) / network.sensor.peak) ** 2, axis=(-2, -1))
-        return jnp.log(jnp.mean(errors))
+    def __init__(self, network: Network, recipe: Recipe) -> None:
+        run, peak, log = jax_forward(network), network.sensor.peak, recipe.loss == "log"
 
-    def adam(rate: float) -> optax.GradientTransformation:
-        return optax.adam(optax.warmup_cosine_decay_schedule(0, rate, steps // 50, steps + 1))
+        def log_loss(parameters: Weights, counts: Array, truth: Array) -> Array:
+            estimate = run(_map_thresholds(jnp.exp, parameters), counts)
+            error = on_scale(estimate, peak, log) - on_scale(truth, peak, log)
+            return jnp.log(jnp.mean(jnp.mean(error**2, axis=(-2, -1))))
 
-    # A logarithm has much further to travel than a weight.
-    rates = {"theta": adam(10 * learning_rate), "matrix": adam(learning_rate)}
-    labels = {name: "theta" if name.startswith("theta") else "matrix" for name in network.weights}
-    optimizer = optax.chain(optax.clip_by_global_norm(5.0), optax.multi_transform(rates, labels))
+        def adam(rate: float) -> optax.GradientTransformation:
+            steps = recipe.steps
+            return optax.adam(optax.warmup_cosine_decay_schedule(0, rate, steps // 50, steps + 1))
 
-    @jax.jit
-    def step(parameters: Weights, state: Any, counts: Array, truth: Array) -> tuple[Weights, Any]:
-        gradients = jax.grad(log_error)(parameters, counts, truth)
-        updates, state = optimizer.update(gradients, state)
-        return optax.apply_updates(parameters, updates), state
+        # A logarithm has much further to travel than a weight.
+        rates = {True: adam(10 * recipe.learning_rate), False: adam(recipe.learning_rate)}
+        each = optax.multi_transform(rates, {n: n.startswith("theta") for n in network.weights})
+        optimizer = optax.chain(optax.clip_by_global_norm(5.0), each)
 
-    @jax.jit
-    def score(parameters: Weights, counts: Array, truth: Array) -> Array:
-        return -10 / np.log(10) * log_error(parameters, counts, truth)
+        def update(parameters: Weights, state: Any, *batch: Array) -> tuple[Weights, Any]:
+            updates, state = optimizer.update(jax.grad(log_loss)(parameters, *batch), state)
+            return optax.apply_updates(parameters, updates), state
 
-    parameters = _map_thresholds(lambda theta: np.log(np.maximum(theta, 1e-6)), network.weights)
-    best = parameters = {name: jnp.asarray(value) for name, value in parameters.items()}
-    best_psnr = float(score(best, validation.counts, validation.pictures))
-    state = optimizer.init(parameters)
-    bar = progress_bar("training", progress, range(1, steps + 1))
-    for number in bar:
-        parameters, state = step(parameters, state, *training.crops(batch, rng))
-        if number % max(steps // _VALIDATIONS, 1) == 0 or number == steps:
-            psnr = float(score(parameters, validation.counts, validation.pictures))
-            bar.set_postfix_str(f"validation {psnr:.2f} dB", refresh=False)
-            if psnr > best_psnr:
-                best, best_psnr = parameters, psnr
-    weights = _map_thresholds(jnp.exp, best)
-    return {name: np.asarray(value, float) for name, value in weights.items()}, best_psnr
+        self._log_loss, self._update = jax.jit(log_loss), jax.jit(update)
+        start = _map_thresholds(lambda theta: np.log(np.maximum(theta, 1e-6)), network.weights)
+        self._parameters = {name: jnp.asarray(value) for name, value in start.items()}
+        self._state = optimizer.init(self._parameters)
+
+    @property
+    def weights(self) -> Weights:
+        weights = _map_thresholds(jnp.exp, self._parameters)
+        return {name: np.asarray(value, float) for name, value in weights.items()}
+
+    def step(self, counts: np.ndarray, truth: np.ndarray) -> None:
+        self._parameters, self._state = self._update(self._parameters, self._state, counts, truth)
+
+    def score(self, examples: Examples) -> float:
+        log_loss = self._log_loss(self._parameters, examples.counts, examples.pictures)
+        return -10 / np.log(10) * float(log_loss)

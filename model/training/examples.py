@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..counts import JotGroups
-from ..errors import JotnetError
-from ..progress import progress_bar
+from ..support.errors import JotnetError
+from ..support.progress import progress_bar
 
 CROP = 32
 """The side of a training crop, and so the smallest picture that can be trained on."""
@@ -38,7 +38,10 @@ def make_examples(
     rng: np.random.Generator,
     progress: bool = False,
 ) -> Examples:
-    """About ``pixels`` pixels of tiles, cut from pictures that run from 0 to 1."""
+    """About ``pixels`` pixels of tiles, cut from pictures that run from 0 to 1.
+
+    Some are inverted or, for an HDR sensor, all are given another exposure.
+    """
     if not pictures:
         raise JotnetError("there are no pictures to learn from")
     side = min(_TILE, *(min(picture.shape) for picture in pictures))
@@ -47,18 +50,21 @@ def make_examples(
     sensor = groups.sensor
     tiles, counts = [], []
     for index in progress_bar("simulating captures", progress, range(-(-pixels // side**2))):
-        tile = sensor.peak * _varied_tile(pictures[index % len(pictures)], side, rng)
+        tile = _varied_tile(pictures[index % len(pictures)], side, rng)
+        if sensor.high_dynamic_range:
+            tile = np.minimum(tile * 10 ** rng.uniform(-0.7, 0.7), 1)
+        elif rng.random() < 0.3:
+            tile = 1 - tile
+        tile = sensor.peak * tile
         tiles.append(tile.astype(np.float32))
         counts.append(groups.count(sensor.simulate_ones(tile, rng)))
     return Examples(np.stack(tiles), np.stack(counts))
 
 
 def _varied_tile(picture: np.ndarray, side: int, rng: np.random.Generator) -> np.ndarray:
-    """A tile at full or half size, turned, flipped and sometimes inverted."""
+    """A tile at full or half size, turned and flipped."""
     zoom = rng.integers(1, 3) if min(picture.shape) >= 2 * side else 1
     y, x = (rng.integers(0, extent - zoom * side + 1) for extent in picture.shape)
     tile = picture[y : y + zoom * side, x : x + zoom * side]
     tile = np.rot90(tile.reshape(side, zoom, side, zoom).mean(axis=(1, 3)), int(rng.integers(4)))
-    if rng.random() < 0.5:
-        tile = tile.T
-    return 1 - tile if rng.random() < 0.3 else tile
+    return tile.T if rng.random() < 0.5 else tile

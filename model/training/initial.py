@@ -4,10 +4,12 @@ import numpy as np
 from scipy import fft
 
 from ..counts import JotGroups
-from ..gradient import design_clamp
+from ..gradient import Clamp, design_clamp
 from ..network import Architecture, Network
 from ..rho import Rho
 from ..sensor import Sensor
+from ..solvers.prior import Prior, make_prior
+from ..support.errors import JotnetError
 
 
 def cosine_atoms(patch: int, atoms: int, rng: np.random.Generator) -> np.ndarray:
@@ -21,11 +23,42 @@ def cosine_atoms(patch: int, atoms: int, rng: np.random.Generator) -> np.ndarray
     return np.hstack([basis, mixtures / np.linalg.norm(mixtures, axis=0)])[:, :atoms]
 
 
+def _network_rho(sensor: Sensor) -> Rho:
+    """Over decades, ``u`` must be the logarithm all the way up."""
+    return Rho(sensor.peak if sensor.high_dynamic_range else sensor.peak / 2)
+
+
+def unrolled_ista(
+    sensor: Sensor, architecture: Architecture, prior: Prior, step: float, clamp: Clamp
+) -> Network:
+    """The independent network whose layers are ISTA steps of size ``step``, up to the clamp."""
+    dictionary = prior.dictionary
+    weights = {"A": dictionary, "Q": dictionary.copy(), "D": dictionary}
+    weights |= {"W": step / clamp.gain.mean() * dictionary.T, "theta": step * prior.penalties}
+    return Network(sensor, architecture, prior.rho, clamp, weights)
+
+
+def network_from_dictionary(
+    sensor: Sensor, architecture: Architecture, dictionary: np.ndarray
+) -> Network:
+    """The paper's start: ISTA on a dictionary, with the longest step that is stable."""
+    if architecture.coupled:
+        raise JotnetError("a dictionary can start only the independent form")
+    prior = make_prior(sensor, dictionary, rho_scale=_network_rho(sensor).scale)
+    if prior.dictionary.shape != (wanted := architecture.weight_shapes["D"]):
+        raise JotnetError(
+            f"the dictionary has shape {prior.dictionary.shape}, and this patch and number of "
+            f"atoms need {wanted}"
+        )
+    clamp = design_clamp(JotGroups(sensor, pooled=False), prior.rho)
+    return unrolled_ista(sensor, architecture, prior, clamp.gain.mean() / prior.gain, clamp)
+
+
 def initial_network(
     sensor: Sensor, architecture: Architecture, rng: np.random.Generator
 ) -> Network:
-    """Plain ISTA steps on a cosine dictionary."""
-    rho = Rho(sensor.peak / 2)
+    """The default start: preconditioned ISTA steps on a cosine dictionary."""
+    rho = _network_rho(sensor)
     dictionary = cosine_atoms(architecture.patch, architecture.atoms, rng)
     analysis = np.linalg.pinv(dictionary)
     theta = np.full(architecture.atoms, 0.05)

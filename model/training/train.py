@@ -1,35 +1,35 @@
 """From pictures to a trained float model."""
 
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass, replace
+from dataclasses import asdict, replace
+from typing import Protocol
 
 import numpy as np
 
-from ..errors import import_extra, require_number, require_whole
 from ..files.pictures import free_pictures
 from ..model import Model
-from ..network import Architecture
-from ..seeds import seeded
-from ..sensor import LOW_LIGHT, Sensor
-from .examples import CROP, make_examples
-from .initial import initial_network
+from ..network import Architecture, Network, Weights
+from ..sensor import Sensor
+from ..sensors import LOW_LIGHT
+from ..support.errors import import_extra, require_whole
+from ..support.progress import progress_bar
+from ..support.seeds import seeded
+from .examples import CROP, Examples, make_examples
+from .initial import initial_network, network_from_dictionary
+from .recipe import Recipe
+from .sgd import RoundRobin
+
+_VALIDATIONS = 20
 
 
-@dataclass(frozen=True)
-class Recipe:
-    """How to train. ``pixels`` is how much is simulated beforehand, to draw batches from."""
+class Trainer(Protocol):
+    @property
+    def weights(self) -> Weights: ...
 
-    steps: int = 20000
-    batch: int = 24
-    learning_rate: float = 0.004
-    pixels: int = 4_000_000
-    seed: int = 0
+    def step(self, counts: np.ndarray, truth: np.ndarray) -> None: ...
 
-    def __post_init__(self) -> None:
-        require_whole("steps", self.steps, 1, 10**8)
-        require_whole("batch", self.batch, 1, 4096)
-        require_number("the learning rate", self.learning_rate, 1e-9, 1)
-        require_whole("pixels", self.pixels, CROP**2, 10**9)
+    def score(self, examples: Examples) -> float:
+        """PSNR on the loss's scale."""
 
 
 def train(
@@ -38,31 +38,57 @@ def train(
     sensor: Sensor = LOW_LIGHT,
     architecture: Architecture | None = None,
     recipe: Recipe | None = None,
+    dictionary: np.ndarray | None = None,
     name: str = "custom",
     progress: bool = False,
 ) -> Model:
-    """Train on named pictures that run from 0 to 1, by default scikit-image's free ones."""
+    """Train on named pictures that run from 0 to 1, by default scikit-image's free ones.
+
+    With a ``dictionary``, training starts from ISTA on it. The weights that do best on a
+    validation set are kept.
+    """
+    recipe, architecture = recipe or Recipe(), architecture or Architecture()
+    recipe = replace(
+        recipe, loss=recipe.loss or ("log" if sensor.high_dynamic_range else "squared")
+    )
+    rng = seeded(recipe.seed)
+    if dictionary is None:
+        untrained = Model(name, initial_network(sensor, architecture, rng))
+    else:
+        untrained = Model(name, network_from_dictionary(sensor, architecture, dictionary))
+    network = untrained.network
+    trainer = _trainer(network, recipe)
+
+    pictures = free_pictures(sensor.high_dynamic_range) if pictures is None else pictures
+    seen, held_out = hold_out(pictures)
+    training = make_examples(seen, network.groups, recipe.pixels, rng, progress)
+    validation = make_examples(held_out, network.groups, min(recipe.pixels // 8, 100_000), rng)
+
+    best, best_psnr = trainer.weights, trainer.score(validation)
+    for number in (bar := progress_bar("training", progress, range(1, recipe.steps + 1))):
+        trainer.step(*training.crops(recipe.batch, rng))
+        if number % max(recipe.steps // _VALIDATIONS, 1) == 0 or number == recipe.steps:
+            psnr = trainer.score(validation)
+            bar.set_postfix_str(f"validation {psnr:.2f} dB", refresh=False)
+            if psnr > best_psnr:
+                best, best_psnr = trainer.weights, psnr
+
+    record = asdict(recipe) | {
+        "start": "cosines" if dictionary is None else "dictionary",
+        "pictures": list(pictures),
+        "validation_psnr": round(best_psnr, 3),
+    }
+    return replace(untrained, network=replace(network, weights=best), training=record)
+
+
+def _trainer(network: Network, recipe: Recipe) -> Trainer:
+    if recipe.trainer == "sgd":
+        return RoundRobin(network, recipe)
     for library in ("jax", "optax"):
         import_extra(library, "train")
-    from .adam import fit
+    from .adam import Adam
 
-    recipe = recipe or Recipe()
-    pictures = free_pictures() if pictures is None else pictures
-    rng = seeded(recipe.seed)
-    network = initial_network(sensor, architecture or Architecture(), rng)
-    seen, held_out = hold_out(pictures)
-    weights, psnr = fit(
-        network,
-        make_examples(seen, network.groups, recipe.pixels, rng, progress),
-        make_examples(held_out, network.groups, min(recipe.pixels // 8, 100_000), rng),
-        steps=recipe.steps,
-        batch=recipe.batch,
-        learning_rate=recipe.learning_rate,
-        rng=rng,
-        progress=progress,
-    )
-    record = {**asdict(recipe), "pictures": list(pictures), "validation_psnr": round(psnr, 3)}
-    return Model(name, replace(network, weights=weights), training=record)
+    return Adam(network, recipe)
 
 
 def hold_out(pictures: Mapping[str, np.ndarray]) -> tuple[list[np.ndarray], list[np.ndarray]]:

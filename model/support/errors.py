@@ -1,6 +1,7 @@
 """The one error that users are meant to see."""
 
 import importlib
+from collections.abc import Collection
 from types import ModuleType
 
 
@@ -18,6 +19,12 @@ def require_number(name: str, value: object, low: float, high: float) -> None:
     """Refuse ``value`` unless it is a number from ``low`` to ``high``."""
     if isinstance(value, bool) or not isinstance(value, int | float) or not low <= value <= high:
         raise JotnetError(f"{name} is {value!r}; expected a number from {low:g} to {high:g}")
+
+
+def require_choice(name: str, value: object, choices: Collection[str]) -> None:
+    """Refuse ``value`` unless it is one of ``choices``."""
+    if value not in choices:
+        raise JotnetError(f"{name} is {value!r}; expected one of {', '.join(choices)}")
 
 
 def import_extra(module: str, extra: str) -> ModuleType:

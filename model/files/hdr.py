@@ -1,0 +1,64 @@
+"""Radiance and OpenEXR files."""
+
+import os
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager, redirect_stderr, redirect_stdout
+from pathlib import Path
+
+import numpy as np
+
+from ..support.errors import JotnetError
+
+HDR_SUFFIXES = (".hdr", ".exr")
+
+
+def read_hdr(path: Path) -> np.ndarray:
+    """Linear light, ``(H, W)`` or ``(H, W, channels)``."""
+    if path.suffix.lower() == ".hdr":
+        import imagecodecs
+
+        return imagecodecs.rgbe_decode(path.read_bytes())
+    import OpenEXR
+
+    with _library_muted(), OpenEXR.File(str(path)) as file:
+        if not file.parts:
+            raise JotnetError("it is cut or damaged")
+        channels = file.channels()
+        names = [name for name in ("RGB", "RGBA", "Y") if name in channels] or list(channels)
+        if len(names) != 1:
+            raise JotnetError(f"its channels are {', '.join(names)}; expected R, G and B, or Y")
+        return channels[names[0]].pixels.astype(np.float32)
+
+
+def write_hdr(path: Path, picture: np.ndarray) -> None:
+    """A grey picture: float32 in OpenEXR, and to about 1 % in Radiance's format."""
+    grey = np.ascontiguousarray(picture, np.float32)
+    if path.suffix.lower() == ".hdr":
+        import imagecodecs
+
+        path.write_bytes(imagecodecs.rgbe_encode(np.repeat(grey[..., None], 3, axis=-1)))
+        return
+    import OpenEXR
+
+    header = {"compression": OpenEXR.ZIP_COMPRESSION, "type": OpenEXR.scanlineimage}
+    try:
+        OpenEXR.File(header, {"Y": grey}).write(str(path))
+    except RuntimeError as error:
+        raise OSError(str(error)) from error
+
+
+@contextmanager
+def _library_muted() -> Iterator[None]:
+    """OpenEXR prints its complaints from C, on top of the error that the caller reports."""
+    sys.stdout.flush()
+    kept = {stream: os.dup(stream) for stream in (1, 2)}
+    try:
+        with open(os.devnull, "w") as nowhere, redirect_stdout(nowhere), redirect_stderr(nowhere):
+            for stream in kept:
+                os.dup2(nowhere.fileno(), stream)
+            yield
+    finally:
+        for stream, copy in kept.items():
+            os.dup2(copy, stream)
+            os.close(copy)

@@ -1,0 +1,1 @@
+"""Reconstruction without a network: iterative solvers, and the baselines."""

@@ -1,0 +1,43 @@
+"""Binned maximum likelihood: one rate fitted to each pixel's jots."""
+
+import numpy as np
+
+from ..counts import JotGroups
+from ..sensor import Sensor
+from ..support.threads import map_threads
+from .table import hazard_grid
+
+_CHUNK_NUMBERS = 2**18
+
+
+def binned_ml(sensor: Sensor, ones: np.ndarray) -> np.ndarray:
+    """The likeliest rate from 0 to the peak, for each pixel of a capture's ones."""
+    groups = JotGroups(sensor, pooled=True)
+    return fit_rates(groups, groups.count(ones))
+
+
+def fit_rates(groups: JotGroups, counts: np.ndarray) -> np.ndarray:
+    """The same from pooled counts. ``ℓ`` is convex, so bisection finds where its slope is zero."""
+    rates, zero, one = hazard_grid(groups.sensor)
+    # Times λ, which keeps the slope's sign and straightens it near zero.
+    base = groups.readings @ zero * rates
+    slopes = np.ascontiguousarray(((zero + one) * rates).T)
+
+    def fit(chunk: np.ndarray) -> np.ndarray:
+        chunk = chunk.astype(float)
+
+        def slope(cell: np.ndarray) -> np.ndarray:
+            return base[cell] - np.einsum("pg,pg->p", chunk, slopes[cell])
+
+        low = np.zeros(len(chunk), np.intp)
+        for bit in reversed(range(len(rates).bit_length())):
+            trial = np.minimum(low + 2**bit, len(rates) - 2)
+            low = np.where(slope(trial) < 0, trial, low)
+        before, after = slope(low), slope(low + 1)
+        along = np.divide(before, before - after, out=(before < 0) * 1.0, where=before * after < 0)
+        return np.where(chunk.any(axis=1), rates[low] + along * np.diff(rates)[low], 0)
+
+    pixels = counts.reshape(-1, counts.shape[-1])
+    chunks = np.array_split(pixels, -(-pixels.size // _CHUNK_NUMBERS))
+    fitted = np.concatenate(map_threads(fit, chunks, "binning", progress=False))
+    return np.minimum(fitted, groups.sensor.peak).reshape(counts.shape[:-1])

@@ -1,0 +1,66 @@
+"""Baselines that bin and denoise. Those with a knob return the picture as a function of it."""
+
+from collections.abc import Callable
+
+import numpy as np
+from scipy import integrate, ndimage, special, stats
+
+from ..counts import JotGroups
+from ..sensor import Sensor
+from ..support.errors import import_extra
+from .binned import binned_ml, fit_rates
+
+Knob = Callable[[float], np.ndarray]
+
+BLUR_SIGMAS = (0, *np.geomspace(0.25, 8, 31).tolist())
+SHARPENINGS = tuple(np.arange(0, 3.1, 0.125).tolist())
+_SHARPENING_SIGMA = 0.7
+
+
+def blurred(sensor: Sensor, ones: np.ndarray) -> Knob:
+    """Binned ML under a Gaussian of a given σ in pixels."""
+    binned = binned_ml(sensor, ones)
+    return lambda sigma: ndimage.gaussian_filter(binned, sigma)
+
+
+def stabilised_bm3d(sensor: Sensor, ones: np.ndarray) -> Knob:
+    """BM3D on the binned picture where its noise is 1, then sharpened by a given amount."""
+    groups = JotGroups(sensor, pooled=True)
+    rates = np.linspace(0.002, 1, 512) ** 2 * sensor.peak
+    information = groups.information(rates)
+    stabilised = integrate.cumulative_trapezoid(np.sqrt(information), rates, initial=0)
+
+    # The inverse must undo the mean of the transform, which differs from it when ones are few.
+    levels = rates[np.linspace(0, 511, 48).astype(int)]
+    chances = special.gammainc(groups.thresholds, levels[:, None])
+    draws = np.random.default_rng(0).binomial(groups.readings, chances, (2000, *chances.shape))
+    means = np.interp(fit_rates(groups, draws), rates, stabilised).mean(axis=0)
+
+    denoised = _bm3d(np.interp(binned_ml(sensor, ones), rates, stabilised))
+    detail = denoised - ndimage.gaussian_filter(denoised, _SHARPENING_SIGMA)
+    means = np.maximum.accumulate(means)
+    return lambda amount: np.interp(denoised + amount * detail, means, np.sqrt(levels)) ** 2
+
+
+def papers_bm3d(sensor: Sensor, ones: np.ndarray) -> np.ndarray:
+    """Denoise the jots' counts as Poisson, solve each jot for its rate, and average each pixel."""
+    denoised = _bm3d(2 * np.sqrt(ones + 3 / 8))
+    # The exact unbiased inverse of Anscombe's transform, which is algebraic for large counts.
+    means, counts = np.linspace(0, 40, 400), np.arange(120)
+    expected = stats.poisson.pmf(counts, means[:, None]) @ (2 * np.sqrt(counts + 3 / 8))
+    algebraic = denoised**2 / 4 - 1 / 8
+    fired = np.where(denoised < expected[-1], np.interp(denoised, expected, means), algebraic)
+
+    s = sensor.oversampling
+    chances = (fired / sensor.frames).clip(0, 1).reshape(-1, s, ones.shape[1] // s, s)
+    rates = special.gammaincinv(sensor.pixel_thresholds[:, None, :], chances)
+    return np.minimum(rates, sensor.peak).mean(axis=(1, 3))
+
+
+def _bm3d(picture: np.ndarray) -> np.ndarray:
+    """Remove noise of standard deviation 1."""
+    library = import_extra("bm3d", "bm3d")
+    # Its thresholds assume a picture from 0 to 1, and its blocks need some room.
+    span, (height, width) = max(np.ptp(picture), 1), picture.shape
+    padded = np.pad(picture, [(0, max(16 - side, 0)) for side in picture.shape], mode="symmetric")
+    return library.bm3d(padded / span, 1 / span)[:height, :width] * span

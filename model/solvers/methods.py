@@ -1,0 +1,68 @@
+"""Every way to a picture that needs no trained network, by name."""
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from ..files.pictures import free_pictures
+from ..metrics import sensor_psnr
+from ..sensor import Sensor
+from ..support.errors import require_choice
+from . import denoisers
+from .binned import binned_ml
+from .ml import maximum_likelihood
+from .proximal import proximal_pictures
+from .settings import Solver
+
+METHODS = ("fista", "ista", "ml", "binned", "blur", "bm3d", "bm3d-paper")
+
+_KNOBS: dict[str, tuple[Callable[[Sensor, np.ndarray], denoisers.Knob], Sequence[float]]] = {
+    "blur": (denoisers.blurred, denoisers.BLUR_SIGMAS),
+    "bm3d": (denoisers.stabilised_bm3d, denoisers.SHARPENINGS),
+}
+
+
+def solve(
+    capture: np.ndarray,
+    sensor: Sensor,
+    method: str,
+    *,
+    solver: Solver | None = None,
+    progress: bool = False,
+) -> np.ndarray:
+    """The picture in photons per jot per frame, by a solver or a baseline."""
+    return solve_ones(sensor.count_ones(capture), sensor, method, solver, progress=progress)
+
+
+def solve_ones(
+    ones: np.ndarray,
+    sensor: Sensor,
+    method: str,
+    solver: Solver | None = None,
+    *,
+    truth: np.ndarray | None = None,
+    progress: bool = False,
+) -> np.ndarray:
+    """The same from each jot's ones.
+
+    ``blur`` and ``bm3d`` take the setting that comes closest to ``truth``, which flatters them.
+    Without it, they take the one that is best for a capture of a stock photograph.
+    """
+    require_choice("the method", method, METHODS)
+    solver = solver or Solver()
+    if method in ("fista", "ista"):
+        accelerate = method == "fista"
+        return proximal_pictures(sensor, ones, solver, accelerate=accelerate, progress=progress)[0]
+    if method == "ml":
+        return maximum_likelihood(sensor, ones, solver.iterations, progress)
+    if method == "binned":
+        return binned_ml(sensor, ones)
+    if method == "bm3d-paper":
+        return denoisers.papers_bm3d(sensor, ones)
+
+    prepare, settings = _KNOBS[method]
+    picture = trial = prepare(sensor, ones)
+    if truth is None:
+        truth = free_pictures(sensor.high_dynamic_range)["astronaut"][32:160, 160:288] * sensor.peak
+        trial = prepare(sensor, sensor.simulate_ones(truth, np.random.default_rng(0)))
+    return picture(max(settings, key=lambda knob: sensor_psnr(trial(knob), truth, sensor)))

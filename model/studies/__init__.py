@@ -1,0 +1,1 @@
+"""Measurements: scores on a folder of pictures, and the paper's three experiments."""

@@ -1,0 +1,1 @@
+"""Errors, progress, seeds and threads, for every part of jotnet."""

@@ -1,0 +1,35 @@
+"""What a user can set in training."""
+
+from dataclasses import dataclass
+
+from ..support.errors import require_choice, require_number, require_whole
+from .examples import CROP
+
+TRAINERS = ("adam", "sgd")
+LOSSES = ("squared", "log")
+
+
+@dataclass(frozen=True)
+class Recipe:
+    """How to train. ``pixels`` is how much is simulated beforehand, to draw batches from.
+
+    ``trainer`` is ``adam``, or the paper's round-robin ``sgd``. ``loss`` is ``squared``, or ``log``
+    for the squared error of ``log(1+x)``; by default that is for HDR sensors only.
+    """
+
+    steps: int = 20000
+    batch: int = 24
+    learning_rate: float = 0.004
+    pixels: int = 4_000_000
+    seed: int = 0
+    trainer: str = "adam"
+    loss: str | None = None
+
+    def __post_init__(self) -> None:
+        require_whole("steps", self.steps, 1, 10**8)
+        require_whole("batch", self.batch, 1, 4096)
+        require_number("the learning rate", self.learning_rate, 1e-9, 1)
+        require_whole("pixels", self.pixels, CROP**2, 10**9)
+        require_choice("the trainer", self.trainer, TRAINERS)
+        if self.loss is not None:
+            require_choice("the loss", self.loss, LOSSES)
