@@ -5,6 +5,7 @@ import json
 
 from ..model import load_model
 from . import options
+from .tables import print_table
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -33,6 +34,4 @@ def print_stages(stages: list[dict[str, str]]) -> None:
         return
     columns = ("name", "kind", "format", "weights", "accumulator")
     print("stages (s12/8 is signed, 12 bits, 8 of them fractional)")
-    for row in ({column: column for column in columns}, *stages):
-        name, *rest = (row.get(column, "") for column in columns)
-        print(f"  {name:<19}{''.join(f'{cell:<13}' for cell in rest)}".rstrip())
+    print_table([columns, *([row.get(column, "") for column in columns] for row in stages)])

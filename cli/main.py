@@ -7,9 +7,33 @@ from collections.abc import Sequence
 from importlib import metadata
 
 from ..model import JotnetError
-from . import build, demo, info, quantize, reconstruct, simulate, train, verify
+from . import (
+    build,
+    demo,
+    dictionary,
+    evaluate,
+    info,
+    quantize,
+    reconstruct,
+    reproduce,
+    simulate,
+    train,
+    verify,
+)
 
-_COMMANDS = (demo, simulate, reconstruct, info, train, quantize, verify, build)
+_COMMANDS = (
+    demo,
+    simulate,
+    reconstruct,
+    info,
+    train,
+    quantize,
+    verify,
+    build,
+    evaluate,
+    reproduce,
+    dictionary,
+)
 
 
 def main(argv: Sequence[str] | None = None) -> int:

@@ -2,8 +2,14 @@
 
 import argparse
 import re
+from dataclasses import fields
+from typing import Any
 
+import numpy as np
+
+from ..model import JotnetError, Solver, load_dictionary, read_pictures
 from ..model.files.models import DEFAULT_MODEL
+from ..model.solvers.settings import STARTS, STEP_RULES
 
 _MODEL_HELP = f"a shipped model's name or a model file (default: {DEFAULT_MODEL})"
 
@@ -27,7 +33,7 @@ def add_output(parser: argparse.ArgumentParser, metavar: str, what: str) -> None
     parser.add_argument("-o", "--output", required=True, metavar=metavar, help=what)
 
 
-def add_number(parser: argparse.ArgumentParser, flag: str, default: float, what: str) -> None:
+def add_number(parser: argparse._ActionsContainer, flag: str, default: float, what: str) -> None:
     """A number of the default's type."""
     text = f"{what} (default: {default:,})"
     parser.add_argument(flag, type=type(default), default=default, metavar="N", help=text)
@@ -47,3 +53,53 @@ def _size(text: str) -> dict[str, int]:
 def add_pictures(parser: argparse.ArgumentParser, purpose: str) -> None:
     text = f"pictures to {purpose} on (default: scikit-image's free photographs)"
     parser.add_argument("--pictures", metavar="FOLDER", help=text)
+    add_rows(parser)
+
+
+def pictures(arguments: argparse.Namespace) -> dict[str, np.ndarray] | None:
+    if arguments.rows and not arguments.pictures:
+        raise JotnetError("--rows cuts your own pictures, so it needs --pictures")
+    return read_pictures(arguments.pictures, arguments.rows) if arguments.pictures else None
+
+
+def add_rows(parser: argparse.ArgumentParser) -> None:
+    text = "use only these rows of each picture, counted from 0, such as 96-415"
+    parser.add_argument("--rows", type=_rows, metavar="FIRST-LAST", help=text)
+
+
+def _rows(text: str) -> slice:
+    if not (match := re.fullmatch(r"(\d+)-(\d+)", text)):
+        raise argparse.ArgumentTypeError(f"{text!r} is not a range such as 96-415")
+    return slice(int(match[1]), int(match[2]) + 1)
+
+
+def add_dictionary(parser: argparse._ActionsContainer, what: str) -> None:
+    parser.add_argument("--dictionary", metavar="D", help=f"linear, log or a .npy file: {what}")
+
+
+def dictionary(arguments: argparse.Namespace) -> np.ndarray | None:
+    return load_dictionary(arguments.dictionary) if arguments.dictionary else None
+
+
+def add_solver(parser: argparse.ArgumentParser) -> None:
+    text = "overlap independent patches at this stride, and average them"
+    parser.add_argument("--stride", type=int, metavar="N", help=text)
+    group = parser.add_argument_group("ISTA and FISTA; defaults suit the sensor")
+    add_number(group, "--iterations", Solver.iterations, "the most iterations, of ML too")
+    add_dictionary(group, "the prior's atoms")
+    group.add_argument("--mu", type=float, help="the weight of the prior")
+    group.add_argument("--rho-scale", type=float, metavar="C", help="where rho turns linear")
+    text = "reset backtracks, and returns to the first step every five iterations"
+    group.add_argument("--step-rule", choices=STEP_RULES, default=Solver.step_rule, help=text)
+    group.add_argument("--step", type=float, help="the fixed or first step size")
+    group.add_argument("--start", choices=STARTS, help="z = 0, or the binned picture")
+
+
+def solver(arguments: argparse.Namespace) -> Solver:
+    return filled(Solver, arguments, dictionary=dictionary(arguments))
+
+
+def filled(kind: Any, arguments: argparse.Namespace, **given: Any) -> Any:
+    """A settings class, from the arguments that are named like its fields."""
+    names = [field.name for field in fields(kind) if field.name in arguments]
+    return kind(**{name: getattr(arguments, name) for name in names} | given)

@@ -2,7 +2,7 @@
 
 import argparse
 
-from ..model import Widths, load_model, quantize, read_pictures, save_model
+from ..model import Widths, load_model, quantize, save_model
 from ..model.files.access import check_output
 from . import options
 from .info import print_stages
@@ -32,7 +32,7 @@ def run(arguments: argparse.Namespace) -> None:
     check_output(arguments.output, (), source)
     model = quantize(
         load_model(source),
-        read_pictures(arguments.pictures) if arguments.pictures else None,
+        options.pictures(arguments),
         widths=Widths(**{name: getattr(arguments, f"{name}_bits") for name in _WIDTHS}),
         seed=arguments.seed,
         progress=True,

@@ -1,13 +1,13 @@
 """Train a float model."""
 
 import argparse
-from dataclasses import fields
 from pathlib import Path
-from typing import Any
 
-from ..model import Architecture, Recipe, load_model, read_pictures, save_model, train
+from ..model import Architecture, Recipe, load_model, save_model, train
 from ..model.files.access import check_output
-from ..model.files.models import DEFAULT_MODEL
+from ..model.network import FORMS
+from ..model.sensors import SENSORS
+from ..model.training.recipe import LOSSES, TRAINERS
 from . import options
 
 _MEANINGS = {
@@ -27,25 +27,27 @@ def configure(parser: argparse.ArgumentParser) -> None:
     options.add_pictures(parser, "train")
     options.add_output(parser, "MODEL", "the model file")
     parser.add_argument("--name", help="the model's name (default: the file's)")
-    text = "a model whose sensor to train for (default: %(default)s)"
-    parser.add_argument("--sensor", default=DEFAULT_MODEL, metavar="M", help=text)
+    text = f"{', '.join(SENSORS)}, or a model whose sensor to train for (default: %(default)s)"
+    parser.add_argument("--sensor", default="lowlight", metavar="S", help=text)
+    text = "independent is the paper's form (default: %(default)s)"
+    parser.add_argument("--form", choices=FORMS, default=Architecture.form, help=text)
+    text = "sgd is the paper's round-robin descent, in NumPy (default: %(default)s)"
+    parser.add_argument("--trainer", choices=TRAINERS, default=Recipe.trainer, help=text)
+    parser.add_argument("--loss", choices=LOSSES, help="default: log for HDR sensors, or squared")
+    options.add_dictionary(parser, "start from ISTA on it")
     for name, default in (vars(Architecture()) | vars(Recipe())).items():
         if name in _MEANINGS:
             options.add_number(parser, f"--{name.replace('_', '-')}", default, _MEANINGS[name])
 
 
-def _filled(kind: Any, arguments: argparse.Namespace) -> Any:
-    names = [field.name for field in fields(kind) if field.name in arguments]
-    return kind(**{name: getattr(arguments, name) for name in names})
-
-
 def run(arguments: argparse.Namespace) -> None:
     check_output(arguments.output)
     model = train(
-        read_pictures(arguments.pictures) if arguments.pictures else None,
-        sensor=load_model(arguments.sensor).sensor,
-        architecture=_filled(Architecture, arguments),
-        recipe=_filled(Recipe, arguments),
+        options.pictures(arguments),
+        sensor=SENSORS.get(arguments.sensor) or load_model(arguments.sensor).sensor,
+        architecture=options.filled(Architecture, arguments),
+        recipe=options.filled(Recipe, arguments),
+        dictionary=options.dictionary(arguments),
         name=arguments.name or Path(arguments.output).stem,
         progress=True,
     )

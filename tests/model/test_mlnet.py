@@ -1,8 +1,10 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
-from small_models import COUPLED, INDEPENDENT, capture, float_model
+from small_models import COUPLED, INDEPENDENT, capture, fixed_model, float_model
 
-from jotnet.model import psnr, reconstruct, simulate
+from jotnet.model import engines, load_model, psnr, reconstruct, simulate
 from jotnet.model.files.pictures import demo_picture
 from jotnet.model.likelihood import likelihood_gradient
 
@@ -67,3 +69,21 @@ def test_lowlight_is_sharp_and_loses_little_in_fixed_point(lowlight):
     )
     assert in_fixed > 30
     assert in_float - in_fixed < 0.1
+
+
+@pytest.mark.parametrize("architecture", [COUPLED, INDEPENDENT, replace(INDEPENDENT, stride=1)])
+@pytest.mark.parametrize("height", [97, 100, 194])
+def test_bands_give_the_same_as_the_whole_picture(architecture, height, monkeypatch):
+    monkeypatch.setattr(engines, "_BAND_NUMBERS", 1)
+    model = fixed_model(architecture)
+    bits = capture(model, height, 4)
+    whole = model.datapath.output.format.real(model.datapath.run(model.counts(bits)))
+    assert np.array_equal(reconstruct(bits, model), whole)
+
+
+def test_overlap_improves_the_papers_form_on_both_engines():
+    model, crop = load_model("paper"), demo_picture()[100:164, 200:264]
+    bits = simulate(crop, model)
+    for engine in ("float", "fixed"):
+        apart, overlapped = (reconstruct(bits, model, engine=engine, stride=n) for n in (8, 4))
+        assert psnr(overlapped, 10 * crop, 10) > psnr(apart, 10 * crop, 10) + 0.1

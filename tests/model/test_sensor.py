@@ -7,7 +7,7 @@ from small_models import SENSOR
 
 from jotnet.model import JotnetError
 from jotnet.model.counts import JotGroups
-from jotnet.model.sensor import LOW_LIGHT
+from jotnet.model.sensors import LOW_LIGHT
 
 
 def test_low_light_thresholds_are_spread_evenly():

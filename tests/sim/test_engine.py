@@ -3,7 +3,7 @@ import pytest
 from small_models import capture
 
 from jotnet.hw import plan
-from jotnet.model import JotnetError
+from jotnet.model import JotnetError, load_model
 from jotnet.model.fixed.datapath import Datapath
 from jotnet.model.fixed.formats import Format
 from jotnet.sim import reconstruct
@@ -45,3 +45,11 @@ def test_beats_are_hexadecimal_with_the_first_lane_lowest(tmp_path):
     write_beats(tmp_path / "beats", values, Format(5, 0), lanes=2)
     assert (tmp_path / "beats").read_text() == "3e1\n1f0\n"
     assert np.array_equal(read_beats(tmp_path / "beats", Format(5, 0), lanes=2), values)
+
+
+@pytest.mark.parametrize(("name", "stride"), [("paper", 4), ("hdr", None)])
+def test_the_other_shipped_models_match_in_gateware(name, stride):
+    model = load_model(name)
+    bits = capture(model, 5, 6)
+    in_fixed, in_rtl = (reconstruct(bits, model, engine=e, stride=stride) for e in ("fixed", "rtl"))
+    assert np.array_equal(in_rtl, in_fixed)

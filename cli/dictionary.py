@@ -1,0 +1,26 @@
+"""Learn a K-SVD dictionary for ISTA and FISTA."""
+
+import argparse
+
+from ..model import learn_dictionary, save_dictionary
+from ..model.files.access import check_output
+from . import options
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    options.add_pictures(parser, "learn")
+    options.add_output(parser, "D", "a .npy file")
+    parser.add_argument("--log", action="store_true", help="learn on log intensity")
+    options.add_number(parser, "--patch", 8, "a patch's side in pixels")
+    options.add_number(parser, "--atoms", 256, "the dictionary's size")
+    options.add_number(parser, "--iterations", 20, "rounds of coding and updating")
+    options.add_number(parser, "--seed", 0, "the seed of the choice of patches")
+
+
+def run(arguments: argparse.Namespace) -> None:
+    check_output(arguments.output, (".npy",))
+    names = ("log", "patch", "atoms", "iterations", "seed")
+    settings = {name: getattr(arguments, name) for name in names}
+    dictionary = learn_dictionary(options.pictures(arguments), **settings, progress=True)
+    save_dictionary(arguments.output, dictionary)
+    print(f"wrote {arguments.output}: {arguments.atoms} atoms")

@@ -1,0 +1,53 @@
+"""Score a model and the baselines on a folder of pictures."""
+
+import argparse
+from dataclasses import asdict
+
+from ..model import evaluate, load_model, read_pictures
+from ..model.files.access import check_output
+from ..model.files.tables import json_text, write_csv, write_json
+from ..model.studies.evaluation import SCORED_METHODS, installed, mean_scores
+from . import options
+from .tables import print_table
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("folder", metavar="FOLDER", help="the pictures")
+    options.add_model(parser)
+    options.add_rows(parser)
+    text = (
+        f"all, or some of {','.join(SCORED_METHODS)} "
+        "(default: the model, binned, blur, and bm3d if it is installed)"
+    )
+    parser.add_argument("--methods", metavar="A,B", help=text)
+    options.add_number(parser, "--seed", 0, "the first picture's seed")
+    parser.add_argument("-o", "--output", metavar="FILE", help="also write a .csv or .json file")
+    parser.add_argument("--json", action="store_true", help="print JSON in place of the table")
+    options.add_solver(parser)
+
+
+def run(arguments: argparse.Namespace) -> None:
+    path = arguments.output and check_output(arguments.output, (".csv", ".json"), arguments.model)
+    methods = arguments.methods.split(",") if arguments.methods else None
+    scores = evaluate(
+        read_pictures(arguments.folder, arguments.rows),
+        load_model(arguments.model),
+        methods=installed(SCORED_METHODS) if methods == ["all"] else methods,
+        solver=options.solver(arguments),
+        seed=arguments.seed,
+        progress=True,
+    )
+    means = mean_scores(scores)
+    document = {"scores": list(map(asdict, scores)), "means": list(map(asdict, means))}
+    if arguments.json:
+        print(json_text(document))
+    else:
+        rows = [
+            (s.picture, s.method, f"{s.psnr:.2f}", f"{s.ssim:.4f}", f"{s.seconds:.2f}")
+            for s in scores + means
+        ]
+        print_table([("picture", "method", "PSNR", "SSIM", "seconds"), *rows], numbers_from=2)
+    if path and path.suffix.lower() == ".csv":
+        write_csv(path, document["scores"])
+    elif path:
+        write_json(path, document)

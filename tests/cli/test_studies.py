@@ -1,0 +1,80 @@
+import csv
+import json
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+from PIL import Image
+
+from jotnet.model import load_dictionary, load_model, psnr, write_picture
+from jotnet.model.files.pictures import demo_picture
+
+CROP = demo_picture()[100:140, 200:270]
+
+
+@pytest.fixture
+def photos(jotnet):
+    Path("photos").mkdir()
+    write_picture("photos/a, b.png", CROP, 1)
+    write_picture("photos/c.png", CROP[::-1], 1)
+    jotnet("simulate 'photos/a, b.png' -o bits.npy")
+
+
+def test_evaluate_scores_what_reconstruct_gives(jotnet, photos):
+    printed = jotnet("evaluate photos --methods mlnet,binned -o scores.csv")
+    rows = list(csv.DictReader(Path("scores.csv").read_text().splitlines()))
+    assert [(row["picture"], row["method"]) for row in rows[:2]] == [
+        ("a, b.png", "mlnet"),
+        ("a, b.png", "binned"),
+    ]
+    assert f"{float(rows[0]['psnr']):.2f}" in printed
+    means = json.loads(jotnet("evaluate photos --methods mlnet,binned --json"))["means"]
+    assert means[0]["psnr"] == pytest.approx(np.mean([float(row["psnr"]) for row in rows[::2]]))
+    assert 0 < means[1]["ssim"] < means[0]["ssim"] < 1
+
+    for row in rows[:2]:
+        jotnet(f"reconstruct bits.npy --method {row['method']} -o out.npy")
+        # Another draw of the noise.
+        assert psnr(np.load("out.npy"), 10 * CROP, 10) == pytest.approx(float(row["psnr"]), abs=0.5)
+
+
+def test_a_learned_dictionary_serves_the_solver_and_the_papers_training(jotnet, photos):
+    jotnet("dictionary --pictures photos --patch 4 --atoms 20 --iterations 2 -o d.npy")
+    assert load_dictionary("d.npy").shape == (16, 20)
+    jotnet("reconstruct bits.npy --method fista --dictionary d.npy --stride 2 -o out.npy")
+    assert psnr(np.load("out.npy"), 10 * CROP, 10) > 24
+    shape = "--form independent --patch 4 --stride 4 --atoms 20 --dictionary d.npy"
+    jotnet(f"train --pictures photos {shape} --trainer sgd --steps 2 --batch 1 --pixels 2000 -o m")
+    assert load_model("m").training["start"] == "dictionary"
+
+
+@pytest.mark.parametrize(
+    ("experiment", "printed"),
+    [("lowlight", "27.5 dB"), ("exposures", "29.9 dB"), ("hdr", "35.5 dB")],
+)
+def test_reproduce(jotnet, experiment, printed):
+    table = jotnet(f"reproduce {experiment} --quick -o plots")
+    findings = json.loads(Path(f"plots/{experiment}.json").read_text())["findings"]
+    ours = next(finding["ours"] for finding in findings if printed in finding["paper"])
+    assert ours in table and 15 < float(ours.split()[0]) < 60
+    assert np.asarray(Image.open(f"plots/{experiment}.png")).std() > 10
+
+
+@pytest.mark.parametrize(
+    ("line", "message"),
+    [
+        ("reconstruct bits.npy --stride 4 -o out.png", "only a model of independent patches"),
+        ("reconstruct bits.npy --model paper --stride 3 -o out.png", "does not divide"),
+        ("reconstruct bits.npy --method fista --engine rtl -o out.png", "only mlnet"),
+        ("reconstruct bits.npy --method fista --dictionary bits.npy -o out.png", "(patch², atoms)"),
+        ("reconstruct bits.npy --method bm3d -o out.png", "pip install '.[bm3d]'"),
+        ("evaluate photos --methods magic -o out.csv", "the method is 'magic'"),
+        ("evaluate photos --rows 50-60 -o out.csv", "it has 40 rows"),
+        ("evaluate photos --rows 0-4 -o out.csv", "too small to score"),
+    ],
+)
+def test_refusals(jotnet, photos, line, message, monkeypatch):
+    monkeypatch.setitem(sys.modules, "bm3d", None)
+    assert message in jotnet(line, status=1)
+    assert not list(Path().glob("out*"))
