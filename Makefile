@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint bitstream lowlight paper hdr dictionaries
+.PHONY: demo test lint bitstream benchmark lowlight paper hdr spad-4 spad-16 spad-64 dictionaries
 
 demo: .venv/.installed
 	$(BIN)/jotnet demo -o out/demo
@@ -20,6 +20,9 @@ lint: .venv/.installed-dev
 bitstream: .venv/.installed
 	$(BIN)/jotnet build --board ulx3s-85f --size 640x480 --fps 30 -o out/ulx3s-85f
 
+benchmark: .venv/.installed
+	$(BIN)/python tests/benchmarks/streaming.py
+
 # The shipped models. HDR_PICTURES is a folder of 1024x512 panoramas, whose poles are left out.
 PANORAMAS = --pictures '$(or $(HDR_PICTURES),$(error set HDR_PICTURES to a folder))' --rows 96-415
 
@@ -30,10 +33,15 @@ hdr: TRAIN = --sensor hdr $(PANORAMAS) --atoms 16 \
     --steps 3000 --batch 6 --learning-rate 0.002 --pixels 2000000
 hdr: QUANTIZE = $(PANORAMAS)
 
-lowlight paper hdr: .venv/.installed-dev
+SPADS := spad-4 spad-16 spad-64
+$(SPADS): TRAIN = --sensor $@ --patch 8 --stride 4 --atoms 32 --layers 2 \
+    --dimmest 0.08 --steps 6000 --batch 12
+
+lowlight paper hdr $(SPADS): .venv/.installed-dev
 	mkdir -p out
 	$(BIN)/jotnet train --name $@ $(TRAIN) -o out/$@-float.jotnet
-	$(BIN)/jotnet quantize out/$@-float.jotnet $(QUANTIZE) -o model/shipped/$@.jotnet
+	$(BIN)/jotnet quantize out/$@-float.jotnet $(QUANTIZE) --plot out/$@-ranges.png \
+	    -o model/shipped/$@.jotnet
 
 dictionaries: .venv/.installed
 	$(BIN)/jotnet dictionary -o model/shipped/linear.npy

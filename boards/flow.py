@@ -10,7 +10,9 @@ from typing import Any
 import numpy as np
 
 from ..hw.core import ecp5_blocks
-from ..hw.planning import DEFAULT_CLOCK_MHZ, Plan, plan
+from ..hw.planning import DEFAULT_CLOCK_MHZ, Plan, plan, takes_planes
+from ..model.bad_pixels import pixel_mask
+from ..model.engines import from_counts
 from ..model.files.access import PathLike, make_folder, writing
 from ..model.model import Model
 from ..model.support.errors import JotnetError, require_whole
@@ -35,26 +37,42 @@ def build(
     fps: float = 30,
     clock_mhz: float = DEFAULT_CLOCK_MHZ,
     seed: int = 1,
+    planes: bool | None = None,
+    bad_pixels: np.ndarray | None = None,
     progress: bool = False,
 ) -> dict[str, Any]:
     """Write the bitstream, nextpnr's log and ``report.json`` to a folder, and return the report.
 
+    ``planes`` and ``bad_pixels`` are as in ``jotnet.hw.plan``, but ``planes`` is on if it can be.
     The PLL makes the clock nearest to ``clock_mhz``. ``seed`` is the placer's. A build that misses
     timing or the frame rate is an error, and leaves an earlier build in the folder as it was.
     """
     require_whole("the seed", seed, 0, 2**31 - 1)
     target = find_board(board)
     clock = PllSetting.nearest(target.crystal_mhz, clock_mhz)
-    size = {"width": width, "height": height}
-    core = plan(model, **size, fps=fps, clock_mhz=clock.mhz, multipliers=target.multipliers)
+    core = plan(
+        model,
+        width=width,
+        height=height,
+        fps=fps,
+        clock_mhz=clock.mhz,
+        multipliers=target.multipliers,
+        planes=takes_planes(model, planes),
+        bad_pixels=bad_pixels,
+    )
     if (needed := ecp5_blocks(core)["DP16KD"]) > target.block_rams:
+        summing = ". Summing bit-planes takes a whole frame of counts, which --input counts saves"
         raise JotnetError(
-            f"{model.name} needs {needed} block RAMs for lines of {width} pixels, and {board} has "
+            f"{model.name} needs {needed} block RAMs at {width}x{height}, and {board} has "
             f"{target.block_rams}. Line buffers grow with the width, so try a narrower frame"
+            + summing
+            * bool(core.lead_cycles)
         )
     folder = make_folder(output)
 
-    cycles_per_pixel = _simulate(model, core, progress)
+    cycles_per_pixel = _simulate(
+        model, core, pixel_mask(bad_pixels, model.sensor, height, width), progress
+    )
     pixel_clock = clock.mhz * 1e6 / core.frame.pixels
     if (rate := pixel_clock / cycles_per_pixel) < fps:
         raise JotnetError(
@@ -70,7 +88,9 @@ def build(
         report = {
             "board": board,
             "model": model.name,
-            **size,
+            "width": width,
+            "height": height,
+            "input": core.datapath.source.name,
             "clock_mhz": clock.mhz,
             "fmax_mhz": routed.fmax_mhz,
             "cycles_per_pixel": cycles_per_pixel,
@@ -90,11 +110,12 @@ def build(
     return report
 
 
-def _simulate(model: Model, core: Plan, progress: bool) -> float:
+def _simulate(model: Model, core: Plan, bad: np.ndarray | None, progress: bool) -> float:
     """Cycles a pixel in steady state, from frames that must also match the twin."""
     counts = photograph_counts(model, core.frame, seeded(0))
     result = run_core(core, np.stack([counts] * 3), progress)
-    if wrong := np.count_nonzero(result.pixels != core.datapath.run(counts)):
+    expected = from_counts(counts, model, "fixed", bad)
+    if wrong := np.count_nonzero(core.datapath.output.format.real(result.pixels) != expected):
         raise JotnetError(f"{wrong} simulated pixels differ from the twin; run `jotnet verify`")
     return result.cycles_per_pixel
 

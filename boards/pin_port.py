@@ -18,14 +18,15 @@ INPUT_PINS, OUTPUT_PINS = 24, 16
 _BUFFERED_WORDS = 32
 
 
-def words_per_pixel(wire: Wire, pins: int) -> int:
+def words_per_beat(wire: Wire, pins: int) -> int:
     return -(-wire.format.width * wire.length // pins)
 
 
-def port_cycles_per_pixel(plan: Plan) -> int:
+def port_cycles_per_pixel(plan: Plan) -> float:
     """The port moves a word a cycle each way."""
-    counts, pixels = plan.datapath.counts, plan.datapath.output
-    return max(words_per_pixel(counts, INPUT_PINS), words_per_pixel(pixels, OUTPUT_PINS))
+    source, pixels = plan.datapath.source, plan.datapath.output
+    beats = plan.frame.elements(source) / source.length / plan.frame.pixels
+    return max(beats * words_per_beat(source, INPUT_PINS), words_per_beat(pixels, OUTPUT_PINS))
 
 
 class PinPort(wiring.Component):
@@ -54,9 +55,9 @@ class PinPort(wiring.Component):
         word_in, word_out = (Format(pins, 0, signed=False) for pins in (INPUT_PINS, OUTPUT_PINS))
         m.submodules.core = core = Core(self.plan)
         m.submodules.arrivals = arrivals = Fifo(lanes_of(word_in, 1), _BUFFERED_WORDS)
-        m.submodules.join = join = Regroup(word_in, 1, words_per_pixel(datapath.counts, INPUT_PINS))
+        m.submodules.join = join = Regroup(word_in, 1, words_per_beat(datapath.source, INPUT_PINS))
         m.submodules.split = split = Regroup(
-            word_out, words_per_pixel(datapath.output, OUTPUT_PINS), 1
+            word_out, words_per_beat(datapath.output, OUTPUT_PINS), 1
         )
 
         wiring.connect(m, arrivals.o, join.i)

@@ -4,7 +4,6 @@ import argparse
 
 from ..boards import build
 from ..boards.catalog import BOARDS, DEFAULT_BOARD
-from ..hw.planning import DEFAULT_CLOCK_MHZ
 from ..model import load_model
 from . import options
 
@@ -12,9 +11,8 @@ from . import options
 def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--board", choices=BOARDS, default=DEFAULT_BOARD, help="the target")
     options.add_model(parser)
-    options.add_size(parser, "640x480")
+    options.add_core(parser)
     options.add_number(parser, "--fps", 30.0, "frames a second to reach")
-    options.add_number(parser, "--clock", DEFAULT_CLOCK_MHZ, "the core's clock in MHz")
     options.add_number(parser, "--seed", 1, "the placer's seed")
     options.add_output(parser, "DIR", "the folder for the bitstream, the log and report.json")
 
@@ -24,9 +22,7 @@ def run(arguments: argparse.Namespace) -> None:
         load_model(arguments.model),
         arguments.output,
         board=arguments.board,
-        **arguments.size,
-        fps=arguments.fps,
-        clock_mhz=arguments.clock,
+        **options.core(arguments),
         seed=arguments.seed,
         progress=True,
     )

@@ -15,6 +15,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("folder", metavar="FOLDER", help="the pictures")
     options.add_model(parser)
     options.add_rows(parser)
+    options.add_peak(parser)
     text = (
         f"all, or some of {','.join(SCORED_METHODS)} "
         "(default: the model, binned, blur, and bm3d if it is installed)"
@@ -34,6 +35,7 @@ def run(arguments: argparse.Namespace) -> None:
         load_model(arguments.model),
         methods=installed(SCORED_METHODS) if methods == ["all"] else methods,
         solver=options.solver(arguments),
+        peak=arguments.peak,
         seed=arguments.seed,
         progress=True,
     )

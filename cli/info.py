@@ -23,12 +23,13 @@ def run(arguments: argparse.Namespace) -> None:
         if facts[section]:
             print(f"\n{section}")
         for key, value in facts[section].items():
-            print(f"  {key:<16} {value}")
+            if key != "signals":
+                print(f"  {key:<16} {value}")
     print()
-    print_stages(facts["stages"])
+    _print_stages(facts["stages"])
 
 
-def print_stages(stages: list[dict[str, str]]) -> None:
+def _print_stages(stages: list[dict[str, str]]) -> None:
     if not stages:
         print("not quantized")
         return

@@ -12,6 +12,8 @@ from . import (
     demo,
     dictionary,
     evaluate,
+    export,
+    import_,
     info,
     quantize,
     reconstruct,
@@ -22,17 +24,9 @@ from . import (
 )
 
 _COMMANDS = (
-    demo,
-    simulate,
-    reconstruct,
-    info,
-    train,
-    quantize,
-    verify,
-    build,
-    evaluate,
-    reproduce,
-    dictionary,
+    *(demo, simulate, reconstruct, info),
+    *(train, import_, quantize, verify, export, build),
+    *(evaluate, reproduce, dictionary),
 )
 
 
@@ -47,7 +41,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     parser.add_argument("--version", action="version", version=metadata.version("jotnet"))
     commands = parser.add_subparsers(required=True, metavar="COMMAND")
     for module in _COMMANDS:
-        name, summary = module.__name__.rpartition(".")[2], module.__doc__
+        name, summary = module.__name__.rpartition(".")[2].rstrip("_"), module.__doc__
         command = commands.add_parser(name, help=summary, description=summary, allow_abbrev=False)
         command.set_defaults(run=module.run)
         module.configure(command)

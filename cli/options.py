@@ -7,8 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from ..model import JotnetError, Solver, load_dictionary, read_pictures
+from ..hw.planning import DEFAULT_CLOCK_MHZ
+from ..model import JotnetError, Solver, load_dictionary, read_mask, read_pictures
 from ..model.files.models import DEFAULT_MODEL
+from ..model.sensors import SENSORS
 from ..model.solvers.settings import STARTS, STEP_RULES
 
 _MODEL_HELP = f"a shipped model's name or a model file (default: {DEFAULT_MODEL})"
@@ -41,10 +43,10 @@ def add_number(parser: argparse._ActionsContainer, flag: str, default: float, wh
 
 def add_size(parser: argparse.ArgumentParser, default: str) -> None:
     text = f"the picture's size in pixels (default: {default})"
-    parser.add_argument("--size", type=_size, default=default, metavar="WxH", help=text)
+    parser.add_argument("--size", type=size, default=default, metavar="WxH", help=text)
 
 
-def _size(text: str) -> dict[str, int]:
+def size(text: str) -> dict[str, int]:
     if not (match := re.fullmatch(r"(\d+)[xX×](\d+)", text)):
         raise argparse.ArgumentTypeError(f"{text!r} is not a size such as 640x480")
     return {"width": int(match[1]), "height": int(match[2])}
@@ -64,13 +66,52 @@ def pictures(arguments: argparse.Namespace) -> dict[str, np.ndarray] | None:
 
 def add_rows(parser: argparse.ArgumentParser) -> None:
     text = "use only these rows of each picture, counted from 0, such as 96-415"
-    parser.add_argument("--rows", type=_rows, metavar="FIRST-LAST", help=text)
+    parser.add_argument("--rows", type=span, metavar="FIRST-LAST", help=text)
 
 
-def _rows(text: str) -> slice:
-    if not (match := re.fullmatch(r"(\d+)-(\d+)", text)):
-        raise argparse.ArgumentTypeError(f"{text!r} is not a range such as 96-415")
-    return slice(int(match[1]), int(match[2]) + 1)
+def span(text: str) -> slice:
+    """``FIRST-LAST`` with both ends, or Python's ``START:STOP``."""
+    if not (match := re.fullmatch(r"(\d*)([-:])(\d*)", text)):
+        raise argparse.ArgumentTypeError(f"{text!r} is not a range such as 96-415 or 96:416")
+    return slice(int(match[1] or 0), int(match[3]) + (match[2] == "-") if match[3] else None)
+
+
+def add_sensor(parser: argparse.ArgumentParser) -> None:
+    text = f"a .toml file, a model file, or one of {', '.join(SENSORS)} (default: %(default)s)"
+    parser.add_argument("--sensor", default=DEFAULT_MODEL, metavar="S", help=text)
+
+
+def add_peak(parser: argparse.ArgumentParser) -> None:
+    text = "the photons a frame of a picture's white (default: the sensor's peak)"
+    parser.add_argument("--peak", type=float, metavar="N", help=text)
+
+
+def add_bad_pixels(parser: argparse.ArgumentParser) -> None:
+    text = "pixels to leave out: True in a .npy, or not white in a PNG"
+    parser.add_argument("--bad-pixels", metavar="MASK", help=text)
+
+
+def bad_pixels(arguments: argparse.Namespace) -> np.ndarray | None:
+    return read_mask(arguments.bad_pixels) if arguments.bad_pixels else None
+
+
+def add_core(parser: argparse.ArgumentParser) -> None:
+    """What shapes a core, apart from ``--fps``."""
+    add_size(parser, "640x480")
+    add_number(parser, "--clock", DEFAULT_CLOCK_MHZ, "the core's clock in MHz")
+    text = "what the core takes (default: planes for a sensor with one jot a pixel, or counts)"
+    parser.add_argument("--input", choices=("planes", "counts"), help=text)
+    add_bad_pixels(parser)
+
+
+def core(arguments: argparse.Namespace) -> dict[str, Any]:
+    return {
+        **arguments.size,
+        "fps": arguments.fps,
+        "clock_mhz": arguments.clock,
+        "planes": arguments.input and arguments.input == "planes",
+        "bad_pixels": bad_pixels(arguments),
+    }
 
 
 def add_dictionary(parser: argparse._ActionsContainer, what: str) -> None:

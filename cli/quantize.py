@@ -1,11 +1,14 @@
 """Give a model fixed-point formats, integer weights and tables."""
 
 import argparse
+import re
+from pathlib import Path
 
-from ..model import Widths, load_model, quantize, save_model
+from ..model import JotnetError, Model, Widths, load_model, quantize, save_model, sweep_widths
 from ..model.files.access import check_output
+from ..model.studies.ranges import plot_ranges
 from . import options
-from .info import print_stages
+from .tables import print_table
 
 _WIDTHS = {
     "signal": "the signals between stages",
@@ -19,27 +22,80 @@ _WIDTHS = {
 def configure(parser: argparse.ArgumentParser) -> None:
     options.add_model_subject(parser)
     options.add_pictures(parser, "calibrate")
-    options.add_output(parser, "MODEL", "the model file")
+    goal = parser.add_mutually_exclusive_group(required=True)
+    goal.add_argument("-o", "--output", metavar="MODEL", help="the model file")
+    text = "only print the PSNR lost at each width, as in weight=4-10 or layer1.g=6,8"
+    goal.add_argument("--sweep", type=_choices, metavar="NAME=BITS", help=text)
     options.add_number(parser, "--seed", 0, "the seed of the calibration captures")
     for name, what in _WIDTHS.items():
         text = f"bits of {what} (default: to suit the sensor)"
-        flag = f"--{name.replace('_', '-')}-bits"
-        parser.add_argument(flag, type=int, metavar="N", help=text)
+        parser.add_argument(f"--{name.replace('_', '-')}-bits", type=int, metavar="N", help=text)
+    text = "bits of one signal or matrix, as in layer1.g=8 or output.D.weights=6; may be repeated"
+    parser.add_argument("--bits", type=_choices, action="append", metavar="NAME=N", help=text)
+    options.add_number(parser, "--fine-tune", 0, "training steps with the rounding in the loop")
+    text = "the PNG of ranges against formats (default: MODEL-ranges.png)"
+    parser.add_argument("--plot", metavar="PNG", help=text)
+
+
+def _choices(text: str) -> tuple[str, list[int]]:
+    if not (match := re.fullmatch(r"([\w.-]+)=(\d\d?-\d\d?|\d\d?(?:,\d\d?)*)", text)):
+        raise argparse.ArgumentTypeError(f"{text!r} is not like weight=8, weight=4,6 or weight=4-8")
+    bits = [int(number) for number in re.split("[,-]", match[2])]
+    spanned = list(range(min(bits), max(bits) + 1))
+    return match[1].replace("-", "_"), spanned if "-" in match[2] else bits
 
 
 def run(arguments: argparse.Namespace) -> None:
     source = options.model_subject(arguments)
-    check_output(arguments.output, (), source)
-    model = quantize(
-        load_model(source),
-        options.pictures(arguments),
-        widths=Widths(**{name: getattr(arguments, f"{name}_bits") for name in _WIDTHS}),
-        seed=arguments.seed,
-        progress=True,
+    widths = Widths(**{name: getattr(arguments, f"{name}_bits") for name in _WIDTHS})
+    for name, bits in arguments.bits or ():
+        if len(bits) > 1 or name in widths.given() | dict(widths.named):
+            raise JotnetError(f"{name} is given more than one width; to compare them, use --sweep")
+        widths = widths.setting(name, bits[0])
+    if arguments.sweep:
+        _sweep(load_model(source), widths, arguments)
+        return
+
+    target = check_output(arguments.output, (), source)
+    plot = check_output(arguments.plot or target.with_name(f"{target.stem}-ranges.png"), (".png",))
+    if Path(plot).absolute() == target.absolute():
+        raise JotnetError("the plot and the model need different names")
+    settings = {"widths": widths, "fine_tune": arguments.fine_tune, "seed": arguments.seed}
+    model = quantize(load_model(source), options.pictures(arguments), **settings, progress=True)
+    save_model(target, model)
+    plot_ranges(plot, model)
+    _report(model)
+    print(f"wrote {target} and {plot}")
+
+
+def _sweep(model: Model, widths: Widths, arguments: argparse.Namespace) -> None:
+    if arguments.fine_tune or arguments.plot:
+        raise JotnetError("--sweep goes with neither --fine-tune nor --plot")
+    name, choices = arguments.sweep
+    candidates = [widths.setting(name, bits) for bits in choices]
+    pictures = options.pictures(arguments)
+    losses = sweep_widths(model, candidates, pictures, seed=arguments.seed, progress=True)
+    rows = [(str(bits), f"{loss:.3f}") for bits, loss in zip(choices, losses, strict=True)]
+    print_table([(f"{name} bits", "dB lost"), *rows], numbers_from=0)
+
+
+def _report(model: Model) -> None:
+    record, rows = model.calibration, []
+    for stage in model.describe()["stages"]:
+        if seen := record["signals"].get(stage["name"]):
+            numbers = (
+                f"{seen['low']:g}",
+                f"{seen['high']:g}",
+                f"{seen['saturated']:,}",
+                f"{seen['numbers']:,}",
+            )
+            rows.append((stage["name"], stage["format"], stage.get("weights", ""), *numbers))
+    print_table([("signal", "format", "weights", "lowest", "highest", "saturated", "of"), *rows], 3)
+    in_float, in_fixed = record["float_psnr"], record["fixed_psnr"]
+    print(f"on the calibration pictures: float {in_float:.2f} dB, fixed point {in_fixed:.2f} dB")
+    untuned = (
+        f" ({in_float - record['untuned_psnr']:.2f} dB before fine-tuning)"
+        if "untuned_psnr" in record
+        else ""
     )
-    save_model(arguments.output, model)
-    print_stages(model.describe()["stages"])
-    print(
-        f"wrote {arguments.output}: {model.calibration['fixed_psnr']:.2f} dB on the calibration "
-        f"pictures, against {model.calibration['float_psnr']:.2f} dB in float"
-    )
+    print(f"PSNR lost: {in_float - in_fixed:.2f} dB{untuned}")

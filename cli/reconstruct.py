@@ -1,39 +1,68 @@
-"""Turn a capture into a picture."""
+"""Turn a capture into a picture, or a long one into a video."""
 
 import argparse
+import sys
 
-from ..model import JotnetError, load_model, read_capture, solve, write_picture
-from ..model.files.access import check_output
-from ..model.files.pictures import OUTPUT_SUFFIXES
+from ..model import Layout, load_model
+from ..model.captures.layout import FORMATS
+from ..model.files.access import refuse_overwriting
 from ..model.solvers.methods import METHODS
-from ..sim import reconstruct
+from ..sim import reconstruct_file
 from ..sim.engine import ENGINES
 from . import options
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("capture", metavar="CAPTURE", help="a .npy of bits, (K, H*s, W*s)")
+    text = "a .npy, .npz, .bin, .tif, .png, .h5 or .mat file, or a folder of them"
+    parser.add_argument("capture", metavar="CAPTURE", help=text)
     options.add_model(parser)
     text = "the others take only the sensor from the model (default: %(default)s)"
     parser.add_argument("--method", choices=("mlnet", *METHODS), default="mlnet", help=text)
     text = "rtl is the simulated gateware (default: fixed, or float for an unquantized model)"
     parser.add_argument("--engine", choices=ENGINES, help=text)
-    options.add_output(parser, "OUT", ".npy, .tif, .exr or .hdr in photons, or .png")
+    text = ".npy, .tif, .exr or .hdr in photons; .png or .mp4; or a new folder for PNGs"
+    options.add_output(parser, "OUT", text)
+    options.add_bad_pixels(parser)
+    parser.add_argument("--scheduler", metavar="ADDRESS", help="run on this Dask cluster")
+
+    group = parser.add_argument_group("the capture")
+    group.add_argument("--format", choices=FORMATS, help="for files that cannot tell their layout")
+    text = "a packed frame's size in jots"
+    group.add_argument("--frame-size", type=options.size, metavar="WxH", help=text)
+    group.add_argument("--dataset", metavar="NAME", help="which of a file's arrays to read")
+    group.add_argument("--channel", type=int, metavar="N", help="which colour to read")
+    group.add_argument("--counts", action="store_true", help="each frame is already a sum over K")
+    text = "with --counts, the value that stands for K ones"
+    group.add_argument("--full-scale", type=int, metavar="N", help=text)
+    text = "use only these stored frames, counted from 0"
+    group.add_argument("--frames", type=options.span, metavar="FIRST-LAST", help=text)
+
+    group = parser.add_argument_group("the pictures")
+    text = "turn them anticlockwise, in degrees"
+    group.add_argument("--rotate", type=int, choices=(0, 90, 180, 270), default=0, help=text)
+    text = "the photons that are white in PNG and MP4 (default: the sensor's peak)"
+    group.add_argument("--white", type=float, metavar="N", help=text)
+    options.add_number(group, "--video-fps", 30.0, "pictures a second in an MP4")
     options.add_solver(parser)
 
 
 def run(arguments: argparse.Namespace) -> None:
-    inputs = arguments.capture, arguments.model, arguments.dictionary
-    check_output(arguments.output, OUTPUT_SUFFIXES, *inputs)
-    model, capture = load_model(arguments.model), read_capture(arguments.capture)
-    sensor, method, solver = model.sensor, arguments.method, options.solver(arguments)
-    if method == "mlnet":
-        engine = arguments.engine or ("fixed" if model.datapath else "float")
-        picture = reconstruct(capture, model, engine=engine, stride=solver.stride, progress=True)
-    elif arguments.engine in (None, "float"):
-        engine, picture = "float", solve(capture, sensor, method, solver=solver, progress=True)
-    else:
-        raise JotnetError(f"only mlnet runs on the {arguments.engine} engine; {method} is in float")
-    write_picture(arguments.output, picture, sensor.peak, log=sensor.high_dynamic_range)
-    height, width = picture.shape
-    print(f"wrote {arguments.output}: {width}x{height} pixels, by {method} on the {engine} engine")
+    refuse_overwriting(
+        arguments.output, arguments.model, arguments.dictionary, arguments.bad_pixels
+    )
+    size = arguments.frame_size and (arguments.frame_size["height"], arguments.frame_size["width"])
+    names = ("frames", "method", "engine", "rotate", "white", "video_fps", "scheduler")
+    written = reconstruct_file(
+        arguments.capture,
+        arguments.output,
+        load_model(arguments.model),
+        layout=options.filled(Layout, arguments, frame_size=size),
+        bad_pixels=options.bad_pixels(arguments),
+        solver=options.solver(arguments),
+        progress=True,
+        **{name: getattr(arguments, name) for name in names},
+    )
+    for note in written.notes:
+        print(f"jotnet: warning: {note}", file=sys.stderr)
+    pictures = f"{written.pictures:,} picture" + "s" * (written.pictures > 1)
+    print(f"wrote {arguments.output}: {pictures} of {written.width}x{written.height} pixels")

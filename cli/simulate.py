@@ -3,14 +3,15 @@
 import argparse
 
 from ..model import load_model, read_picture, simulate, write_capture
+from ..model.captures.recording import CAPTURE_SUFFIXES
 from ..model.files.access import check_output
-from ..model.files.captures import CAPTURE_SUFFIXES
 from . import options
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("image", metavar="IMAGE", help="its white is the sensor's peak")
     options.add_model(parser)
+    options.add_peak(parser)
     options.add_number(parser, "--seed", 0, "the seed of the photon noise")
     options.add_output(parser, "CAPTURE", "a .npy file")
 
@@ -18,7 +19,9 @@ def configure(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> None:
     check_output(arguments.output, CAPTURE_SUFFIXES, arguments.image, arguments.model)
     model = load_model(arguments.model)
-    capture = simulate(read_picture(arguments.image), model, seed=arguments.seed)
+    capture = simulate(
+        read_picture(arguments.image), model, peak=arguments.peak, seed=arguments.seed
+    )
     write_capture(arguments.output, capture)
     frames, height, width = capture.shape
     print(f"wrote {arguments.output}: {frames} frames of {width}x{height} jots")

@@ -3,10 +3,9 @@
 import argparse
 from pathlib import Path
 
-from ..model import Architecture, Recipe, load_model, save_model, train
+from ..model import Architecture, Recipe, load_sensor, save_model, train
 from ..model.files.access import check_output
 from ..model.network import FORMS
-from ..model.sensors import SENSORS
 from ..model.training.recipe import LOSSES, TRAINERS
 from . import options
 
@@ -19,6 +18,7 @@ _MEANINGS = {
     "batch": "crops in a batch",
     "learning_rate": "the highest learning rate",
     "pixels": "pixels of captures to simulate beforehand",
+    "dimmest": "the lowest white to train for, as a share of the sensor's peak",
     "seed": "the seed of everything random",
 }
 
@@ -27,8 +27,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     options.add_pictures(parser, "train")
     options.add_output(parser, "MODEL", "the model file")
     parser.add_argument("--name", help="the model's name (default: the file's)")
-    text = f"{', '.join(SENSORS)}, or a model whose sensor to train for (default: %(default)s)"
-    parser.add_argument("--sensor", default="lowlight", metavar="S", help=text)
+    options.add_sensor(parser)
     text = "independent is the paper's form (default: %(default)s)"
     parser.add_argument("--form", choices=FORMS, default=Architecture.form, help=text)
     text = "sgd is the paper's round-robin descent, in NumPy (default: %(default)s)"
@@ -41,10 +40,10 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> None:
-    check_output(arguments.output)
+    check_output(arguments.output, (), arguments.sensor, arguments.dictionary)
     model = train(
         options.pictures(arguments),
-        sensor=SENSORS.get(arguments.sensor) or load_model(arguments.sensor).sensor,
+        sensor=load_sensor(arguments.sensor),
         architecture=options.filled(Architecture, arguments),
         recipe=options.filled(Recipe, arguments),
         dictionary=options.dictionary(arguments),

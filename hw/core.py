@@ -19,12 +19,13 @@ class Core(wiring.Component):
 
     Frames of the plan's size follow each other with no gap or marker, from the first beat after
     reset. Either side may stall at any time. ``i.payload[g]`` is the count of group ``g``, as in
-    ``Model.counts``, and ``o.payload[0]`` is the pixel in the last stage's format.
+    ``Model.counts``, and ``o.payload[0]`` is the pixel in the last stage's format. A plan with
+    ``planes`` takes bit-planes instead, 16 pixels a beat, with each line padded to a whole beat.
     """
 
     def __init__(self, plan: Plan) -> None:
         self._circuit = Circuit(plan, plan.datapath.stages)
-        counts, pixels = plan.datapath.counts, plan.datapath.output
+        counts, pixels = plan.datapath.source, plan.datapath.output
         super().__init__(
             {"i": In(lanes_of(counts.format, counts.length)), "o": Out(lanes_of(pixels.format, 1))}
         )

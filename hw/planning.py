@@ -5,7 +5,11 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
 
+import numpy as np
+
+from ..model.bad_pixels import pixel_mask
 from ..model.fixed.datapath import Datapath
+from ..model.fixed.shell import with_bad_pixels, with_planes
 from ..model.fixed.stages import Stage
 from ..model.fixed.wires import Frame, Wire
 from ..model.model import Model
@@ -34,8 +38,16 @@ class Plan:
 
     @property
     def cycles_per_frame(self) -> int:
-        """The slowest stage's. A simulation gives the true figure, which is a little higher."""
+        """From the slowest stage. A simulation gives the true figure, which is close."""
+        return self.busy_cycles + self.lead_cycles
+
+    @property
+    def busy_cycles(self) -> int:
         return max(choice.cycles for choice in self.stages.values())
+
+    @property
+    def lead_cycles(self) -> int:
+        return sum(choice.lead for choice in self.stages.values())
 
     def lanes(self, wire: Wire) -> int:
         """The numbers a beat with which a signal is produced."""
@@ -45,8 +57,8 @@ class Plan:
     def ready_at(self) -> dict[str, float]:
         """How many rows of the picture each signal trails the counts by."""
         rows = self.frame.grid.count(self.frame.height) * self.frame.grid.stride
-        registers = _STAGE_CYCLES * rows / self.cycles_per_frame
-        times = {self.datapath.counts.name: 0.0}
+        registers = _STAGE_CYCLES * rows / self.busy_cycles
+        times = {self.datapath.source.name: 0.0}
         for stage in self.datapath.stages:
             start = max(times[wire.name] for wire in stage.inputs)
             times[stage.name] = start + component_for(stage).lag(stage, self.frame) + registers
@@ -62,6 +74,38 @@ class Plan:
         return math.ceil(items) * wire.length // self.lanes(wire)
 
 
+class _Options:
+    """Every way to build each stage of a datapath, cheapest first."""
+
+    def __init__(self, datapath: Datapath, frame: Frame) -> None:
+        self.datapath, self.frame = datapath, frame
+        self.ways = {
+            stage.name: sorted(component_for(stage).choices(stage, frame), key=_cost)
+            for stage in datapath.stages
+        }
+        self.quickest = {name: min(w.cycles for w in ways) for name, ways in self.ways.items()}
+        self.floor = max(self.quickest.values())
+
+    def within(self, cycles: float) -> Plan:
+        """The cheapest plan that is busy for no more than ``cycles`` a frame."""
+        chosen = {n: next(w for w in ways if w.cycles <= cycles) for n, ways in self.ways.items()}
+        return Plan(self.datapath, self.frame, chosen)
+
+    def balanced(self, cycles: float) -> Plan:
+        """The same, with no stage that lacks multipliers left to hold up those that have them."""
+        chosen = self.within(cycles).stages.values()
+        return self.within(max(self.floor, *(way.cycles for way in chosen if way.multipliers)))
+
+    def fastest(self, multipliers: int) -> Plan:
+        periods = sorted({way.cycles for ways in self.ways.values() for way in ways})
+        for period in (period for period in periods if period >= self.floor):
+            if (candidate := self.within(period)).multipliers <= multipliers:
+                return candidate
+        raise JotnetError(
+            f"the model needs at least {candidate.multipliers} multipliers; there are {multipliers}"
+        )
+
+
 def plan(
     model: Model,
     *,
@@ -70,60 +114,60 @@ def plan(
     fps: float | None = None,
     clock_mhz: float = DEFAULT_CLOCK_MHZ,
     multipliers: int = ECP5_85F_MULTIPLIERS,
+    planes: bool = False,
+    bad_pixels: np.ndarray | None = None,
 ) -> Plan:
-    """The smallest core that reaches ``fps``; without it, the fastest within ``multipliers``."""
+    """The smallest core that reaches ``fps``; without it, the fastest within ``multipliers``.
+
+    With ``planes`` the core takes bit-planes and sums them. ``bad_pixels`` is built into it.
+    """
     require_whole("the width", width, 1, 10**9)
     require_whole("the height", height, 1, 10**9)
     require_number("the clock in MHz", clock_mhz, 1, 1000)
     model.sensor.check_size(height, width)
     datapath = model.quantized()
-    frame = datapath.frame(height, width)
-    choices = {
-        stage.name: sorted(component_for(stage).choices(stage, frame), key=_cost)
-        for stage in datapath.stages
-    }
-
-    def within(cycles: float) -> Plan:
-        chosen = {n: next(c for c in ways if c.cycles <= cycles) for n, ways in choices.items()}
-        return Plan(datapath, frame, chosen)
-
-    quickest = {name: min(way.cycles for way in ways) for name, ways in choices.items()}
-    floor = max(quickest.values())
-    periods = sorted({way.cycles for ways in choices.values() for way in ways})
-    plans = (within(period) for period in periods if period >= floor)
-    fastest = next((one for one in plans if one.multipliers <= multipliers), None)
-    if fastest is None:
-        least = within(periods[-1]).multipliers
-        raise JotnetError(
-            f"{model.name} needs at least {least} multipliers; there are {multipliers}"
-        )
+    if (bad := pixel_mask(bad_pixels, model.sensor, height, width)) is not None:
+        datapath = with_bad_pixels(datapath, bad)
+    if planes:
+        datapath = with_planes(datapath, model.sensor)
+    options = _Options(datapath, datapath.frame(height, width))
+    fastest = options.fastest(multipliers)
     if fps is None:
         return fastest
 
     require_number("the frame rate", fps, 1e-3, 1e6)
-    budget = clock_mhz * 1e6 / fps / _SLACK
-    if budget >= fastest.cycles_per_frame:
-        # Logic is cheap, so no stage without multipliers is left to hold the others up.
-        chosen = within(budget).stages.values()
-        return within(max(floor, *(choice.cycles for choice in chosen if choice.multipliers)))
-    if budget >= floor:
-        cause = f"it needs {within(budget).multipliers} multipliers and there are {multipliers}"
-    else:
-        cause = (
-            f"that leaves {budget / frame.pixels:.2f} cycles a pixel, and the stage "
-            f"{max(quickest, key=quickest.__getitem__)} takes {floor / frame.pixels:.2f} at best"
-        )
+    budget = clock_mhz * 1e6 / fps / _SLACK - fastest.lead_cycles
+    if budget >= fastest.busy_cycles:
+        return options.balanced(budget)
     reach = math.floor(clock_mhz * 1e8 / _SLACK / fastest.cycles_per_frame) / 100
     raise JotnetError(
         f"{model.name} cannot reach {fps:g} frames/s at {width}x{height} and {clock_mhz:g} MHz: "
-        f"{cause}. It can reach {reach:g} frames/s; or try a smaller frame or a faster clock"
+        f"{_obstacle(options, budget, multipliers, fastest.lead_cycles)}. "
+        f"It can reach {reach:g} frames/s; or try a smaller frame or a faster clock"
     )
 
 
-def relaxed(model: Model, fast: Plan, cycles: float) -> Plan:
-    """A smaller core than ``fast``, which may take up to ``cycles`` a frame."""
-    fps = 1e6 / _SLACK / max(cycles, fast.cycles_per_frame + 1)
-    return plan(model, width=fast.frame.width, height=fast.frame.height, fps=fps, clock_mhz=1)
+def _obstacle(options: _Options, budget: float, multipliers: int, lead: int) -> str:
+    if budget >= options.floor:
+        return (
+            f"it needs {options.within(budget).multipliers} multipliers and there are {multipliers}"
+        )
+    pixels, slowest = options.frame.pixels, max(options.quickest, key=options.quickest.__getitem__)
+    summing = f", after {lead / pixels:.2f} to sum the bit-planes" if lead else ""
+    return (
+        f"that leaves {(budget + lead) / pixels:.2f} cycles a pixel, and the stage {slowest} "
+        f"takes {options.floor / pixels:.2f} at best{summing}"
+    )
+
+
+def relaxed(fast: Plan, cycles: float) -> Plan:
+    """A smaller core than ``fast``, which may be busy for up to ``cycles`` a frame."""
+    return _Options(fast.datapath, fast.frame).balanced(max(cycles, fast.busy_cycles))
+
+
+def takes_planes(model: Model, choice: bool | None) -> bool:
+    """A camera's core sums the bit-planes, unless told otherwise, wherever it can."""
+    return model.sensor.oversampling == 1 if choice is None else choice
 
 
 def _cost(choice: Parallelism) -> tuple[int, int, int]:

@@ -1,11 +1,15 @@
 """Sensors, MLNet in float and in fixed point, training and files. ``__all__`` is the public API."""
 
+from .captures.layout import Layout
+from .captures.recording import read_capture, write_capture
 from .engines import reconstruct, simulate
-from .files.captures import read_capture, write_capture
+from .exchange.importing import import_weights
 from .files.dictionaries import load_dictionary, save_dictionary
+from .files.masks import read_mask
 from .files.models import load_model, save_model, shipped_models
 from .files.pictures import read_picture, read_pictures, write_picture
-from .fixed.quantize import quantize
+from .files.sensors import load_sensor
+from .fixed.quantize import quantize, sweep_widths
 from .fixed.widths import Widths
 from .metrics import psnr
 from .model import Model
@@ -26,6 +30,7 @@ __all__ = [
     "Architecture",
     "Finding",
     "JotnetError",
+    "Layout",
     "Model",
     "Recipe",
     "Score",
@@ -35,12 +40,15 @@ __all__ = [
     "evaluate",
     "exposures_sensor",
     "hdr_sensor",
+    "import_weights",
     "learn_dictionary",
     "load_dictionary",
     "load_model",
+    "load_sensor",
     "psnr",
     "quantize",
     "read_capture",
+    "read_mask",
     "read_picture",
     "read_pictures",
     "reconstruct",
@@ -50,6 +58,7 @@ __all__ = [
     "shipped_models",
     "simulate",
     "solve",
+    "sweep_widths",
     "train",
     "write_capture",
     "write_picture",

@@ -4,18 +4,26 @@ from collections.abc import Callable
 
 import numpy as np
 
+from .bad_pixels import pixel_mask
+from .fixed.shell import with_bad_pixels
 from .mlnet import forward
 from .model import Model
 from .network import Architecture
-from .support.errors import JotnetError
+from .support.errors import require_choice
 from .support.threads import map_threads
 
 _BAND_NUMBERS = 2**21
 
 
-def simulate(picture: np.ndarray, model: Model, *, seed: int = 0) -> np.ndarray:
-    """The capture that the model's sensor takes of a picture, where 1 is the sensor's peak."""
-    return model.sensor.simulate(np.asarray(picture) * model.sensor.peak, seed)
+def simulate(
+    picture: np.ndarray, model: Model, *, peak: float | None = None, seed: int = 0
+) -> np.ndarray:
+    """The capture that the model's sensor takes of a picture, whose 1 is ``peak`` photons.
+
+    By default that is the sensor's own peak.
+    """
+    sensor = model.sensor.at_peak(peak)
+    return sensor.simulate(np.asarray(picture) * sensor.peak, seed)
 
 
 def reconstruct(
@@ -24,28 +32,37 @@ def reconstruct(
     *,
     engine: str = "fixed",
     stride: int | None = None,
+    bad_pixels: np.ndarray | None = None,
     progress: bool = False,
 ) -> np.ndarray:
     """The picture in photons per jot per frame, by the ``float`` or the ``fixed`` engine.
 
     For a model of independent patches, a smaller ``stride`` overlaps and averages them.
+    ``bad_pixels`` is True for each pixel or jot to leave out of the likelihood.
     """
-    return from_counts(model.counts(capture), model.with_stride(stride), engine, progress)
+    counts = model.counts(capture)
+    bad = pixel_mask(bad_pixels, model.sensor, *counts.shape[:2])
+    return from_counts(counts, model.with_stride(stride), engine, bad, progress)
 
 
 def from_counts(
-    counts: np.ndarray, model: Model, engine: str, progress: bool = False
+    counts: np.ndarray,
+    model: Model,
+    engine: str,
+    bad: np.ndarray | None = None,
+    progress: bool = False,
 ) -> np.ndarray:
     """The picture from one frame of counts."""
-    architecture = model.architecture
-    if engine == "float":
-        return _in_bands(lambda band: forward(model.network, band), counts, architecture, progress)
-    if engine == "fixed":
-        datapath = model.quantized()
-        return datapath.output.format.real(_in_bands(datapath.run, counts, architecture, progress))
-    raise JotnetError(
-        f"the engine is {engine!r}; expected float or fixed (jotnet.sim.reconstruct adds rtl)"
-    )
+    require_choice("the engine", engine, ("float", "fixed"))
+
+    def run(band: np.ndarray) -> np.ndarray:
+        if engine == "float":
+            return forward(model.network, band, bad=bad)
+        datapath = model.quantized() if bad is None else with_bad_pixels(model.quantized(), bad)
+        return datapath.output.format.real(datapath.run(band))
+
+    # A bad pixel's stand-in may lie any distance above it, so masked pictures are run whole.
+    return _in_bands(run, counts, model.architecture, progress) if bad is None else run(counts)
 
 
 def _in_bands(

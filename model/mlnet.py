@@ -5,6 +5,7 @@ The two forms differ only in how patches meet the counts. Arrays may have leadin
 may be JAX's. A probe sees each signal under the name that its fixed-point stage has.
 """
 
+from .bad_pixels import filled
 from .gradient import GradientTerms
 from .network import Network, Weights
 from .optics import PatchOptics, Probe, unprobed
@@ -25,15 +26,21 @@ def patch_counts(grid: Grid, counts: Array) -> Array:
 
 
 class _Form:
-    def __init__(self, network: Network, counts: Array, terms: GradientTerms, probe: Probe) -> None:
+    def __init__(
+        self, network: Network, counts: Array, terms: GradientTerms, probe: Probe, bad: Array | None
+    ) -> None:
         self.network, self.terms, self.probe = network, terms, probe
         self.grid, self.rho = network.architecture.grid, network.rho
         self.xp = counts.__array_namespace__()
         self.size = counts.shape[-3:-1]
-        self.counts = self._arrange(counts)
+        self.counts, self.bad = self._arrange(counts), bad
+        self.good = 1 if bad is None else self._arrange(~bad[..., None])
 
     def _arrange(self, counts: Array) -> Array:
         return counts
+
+    def _shares(self, t: Array) -> Array:
+        return self.terms(t, self.counts) * self.good
 
     def _clip(self, gradient: Array) -> Array:
         return self.xp.clip(gradient, -self.network.clamp.limit, self.network.clamp.limit)
@@ -44,13 +51,15 @@ class _Coupled(_Form):
 
     def start(self, weights: Weights) -> Array:
         totals = self.counts.sum(axis=-1).astype("int32")
-        u = self.probe("start.u", self.xp.asarray(self.network.start_table)[totals])
+        totals = totals if self.bad is None else filled(totals, self.bad)
+        table = self.xp.asarray(weights.get("start", self.network.start_table))
+        u = self.probe("start.u", table[totals])
         code = self.probe("start.W", self.grid.extract(u) @ weights["W0"].T)
         return self.probe("start.z", shrink(code, weights["theta0"]))
 
     def gradient(self, name: str, az: Array, qz: Array) -> Array:
         u = self.probe(f"{name}.u", self.grid.overlap_add(az, *self.size))
-        gradient = self._clip(self.terms(u[..., None], self.counts).sum(axis=-1))
+        gradient = self._clip(self._shares(u[..., None]).sum(axis=-1))
         return self.grid.extract(self.probe(f"{name}.g", gradient))
 
     def picture(self, dz: Array) -> Array:
@@ -72,7 +81,7 @@ class _Independent(_Form):
 
         optics = PatchOptics(self.network.sensor, self.grid.patch)
         rates = optics.blur(probe("rho", self.rho(az)), probe)
-        jots = probe("jots", optics.as_rows(self.terms(optics.by_pixel(rates), self.counts)))
+        jots = probe("jots", optics.as_rows(self._shares(optics.by_pixel(rates))))
         slope = probe("rho_slope", self.rho.slope(qz))
         return probe("g", self._clip(slope * optics.gather(jots, probe)))
 
@@ -97,14 +106,16 @@ def forward(
     weights: Weights | None = None,
     terms: GradientTerms | None = None,
     probe: Probe = unprobed,
+    bad: Array | None = None,
 ) -> Array:
     """Counts ``(..., H, W, groups)`` to the picture ``(..., H, W)``.
 
-    Training passes its own ``weights``, and ``terms`` that it can differentiate.
+    Training passes its own ``weights``, and ``terms`` that it can differentiate. ``bad`` marks
+    the pixels to leave out of the likelihood.
     """
     architecture, weights = network.architecture, weights or network.weights
     kind = _Coupled if architecture.coupled else _Independent
-    form = kind(network, counts, terms or network.terms, probe)
+    form = kind(network, counts, terms or network.terms, probe, bad)
     z = form.start(weights)
     for index in range(architecture.layers):
         z = layer(form, f"layer{index + 1}", z, architecture.layer_weights(weights, index))

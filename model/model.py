@@ -26,7 +26,7 @@ class Model:
         if not isinstance(self.name, str) or not self.name.isprintable():
             raise JotnetError(f"the model's name is {self.name!r}; expected printable text")
         if self.datapath:
-            counts, readings = self.datapath.counts, self.network.groups.readings
+            counts, readings = self.datapath.source, self.network.groups.readings
             fits = counts.length == len(readings) and counts.format.high >= readings.max()
             if not fits or self.datapath.grid != self.architecture.grid:
                 raise JotnetError("the fixed-point stages do not belong to this network")

@@ -94,6 +94,8 @@ class Network:
             _check_array(name, self.weights[name], shape)
             if name.startswith("theta") and self.weights[name].min() < 0:
                 raise JotnetError(f"the array {name} holds a negative threshold")
+        if "start" in self.weights:
+            _check_array("start", self.weights["start"], (self.groups.readings.sum() + 1,))
         for name in ("darkest", "brightest", "gain"):
             _check_array(name, getattr(self.clamp, name), self.groups.thresholds.shape)
 
@@ -107,7 +109,9 @@ class Network:
 
     @cached_property
     def start_table(self) -> np.ndarray:
-        """The warm start: ``u₀`` for each total of ones in a pixel."""
+        """The warm start: ``u₀`` for each total of ones in a pixel. It may have been learned."""
+        if "start" in self.weights:
+            return self.weights["start"]
         window = self.clamp.darkest.min(), self.clamp.brightest.max()
         return self.rho.inverse(self.groups.rate_of_total(*window))
 

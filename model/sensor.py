@@ -1,7 +1,7 @@
 """The one-bit sensor: oversampling, a Gaussian PSF, Poisson counts, thresholds and frames."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -49,6 +49,7 @@ class Sensor:
                 f"the threshold tile is {tile.shape[0]}x{tile.shape[1]}; its sides must divide "
                 f"the oversampling, {self.oversampling}, so that all pixels have the same jots"
             )
+        object.__setattr__(self, "peak", float(self.peak))
         object.__setattr__(self, "thresholds", tuple(map(tuple, tile.tolist())))
 
     @property
@@ -61,6 +62,10 @@ class Sensor:
     def high_dynamic_range(self) -> bool:
         """Whether its pictures span decades, and so are judged by ``log(1+x)``."""
         return self.peak >= 1000
+
+    def at_peak(self, peak: float | None) -> "Sensor":
+        """The same jots, in front of a scene with another white."""
+        return self if peak is None else replace(self, peak=peak)
 
     def check_size(self, height: int, width: int) -> None:
         """Refuse a picture that is empty or beyond the stated limits."""
@@ -127,15 +132,7 @@ class Sensor:
             raise JotnetError(f"the capture holds {capture.dtype} values; expected zeros and ones")
         ones = np.zeros(capture.shape[1:], np.uint16)
         for index, frame in enumerate(capture):
-            bits = frame == 1
-            stray = ~bits & (frame != 0)
-            if stray.any():
-                row, column = np.unravel_index(stray.argmax(), stray.shape)
-                raise JotnetError(
-                    f"the capture holds {frame[row, column]} in frame {index}, row {row}, "
-                    f"column {column}; expected only zeros and ones"
-                )
-            ones += bits
+            ones += as_bits(frame, index)
         return ones
 
     def _check_shape(self, shape: tuple[int, ...]) -> None:
@@ -150,3 +147,18 @@ class Sensor:
     def describe(self) -> dict[str, Any]:
         """The constructor's arguments, ready for JSON."""
         return {**vars(self), "thresholds": [list(row) for row in self.thresholds]}
+
+
+def as_bits(frame: np.ndarray, number: int) -> np.ndarray:
+    """A frame whose ones are stored as 1, or as 8-bit or 16-bit white."""
+    bits = frame != 0
+    top = frame.max()
+    stray = bits & (frame != (top if top in (255, 65535) else 1))
+    if stray.any():
+        row, column = np.unravel_index(stray.argmax(), stray.shape)
+        raise JotnetError(
+            f"the capture holds {frame[row, column]} in frame {number}, row {row}, "
+            f"column {column}; expected zeros and ones. For packed bits give --format packed "
+            "(raw files take spad512, swissspad2-half or swissspad2-full); for sums, --counts"
+        )
+    return bits

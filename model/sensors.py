@@ -1,4 +1,4 @@
-"""The sensors of the paper's three experiments."""
+"""The sensors of the paper's three experiments, and SPAD arrays."""
 
 import math
 from itertools import pairwise
@@ -41,4 +41,8 @@ def hdr_sensor(peak: float = 1e5) -> Sensor:
     return Sensor(side, side / 2, 1, float(peak), _scattered_tile(np.array(thresholds)))
 
 
-SENSORS = {"lowlight": LOW_LIGHT, "hdr": hdr_sensor()}
+SENSORS = {
+    "lowlight": LOW_LIGHT,
+    "hdr": hdr_sensor(),
+    **{f"spad-{frames}": Sensor(1, 0.0, frames, 3.0, ((1,),)) for frames in (4, 16, 64)},
+}

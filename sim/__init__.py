@@ -2,6 +2,17 @@
 
 from .demonstration import DemoResult, demo
 from .engine import reconstruct
+from .exporting import export
 from .regression import BenchResult, verify
+from .streaming import Written, reconstruct_file
 
-__all__ = ["BenchResult", "DemoResult", "demo", "reconstruct", "verify"]
+__all__ = [
+    "BenchResult",
+    "DemoResult",
+    "Written",
+    "demo",
+    "export",
+    "reconstruct",
+    "reconstruct_file",
+    "verify",
+]

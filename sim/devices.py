@@ -55,7 +55,8 @@ class Device:
         """Roughly the cycles from a beat going in to its result, with a row of patches to spare."""
         plan, grid = self.plan, self.plan.frame.grid
         rows = plan.ready_at[self.output.name] - plan.starts_at(self.stages[0]) + grid.stride
-        return math.ceil(rows / grid.stride * plan.cycles_per_frame / grid.count(plan.frame.height))
+        row_cycles = plan.busy_cycles / grid.count(plan.frame.height) / grid.stride
+        return math.ceil(rows * row_cycles) + sum(plan.stages[s.name].lead for s in self.stages)
 
     def build(self) -> tuple[wiring.Component, list[stream.Interface], Circuit]:
         """The component, its inputs, and the circuit in it."""

@@ -6,12 +6,15 @@ import numpy as np
 
 from ..hw.planning import Plan, plan, relaxed
 from ..model import engines
+from ..model.bad_pixels import pixel_mask
 from ..model.model import Model
 from ..model.support.errors import JotnetError, require_choice
 from .devices import Device
 from .runner import Run, simulate_runs
+from .stimuli import as_source
 
 ENGINES = ("float", "fixed", "rtl")
+_CYCLES_FOR_A_SMALL_CORE = 100_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,7 +32,7 @@ class CoreOutput:
 
 def run_core(plan: Plan, counts: np.ndarray, progress: bool = False) -> CoreOutput:
     """Stream frames of counts, ``(frames, H, W, groups)``, through a core with no pauses."""
-    run = Run(Device.core(plan), {plan.datapath.counts.name: counts})
+    run = Run(Device.core(plan), {plan.datapath.source.name: as_source(plan, counts)})
     recording = simulate_runs([run], progress=progress)[0][plan.datapath.output.name]
     if recording.values.size != counts[..., 0].size:
         raise JotnetError(
@@ -45,14 +48,23 @@ def reconstruct(
     *,
     engine: str = "rtl",
     stride: int | None = None,
+    bad_pixels: np.ndarray | None = None,
     progress: bool = False,
 ) -> np.ndarray:
     """As ``jotnet.model.reconstruct``, with the ``rtl`` engine beside ``float`` and ``fixed``."""
     require_choice("the engine", engine, ENGINES)
-    model = model.with_stride(stride)
-    if engine != "rtl":
-        return engines.reconstruct(capture, model, engine=engine, progress=progress)
     counts = model.counts(capture)
-    # A small core compiles sooner, and a wide one is through a large picture sooner.
-    core = relaxed(model, plan(model, width=counts.shape[1], height=counts.shape[0]), 100_000)
-    return core.datapath.output.format.real(run_core(core, counts[None], progress).pixels[0])
+    bad = pixel_mask(bad_pixels, model.sensor, *counts.shape[:2])
+    return pictures_from_counts(counts[None], model.with_stride(stride), engine, bad, progress)[0]
+
+
+def pictures_from_counts(
+    counts: np.ndarray, model: Model, engine: str, bad: np.ndarray | None, progress: bool
+) -> np.ndarray:
+    """A picture for each frame of counts, ``(frames, H, W, groups)``."""
+    if engine != "rtl":
+        return np.stack([engines.from_counts(one, model, engine, bad, progress) for one in counts])
+    # A small core compiles sooner, and a wide one is through many pixels sooner.
+    fastest = plan(model, width=counts.shape[2], height=counts.shape[1], bad_pixels=bad)
+    core = relaxed(fastest, _CYCLES_FOR_A_SMALL_CORE)
+    return core.datapath.output.format.real(run_core(core, counts, progress).pixels)

@@ -2,9 +2,12 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 
-from ..hw.planning import Plan, plan, relaxed
+import numpy as np
+
+from ..hw.planning import Plan, plan, relaxed, takes_planes
 from ..model.files.access import PathLike, make_folder
 from ..model.model import Model
 from ..model.support.seeds import seeded
@@ -40,10 +43,14 @@ def verify(
     """Check a model's gateware against its twin. The first failure leaves a VCD in ``waveforms``.
 
     The stage, layer and frame benches use the fastest core that an ECP5-85F holds. Frames also run
-    through a core with a quarter of its rate, written in portable Verilog.
+    through a core with a quarter of its rate, in portable Verilog and with a bad-pixel mask. A
+    sensor with one jot a pixel is fed bit-planes.
     """
-    fastest = plan(model, width=width, height=height)
-    slower = relaxed(model, fastest, 4.2 * fastest.cycles_per_frame)
+    planned = partial(plan, model, width=width, height=height, planes=takes_planes(model, None))
+    fastest = planned()
+    mask = np.zeros((height, width), bool)
+    mask.flat[seeded(seed).permutation(mask.size)[: mask.size // 5]] = True
+    slower = relaxed(planned(bad_pixels=mask), 4.2 * fastest.busy_cycles)
     devices = [*devices_of(fastest), Device.core(slower, "frames-portable", portable=True)]
     return run_benches(model, devices, seed=seed, waveforms=waveforms, progress=progress)
 

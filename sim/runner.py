@@ -107,7 +107,9 @@ def _execute(command: list[str], folder: Path, runs: Sequence[Run], progress: bo
     with (
         (folder / "log").open("w") as log,
         progress_bar("simulating gateware", progress, total=sum(sizes.values())) as bar,
-        subprocess.Popen(command, cwd=folder, env=_environment(), stdout=log, stderr=log) as child,
+        subprocess.Popen(
+            command, cwd=folder, env=cocotb_environment(), stdout=log, stderr=log
+        ) as child,
     ):
         try:
             while not _finishes_soon(child):
@@ -127,7 +129,8 @@ def _finishes_soon(child: subprocess.Popen) -> bool:
     return True
 
 
-def _environment() -> dict[str, str]:
+def cocotb_environment(module: str = f"{__package__}.cocotb_bench") -> dict[str, str]:
+    """What a simulator needs to start cocotb on a module's tests."""
     libpython = os.environ.get("LIBPYTHON_LOC") or find_libpython.find_libpython()
     if not libpython:
         raise JotnetError(
@@ -145,7 +148,7 @@ def _environment() -> dict[str, str]:
         "PYGPI_PYTHON_BIN": sys.executable,
         "PYTHONPATH": os.pathsep.join(map(os.path.abspath, sys.path)),
         "COCOTB_TOPLEVEL": "bench",
-        "COCOTB_TEST_MODULES": f"{__package__}.cocotb_bench",
+        "COCOTB_TEST_MODULES": module,
         "COCOTB_TRUST_INERTIAL_WRITES": "1",
         "COCOTB_REWRITE_ASSERTION_FILES": "",
         "TOPLEVEL_LANG": "verilog",

@@ -2,8 +2,9 @@
 
 import numpy as np
 
+from ..hw.planning import Plan
 from ..model.files.pictures import demo_picture
-from ..model.fixed.wires import Frame, Wire
+from ..model.fixed.wires import Frame, PlaneWire, Wire
 from ..model.model import Model
 from .devices import Device
 
@@ -17,21 +18,38 @@ def photograph_counts(model: Model, frame: Frame, rng: np.random.Generator) -> n
     return model.network.groups.count(ones)
 
 
-def captures(model: Model, frame: Frame, rng: np.random.Generator) -> np.ndarray:
-    """Counts of a photograph, of all-zero, all-one and random bits, and beyond any capture's."""
-    counts, readings = model.quantized().counts, model.network.groups.readings
-    shape = frame.shape(counts)
+def as_source(plan: Plan, counts: np.ndarray) -> np.ndarray:
+    """Frames of counts as a core takes them: as they are, or as bit-planes that add up to them."""
+    source, frame = plan.datapath.source, plan.frame
+    if not isinstance(source, PlaneWire):
+        return counts
+    rng, frames = np.random.default_rng(0), []
+    for one in counts:
+        # Each pixel's ones lie in planes of its own, and the padding is noise.
+        planes = rng.integers(2, size=frame.shape(source), dtype=np.uint8)
+        order = rng.permutation(source.planes)[:, None, None] + rng.integers(99, size=one.shape[:2])
+        lines = planes.reshape(source.planes, frame.height, -1)
+        lines[..., : frame.width] = order % source.planes < one[..., 0]
+        frames.append(planes)
+    return np.stack(frames)
+
+
+def captures(model: Model, plan: Plan, rng: np.random.Generator) -> np.ndarray:
+    """A core's input for a photograph; for all-zero, all-one and random bits; and any at all."""
+    frame, readings = plan.frame, model.network.groups.readings
+    shape = frame.height, frame.width, len(readings)
     bits = [rng.binomial(readings, chance, shape) for chance in (0, 1, 0.5)]
-    return np.stack([photograph_counts(model, frame, rng), *bits, *_extremes(counts, frame, rng)])
+    possible = as_source(plan, np.stack([photograph_counts(model, frame, rng), *bits]))
+    return np.stack([*possible, *_extremes(plan.datapath.source, frame, rng)])
 
 
 def stimuli(model: Model, device: Device, rng: np.random.Generator) -> dict[str, np.ndarray]:
     """Frames for each of a device's sources. Inner ones get a photograph's signal, and extremes."""
-    datapath, frame = model.quantized(), device.plan.frame
-    if device.sources == [datapath.counts]:
-        return {datapath.counts.name: captures(model, frame, rng)}
-    counts = photograph_counts(model, frame, rng)
-    signals = {datapath.counts.name: counts, **dict(datapath.trace(counts))}
+    datapath, frame = device.plan.datapath, device.plan.frame
+    frames = captures(model, device.plan, rng)
+    if device.sources == [datapath.source]:
+        return {datapath.source.name: frames}
+    signals = {datapath.source.name: frames[0], **dict(datapath.trace(frames[0], frame))}
     return {w.name: np.stack([signals[w.name], *_extremes(w, frame, rng)]) for w in device.sources}
 
 

@@ -1,6 +1,7 @@
-"""One component for each stage in ``model.fixed.stages``, under the same name."""
+"""One component for each stage in ``model.fixed``, under the same name."""
 
-from ...model.fixed import stages
+from ...model.fixed import shell, stages
+from .bad_pixels import Fill, Gate, Mark
 from .base import StageComponent
 from .gradient import Gradient
 from .lookup import Lookup
@@ -8,11 +9,16 @@ from .matvec import MatVec
 from .multiply import Multiply
 from .overlap_add import OverlapAdd
 from .patches import Patches
+from .planes import SumPlanes
 from .shrink import Shrink
 from .start import Start
 from .transpose import Transpose
 
 _COMPONENTS: dict[type[stages.Stage], type[StageComponent]] = {
+    shell.Fill: Fill,
+    shell.Gate: Gate,
+    shell.Mark: Mark,
+    shell.SumPlanes: SumPlanes,
     stages.Gradient: Gradient,
     stages.Lookup: Lookup,
     stages.MatVec: MatVec,

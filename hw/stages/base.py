@@ -16,12 +16,16 @@ Twin = TypeVar("Twin", bound=Stage)
 
 @dataclass(frozen=True)
 class Parallelism:
-    """One way to build a stage: its numbers a beat, its cycles a frame, and its multipliers."""
+    """One way to build a stage: its numbers a beat, its cycles a frame, and its multipliers.
+
+    ``lead`` is the cycles before each frame in which it gives nothing, and all later stages wait.
+    """
 
     lanes_in: tuple[int, ...]
     lanes_out: int
     cycles: int
     multipliers: int = 0
+    lead: int = 0
 
 
 def divisors(number: int) -> list[int]:

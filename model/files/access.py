@@ -2,6 +2,7 @@
 
 import os
 import secrets
+import shutil
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -35,10 +36,15 @@ def check_output(path: PathLike, suffixes: tuple[str, ...] = (), *inputs: PathLi
         raise JotnetError(f"cannot write {target}: it is a folder")
     if not target.parent.is_dir():
         raise JotnetError(f"cannot write {target}: there is no folder {target.parent}")
+    refuse_overwriting(target, *inputs)
+    return target
+
+
+def refuse_overwriting(path: PathLike, *inputs: PathLike | None) -> None:
+    target = Path(path)
     for source in inputs:
         if source and target.exists() and Path(source).exists() and target.samefile(source):
             raise JotnetError(f"cannot write {target}: it is also an input")
-    return target
 
 
 @contextmanager
@@ -53,6 +59,28 @@ def writing(path: PathLike) -> Iterator[Path]:
         raise JotnetError(f"cannot write {target}: {error.strerror or error}") from error
     finally:
         scratch.unlink(missing_ok=True)
+
+
+@contextmanager
+def writing_folder(path: PathLike) -> Iterator[Path]:
+    """Yield a scratch folder, whose files move into ``path`` only if the block succeeds."""
+    target = Path(path)
+    if target.exists() and not target.is_dir():
+        raise JotnetError(f"cannot write the folder {target}: it is a file")
+    home = target if target.is_dir() else make_folder(target.parent)
+    scratch = make_folder(home / f".{secrets.token_hex(6)}.part")
+    try:
+        yield scratch
+        if home == target:
+            for file in sorted(file for file in scratch.rglob("*") if file.is_file()):
+                place = target / file.relative_to(scratch)
+                os.replace(file, make_folder(place.parent) / place.name)
+        else:
+            scratch.rename(target)
+    except OSError as error:
+        raise JotnetError(f"cannot write {target}: {error.strerror or error}") from error
+    finally:
+        shutil.rmtree(scratch, ignore_errors=True)
 
 
 def make_folder(path: PathLike) -> Path:

@@ -4,13 +4,14 @@ import io
 import json
 import zipfile
 from collections.abc import Mapping
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from ..support.errors import JotnetError
-from .npy import check_header
+from .npy import NotNumbers, check_header
 
 _DOCUMENT = "model.json"
 _MAX_BYTES = 2**28
@@ -34,19 +35,30 @@ def read_archive(path: Path) -> tuple[Any, dict[str, np.ndarray]]:
     with zipfile.ZipFile(path) as archive:
         if _DOCUMENT not in archive.namelist():
             raise JotnetError(f"it is not a jotnet model file: it holds no {_DOCUMENT}")
-        size = sum(member.file_size for member in archive.infolist())
-        if size > _MAX_BYTES:
-            raise JotnetError(f"it unpacks to {size:,} bytes; the limit is {_MAX_BYTES:,}")
+        arrays = _arrays(archive)
+        return json.loads(_content(archive, _DOCUMENT)), arrays
 
-        def content(name: str) -> bytes:
-            # Bounded by the declared size, which a damaged archive may understate.
-            with archive.open(name) as member:
-                return member.read(archive.getinfo(name).file_size + 1)
 
-        arrays = {}
-        for name in archive.namelist():
-            if name.endswith(".npy"):
-                raw = content(name)
-                check_header(buffer := io.BytesIO(raw), len(raw))
-                arrays[name.removesuffix(".npy")] = np.load(buffer, allow_pickle=False)
-        return json.loads(content(_DOCUMENT)), arrays
+def read_npz(path: Path) -> dict[str, np.ndarray]:
+    """The arrays of numbers in a small ``.npz`` file."""
+    with zipfile.ZipFile(path) as archive:
+        return _arrays(archive, skip_others=True)
+
+
+def _arrays(archive: zipfile.ZipFile, skip_others: bool = False) -> dict[str, np.ndarray]:
+    size = sum(member.file_size for member in archive.infolist())
+    if size > _MAX_BYTES:
+        raise JotnetError(f"it unpacks to {size:,} bytes; the limit is {_MAX_BYTES:,}")
+    arrays = {}
+    for name in (name for name in archive.namelist() if name.endswith(".npy")):
+        with suppress(*[NotNumbers] * skip_others):
+            raw = _content(archive, name)
+            check_header(buffer := io.BytesIO(raw), len(raw))
+            arrays[name.removesuffix(".npy")] = np.load(buffer, allow_pickle=False)
+    return arrays
+
+
+def _content(archive: zipfile.ZipFile, name: str) -> bytes:
+    """Bounded by the declared size, which a damaged archive may understate."""
+    with archive.open(name) as member:
+        return member.read(archive.getinfo(name).file_size + 1)

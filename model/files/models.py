@@ -8,7 +8,7 @@ import numpy as np
 
 from ..fixed.datapath import Datapath
 from ..fixed.formats import Format
-from ..fixed.stages import KINDS, Stage, kind_of
+from ..fixed.stages import KINDS, Stage, arrays_of, describe
 from ..fixed.wires import Wire
 from ..gradient import Clamp
 from ..model import Model
@@ -54,6 +54,8 @@ def save_model(path: PathLike, model: Model) -> None:
     network, datapath = model.network, model.datapath
     arrays = {f"float/{name}": weight for name, weight in network.weights.items()}
     arrays |= {f"clamp/{name}": getattr(network.clamp, name) for name in _CLAMP_ARRAYS}
+    for stage in datapath.stages if datapath else ():
+        arrays |= {f"fixed/{stage.name}/{name}": array for name, array in arrays_of(stage).items()}
     document = {
         "format_version": FORMAT_VERSION,
         "name": model.name,
@@ -63,22 +65,11 @@ def save_model(path: PathLike, model: Model) -> None:
         "gradient_limit": network.clamp.limit,
         "training": model.training,
         "calibration": model.calibration,
-        "counts": datapath and asdict(datapath.counts),
-        "stages": datapath and [_encode_stage(stage, arrays) for stage in datapath.stages],
+        "counts": datapath and asdict(datapath.source),
+        "stages": datapath and [describe(stage) for stage in datapath.stages],
     }
     with writing(path) as scratch:
         write_archive(scratch, document, arrays)
-
-
-def _encode_stage(stage: Stage, arrays: Arrays) -> dict[str, Any]:
-    record: dict[str, Any] = {"kind": kind_of(stage), "inputs": [w.name for w in stage.inputs]}
-    for field in fields(stage)[1:]:
-        value = getattr(stage, field.name)
-        if isinstance(value, np.ndarray):
-            arrays[f"fixed/{stage.name}/{field.name}"] = value
-        else:
-            record[field.name] = asdict(value) if isinstance(value, Format | Wire) else value
-    return record
 
 
 def _decode_model(document: dict[str, Any], arrays: Arrays) -> Model:
@@ -89,12 +80,13 @@ def _decode_model(document: dict[str, Any], arrays: Arrays) -> Model:
         )
     architecture = Architecture(**document["architecture"])
     darkest, brightest, gain = (arrays[f"clamp/{name}"] for name in _CLAMP_ARRAYS)
+    learned = [*architecture.weight_shapes, *["start"] * ("float/start" in arrays)]
     network = Network(
         Sensor(**document["sensor"]),
         architecture,
         Rho(document["rho_scale"]),
         Clamp(darkest, brightest, gain, document["gradient_limit"]),
-        {name: arrays[f"float/{name}"] for name in architecture.weight_shapes},
+        {name: arrays[f"float/{name}"] for name in learned},
     )
     datapath = None
     if document["stages"] is not None:

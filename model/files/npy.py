@@ -10,16 +10,23 @@ from numpy.lib import format as npy_format
 from ..support.errors import JotnetError
 
 
-def check_header(file: IO[bytes], size: int) -> None:
-    """Refuse an array of ``size`` bytes that is pickled, or is smaller than it claims."""
+class NotNumbers(JotnetError):
+    """Text, a pickle, or nothing at all, where an array of numbers may have been."""
+
+
+def check_header(file: IO[bytes], size: int) -> tuple[tuple[int, ...], bool, np.dtype, int]:
+    """The shape, whether it is in Fortran's order, the type, and where the data starts.
+
+    Refuses a file of ``size`` bytes that is pickled, or is smaller than it claims.
+    """
     if file.read(len(npy_format.MAGIC_PREFIX)) != npy_format.MAGIC_PREFIX:
-        raise JotnetError("it is not a NumPy .npy file")
+        raise NotNumbers("it is not a NumPy .npy file")
     file.seek(0)
     first_version = npy_format.read_magic(file) == (1, 0)
     read = npy_format.read_array_header_1_0 if first_version else npy_format.read_array_header_2_0
-    shape, _, dtype = read(file)
+    shape, by_column, dtype = read(file)
     if dtype.kind not in "biuf":
-        raise JotnetError(f"it holds {dtype} values; expected plain numbers")
+        raise NotNumbers(f"it holds {dtype} values; expected plain numbers")
     claimed, present = math.prod(shape) * dtype.itemsize, size - file.tell()
     if claimed > present:
         raise JotnetError(
@@ -27,8 +34,9 @@ def check_header(file: IO[bytes], size: int) -> None:
             f"{present:,} follow: the file is cut or damaged"
         )
     if claimed == 0:
-        raise JotnetError(f"its array has shape {shape}, and so is empty")
+        raise NotNumbers(f"its array has shape {shape}, and so is empty")
     file.seek(0)
+    return shape, by_column, dtype, size - present
 
 
 def map_npy(path: Path) -> np.ndarray:

@@ -5,9 +5,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..network import Network
+from ..network import Network, Weights
+from ..support.errors import JotnetError
 from . import stages
 from .formats import Format
+from .widths import Widths, check_width
 from .wires import Wire
 
 _MARGIN = 1.1  # for pictures a little harder than the calibration set
@@ -16,15 +18,35 @@ _MARGIN = 1.1  # for pictures a little harder than the calibration set
 class Builder:
     """Each method adds one stage and returns its output."""
 
-    def __init__(
-        self, network: Network, ranges: Mapping[str, np.ndarray], bits: Mapping[str, int]
-    ) -> None:
-        self.network, self.ranges, self.bits = network, ranges, bits
+    def __init__(self, network: Network, ranges: Mapping[str, np.ndarray], widths: Widths) -> None:
+        self.network, self.ranges, self.widths = network, ranges, widths
+        self.bits = widths.completed(network)
         self.stages: list[stages.Stage] = []
+        self._formats: dict[str, Format] = {}
+
+    def for_weights(self, weights: Weights) -> "Builder":
+        """A new builder that keeps the formats that this one chose."""
+        builder = Builder(replace(self.network, weights=weights), self.ranges, self.widths)
+        builder._formats = self._formats
+        return builder
+
+    def check_names(self) -> None:
+        """Refuse a width that was given for something that has none of its own."""
+        if unknown := [name for name in self.widths.named if name not in self._formats]:
+            raise JotnetError(
+                f"there is no width called {unknown[0]}; the kinds are {', '.join(self.bits)}, and "
+                f"the signals and matrices are {', '.join(self._formats)}"
+            )
+
+    def _fit(self, name: str, kind: str, values: np.ndarray) -> Format:
+        if name not in self._formats:
+            check_width(name, kind, bits := self.widths.named.get(name, self.bits[kind]))
+            self._formats[name] = Format.fit(values, bits, signed=kind != "output")
+        return self._formats[name]
 
     def format(self, name: str, kind: str = "signal") -> Format:
         """The format for a signal's calibrated range."""
-        return Format.fit(self.ranges[name] * _MARGIN, self.bits[kind], signed=kind != "output")
+        return self._fit(name, kind, self.ranges[name] * _MARGIN)
 
     def clipped_format(self, name: str) -> Format:
         """The format of a gradient, which saturates at the clamp's limit."""
@@ -38,7 +60,7 @@ class Builder:
         return stage.output
 
     def start(self, name: str, counts: Wire) -> Wire:
-        format = Format.fit(self.network.start_table, self.bits["signal"])
+        format = self._fit(name, "signal", self.network.start_table)
         table = format.quantize(self.network.start_table)
         return self._add(stages.Start((counts,), Wire(name, format), table))
 
@@ -51,7 +73,7 @@ class Builder:
     ) -> Wire:
         length = vector.length // matrix.shape[1] * matrix.shape[0]
         output = Wire(name, format or self.format(name), length, True)
-        weight_format = Format.fit(matrix, self.bits["weight"])
+        weight_format = self._fit(f"{name}.weights", "weight", matrix)
         weights = weight_format.quantize(matrix)
         return self._add(stages.MatVec((vector,), output, weights, weight_format))
 

@@ -31,14 +31,14 @@ def run_stages(
 
 @dataclass(frozen=True, eq=False)
 class Datapath:
-    """Stages in an order in which they can run, from ``counts`` to the last one's pixels."""
+    """Stages in an order in which they can run, from the ``source`` to the last one's pixels."""
 
     grid: Grid
-    counts: Wire
+    source: Wire
     stages: tuple[Stage, ...]
 
     def __post_init__(self) -> None:
-        unread, known = {self.counts}, {self.counts.name: self.counts}
+        unread, known = {self.source}, {self.source.name: self.source}
         for stage in self.stages:
             if stage.name in known or any(known.get(w.name) != w for w in stage.inputs):
                 raise JotnetError(f"stage {stage.name} is repeated, or comes before its inputs")
@@ -55,10 +55,13 @@ class Datapath:
     def frame(self, height: int, width: int) -> Frame:
         return Frame(self.grid, height, width)
 
-    def trace(self, counts: np.ndarray) -> Iterator[tuple[str, np.ndarray]]:
-        """Every stage's output for one frame of counts, ``(H, W, groups)``."""
-        return run_stages(self.stages, self.frame(*counts.shape[:2]), {self.counts.name: counts})
+    def trace(
+        self, source: np.ndarray, frame: Frame | None = None
+    ) -> Iterator[tuple[str, np.ndarray]]:
+        """Every stage's output for one frame. Counts, ``(H, W, groups)``, tell their own size."""
+        frame = frame or self.frame(*source.shape[:2])
+        return run_stages(self.stages, frame, {self.source.name: source})
 
-    def run(self, counts: np.ndarray) -> np.ndarray:
+    def run(self, source: np.ndarray, frame: Frame | None = None) -> np.ndarray:
         """The integer picture, ``(H, W)``."""
-        return next(v for name, v in self.trace(counts) if name == self.output.name)[..., 0]
+        return next(v for name, v in self.trace(source, frame) if name == self.output.name)[..., 0]

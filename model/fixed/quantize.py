@@ -1,25 +1,18 @@
 """From a float model to a fixed-point one, with formats from calibration pictures."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
 
 import numpy as np
 
-from ..files.pictures import free_pictures
-from ..metrics import sensor_psnr
-from ..mlnet import forward
 from ..model import Model
-from ..support.progress import progress_bar
+from ..support.errors import require_whole
 from ..support.seeds import seeded
-from ..training.examples import make_examples
-from .builder import Builder
+from ..training.recipe import Recipe
+from ..training.train import fit, require_jax
+from .calibration import Calibration
 from .datapath import Datapath
-from .formats import Format
 from .widths import Widths
-from .wires import Wire
-from .wiring import wire_coupled, wire_independent
-
-_CALIBRATION_PIXELS = 250_000
 
 
 def quantize(
@@ -27,42 +20,53 @@ def quantize(
     pictures: Mapping[str, np.ndarray] | None = None,
     *,
     widths: Widths | None = None,
+    fine_tune: int = 0,
     seed: int = 0,
     progress: bool = False,
 ) -> Model:
     """The model with a new datapath, calibrated on named pictures that run from 0 to 1.
 
-    By default these are scikit-image's free pictures.
+    By default these are scikit-image's free pictures. ``fine_tune`` is a number of training steps
+    with the rounding in the loop. It changes the integer weights; the float ones stay as they are.
     """
-    network = model.network
-    pictures = free_pictures(model.sensor.high_dynamic_range) if pictures is None else pictures
-    pixels = min(_CALIBRATION_PIXELS, sum(picture.size for picture in pictures.values()))
-    rng = seeded(seed)
-    examples = make_examples(list(pictures.values()), network.groups, pixels, rng, progress)
-
-    ranges: dict[str, np.ndarray] = {}
-
-    def widen_range(name: str, value: np.ndarray) -> np.ndarray:
-        low, high = ranges.get(name, (np.inf, -np.inf))
-        ranges[name] = np.array([min(low, value.min()), max(high, value.max())])
-        return value
-
-    tiles = progress_bar("calibrating", progress, examples.counts)
-    in_float = np.stack([forward(network, counts, probe=widen_range) for counts in tiles])
-
-    bits = (widths or Widths()).completed(network)
-    readings = network.groups.readings
-    counts = Wire("counts", Format(int(readings.max()).bit_length(), 0, False), len(readings))
-    builder = Builder(network, ranges, bits)
-    (wire_coupled if network.architecture.coupled else wire_independent)(builder, counts)
-    datapath = Datapath(network.architecture.grid, counts, tuple(builder.stages))
-
-    in_fixed = datapath.output.format.real([datapath.run(counts) for counts in examples.counts])
-    record = {
-        "widths": bits,
-        "seed": seed,
-        "pictures": list(pictures),
-        "float_psnr": round(sensor_psnr(in_float, examples.pictures, model.sensor), 3),
-        "fixed_psnr": round(sensor_psnr(in_fixed, examples.pictures, model.sensor), 3),
-    }
+    require_whole("the steps of fine-tuning", fine_tune, 0, 10**8)
+    if fine_tune:
+        require_jax()
+    widths, calibration = widths or Widths(), Calibration(model, pictures, seed, progress)
+    datapath = calibration.datapath(widths)
+    record = calibration.record(datapath, widths)
+    if fine_tune:
+        datapath = calibration.datapath(widths, _tuned_weights(calibration, datapath, fine_tune))
+        before = {"fine_tune": fine_tune, "untuned_psnr": record["fixed_psnr"]}
+        record = calibration.record(datapath, widths) | before
     return replace(model, datapath=datapath, calibration=record)
+
+
+def sweep_widths(
+    model: Model,
+    candidates: Iterable[Widths],
+    pictures: Mapping[str, np.ndarray] | None = None,
+    *,
+    seed: int = 0,
+    progress: bool = False,
+) -> list[float]:
+    """The dB that each of some widths loses against float, on the calibration pictures."""
+    calibration = Calibration(model, pictures, seed, progress)
+    records = (calibration.record(calibration.datapath(widths), widths) for widths in candidates)
+    return [record["float_psnr"] - record["fixed_psnr"] for record in records]
+
+
+def _tuned_weights(
+    calibration: Calibration, datapath: Datapath, steps: int
+) -> dict[str, np.ndarray]:
+    from ..training.adam import Adam
+    from ..training.rounding import rounded_forward
+
+    network, batch = calibration.network, 12
+    pixels = min(steps * batch * 256 + 10_000, 2_000_000)
+    recipe = Recipe(steps, batch, 0.001, pixels, dimmest=calibration.dimmest).suited_to(
+        network.sensor
+    )
+    trainer = Adam(network, recipe, rounded_forward(network, datapath))
+    rng = seeded(calibration.seed + 1)
+    return fit(trainer, network, calibration.pictures, recipe, rng, calibration.progress)[0]

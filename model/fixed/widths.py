@@ -1,7 +1,8 @@
 """How many bits each kind of number gets."""
 
 import math
-from dataclasses import dataclass, fields, replace
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
 
 from ..network import Network
 from ..support.errors import require_whole
@@ -15,24 +16,37 @@ _BOUNDS = {
 }
 
 
+def check_width(name: str, kind: str, bits: int) -> None:
+    require_whole(f"the {name} width", bits, *_BOUNDS[kind])
+
+
 @dataclass(frozen=True)
 class Widths:
-    """Bits of signals, weights, output pixels and table addresses. ``None`` lets jotnet choose."""
+    """Bits of signals, weights, output pixels and table addresses. ``None`` lets jotnet choose.
+
+    ``named`` sets single signals and matrices, as in ``{"layer1.g": 8, "output.D.weights": 6}``.
+    """
 
     signal: int | None = None
     weight: int | None = None
     output: int | None = None
     rho_address: int | None = None
     gradient_address: int | None = None
+    named: Mapping[str, int] = field(default_factory=dict, hash=False)
 
     def __post_init__(self) -> None:
         for name, bits in self.given().items():
-            require_whole(f"the {name.replace('_', ' ')} width", bits, *_BOUNDS[name])
+            check_width(name.replace("_", " "), name, bits)
 
     def given(self) -> dict[str, int]:
-        """The widths that are set."""
-        named = {field.name: getattr(self, field.name) for field in fields(self)}
-        return {name: bits for name, bits in named.items() if bits is not None}
+        """The kinds of width that are set."""
+        return {name: bits for name in _BOUNDS if (bits := getattr(self, name)) is not None}
+
+    def setting(self, name: str, bits: int) -> "Widths":
+        """With one kind of width, or one named signal or matrix, set."""
+        if name in _BOUNDS:
+            return Widths(**self.given() | {name: bits}, named=self.named)
+        return replace(self, named={**self.named, name: bits})
 
     def completed(self, network: Network) -> dict[str, int]:
         """These widths, with the rest chosen to suit the network's range of rates."""
@@ -40,4 +54,4 @@ class Widths:
         suited = Widths(12, 10, 12, 11, 8)
         if octaves > 12:
             suited = Widths(16, 14, min(octaves + 2, 32), 12, 6)
-        return replace(suited, **self.given()).given()
+        return suited.given() | self.given()

@@ -29,6 +29,13 @@ class Wire:
 
 
 @dataclass(frozen=True)
+class PlaneWire(Wire):
+    """Bit-planes one after another, in words of ``length`` pixels. Lines are padded to a word."""
+
+    planes: int = 1
+
+
+@dataclass(frozen=True)
 class Frame:
     """A picture's size, and the grid of patches on it."""
 
@@ -42,6 +49,8 @@ class Frame:
 
     def shape(self, wire: Wire) -> tuple[int, int, int]:
         """The shape of one frame of a signal."""
+        if isinstance(wire, PlaneWire):
+            return wire.planes * self.height, -(-self.width // wire.length), wire.length
         if wire.per_patch:
             return self.grid.count(self.height), self.grid.count(self.width), wire.length
         return self.height, self.width, wire.length

@@ -13,11 +13,11 @@ _CHUNK_NUMBERS = 2**18
 def binned_ml(sensor: Sensor, ones: np.ndarray) -> np.ndarray:
     """The likeliest rate from 0 to the peak, for each pixel of a capture's ones."""
     groups = JotGroups(sensor, pooled=True)
-    return fit_rates(groups, groups.count(ones))
+    return np.minimum(fit_rates(groups, groups.count(ones)), sensor.peak)
 
 
 def fit_rates(groups: JotGroups, counts: np.ndarray) -> np.ndarray:
-    """The same from pooled counts. ``ℓ`` is convex, so bisection finds where its slope is zero."""
+    """From pooled counts, and up to twice the peak. ``ℓ`` is convex, so bisection finds them."""
     rates, zero, one = hazard_grid(groups.sensor)
     # Times λ, which keeps the slope's sign and straightens it near zero.
     base = groups.readings @ zero * rates
@@ -40,4 +40,4 @@ def fit_rates(groups: JotGroups, counts: np.ndarray) -> np.ndarray:
     pixels = counts.reshape(-1, counts.shape[-1])
     chunks = np.array_split(pixels, -(-pixels.size // _CHUNK_NUMBERS))
     fitted = np.concatenate(map_threads(fit, chunks, "binning", progress=False))
-    return np.minimum(fitted, groups.sensor.peak).reshape(counts.shape[:-1])
+    return fitted.reshape(counts.shape[:-1])

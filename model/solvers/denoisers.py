@@ -1,4 +1,7 @@
-"""Baselines that bin and denoise. Those with a knob return the picture as a function of it."""
+"""Baselines that bin and denoise. Those with a knob return the picture as a function of it.
+
+They clip to the peak only at the end, because clipping the noise would darken the highlights.
+"""
 
 from collections.abc import Callable
 
@@ -8,7 +11,7 @@ from scipy import integrate, ndimage, special, stats
 from ..counts import JotGroups
 from ..sensor import Sensor
 from ..support.errors import import_extra
-from .binned import binned_ml, fit_rates
+from .binned import fit_rates
 
 Knob = Callable[[float], np.ndarray]
 
@@ -19,24 +22,25 @@ _SHARPENING_SIGMA = 0.7
 
 def blurred(sensor: Sensor, ones: np.ndarray) -> Knob:
     """Binned ML under a Gaussian of a given σ in pixels."""
-    binned = binned_ml(sensor, ones)
-    return lambda sigma: ndimage.gaussian_filter(binned, sigma)
+    groups = JotGroups(sensor, pooled=True)
+    binned = fit_rates(groups, groups.count(ones))
+    return lambda sigma: np.minimum(ndimage.gaussian_filter(binned, sigma), sensor.peak)
 
 
 def stabilised_bm3d(sensor: Sensor, ones: np.ndarray) -> Knob:
     """BM3D on the binned picture where its noise is 1, then sharpened by a given amount."""
     groups = JotGroups(sensor, pooled=True)
-    rates = np.linspace(0.002, 1, 512) ** 2 * sensor.peak
+    rates = np.linspace(0.002, 1, 512) ** 2 * 2 * sensor.peak
     information = groups.information(rates)
     stabilised = integrate.cumulative_trapezoid(np.sqrt(information), rates, initial=0)
 
     # The inverse must undo the mean of the transform, which differs from it when ones are few.
-    levels = rates[np.linspace(0, 511, 48).astype(int)]
+    levels = np.linspace(0.002, 1, 48) ** 2 * sensor.peak
     chances = special.gammainc(groups.thresholds, levels[:, None])
     draws = np.random.default_rng(0).binomial(groups.readings, chances, (2000, *chances.shape))
     means = np.interp(fit_rates(groups, draws), rates, stabilised).mean(axis=0)
 
-    denoised = _bm3d(np.interp(binned_ml(sensor, ones), rates, stabilised))
+    denoised = _bm3d(np.interp(fit_rates(groups, groups.count(ones)), rates, stabilised))
     detail = denoised - ndimage.gaussian_filter(denoised, _SHARPENING_SIGMA)
     means = np.maximum.accumulate(means)
     return lambda amount: np.interp(denoised + amount * detail, means, np.sqrt(levels)) ** 2

@@ -4,6 +4,7 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
+from ..bad_pixels import filled, pixel_mask
 from ..files.pictures import free_pictures
 from ..metrics import sensor_psnr
 from ..sensor import Sensor
@@ -28,10 +29,13 @@ def solve(
     method: str,
     *,
     solver: Solver | None = None,
+    bad_pixels: np.ndarray | None = None,
     progress: bool = False,
 ) -> np.ndarray:
     """The picture in photons per jot per frame, by a solver or a baseline."""
-    return solve_ones(sensor.count_ones(capture), sensor, method, solver, progress=progress)
+    ones = sensor.count_ones(capture)
+    bad = pixel_mask(bad_pixels, sensor, *(side // sensor.oversampling for side in ones.shape))
+    return solve_ones(ones, sensor, method, solver, bad=bad, progress=progress)
 
 
 def solve_ones(
@@ -41,6 +45,7 @@ def solve_ones(
     solver: Solver | None = None,
     *,
     truth: np.ndarray | None = None,
+    bad: np.ndarray | None = None,
     progress: bool = False,
 ) -> np.ndarray:
     """The same from each jot's ones.
@@ -50,11 +55,16 @@ def solve_ones(
     """
     require_choice("the method", method, METHODS)
     solver = solver or Solver()
+    if bad is not None:  # for the baselines, and for the solvers' start
+        by_pixel = ones.reshape(len(bad), -1, bad.shape[1], sensor.oversampling).swapaxes(1, 2)
+        ones = filled(by_pixel, bad).swapaxes(1, 2).reshape(ones.shape)
     if method in ("fista", "ista"):
         accelerate = method == "fista"
-        return proximal_pictures(sensor, ones, solver, accelerate=accelerate, progress=progress)[0]
+        return proximal_pictures(
+            sensor, ones, solver, accelerate=accelerate, bad=bad, progress=progress
+        )[0]
     if method == "ml":
-        return maximum_likelihood(sensor, ones, solver.iterations, progress)
+        return maximum_likelihood(sensor, ones, solver.iterations, bad, progress)
     if method == "binned":
         return binned_ml(sensor, ones)
     if method == "bm3d-paper":

@@ -12,10 +12,14 @@ _CHUNK_JOTS = 2**16
 
 
 def maximum_likelihood(
-    sensor: Sensor, ones: np.ndarray, iterations: int, progress: bool = False
+    sensor: Sensor,
+    ones: np.ndarray,
+    iterations: int,
+    bad: np.ndarray | None = None,
+    progress: bool = False,
 ) -> np.ndarray:
     """Minimise ``ℓ(Hx)`` for ``x`` from 0 to the peak, by L-BFGS-B from the binned picture."""
-    start, table = binned_ml(sensor, ones), LikelihoodTable(sensor, ones)
+    start, table = binned_ml(sensor, ones), LikelihoodTable(sensor, ones, bad)
     down, across = (sensor.blur_matrix(side).astype(np.float32) for side in start.shape)
     step = max(_CHUNK_JOTS // ones.shape[1], 1)
     bands = [slice(top, top + step) for top in range(0, len(ones), step)]

@@ -37,11 +37,13 @@ def safe_step(sensor: Sensor, prior: Prior) -> float:
 class _Patches:
     """One capture, cut into patches that each have the jots of their pixels."""
 
-    def __init__(self, sensor: Sensor, ones: np.ndarray, solver: Solver) -> None:
+    def __init__(
+        self, sensor: Sensor, ones: np.ndarray, solver: Solver, bad: np.ndarray | None
+    ) -> None:
         self.solver = solver
         self.prior = prior = make_prior(sensor, solver.dictionary, solver.mu, solver.rho_scale)
         self.grid = grid = Grid(prior.patch, solver.stride or prior.patch)
-        self.table = LikelihoodTable(sensor, ones)
+        self.table = LikelihoodTable(sensor, ones, bad)
         self.optics = PatchOptics(sensor, grid.patch, np.float32)
         self.dictionary = prior.dictionary.astype(np.float32)
 
@@ -138,10 +140,11 @@ def proximal_pictures(
     *,
     accelerate: bool,
     stops: Sequence[int] = (),
+    bad: np.ndarray | None = None,
     progress: bool = False,
 ) -> np.ndarray:
     """The picture after each of the ascending ``stops``, by default after the last iteration."""
-    problem, stops = _Patches(sensor, ones, solver), stops or [solver.iterations]
+    problem, stops = _Patches(sensor, ones, solver, bad), stops or [solver.iterations]
     grid, count = problem.grid, len(problem.starts)
     jots = count * (grid.patch * sensor.oversampling) ** 2
     chunks = np.array_split(np.arange(count), min(-(-jots // _CHUNK_JOTS), count))

@@ -49,7 +49,7 @@ class Readings:
 class LikelihoodTable:
     """A table for each kind of jot in a capture: each pair of a threshold and a count of ones."""
 
-    def __init__(self, sensor: Sensor, ones: np.ndarray) -> None:
+    def __init__(self, sensor: Sensor, ones: np.ndarray, bad: np.ndarray | None = None) -> None:
         s, outcomes = sensor.oversampling, sensor.frames + 1
         group = JotGroups(sensor, pooled=True).of_jot.reshape(s, 1, s).astype(np.int32)
         pairs = (ones.reshape(-1, s, ones.shape[1] // s, s) + group * outcomes).reshape(ones.shape)
@@ -61,6 +61,9 @@ class LikelihoodTable:
         groups, counts = np.divmod(np.flatnonzero(present), outcomes)
         slopes = (sensor.frames - counts[:, None]) * zero[groups] - counts[:, None] * one[groups]
         slopes *= rates / (1 + np.sqrt(rates)) / _CELLS_PER_UNIT
+        if bad is not None:  # one more kind of jot, which says nothing
+            self.kinds[np.kron(bad, np.ones((s, s), bool))] = len(slopes)
+            slopes, counts = np.vstack([slopes, 0 * rates]), np.append(counts, 0)
         slopes[:, 0] = slopes[:, 1]  # the end cells are straight, and go on for ever
         bends = np.diff(slopes, append=slopes[:, -1:])
         values = np.cumsum(slopes + bends / 2, axis=1) - (slopes + bends / 2)

@@ -70,7 +70,7 @@ class Trial:
         began = time.perf_counter()
         if model and method in _ENGINES:
             counts = model.network.groups.count(self.ones)
-            estimate = from_counts(counts, model, _ENGINES[method], progress)
+            estimate = from_counts(counts, model, _ENGINES[method], progress=progress)
         else:
             estimate = solve_ones(
                 self.ones, self.sensor, method, solver, truth=self.truth, progress=progress
@@ -86,13 +86,15 @@ def evaluate(
     *,
     methods: Sequence[str] | None = None,
     solver: Solver | None = None,
+    peak: float | None = None,
     seed: int = 0,
     progress: bool = False,
 ) -> list[Score]:
     """Score methods on captures of named pictures that run from 0 to 1, by the model's sensor.
 
     By default these are the model and the quick baselines. ``solver.stride`` also applies to a
-    model of independent patches. HDR sensors are scored on ``log(1+x)``.
+    model of independent patches. HDR sensors are scored on ``log(1+x)``. ``peak`` is the pictures'
+    white in photons, by default the sensor's.
     """
     if methods is None:
         methods = installed([*_ENGINES, "binned", "blur", "bm3d"])[model.datapath is None :]
@@ -106,7 +108,7 @@ def evaluate(
 
     scores = []
     for index, name in enumerate(progress_bar("pictures", progress, list(pictures))):
-        trial = Trial.capture(name, pictures[name], model.sensor, seed + index)
+        trial = Trial.capture(name, pictures[name], model.sensor.at_peak(peak), seed + index)
         scores += [
             trial.run(method, model, solver, progress)[1] for method in dict.fromkeys(methods)
         ]

@@ -25,8 +25,14 @@ def lowlight(setup: Setup) -> Outcome:
 
     stops = np.unique(np.geomspace(1, setup.iterations, 48).round().astype(int)).tolist()
     for method in ("fista", "ista"):
-        options = {"accelerate": method == "fista", "progress": setup.progress}
-        pictures = proximal_pictures(trial.sensor, trial.ones, solver, stops=stops, **options)
+        pictures = proximal_pictures(
+            trial.sensor,
+            trial.ones,
+            solver,
+            accelerate=method == "fista",
+            stops=stops,
+            progress=setup.progress,
+        )
         curves[method] = dict(zip(stops, map(trial.psnr, pictures), strict=True))
     others = ["ml", "binned", "blur", *["bm3d"] * setup.bm3d]
     levels = {name: trial.run(name, None, solver, setup.progress)[1].psnr for name in others}

@@ -1,6 +1,7 @@
 """Work on all cores. NumPy lets go of the interpreter lock, so threads are enough."""
 
 import os
+import threading
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from typing import TypeVar
@@ -22,8 +23,9 @@ def map_threads(
     function: Callable[[Item], Result], items: Sequence[Item], label: str, progress: bool
 ) -> list[Result]:
     """``function`` of each item, in order."""
-    if len(items) == 1:
-        return [function(items[0])]
+    # Work that is already on a worker's thread has the other cores busy beside it.
+    if len(items) == 1 or threading.current_thread() is not threading.main_thread():
+        return [function(item) for item in items]
     pool = ThreadPoolExecutor(core_count())
     try:
         with threadpool_limits(1):

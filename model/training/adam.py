@@ -12,10 +12,12 @@ from ..gradient import GradientTerms
 from ..metrics import on_scale
 from ..mlnet import forward
 from ..network import Network, Weights
+from ..optics import Probe, unprobed
 from ..rho import Array
 from .examples import Examples
 from .recipe import Recipe
 
+Forward = Callable[[Weights, Array], Array]
 _KNOTS = 2048
 
 
@@ -36,11 +38,11 @@ class InterpolatedTerms(GradientTerms):
         return segment[..., 0] + along * segment[..., 2], segment[..., 1] + along * segment[..., 3]
 
 
-def jax_forward(network: Network) -> Callable[[Weights, Array], Array]:
+def jax_forward(network: Network, probe: Probe = unprobed) -> Forward:
     """The network's forward pass as a JAX function of weights and counts."""
     terms = InterpolatedTerms(network.terms)
     return lambda weights, counts: forward(
-        network, jnp.asarray(counts, jnp.float32), weights=weights, terms=terms
+        network, jnp.asarray(counts, jnp.float32), weights=weights, terms=terms, probe=probe
     )
 
 
@@ -54,13 +56,15 @@ def _map_thresholds(function: Callable[[Array], Array], weights: Weights) -> Wei
 class Adam:
     """Minimises the logarithm of the loss. ``θ`` is learned as a logarithm, to stay positive."""
 
-    def __init__(self, network: Network, recipe: Recipe) -> None:
-        run, peak, log = jax_forward(network), network.sensor.peak, recipe.loss == "log"
+    def __init__(self, network: Network, recipe: Recipe, run: Forward | None = None) -> None:
+        run, peak, log = run or jax_forward(network), network.sensor.peak, recipe.loss == "log"
 
         def log_loss(parameters: Weights, counts: Array, truth: Array) -> Array:
             estimate = run(_map_thresholds(jnp.exp, parameters), counts)
             error = on_scale(estimate, peak, log) - on_scale(truth, peak, log)
-            return jnp.log(jnp.mean(jnp.mean(error**2, axis=(-2, -1))))
+            errors = jnp.mean(error**2, axis=(-2, -1))
+            # Crops of unlike exposure count by their relative error.
+            return jnp.mean(jnp.log(errors)) if recipe.dimmest < 1 else jnp.log(jnp.mean(errors))
 
         def adam(rate: float) -> optax.GradientTransformation:
             steps = recipe.steps

@@ -36,11 +36,13 @@ def make_examples(
     groups: JotGroups,
     pixels: int,
     rng: np.random.Generator,
+    dimmest: float = 1,
     progress: bool = False,
 ) -> Examples:
     """About ``pixels`` pixels of tiles, cut from pictures that run from 0 to 1.
 
-    Some are inverted or, for an HDR sensor, all are given another exposure.
+    Some are inverted or, for an HDR sensor, all are given another exposure. Then each is
+    dimmed by a factor from ``dimmest`` to 1.
     """
     if not pictures:
         raise JotnetError("there are no pictures to learn from")
@@ -55,7 +57,7 @@ def make_examples(
             tile = np.minimum(tile * 10 ** rng.uniform(-0.7, 0.7), 1)
         elif rng.random() < 0.3:
             tile = 1 - tile
-        tile = sensor.peak * tile
+        tile = sensor.peak * tile * (dimmest ** rng.random() if dimmest < 1 else 1)
         tiles.append(tile.astype(np.float32))
         counts.append(groups.count(sensor.simulate_ones(tile, rng)))
     return Examples(np.stack(tiles), np.stack(counts))

@@ -11,6 +11,8 @@ from ..sensor import Sensor
 from ..solvers.prior import Prior, make_prior
 from ..support.errors import JotnetError
 
+_FEW_READINGS = 64
+
 
 def cosine_atoms(patch: int, atoms: int, rng: np.random.Generator) -> np.ndarray:
     """``(patch², atoms)``: the lowest DCT frequencies, then random mixtures of low ones."""
@@ -23,9 +25,9 @@ def cosine_atoms(patch: int, atoms: int, rng: np.random.Generator) -> np.ndarray
     return np.hstack([basis, mixtures / np.linalg.norm(mixtures, axis=0)])[:, :atoms]
 
 
-def _network_rho(sensor: Sensor) -> Rho:
-    """Over decades, ``u`` must be the logarithm all the way up."""
-    return Rho(sensor.peak if sensor.high_dynamic_range else sensor.peak / 2)
+def _network_rho(sensor: Sensor, dimmest: float = 1) -> Rho:
+    """Linear from a typical grey up. Over decades, ``u`` must be the logarithm all the way."""
+    return Rho(sensor.peak if sensor.high_dynamic_range else sensor.peak * dimmest**0.5 / 2)
 
 
 def unrolled_ista(
@@ -55,10 +57,10 @@ def network_from_dictionary(
 
 
 def initial_network(
-    sensor: Sensor, architecture: Architecture, rng: np.random.Generator
+    sensor: Sensor, architecture: Architecture, rng: np.random.Generator, dimmest: float = 1
 ) -> Network:
     """The default start: preconditioned ISTA steps on a cosine dictionary."""
-    rho = _network_rho(sensor)
+    rho = _network_rho(sensor, dimmest)
     dictionary = cosine_atoms(architecture.patch, architecture.atoms, rng)
     analysis = np.linalg.pinv(dictionary)
     theta = np.full(architecture.atoms, 0.05)
@@ -71,5 +73,8 @@ def initial_network(
     else:
         weights = {"A": dictionary, "Q": dictionary.copy(), "D": dictionary}
         weights |= {"W": analysis, "theta": theta / 10}
-    clamp = design_clamp(JotGroups(sensor, architecture.coupled), rho)
-    return Network(sensor, architecture, rho, clamp, weights)
+    groups = JotGroups(sensor, architecture.coupled)
+    if architecture.coupled and groups.readings.sum() <= _FEW_READINGS:
+        # So few ones say little about the rate, and the best start for each total is learned.
+        weights["start"] = rho.inverse(groups.rate_of_total(rho.scale / 4, 2 * rho.scale))
+    return Network(sensor, architecture, rho, design_clamp(groups, rho), weights)

@@ -1,7 +1,8 @@
 """What a user can set in training."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
+from ..sensor import Sensor
 from ..support.errors import require_choice, require_number, require_whole
 from .examples import CROP
 
@@ -14,7 +15,8 @@ class Recipe:
     """How to train. ``pixels`` is how much is simulated beforehand, to draw batches from.
 
     ``trainer`` is ``adam``, or the paper's round-robin ``sgd``. ``loss`` is ``squared``, or ``log``
-    for the squared error of ``log(1+x)``; by default that is for HDR sensors only.
+    for the squared error of ``log(1+x)``; by default that is for HDR sensors only. Each picture's
+    white lies between ``dimmest`` times the sensor's peak and the peak.
     """
 
     steps: int = 20000
@@ -24,12 +26,18 @@ class Recipe:
     seed: int = 0
     trainer: str = "adam"
     loss: str | None = None
+    dimmest: float = 1.0
 
     def __post_init__(self) -> None:
         require_whole("steps", self.steps, 1, 10**8)
         require_whole("batch", self.batch, 1, 4096)
         require_number("the learning rate", self.learning_rate, 1e-9, 1)
         require_whole("pixels", self.pixels, CROP**2, 10**9)
+        require_number("dimmest", self.dimmest, 1e-4, 1)
         require_choice("the trainer", self.trainer, TRAINERS)
         if self.loss is not None:
             require_choice("the loss", self.loss, LOSSES)
+
+    def suited_to(self, sensor: Sensor) -> "Recipe":
+        """With the loss filled in."""
+        return replace(self, loss=self.loss or ("log" if sensor.high_dynamic_range else "squared"))

@@ -47,22 +47,38 @@ def train(
     With a ``dictionary``, training starts from ISTA on it. The weights that do best on a
     validation set are kept.
     """
-    recipe, architecture = recipe or Recipe(), architecture or Architecture()
-    recipe = replace(
-        recipe, loss=recipe.loss or ("log" if sensor.high_dynamic_range else "squared")
-    )
+    recipe, architecture = (recipe or Recipe()).suited_to(sensor), architecture or Architecture()
     rng = seeded(recipe.seed)
     if dictionary is None:
-        untrained = Model(name, initial_network(sensor, architecture, rng))
+        untrained = Model(name, initial_network(sensor, architecture, rng, recipe.dimmest))
     else:
         untrained = Model(name, network_from_dictionary(sensor, architecture, dictionary))
     network = untrained.network
     trainer = _trainer(network, recipe)
 
     pictures = free_pictures(sensor.high_dynamic_range) if pictures is None else pictures
-    seen, held_out = hold_out(pictures)
-    training = make_examples(seen, network.groups, recipe.pixels, rng, progress)
-    validation = make_examples(held_out, network.groups, min(recipe.pixels // 8, 100_000), rng)
+    best, best_psnr = fit(trainer, network, pictures, recipe, rng, progress)
+    record = asdict(recipe) | {
+        "start": "cosines" if dictionary is None else "dictionary",
+        "pictures": list(pictures),
+        "validation_psnr": round(best_psnr, 3),
+    }
+    return replace(untrained, network=replace(network, weights=best), training=record)
+
+
+def fit(
+    trainer: Trainer,
+    network: Network,
+    pictures: Mapping[str, np.ndarray],
+    recipe: Recipe,
+    rng: np.random.Generator,
+    progress: bool,
+) -> tuple[Weights, float]:
+    """The weights that did best on the validation set, and their PSNR there."""
+    (seen, held_out), groups = hold_out(pictures), network.groups
+    training = make_examples(seen, groups, recipe.pixels, rng, recipe.dimmest, progress)
+    few = min(recipe.pixels // 8, 100_000)
+    validation = make_examples(held_out, groups, few, rng, recipe.dimmest)
 
     best, best_psnr = trainer.weights, trainer.score(validation)
     for number in (bar := progress_bar("training", progress, range(1, recipe.steps + 1))):
@@ -72,20 +88,18 @@ def train(
             bar.set_postfix_str(f"validation {psnr:.2f} dB", refresh=False)
             if psnr > best_psnr:
                 best, best_psnr = trainer.weights, psnr
+    return best, best_psnr
 
-    record = asdict(recipe) | {
-        "start": "cosines" if dictionary is None else "dictionary",
-        "pictures": list(pictures),
-        "validation_psnr": round(best_psnr, 3),
-    }
-    return replace(untrained, network=replace(network, weights=best), training=record)
+
+def require_jax() -> None:
+    for library in ("jax", "optax"):
+        import_extra(library, "train")
 
 
 def _trainer(network: Network, recipe: Recipe) -> Trainer:
     if recipe.trainer == "sgd":
         return RoundRobin(network, recipe)
-    for library in ("jax", "optax"):
-        import_extra(library, "train")
+    require_jax()
     from .adam import Adam
 
     return Adam(network, recipe)

@@ -1,0 +1,25 @@
+"""Write the quantized weights, and the core as Verilog with a testbench."""
+
+import argparse
+
+from ..model import load_model
+from ..sim import export
+from . import options
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    options.add_model_subject(parser)
+    options.add_core(parser)
+    text = "frames a second to plan the core for (default: 30, or as near as the model gets)"
+    parser.add_argument("--fps", type=float, metavar="N", help=text)
+    options.add_output(parser, "DIR", "the folder for the files")
+
+
+def run(arguments: argparse.Namespace) -> None:
+    model = load_model(options.model_subject(arguments))
+    core = export(model, arguments.output, **options.core(arguments), progress=True)
+    print(
+        f"wrote {arguments.output}: weights, manifest.json, and rtl/{core['module']}.v for "
+        f"{core['width']}x{core['height']} pixels from {core['input']}, "
+        f"with {core['multipliers']} multipliers"
+    )

@@ -1,0 +1,33 @@
+"""Make a model from A, Q, W, theta and D that were trained elsewhere."""
+
+import argparse
+
+from ..model import import_weights, load_sensor, save_model
+from ..model.exchange.importing import ORDERS
+from ..model.files.access import check_output
+from . import options
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("weights", metavar="FILE", help="a .npz, .mat or .safetensors file")
+    options.add_sensor(parser)
+    options.add_number(parser, "--layers", 4, "how often the shared layer runs")
+    text = "where rho turns linear (default: the sensor's peak)"
+    parser.add_argument("--rho-scale", type=float, metavar="C", help=text)
+    text = "how a patch was flattened (default: column for .mat, otherwise row)"
+    parser.add_argument("--order", choices=ORDERS, help=text)
+    parser.add_argument("--name", help="the model's name (default: the file's)")
+    options.add_output(parser, "MODEL", "the model file")
+
+
+def run(arguments: argparse.Namespace) -> None:
+    check_output(arguments.output, (), arguments.weights, arguments.sensor)
+    settings = {name: getattr(arguments, name) for name in ("layers", "rho_scale", "order", "name")}
+    model = import_weights(arguments.weights, sensor=load_sensor(arguments.sensor), **settings)
+    save_model(arguments.output, model)
+    shape = model.architecture
+    print(
+        f"wrote {arguments.output}: {shape.patch}x{shape.patch} patches flattened by "
+        f"{model.training['order']}, {shape.atoms} atoms, {shape.layers} layers, "
+        f"c = {model.network.rho.scale:g}, for the sensor {arguments.sensor}"
+    )

@@ -1,0 +1,82 @@
+"""The bad-pixel mask."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+from amaranth import Module, Mux, Signal
+
+from ...model.fixed import shell
+from ...model.fixed.wires import Frame
+from ..parts.counters import Counter
+from ..parts.memory import Memory
+from ..parts.pipeline import Pipeline
+from .base import Parallelism, StageComponent
+
+_WORD = 18  # pixels in a word of the ROM, which fills a block RAM's width
+
+
+class Mark(StageComponent[shell.Mark]):
+    """A ROM with a bit for each pixel, read at the pace of the counts."""
+
+    @classmethod
+    def choices(cls, twin: shell.Mark, frame: Frame) -> Iterator[Parallelism]:
+        yield Parallelism((twin.inputs[0].length,), twin.output.length, frame.pixels)
+
+    def elaborate(self, platform: Any) -> Module:
+        m = Module()
+        p, bits = Pipeline(m), self.twin.mask.ravel()
+        words = np.pad(bits, (0, -len(bits) % _WORD)).reshape(-1, _WORD) @ 2 ** np.arange(_WORD)
+        m.submodules.mask = rom = Memory(_WORD, len(words), words.tolist())
+
+        beat = p.admit(self.i)
+        pixel = Counter(m, "pixel", len(bits), beat)
+        word, bit = Signal(range(len(words))), Signal(range(_WORD))
+        with m.If(pixel.wraps):
+            m.d.sync += [word.eq(0), bit.eq(0)]
+        with m.Elif(beat & (bit == _WORD - 1)):
+            m.d.sync += [word.eq(word + 1), bit.eq(0)]
+        with m.Elif(beat):
+            m.d.sync += bit.eq(bit + 1)
+        marks = p.fetch(rom, word)
+        p.emit(self.o, p.step([marks.bit_select(p.carry(bit), 1)]) * len(self.o.payload), beat)
+        return m
+
+
+class Fill(StageComponent[shell.Fill]):
+    """Remembers the last pixel, and the first of the last line."""
+
+    @classmethod
+    def choices(cls, twin: shell.Fill, frame: Frame) -> Iterator[Parallelism]:
+        yield Parallelism((twin.output.length, 1), twin.output.length, frame.pixels)
+
+    def elaborate(self, platform: Any) -> Module:
+        m = Module()
+        p = Pipeline(m)
+        beat = p.admit(self.i, self.j)
+        x = Counter(m, "x", self.frame.width, beat)
+        y = Counter(m, "y", self.frame.height, x.wraps)
+        arriving = [beat, self.i.payload, self.j.payload, x.value == 0, y.value == 0]
+        arrived, pixel, bad, first_column, first_row = p.step(arriving)
+
+        left, above = (Signal(len(pixel), name=name, reset_less=True) for name in ("left", "above"))
+        good = Mux(bad, Mux(first_column, Mux(first_row, 0, above), left), pixel)
+        with m.If(arrived):
+            m.d.sync += left.eq(good)
+            with m.If(first_column):
+                m.d.sync += above.eq(good)
+        p.age += 1
+        p.emit(self.o, list(self.o.payload.shape()(left)), beat)
+        return m
+
+
+class Gate(StageComponent[shell.Gate]):
+    """Zeroes the gradient of bad pixels."""
+
+    def elaborate(self, platform: Any) -> Module:
+        m = Module()
+        p = Pipeline(m)
+        beat = p.admit(self.i, self.j)
+        pairs = zip(self.i.payload, self.j.payload, strict=True)
+        p.emit(self.o, p.step([Mux(bad, 0, value) for value, bad in pairs]), beat)
+        return m

@@ -1,0 +1,77 @@
+"""The front end that sums bit-planes."""
+
+from collections.abc import Iterator
+from typing import Any
+
+from amaranth import Cat, Module, Mux, Signal, Value, unsigned
+from amaranth.lib import data, stream, wiring
+
+from ...model.fixed import shell
+from ...model.fixed.wires import Frame
+from ..parts.counters import Counter
+from ..parts.memory import Memory
+from ..parts.pipeline import Pipeline
+from ..parts.plumbing import Regroup
+from .base import Parallelism, StageComponent
+
+_ROUND_TRIP = 8  # cycles from reading a word of counts until its new value can be read
+
+
+def _words(twin: shell.SumPlanes, frame: Frame) -> int:
+    return frame.elements(twin.inputs[0]) // twin.inputs[0].length // twin.planes
+
+
+class SumPlanes(StageComponent[shell.SumPlanes]):
+    """All planes but the last add up in a frame of counts. The last takes the sums out with it."""
+
+    @classmethod
+    def choices(cls, twin: shell.SumPlanes, frame: Frame) -> Iterator[Parallelism]:
+        words, lanes = _words(twin, frame), twin.inputs[0].length
+        lead = (twin.planes - 1) * words * (_ROUND_TRIP if words < _ROUND_TRIP else 1)
+        yield Parallelism((lanes,), 1, words * lanes, lead=lead)
+
+    def elaborate(self, platform: Any) -> Module:
+        m = Module()
+        p, lanes, words = Pipeline(m), len(self.i.payload), _words(self.twin, self.frame)
+        clear = p.room
+        beat = Signal()
+        if words < _ROUND_TRIP:  # a word comes round again before its sum is stored
+            recent = Signal(_ROUND_TRIP - 1)
+            m.d.sync += recent.eq(Cat(beat, recent))
+            clear = clear & ~recent.any()
+        m.d.comb += [self.i.ready.eq(clear), beat.eq(clear & self.i.valid)]
+        word = Counter(m, "word", words, beat)
+        plane = Counter(m, "plane", self.twin.planes, word.wraps)
+
+        if self.twin.planes > 1:
+            sums = self._add_to_frame(m, p, beat, word, plane)
+        else:
+            sums = p.step(list(self.i.payload))
+        m.submodules.scatter = scatter = Regroup(self.twin.output.format, lanes, 1)
+        p.emit(wiring.flipped(scatter.i), sums, beat & plane.last)
+        self._trim_lines(m, scatter.o, words * lanes // self.frame.height)
+        return m
+
+    def _add_to_frame(
+        self, m: Module, p: Pipeline, beat: Value, word: Counter, plane: Counter
+    ) -> list[Value]:
+        # The last plane is never stored, which saves a bit when K is a power of two.
+        count = unsigned((self.twin.planes - 1).bit_length())
+        layout = data.ArrayLayout(count, len(self.i.payload))
+        m.submodules.counts = counts = Memory(layout.size, _words(self.twin, self.frame))
+        stored = layout(p.fetch(counts, word.value))
+        first = p.carry(plane.value == 0)
+        pairs = zip(stored, self.i.payload, strict=True)
+        sums = p.step([Mux(first, 0, old) + p.carry(bit) for old, bit in pairs])
+        m.d.comb += [
+            counts.write.eq(p.carry(beat, reset=True)),
+            counts.write_address.eq(p.carry(word.value)),
+            counts.write_word.eq(Cat(total[: count.width] for total in sums)),
+        ]
+        return sums
+
+    def _trim_lines(self, m: Module, padded: stream.Interface, padded_width: int) -> None:
+        p = Pipeline(m)
+        beat = p.admit(padded)
+        x = Counter(m, "x", padded_width, beat)
+        p.emit(self.o, p.step(list(padded.payload)), beat & (x.value < self.frame.width))

@@ -1,0 +1,1 @@
+"""Captures on disk, in the layouts that one-bit cameras and their tools write."""

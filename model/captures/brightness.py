@@ -1,0 +1,33 @@
+"""Noticing a capture that is far from the light that a model was trained for."""
+
+import numpy as np
+from scipy import special
+
+from ..model import Model
+
+_FAR = 8  # how many times darker than the dimmest white a capture's mean may be
+
+
+def brightness_note(model: Model, ones: np.ndarray, bad: np.ndarray | None) -> str | None:
+    """A warning if an exposure has more ones than a white picture, or those of a near black one."""
+    sensor, s = model.sensor, model.sensor.oversampling
+    by_pixel = ones.reshape(-1, s, ones.shape[1] // s, s).mean(axis=(1, 3))
+    share = (by_pixel if bad is None else by_pixel[~bad]).mean() / sensor.frames
+
+    def share_at(rate: float) -> float:
+        return float(special.gammainc(sensor.pixel_thresholds, rate).mean())
+
+    dimmest = sensor.peak * (
+        1e-3 if sensor.high_dynamic_range else model.training.get("dimmest", 1)
+    )
+    if share > share_at(sensor.peak):
+        kind, white = "brighter", f"brightest white, {sensor.peak:g}"
+        expected = share_at(sensor.peak)
+    elif share < share_at(dimmest / _FAR):
+        kind, white, expected = "darker", f"dimmest white, {dimmest:.3g}", share_at(dimmest)
+    else:
+        return None
+    return (
+        f"the capture is far {kind} than {model.name} was trained for: {share:.1%} of its bits "
+        f"are ones, and the model's {white} photons a frame, gives {expected:.1%}"
+    )

@@ -1,0 +1,1 @@
+"""Weights in from other tools, and out to them."""

@@ -1,0 +1,158 @@
+"""A quantized model's weights and tables, in the files that FPGA and C tools read."""
+
+import json
+import re
+from collections.abc import Iterator
+from dataclasses import asdict, dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..fixed import stages
+from ..fixed.formats import Format
+from ..model import Model
+
+MANIFEST_VERSION = 1
+_AXES = {
+    "weights": ["output", "input"],
+    "theta": ["atom"],
+    "table": ["address"],
+    "base": ["table", "address"],
+    "slope": ["table", "address"],
+    "origin": ["table"],
+    "shift": ["table"],
+    "table_of": ["count"],
+}
+
+
+@dataclass(frozen=True, eq=False)
+class Table:
+    """One of a stage's integer arrays."""
+
+    stage: stages.Stage
+    field: str
+    values: np.ndarray
+
+    @property
+    def name(self) -> str:
+        return f"{self.stage.name}_{self.field}".replace(".", "_")
+
+    @property
+    def format(self) -> Format:
+        stage = self.stage
+        if isinstance(stage, stages.MatVec):
+            return stage.weight_format
+        if self.field == "table":
+            return stage.output.format
+        fraction = 0
+        if isinstance(stage, stages.Shrink) or (
+            isinstance(stage, stages.Gradient) and self.values.ndim == 2
+        ):
+            fraction = stage.fraction
+        if self.field == "origin":
+            fraction = stage.inputs[-1].format.fraction
+        return Format.holding(self.values.min(), self.values.max(), fraction)
+
+    def words(self) -> list[str]:
+        """In row order, as two's complement in hexadecimal."""
+        width = self.format.width
+        return [f"{value % 2**width:0{-(-width // 4)}x}" for value in self.values.ravel().tolist()]
+
+
+def tables_of(model: Model) -> Iterator[Table]:
+    for stage in model.quantized().stages:
+        for field, values in stages.arrays_of(stage).items():
+            yield Table(stage, field, values)
+
+
+def comment_text(text: str) -> str:
+    """A user's text with nothing that could end, continue or add meaning to a comment."""
+    return '"' + re.sub(r"[^A-Za-z0-9 ._+-]", "_", text) + '"'
+
+
+def write_weights(model: Model, folder: Path, core: dict[str, Any]) -> None:
+    """Every table in every format, and the manifest, which also describes the ``core``."""
+    tables = list(tables_of(model))
+    for kind, render in (("mem", _readmemh), ("coe", _coe), ("mif", _mif)):
+        (folder / kind).mkdir()
+        for table in tables:
+            (folder / kind / f"{table.name}.{kind}").write_text(render(table))
+    (folder / "weights.h").write_text(_c_header(model, tables))
+    np.savez(folder / "weights.npz", allow_pickle=False, **{t.name: t.values for t in tables})
+    manifest = _manifest(model, tables) | {"core": core}
+    (folder / "manifest.json").write_text(json.dumps(manifest, indent=2) + "\n")
+
+
+def _summary(table: Table) -> str:
+    return f"{table.name}: {' x '.join(map(str, table.values.shape))}, {table.format}"
+
+
+def _readmemh(table: Table) -> str:
+    return "\n".join(table.words()) + "\n"
+
+
+def _coe(table: Table) -> str:
+    head = f"; {_summary(table)}\nmemory_initialization_radix=16;\nmemory_initialization_vector=\n"
+    return head + ",\n".join(table.words()) + ";\n"
+
+
+def _mif(table: Table) -> str:
+    rows = "".join(f"  {address} : {word};\n" for address, word in enumerate(table.words()))
+    return (
+        f"-- {_summary(table)}\nWIDTH={table.format.width};\nDEPTH={table.values.size};\n"
+        f"ADDRESS_RADIX=UNS;\nDATA_RADIX=HEX;\nCONTENT BEGIN\n{rows}END;\n"
+    )
+
+
+def _c_header(model: Model, tables: list[Table]) -> str:
+    lines = [
+        f"/* The jotnet model {comment_text(model.name)}. Numbers count 2^-FRACTION. */",
+        "#ifndef JOTNET_WEIGHTS_H\n#define JOTNET_WEIGHTS_H\n\n#include <stdint.h>",
+    ]
+    for table in tables:
+        format, name = table.format, f"jotnet_{table.name}"
+        bits = next(n for n in (8, 16, 32, 64) if n >= format.width)
+        kind = f"int{bits}_t" if format.signed else f"uint{bits}_t"
+        sides = "".join(f"[{side}]" for side in table.values.shape)
+        lines += [
+            f"\n#define {name.upper()}_WIDTH {format.width}",
+            f"#define {name.upper()}_FRACTION ({format.fraction})",
+            f"static const {kind} {name}{sides} = {_c_initializer(table.values)};",
+        ]
+    return "\n".join([*lines, "\n#endif\n"])
+
+
+def _c_initializer(values: np.ndarray, indent: str = "") -> str:
+    if values.ndim > 1:
+        rows = [_c_initializer(row, indent + "  ") for row in values]
+    else:
+        rows = [", ".join(map(str, values[k : k + 12].tolist())) for k in range(0, len(values), 12)]
+    return "{\n" + "".join(f"{indent}  {row},\n" for row in rows) + indent + "}"
+
+
+def _manifest(model: Model, tables: list[Table]) -> dict[str, Any]:
+    facts, datapath = model.describe(), model.quantized()
+    arrays = {
+        table.name: {
+            "stage": table.stage.name,
+            "shape": table.values.shape,
+            "axes": _AXES[table.field],
+            **{key: getattr(table.format, key) for key in ("width", "fraction", "signed")},
+            "files": {kind: f"{kind}/{table.name}.{kind}" for kind in ("mem", "coe", "mif")},
+        }
+        for table in tables
+    }
+    return {
+        "manifest_version": MANIFEST_VERSION,
+        **{key: facts[key] for key in ("name", "sensor", "network")},
+        "order": {
+            "arrays": "row-major: the last axis runs fastest",
+            "patches": "column by column",
+            "lookup": "address 0 is the lowest value of the input's format",
+        },
+        "counts": asdict(datapath.source)
+        | {"thresholds": model.network.groups.thresholds.tolist()},
+        "stages": [stages.describe(stage) for stage in datapath.stages],
+        "arrays": arrays,
+    }
