@@ -14,6 +14,7 @@ def jotnet(tmp_path, monkeypatch, capsys):
         found = main(shlex.split(line))
         printed = capsys.readouterr()
         assert found == status, printed.err
+        run.warnings = printed.err
         return printed.err if status else printed.out
 
     return run

@@ -41,10 +41,12 @@ def test_info(jotnet):
 def test_train_quantize_and_verify_a_new_model(jotnet):
     Path("own").mkdir()
     write_picture("own/blocks.png", pictures()["blocks"], 1)
-    jotnet("train --pictures own --patch 2 --atoms 2 --steps 3 --pixels 5000 -o mine.jotnet")
+    Path("camera.toml").write_text("frames = 3\npeak = 0.4")
+    shape = "--sensor camera.toml --patch 2 --atoms 2"
+    jotnet(f"train --pictures own {shape} --steps 3 --pixels 5000 -o mine.jotnet")
     assert "not quantized" in jotnet("verify mine.jotnet", status=1)
     jotnet("quantize mine.jotnet --pictures own --weight-bits 6 -o fixed.jotnet")
     model = load_model("fixed.jotnet")
     assert (model.name, model.architecture.atoms) == ("mine", 2)
     assert model.calibration["widths"]["weight"] == 6
-    assert "64 passed, 0 failed" in jotnet("verify --model fixed.jotnet --size 5x3")
+    assert "68 passed, 0 failed" in jotnet("verify --model fixed.jotnet --size 5x3")

@@ -53,3 +53,13 @@ def test_the_other_shipped_models_match_in_gateware(name, stride):
     bits = capture(model, 5, 6)
     in_fixed, in_rtl = (reconstruct(bits, model, engine=e, stride=stride) for e in ("fixed", "rtl"))
     assert np.array_equal(in_rtl, in_fixed)
+
+
+def test_spad_16_from_bit_planes_to_pixels():
+    model = load_model("spad-16")
+    bits, bad = capture(model, 11, 19), np.random.default_rng(0).random((11, 19)) < 0.1
+    core = plan(model, width=19, height=11, multipliers=12, planes=True, bad_pixels=bad)
+    planes = np.pad(bits, [(0, 0), (0, 0), (0, 13)], constant_values=1)
+    (recordings,) = simulate_runs([Run(Device.core(core), {"planes": planes[None]}, stall=True)])
+    pixels = core.datapath.output.format.real(recordings["output.x"].values)
+    assert np.array_equal(pixels, reconstruct(bits, model, engine="fixed", bad_pixels=bad).ravel())

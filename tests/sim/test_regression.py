@@ -72,7 +72,7 @@ def test_a_fault_names_its_stage_patch_and_element_and_leaves_a_waveform(
 
 def test_short_long_and_unsteady_streams_are_faults(lowlight):
     device = Device.core(plan(lowlight, width=3, height=2))
-    counts = captures(lowlight, device.plan.frame, np.random.default_rng(0))[:1]
+    counts = captures(lowlight, device.plan, np.random.default_rng(0))[:1]
     right = lowlight.datapath.run(counts[0]).ravel()
 
     def fault(values, withdrawn=()):
@@ -83,3 +83,20 @@ def test_short_long_and_unsteady_streams_are_faults(lowlight):
     assert "pixel (row 1, column 1), element 0: the stream stopped" in fault(right[:4])
     assert "1 numbers too many" in fault(np.append(right, 0))
     assert "withdrawn" in fault(right, [2])
+
+
+@pytest.mark.parametrize(("frames", "sizes"), [(1, [(17, 3)]), (5, [(3, 2), (16, 8), (35, 23)])])
+def test_bit_planes_and_bad_pixels(frames, sizes, tmp_path):
+    model, devices = fixed_model(Architecture(2, 2, 2, 1), Sensor(1, 0, frames, 1, ((1,),))), []
+    for width, height in sizes:
+        bad = np.random.default_rng(0).random((height, width)) < 0.15
+        bad[0, 0] = True
+        core = plan(model, width=width, height=height, multipliers=4, planes=True, bad_pixels=bad)
+        devices.append(Device.core(core, f"wide{width}"))
+    assert faults(model, devices, tmp_path) == []
+
+
+def test_bad_pixels_in_the_independent_form(tmp_path):
+    model, bad = fixed_model(INDEPENDENT), np.random.default_rng(0).random((7, 8)) < 0.3
+    core = plan(model, width=8, height=7, multipliers=14, bad_pixels=bad)
+    assert faults(model, [Device.core(core)], tmp_path) == []

@@ -1,0 +1,66 @@
+import json
+import subprocess
+
+import numpy as np
+from small_models import capture
+
+from jotnet.hw import plan
+from jotnet.hw.axi import AxiCore, axi_verilog
+from jotnet.sim.runner import cocotb_environment
+from jotnet.sim.verilator import compile_bench
+
+WIDTH, HEIGHT = 6, 5
+
+
+def top_level(core):
+    ports = AxiCore(core).signature.members
+    declared = "".join(
+        f"logic [{member.shape - 1}:0] {name} /*verilator public_flat_rw*/;\n"
+        for name, member in ports.items()
+    )
+    return f"module bench;\n{declared}core core (.*);\nendmodule\n"
+
+
+def test_no_cut_line_or_frame_spoils_the_next_frame(lowlight, tmp_path):
+    counts = [lowlight.counts(capture(lowlight, HEIGHT, WIDTH, seed)) for seed in range(2)]
+    good, other = ((frame.astype(object) @ 16 ** np.arange(10)).tolist() for frame in counts)
+
+    def frame(lines):
+        return [
+            [line, [int((y, x) == (0, 0)) for x in range(len(line))]]
+            for y, line in enumerate(lines)
+        ]
+
+    damaged = [  # what is sent, and the beats that must be filled or dropped
+        (frame([other[0], other[1][:2], *other[2:]]), 4),
+        (frame([other[0], other[1] + [7, 7, 7], *other[2:]]), 3),
+        (frame(other[:2]), 18),
+        (frame([other[0][:1]]), 29),
+        (frame(other + other[:2]), 12),
+        (frame([*other[:4], other[4][:5]]), 1),
+    ]
+    send = frame(other)[3:]  # joined in mid-frame
+    for lines, _ in damaged:
+        send += lines + frame(good)
+    # A cut with no tlast: the next frame starts within the line.
+    (line, marks), *rest = frame(good)
+    send += [*frame(other)[:2], [other[2][:3] + line, [0] * 3 + marks], *rest]
+    frames = 2 * len(damaged) + 2
+    (tmp_path / "lines.json").write_text(json.dumps({"send": send, "expect": frames * HEIGHT}))
+
+    core = plan(lowlight, width=WIDTH, height=HEIGHT, multipliers=16)
+    sources = {"bench.sv": top_level(core), "core.v": axi_verilog(core, "core")}
+    simulator = compile_bench(sources, trace=False, optimise=False, progress=False)
+    log = subprocess.run(
+        [simulator], cwd=tmp_path, env=cocotb_environment("axi_bench"), capture_output=True
+    )
+    assert (tmp_path / "result.json").exists(), log.stdout.decode()[-3000:]
+    result = json.loads((tmp_path / "result.json").read_text())
+
+    pixels, tuser = np.moveaxis(np.reshape(result["lines"], (frames, HEIGHT, 2, WIDTH)), 2, 0)
+    assert (pixels[1::2] == lowlight.datapath.run(counts[0])).all()
+    assert (tuser.reshape(frames, -1) == np.eye(1, WIDTH * HEIGHT)).all()
+    assert result["more"] == 0
+    assert result["errors"] == 12 + sum(beats for _, beats in damaged) + 15
+    for intact in (2, 8):  # these had only beats too many
+        assert np.array_equal(pixels[intact], lowlight.datapath.run(counts[1]))
