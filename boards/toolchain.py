@@ -14,6 +14,12 @@ from ..model.support.progress import announce
 from .catalog import Board
 
 ROUTE_LOG = "nextpnr.log"
+_SYNTHESIS_LOG = "yosys.log"
+# ABC9 fails an assertion on some sound designs, and synth_ecp5 has no switch to leave it out.
+_WITHOUT_ABC9 = (
+    "read_rtlil top.il; synth_ecp5 -top top -run :map_luts; abc -dress -lut 4:7; clean; "
+    "synth_ecp5 -top top -run map_cells:; write_json top.json"
+)
 _RESOURCES = {
     "luts": "TRELLIS_COMB",
     "flip_flops": "TRELLIS_FF",
@@ -36,7 +42,13 @@ class Routed:
 def synthesize(top: Elaboratable, board: Board, folder: Path, progress: bool) -> None:
     announce("synthesizing with Yosys", progress)
     board.platform().prepare(top, "top", debug_verilog=False).extract(folder)
-    _run("yosys", ["-q", "-l", "yosys.log", "top.ys"], folder)
+    try:
+        _run("yosys", ["-q", "-l", _SYNTHESIS_LOG, "top.ys"], folder, _SYNTHESIS_LOG)
+    except JotnetError as error:
+        if "ABC" not in str(error):
+            raise
+        announce("Yosys's ABC9 mapper crashed; synthesizing again with classic ABC", progress)
+        _run("yosys", ["-q", "-l", _SYNTHESIS_LOG, "-p", _WITHOUT_ABC9], folder, _SYNTHESIS_LOG)
 
 
 def place_and_route(board: Board, folder: Path, seed: int, progress: bool) -> Routed:
@@ -44,7 +56,7 @@ def place_and_route(board: Board, folder: Path, seed: int, progress: bool) -> Ro
     announce("placing and routing with nextpnr, which takes minutes", progress)
     files = f"--json top.json --lpf top.lpf --textcfg top.config --log {ROUTE_LOG} --report top.out"
     options = ["--quiet", "--timing-allow-fail", "--seed", str(seed), *board.chip_options]
-    _run("nextpnr-ecp5", [*options, *files.split()], folder)
+    _run("nextpnr-ecp5", [*options, *files.split()], folder, ROUTE_LOG)
     return read_routed(json.loads((folder / "top.out").read_text()))
 
 
@@ -69,7 +81,7 @@ def pack(folder: Path) -> Path:
     return folder / "top.bit"
 
 
-def _run(tool: str, arguments: list[str], folder: Path) -> None:
+def _run(tool: str, arguments: list[str], folder: Path, log: str | None = None) -> None:
     """Paths are relative, because the tools see the host through a WebAssembly sandbox."""
     name = f"yowasp-{tool}"
     # Beside this Python first, so that its environment need not be activated.
@@ -80,5 +92,9 @@ def _run(tool: str, arguments: list[str], folder: Path) -> None:
         [program, *arguments], cwd=folder, text=True, errors="replace", capture_output=True
     )
     if result.returncode:
-        ending = (result.stdout + result.stderr).splitlines()[-10:]
+        # A crash may reach only the log.
+        logged = (
+            (folder / log).read_text(errors="replace") if log and (folder / log).exists() else ""
+        )
+        ending = (logged + result.stdout + result.stderr).splitlines()[-10:]
         raise JotnetError(f"{tool} failed:\n" + "\n".join(ending))

@@ -51,7 +51,9 @@ def export(
             bad_pixels=bad_pixels,
         )
 
-    core = planned(fps or min(30, 0.99e6 * clock_mhz / planned(None).cycles_per_frame))
+    if fps is None:
+        fps = min(30, 0.99e6 * clock_mhz / planned(None).cycles_per_frame)
+    core = planned(fps)
     facts = {
         "module": MODULE,
         "width": width,

@@ -1,6 +1,7 @@
 """The flow around the tools. Place and route takes minutes, so its result is supplied."""
 
 import json
+import subprocess
 
 import pytest
 
@@ -21,7 +22,20 @@ def test_the_pll_hits_round_clocks_within_its_ranges(mhz):
     assert 400 <= mhz * setting.divide_out <= 800
 
 
-def test_synthesis_keeps_the_whole_core_between_the_pins(lowlight, tmp_path):
+@pytest.mark.parametrize("abc9_crashes", [False, True])
+def test_synthesis_keeps_the_whole_core_between_the_pins(
+    lowlight, abc9_crashes, tmp_path, monkeypatch
+):
+    real = subprocess.run
+
+    def crashing(command, **options):
+        if "top.ys" not in command:
+            return real(command, **options)
+        (tmp_path / "yosys.log").write_text("Executing ABC_OPS_REINTEGRATE pass\nERROR: Assert")
+        return subprocess.CompletedProcess(command, 1, "", "")
+
+    if abc9_crashes:
+        monkeypatch.setattr(subprocess, "run", crashing)
     board, core = find_board("ulx3s-85f"), plan(lowlight, **SMALL)
     toolchain.synthesize(board.top(core, PllSetting.nearest(25, 100)), board, tmp_path, False)
     cells = json.loads((tmp_path / "top.json").read_text())["modules"]["top"]["cells"].values()
