@@ -106,7 +106,9 @@ def _execute(command: list[str], folder: Path, runs: Sequence[Run], progress: bo
 
     with (
         (folder / "log").open("w") as log,
-        progress_bar("simulating gateware", progress, total=sum(sizes.values())) as bar,
+        progress_bar(
+            "simulating gateware", progress, total=sum(sizes.values()), counted=False
+        ) as bar,
         subprocess.Popen(
             command, cwd=folder, env=cocotb_environment(), stdout=log, stderr=log
         ) as child,

@@ -111,7 +111,7 @@ def reconstruct_file(
                 bar.update()
                 yield np.rot90(picture, rotate // 90)
 
-    with closing(pictures()) as source:
+    with closing(exposures.recording), closing(pictures()) as source:
         write_video(target, source, exposures.count, exposures.is_video, display)
     height, width = exposures.size[:: -1 if rotate % 180 else 1]
     return Written(exposures.count, width, height, _notes(exposures, warnings))

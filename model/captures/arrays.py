@@ -4,6 +4,7 @@ import json
 import math
 import zipfile
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 from functools import cache, partial
 from pathlib import Path
 from typing import IO
@@ -90,8 +91,11 @@ def open_npz(path: Path, layout: Layout) -> Stack:
     member = archive.open(f"{name}.npy")
     if by_column or len(shape) == 2:
         whole = _read_whole(shape, dtype.itemsize, partial(np.load, member))
-        return _as_described(time_first(shape, lambda frames: whole()[frames]), layout)
-    return _as_described(Stack(shape, partial(_read_member, member, shape, dtype, start)), layout)
+        stack = time_first(shape, lambda frames: whole()[frames])
+    else:
+        stack = Stack(shape, partial(_read_member, member, shape, dtype, start))
+    archive.close()  # the member keeps the file open
+    return replace(_as_described(stack, layout), close=member.close)
 
 
 def _read_member(
@@ -117,7 +121,7 @@ def open_hdf5(path: Path, layout: Layout, matlab: bool = False) -> Stack:
     stack = time_first(dataset.shape, dataset.__getitem__)
     if matlab and len(stack.shape) == 3:  # (H, W, T) there, and all axes reversed here
         stack = stack.mapped(stack.shape[:0:-1], lambda frames: frames.swapaxes(1, 2))
-    return _as_described(stack, layout)
+    return replace(_as_described(stack, layout), close=file.close)
 
 
 def open_mat(path: Path, layout: Layout) -> Stack:

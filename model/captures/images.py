@@ -1,5 +1,9 @@
 """Captures as pictures: TIFF stacks, and a frame in each PNG."""
 
+import logging
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -27,8 +31,9 @@ def open_png(path: Path, layout: Layout) -> Stack:
 
 
 def open_tiff(path: Path, layout: Layout) -> Stack:
-    file = tifffile.TiffFile(path)
-    pages, first = len(file.pages), file.pages.first
+    with _complaints_raised():
+        file = tifffile.TiffFile(path)
+        pages, first = len(file.pages), file.pages.first
     # tifffile saves three or four frames as the colour planes of one page.
     planes = first.shape[0] if first.axes == "SYX" else 1
     frame = first.shape[1:] if first.axes == "SYX" else first.shape
@@ -55,4 +60,19 @@ def open_tiff(path: Path, layout: Layout) -> Stack:
                 f"it declares {declared} frames and holds {stack.shape[0]}: it is cut"
             )
         stack = Stack((declared, *frame), read_contiguous)
-    return one_channel(stack, layout.channel) if len(frame) == 3 else stack
+    stack = one_channel(stack, layout.channel) if len(frame) == 3 else stack
+    return replace(stack, close=file.close)
+
+
+@contextmanager
+def _complaints_raised() -> Iterator[None]:
+    """tifffile only logs that a file is cut, and goes on with the pages that it found."""
+    records: list[logging.LogRecord] = []
+    logger, keep = logging.getLogger("tifffile"), records.append
+    logger.addFilter(keep)  # type: ignore[arg-type]
+    try:
+        yield
+    finally:
+        logger.removeFilter(keep)  # type: ignore[arg-type]
+    if errors := [record.getMessage() for record in records if record.levelno >= logging.ERROR]:
+        raise JotnetError(f"it is cut or damaged ({errors[0]})")

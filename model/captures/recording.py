@@ -4,6 +4,7 @@ import bisect
 import re
 import threading
 from collections.abc import Callable
+from contextlib import closing
 from itertools import accumulate
 from pathlib import Path
 from typing import Any
@@ -37,7 +38,8 @@ class Recording:
 
     def __init__(self, path: PathLike, layout: Layout | None = None) -> None:
         self.layout, self.files = layout or Layout(), _capture_files(Path(path))
-        self._lock, self._opened = threading.Lock(), {}  # type: ignore[var-annotated]
+        self._lock = threading.Lock()
+        self._opened: dict[int, Stack] = {}
         shapes = [self._stack(index).shape for index in range(len(self.files))]
         for file, shape in zip(self.files, shapes, strict=True):
             if shape[1:] != shapes[0][1:]:
@@ -59,17 +61,19 @@ class Recording:
                 with reading(self.files[index], "capture"):
                     pieces.append(stack.read(start - offset, end - offset))
                 start = end
-        # Files may differ in how they store a one.
-        if len(pieces) > 1 and not self.layout.counts:
-            pieces = [_ones_as_1(piece) for piece in pieces]
         return np.concatenate(pieces) if len(pieces) > 1 else pieces[0]
 
     def _stack(self, index: int) -> Stack:
         if index not in self._opened:
-            self._opened.clear()
+            self.close()
             with reading(self.files[index], "capture") as path:
                 self._opened[index] = _open_file(path, self.layout)
         return self._opened[index]
+
+    def close(self) -> None:
+        """Let go of the open file. Reading opens it again."""
+        while self._opened:
+            self._opened.popitem()[1].close()
 
     def __getstate__(self) -> dict[str, Any]:
         """For workers elsewhere, which open the files themselves."""
@@ -78,11 +82,6 @@ class Recording:
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(state, _lock=threading.Lock())
-
-
-def _ones_as_1(frames: np.ndarray) -> np.ndarray:
-    top = frames.max()
-    return frames == top if top in (255, 65535) and np.isin(frames, (0, top)).all() else frames
 
 
 def _open_file(path: Path, layout: Layout) -> Stack:
@@ -138,10 +137,12 @@ def _by_number(file: Path) -> tuple[list, str]:
 
 def read_capture(path: PathLike, layout: Layout | None = None) -> np.ndarray:
     """A whole capture in memory, ``(frames, height, width)``, with its values as stored."""
-    recording = Recording(path, layout)
-    if np.prod(recording.shape, dtype=float) > _MOST_JOTS_IN_MEMORY:
-        raise JotnetError(f"{path} has shape {recording.shape}; use reconstruct_file to stream it")
-    return recording.read(0, recording.shape[0])
+    with closing(Recording(path, layout)) as recording:
+        if np.prod(recording.shape, dtype=float) > _MOST_JOTS_IN_MEMORY:
+            raise JotnetError(
+                f"{path} has shape {recording.shape}; stream it with reconstruct_file"
+            )
+        return recording.read(0, recording.shape[0])
 
 
 def write_capture(path: PathLike, capture: np.ndarray) -> None:

@@ -14,6 +14,7 @@ class Stack:
 
     shape: tuple[int, ...]
     read: Callable[[int, int], np.ndarray]
+    close: Callable[[], None] = lambda: None
 
     def mapped(self, shape: tuple[int, ...], change: Callable[[np.ndarray], np.ndarray]) -> "Stack":
         """With frames that ``change`` turns into frames of ``shape``."""

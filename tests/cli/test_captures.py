@@ -46,6 +46,16 @@ def test_four_frames_that_tifffile_stores_as_colours(tmp_path):
     assert np.array_equal(Recording(tmp_path / "c.tif").read(1, 3), bits[1:3])
 
 
+@pytest.mark.parametrize(
+    "name", [n for n in layouts.ANY_SIZE if n.startswith(("np", "tif", "hdf"))]
+)
+def test_a_cut_file_is_never_read_as_a_shorter_one(jotnet, name, tmp_path, caplog):
+    path, flags = layouts.ANY_SIZE[name](tmp_path, scene(21, 27, 5)[0])
+    path.write_bytes(path.read_bytes()[: path.stat().st_size * 3 // 5])
+    assert "cannot read the capture" in jotnet(f"{RUN} '{path}' {flags} -o out.npy", status=1)
+    assert not caplog.records
+
+
 def test_channels_and_arrays_can_be_chosen(tmp_path):
     bits = scene(21, 27)[0]
     np.savez(tmp_path / "c.npz", dark=0 * bits, lit=np.stack([1 - bits, bits], axis=-1))
