@@ -1,39 +1,90 @@
 """The boards that jotnet builds for."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Any
 
-from amaranth import Elaboratable
+from amaranth import Module
 from amaranth.build.plat import Platform
-from amaranth_boards.ulx3s import ULX3S_85F_Platform
+from amaranth_boards.ecpix5 import ECPIX585Platform
+from amaranth_boards.icebreaker import ICEBreakerPlatform
+from amaranth_boards.ulx3s import ULX3S_25F_Platform, ULX3S_85F_Platform
 
-from ..hw.planning import ECP5_85F_MULTIPLIERS, Plan
+from ..hw.planning import DEFAULT_CLOCK_MHZ, ECP5_85F_MULTIPLIERS
+from ..model.files.models import DEFAULT_MODEL
 from ..model.support.errors import JotnetError
-from .pll import PllSetting
-from .ulx3s import Ulx3sTop
+from .systems import CameraSystem, SerialSystem, System, UsbSystem
+from .tops import ecpix5, icebreaker, ulx3s
 
 
 @dataclass(frozen=True)
 class Board:
-    """A platform from amaranth-boards, its top level, and what its chip holds."""
+    """A platform from amaranth-boards, what runs on it, what its chip holds, and its defaults.
+
+    ``chip`` is nextpnr's options, and ``programmer`` the board's name in openFPGALoader. With a
+    ``device``, the design is timed as ``chip`` and packed for that part of the same die.
+    """
 
     platform: Callable[[], Platform]
-    top: Callable[[Plan, PllSetting], Elaboratable]
-    chip_options: tuple[str, ...]
+    system: type[System]
+    top: Callable[[Any, Any], Module]
     crystal_mhz: float
-    multipliers: int
-    block_rams: int
+    chip: str
+    programmer: str
+    family: str = "ecp5"
+    device: str | None = None
+    multipliers: int = ECP5_85F_MULTIPLIERS
+    block_rams: int = 208
+    model: str = DEFAULT_MODEL
+    width: int = 640
+    height: int = 480
+    fps: float = 30
+    clock_mhz: float = DEFAULT_CLOCK_MHZ
 
 
 DEFAULT_BOARD = "ulx3s-85f"
+_ULX3S = Board(
+    ULX3S_85F_Platform,
+    CameraSystem,
+    ulx3s.ulx3s,
+    ulx3s.CRYSTAL_MHZ,
+    chip="--85k --package CABGA381 --speed 6",
+    programmer="ulx3s",
+)
 BOARDS = {
-    DEFAULT_BOARD: Board(
-        ULX3S_85F_Platform,
-        Ulx3sTop,
-        chip_options=("--85k", "--package", "CABGA381", "--speed", "6"),
-        crystal_mhz=25,
-        multipliers=ECP5_85F_MULTIPLIERS,
-        block_rams=208,
+    DEFAULT_BOARD: _ULX3S,
+    "ulx3s-25f": replace(
+        _ULX3S,
+        platform=ULX3S_25F_Platform,
+        chip="--25k --package CABGA381 --speed 6",
+        multipliers=28,
+        block_rams=56,
+    ),
+    "ecpix5-85f": Board(
+        ECPIX585Platform,
+        UsbSystem,
+        ecpix5.ecpix5,
+        ecpix5.CRYSTAL_MHZ,
+        # nextpnr's block RAM delays for 5G parts look three times too good.
+        chip="--um-85k --package CABGA554 --speed 8",
+        device="LFE5UM5G-85F",
+        programmer="ecpix5",
+        fps=20,
+    ),
+    "icebreaker": Board(
+        ICEBreakerPlatform,
+        SerialSystem,
+        icebreaker.icebreaker,
+        icebreaker.CRYSTAL_MHZ,
+        chip="--up5k --package sg48",
+        programmer="ice40_generic",
+        family="ice40",
+        multipliers=8,
+        block_rams=30,
+        model="tiny",
+        width=64,
+        height=48,
+        clock_mhz=24,
     ),
 }
 

@@ -1,140 +1,153 @@
 """From a quantized model to a bitstream that has been simulated and meets timing."""
 
+import hashlib
 import json
-import math
 import shutil
 import tempfile
+from importlib import metadata
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from ..hw.core import ecp5_blocks
-from ..hw.planning import DEFAULT_CLOCK_MHZ, Plan, plan, takes_planes
-from ..model.bad_pixels import pixel_mask
 from ..model.engines import from_counts
-from ..model.files.access import PathLike, make_folder, writing
-from ..model.model import Model
+from ..model.files.access import PathLike, make_folder, writing, writing_folder
 from ..model.support.errors import JotnetError, require_whole
+from ..model.support.progress import announce
 from ..model.support.seeds import seeded
 from ..sim.engine import run_core
 from ..sim.stimuli import photograph_counts
-from . import toolchain
-from .catalog import DEFAULT_BOARD, find_board
-from .pin_port import port_cycles_per_pixel
-from .pll import PllSetting
+from ..sim.verilator import cache_folder
+from . import timing, toolchain
+from .catalog import Board, find_board
+from .design import Design
+from .estimation import Estimate, fitted, multiplier_use
+from .identity import digest
+from .target import Target
 
-BITSTREAM, REPORT, FAILED_LOG = "jotnet.bit", "report.json", "nextpnr-failed.log"
+REPORT, FAILED_LOG = "report.json", "nextpnr-failed.log"
+_MEASURED, _PACKED = "measured.json", "bitstream"
+_SIMULATED_FRAMES = 2
+
+
+def bitstream_name(board: Board) -> str:
+    """openFPGALoader goes by the suffix."""
+    return "jotnet.bin" if board.family == "ice40" else "jotnet.bit"
 
 
 def build(
-    model: Model,
-    output: PathLike,
-    *,
-    board: str = DEFAULT_BOARD,
-    width: int = 640,
-    height: int = 480,
-    fps: float = 30,
-    clock_mhz: float = DEFAULT_CLOCK_MHZ,
-    seed: int = 1,
-    planes: bool | None = None,
-    bad_pixels: np.ndarray | None = None,
-    progress: bool = False,
+    target: Target, output: PathLike, *, seed: int = 1, seeds: int = 1, progress: bool = False
 ) -> dict[str, Any]:
     """Write the bitstream, nextpnr's log and ``report.json`` to a folder, and return the report.
 
-    ``planes`` and ``bad_pixels`` are as in ``jotnet.hw.plan``, but ``planes`` is on if it can be.
-    The PLL makes the clock nearest to ``clock_mhz``. ``seed`` is the placer's. A build that misses
-    timing or the frame rate is an error, and leaves an earlier build in the folder as it was.
+    The placer tries ``seeds`` seeds from ``seed`` up, until one meets timing. A build that misses
+    timing or the frame rate is an error, and leaves an earlier build in the folder as it was. One
+    that was made before comes from the cache.
     """
-    require_whole("the seed", seed, 0, 2**31 - 1)
-    target = find_board(board)
-    clock = PllSetting.nearest(target.crystal_mhz, clock_mhz)
-    core = plan(
-        model,
-        width=width,
-        height=height,
-        fps=fps,
-        clock_mhz=clock.mhz,
-        multipliers=target.multipliers,
-        planes=takes_planes(model, planes),
-        bad_pixels=bad_pixels,
-    )
-    if (needed := ecp5_blocks(core)["DP16KD"]) > target.block_rams:
-        summing = ". Summing bit-planes takes a whole frame of counts, which --input counts saves"
-        raise JotnetError(
-            f"{model.name} needs {needed} block RAMs at {width}x{height}, and {board} has "
-            f"{target.block_rams}. Line buffers grow with the width, so try a narrower frame"
-            + summing
-            * bool(core.lead_cycles)
-        )
-    folder = make_folder(output)
+    require_whole("the seed", seed, 0, 2**30)
+    require_whole("the number of seeds", seeds, 1, 1000)
+    board = find_board(target.board)
+    announce("1/5 estimating", progress)
+    design, estimate = fitted(target)
+    if not estimate.fits:
+        raise JotnetError("; ".join(estimate.obstacles))
+    folder, inputs = make_folder(output), toolchain.prepare(board, design)
 
-    cycles_per_pixel = _simulate(
-        model, core, pixel_mask(bad_pixels, model.sensor, height, width), progress
-    )
-    pixel_clock = clock.mhz * 1e6 / core.frame.pixels
-    if (rate := pixel_clock / cycles_per_pixel) < fps:
-        raise JotnetError(
-            f"in simulation the core reaches {rate:.2f} frames/s, short of {fps:g}; "
-            "ask for a little more, which builds a wider core, or for less"
-        )
+    tools = [metadata.version(f"yowasp-{tool}") for tool in ("yosys", f"nextpnr-{board.family}")]
+    key = hashlib.sha256(inputs.digest() + repr([tools, board.chip, board.device]).encode())
+    tried = range(seed, seed + seeds)
+    places = {n: cache_folder() / "builds" / f"{key.hexdigest()[:32]}-{n}" for n in tried}
+    if kept := next((place for place in places.values() if (place / _MEASURED).exists()), None):
+        announce("reusing an unchanged build", progress)
+    else:
+        cycles = _simulate(board, design, target.rate, progress)
+        with tempfile.TemporaryDirectory(prefix="jotnet-") as scratch:
+            inputs.extract(work := Path(scratch))
+            measured = _route(board, design, work, tried, folder / FAILED_LOG, progress) | cycles
+            announce("5/5 packing the bitstream", progress)
+            with writing_folder(kept := places[measured["seed"]]) as entry:
+                shutil.copy(toolchain.pack(board, work), entry / _PACKED)
+                shutil.copy(work / toolchain.ROUTE_LOG, entry)
+                (entry / _MEASURED).write_text(json.dumps(measured))
 
-    with tempfile.TemporaryDirectory(prefix="jotnet-") as scratch:
-        work = Path(scratch)
-        toolchain.synthesize(target.top(core, clock), target, work, progress)
-        routed = toolchain.place_and_route(target, work, seed, progress)
-        _require_timing(routed, clock.mhz, work / toolchain.ROUTE_LOG, folder / FAILED_LOG)
-        report = {
-            "board": board,
-            "model": model.name,
-            "width": width,
-            "height": height,
-            "input": core.datapath.source.name,
-            "clock_mhz": clock.mhz,
-            "fmax_mhz": routed.fmax_mhz,
-            "cycles_per_pixel": cycles_per_pixel,
-            "frames_per_second": rate,
-            "link_frames_per_second": {"pins": pixel_clock / port_cycles_per_pixel(core)},
-            "resources": routed.resources,
-            "stage_multipliers": {
-                n: s.multipliers for n, s in core.stages.items() if s.multipliers
-            },
-            "seed": seed,
-        }
-        (work / REPORT).write_text(json.dumps(report, indent=2) + "\n")
-        _deliver(toolchain.pack(work), folder / BITSTREAM)
-        for name in (toolchain.ROUTE_LOG, REPORT):
-            _deliver(work / name, folder / name)
+    report = _report(target, design, estimate, json.loads((kept / _MEASURED).read_text()))
+    _require_rate(report["frames_per_second"], target.rate)
+    with writing_folder(folder) as files:
+        shutil.copy(kept / _PACKED, files / bitstream_name(board))
+        shutil.copy(kept / toolchain.ROUTE_LOG, files)
+        (files / REPORT).write_text(json.dumps(report, indent=2) + "\n")
     (folder / FAILED_LOG).unlink(missing_ok=True)
     return report
 
 
-def _simulate(model: Model, core: Plan, bad: np.ndarray | None, progress: bool) -> float:
-    """Cycles a pixel in steady state, from frames that must also match the twin."""
-    counts = photograph_counts(model, core.frame, seeded(0))
-    result = run_core(core, np.stack([counts] * 3), progress)
-    expected = from_counts(counts, model, "fixed", bad)
-    if wrong := np.count_nonzero(core.datapath.output.format.real(result.pixels) != expected):
+def _simulate(board: Board, design: Design, fps: float, progress: bool) -> dict[str, int]:
+    """The core's cycles, from frames that must also match the twin."""
+    announce("2/5 simulating whole frames", progress)
+    model, plan = design.model, design.plan
+    counts = photograph_counts(model, plan.frame, seeded(0))
+    result = run_core(plan, np.stack([counts] * _SIMULATED_FRAMES), progress, board.family)
+    expected = from_counts(counts, model, "fixed", design.bad)
+    if wrong := np.count_nonzero(plan.datapath.output.format.real(result.pixels) != expected):
         raise JotnetError(f"{wrong} simulated pixels differ from the twin; run `jotnet verify`")
-    return result.cycles_per_pixel
+    period = int(np.diff(result.frame_ends).max())
+    _require_rate(design.clock_mhz * 1e6 / period, fps)
+    return {"cycles_per_frame": period, "latency_cycles": max(result.frame_ends[0] - period, 0)}
 
 
-def _require_timing(routed: toolchain.Routed, mhz: float, log: Path, kept_log: Path) -> None:
-    if not math.isclose(routed.constraint_mhz, mhz, rel_tol=1e-3):
-        fault = f"nextpnr timed a clock of {routed.constraint_mhz:g} MHz, not the PLL's {mhz:g}"
-    elif routed.fmax_mhz < mhz:
-        fault = (
-            f"timing is not met: the routed design reaches {routed.fmax_mhz:.1f} MHz, not {mhz:g}. "
-            f"The slowest path runs from {' to '.join(routed.critical_path)}. "
-            "Try another seed or a slower clock"
+def _require_rate(reached: float, fps: float) -> None:
+    if reached < fps:
+        raise JotnetError(
+            f"in simulation the core reaches {reached:.2f} frames/s, short of {fps:g}; "
+            "ask for a little more, which builds a wider core, or for less"
         )
-    else:
-        return
-    _deliver(log, kept_log)
-    raise JotnetError(f"{fault}. No bitstream was written; see {kept_log}")
 
 
-def _deliver(source: Path, target: Path) -> None:
-    with writing(target) as scratch:
-        shutil.copyfile(source, scratch)
+def _route(
+    board: Board, design: Design, work: Path, seeds: range, failed_log: Path, progress: bool
+) -> dict[str, Any]:
+    announce("3/5 synthesizing with Yosys", progress)
+    toolchain.synthesize(board, work)
+    for seed in seeds:
+        announce(f"4/5 placing and routing with seed {seed}, which takes minutes", progress)
+        routed = toolchain.place_and_route(board, work, seed)
+        clocks = timing.by_domain(routed, wanted := board.system.clocks(design))
+        if not (miss := timing.describe_miss(clocks, design.plan)):
+            reached = {n: {"mhz": wanted[n], "fmax_mhz": c.fmax_mhz} for n, c in clocks.items()}
+            return {"seed": seed, "clocks": reached, "resources": routed.resources}
+        announce(f"seed {seed} misses timing: {miss}", progress and seed != seeds[-1])
+    with writing(failed_log) as scratch:
+        shutil.copyfile(work / toolchain.ROUTE_LOG, scratch)
+    raise JotnetError(
+        f"timing is not met: {miss}. Try more --seeds or a slower clock. "
+        f"No bitstream was written; see {failed_log}"
+    )
+
+
+def _report(
+    target: Target, design: Design, estimate: Estimate, measured: dict[str, Any]
+) -> dict[str, Any]:
+    plan, period = design.plan, measured["cycles_per_frame"]
+    return {
+        "board": target.board,
+        "model": design.model.name,
+        "digest": digest(design.model).hex(),
+        "width": plan.frame.width,
+        "height": plan.frame.height,
+        "input": plan.datapath.source.name,
+        "loadable": plan.loadable,
+        "clock_mhz": design.clock_mhz,
+        "fmax_mhz": measured["clocks"]["sync"]["fmax_mhz"],
+        "clocks": measured["clocks"],
+        "cycles_per_pixel": period / plan.frame.pixels,
+        "frames_per_second": design.clock_mhz * 1e6 / period,
+        "link_frames_per_second": estimate.link_frames_per_second,
+        "latency_cycles": measured["latency_cycles"],
+        "multiplier_use": multiplier_use(plan, period),
+        "resources": measured["resources"],
+        "stage_multipliers": {n: s.multipliers for n, s in plan.stages.items() if s.multipliers},
+        "estimate": {
+            name: getattr(estimate, name)
+            for name in ("multipliers", "block_rams", "cycles_per_pixel")
+        },
+        "seed": measured["seed"],
+    }

@@ -1,100 +1,107 @@
-"""Yosys, nextpnr and ecppack, from their YoWASP wheels."""
+"""Yosys, nextpnr and the bitstream packers, from their YoWASP wheels."""
 
 import json
-import shutil
-import subprocess
-import sysconfig
+import re
 from dataclasses import dataclass
 from pathlib import Path
 
-from amaranth import Elaboratable
+from amaranth.build.run import BuildPlan
 
 from ..model.support.errors import JotnetError
-from ..model.support.progress import announce
+from ..sim.yowasp import run_tool
 from .catalog import Board
+from .design import Design
 
 ROUTE_LOG = "nextpnr.log"
 _SYNTHESIS_LOG = "yosys.log"
 # ABC9 fails an assertion on some sound designs, and synth_ecp5 has no switch to leave it out.
-_WITHOUT_ABC9 = (
-    "read_rtlil top.il; synth_ecp5 -top top -run :map_luts; abc -dress -lut 4:7; clean; "
-    "synth_ecp5 -top top -run map_cells:; write_json top.json"
-)
+_WITHOUT_ABC9 = {
+    "ecp5": "read_rtlil top.il; synth_ecp5 -top top -run :map_luts; abc -dress -lut 4:7; clean; "
+    "synth_ecp5 -top top -run map_cells:; write_json top.json",
+    "ice40": "read_rtlil top.il; synth_ice40 -top top -noabc9; write_json top.json",
+}
+_FILES = {"ecp5": "--lpf top.lpf --textcfg top.config", "ice40": "--pcf top.pcf --asc top.config"}
 _RESOURCES = {
-    "luts": "TRELLIS_COMB",
-    "flip_flops": "TRELLIS_FF",
-    "multipliers": "MULT18X18D",
-    "block_rams": "DP16KD",
-    "pins": "TRELLIS_IO",
+    "ecp5": {
+        "luts": "TRELLIS_COMB",
+        "flip_flops": "TRELLIS_FF",
+        "multipliers": "MULT18X18D",
+        "block_rams": "DP16KD",
+        "pins": "TRELLIS_IO",
+    },
+    "ice40": {
+        "luts": "ICESTORM_LC",
+        "multipliers": "ICESTORM_DSP",
+        "block_rams": "ICESTORM_RAM",
+        "pins": "SB_IO",
+    },
 }
 
 
 @dataclass(frozen=True)
-class Routed:
-    """What nextpnr reports of a routed design."""
+class RoutedClock:
+    """What a clock was asked for and reached, and the cells along its slowest path."""
 
     constraint_mhz: float
     fmax_mhz: float
-    critical_path: tuple[str, str]
+    slowest_path: list[str]
+
+
+@dataclass(frozen=True)
+class Routed:
+    """What nextpnr reports of a routed design. Clocks go by their nets' names."""
+
+    clocks: dict[str, RoutedClock]
     resources: dict[str, dict[str, int]]
 
 
-def synthesize(top: Elaboratable, board: Board, folder: Path, progress: bool) -> None:
-    announce("synthesizing with Yosys", progress)
-    board.platform().prepare(top, "top", debug_verilog=False).extract(folder)
+def prepare(board: Board, design: Design) -> BuildPlan:
+    """The tools' input files. They name no source line, so they change only with the design."""
+    platform = board.platform()
+    top = board.top(board.system(design), platform)  # type: ignore[call-arg]
+    return platform.prepare(top, "top", debug_verilog=False, emit_src=False)
+
+
+def synthesize(board: Board, folder: Path) -> None:
     try:
-        _run("yosys", ["-q", "-l", _SYNTHESIS_LOG, "top.ys"], folder, _SYNTHESIS_LOG)
+        run_tool("yosys", ["-q", "-l", _SYNTHESIS_LOG, "top.ys"], folder, _SYNTHESIS_LOG)
     except JotnetError as error:
         if "ABC" not in str(error):
             raise
-        announce("Yosys's ABC9 mapper crashed; synthesizing again with classic ABC", progress)
-        _run("yosys", ["-q", "-l", _SYNTHESIS_LOG, "-p", _WITHOUT_ABC9], folder, _SYNTHESIS_LOG)
+        script = _WITHOUT_ABC9[board.family]
+        run_tool("yosys", ["-q", "-l", _SYNTHESIS_LOG, "-p", script], folder, _SYNTHESIS_LOG)
 
 
-def place_and_route(board: Board, folder: Path, seed: int, progress: bool) -> Routed:
+def place_and_route(board: Board, folder: Path, seed: int) -> Routed:
     """Timing is left for the caller to judge, so that a miss still has its figures."""
-    announce("placing and routing with nextpnr, which takes minutes", progress)
-    files = f"--json top.json --lpf top.lpf --textcfg top.config --log {ROUTE_LOG} --report top.out"
-    options = ["--quiet", "--timing-allow-fail", "--seed", str(seed), *board.chip_options]
-    _run("nextpnr-ecp5", [*options, *files.split()], folder, ROUTE_LOG)
-    return read_routed(json.loads((folder / "top.out").read_text()))
+    options = f"--quiet --timing-allow-fail --seed {seed} {board.chip} {_FILES[board.family]}"
+    options += f" --json top.json --log {ROUTE_LOG} --report top.out"
+    run_tool(f"nextpnr-{board.family}", options.split(), folder, ROUTE_LOG)
+    return read_routed(json.loads((folder / "top.out").read_text()), board.family)
 
 
-def read_routed(report: dict) -> Routed:
-    """The clock with the least slack, from nextpnr's JSON report."""
-    name, clock = min(report["fmax"].items(), key=lambda c: c[1]["achieved"] / c[1]["constraint"])
-    path = next(
-        entry["path"]
+def read_routed(report: dict, family: str) -> Routed:
+    """From nextpnr's JSON report."""
+    paths = {
+        entry["to"].partition(" ")[2]: [step["to"]["cell"] for step in entry["path"]]
         for entry in report["critical_paths"]
-        if entry["from"] == entry["to"] and entry["to"].endswith(name)
-    )
-    return Routed(
-        clock["constraint"],
-        clock["achieved"],
-        (path[0]["to"]["cell"], path[-1]["to"]["cell"]),
-        {name: report["utilization"][cell] for name, cell in _RESOURCES.items()},
-    )
+        if entry["from"] == entry["to"]
+    }
+    clocks = {
+        name: RoutedClock(clock["constraint"], clock["achieved"], paths.get(name, []))
+        for name, clock in report["fmax"].items()
+    }
+    return Routed(clocks, {n: report["utilization"][c] for n, c in _RESOURCES[family].items()})
 
 
-def pack(folder: Path) -> Path:
-    _run("ecppack", ["--compress", "--input", "top.config", "--bit", "top.bit"], folder)
-    return folder / "top.bit"
-
-
-def _run(tool: str, arguments: list[str], folder: Path, log: str | None = None) -> None:
-    """Paths are relative, because the tools see the host through a WebAssembly sandbox."""
-    name = f"yowasp-{tool}"
-    # Beside this Python first, so that its environment need not be activated.
-    program = shutil.which(name, path=sysconfig.get_path("scripts")) or shutil.which(name)
-    if not program:
-        raise JotnetError(f"{name} is missing; it comes with jotnet, so install jotnet again")
-    result = subprocess.run(
-        [program, *arguments], cwd=folder, text=True, errors="replace", capture_output=True
-    )
-    if result.returncode:
-        # A crash may reach only the log.
-        logged = (
-            (folder / log).read_text(errors="replace") if log and (folder / log).exists() else ""
+def pack(board: Board, folder: Path) -> Path:
+    if board.family == "ice40":
+        run_tool("icepack", ["top.config", "top.bit"], folder)
+        return folder / "top.bit"
+    if board.device:
+        config = folder / "top.config"
+        config.write_text(
+            re.sub(r"\.device \S+", f".device {board.device}", config.read_text(), count=1)
         )
-        ending = (logged + result.stdout + result.stderr).splitlines()[-10:]
-        raise JotnetError(f"{tool} failed:\n" + "\n".join(ending))
+    run_tool("ecppack", ["--compress", "--input", "top.config", "--bit", "top.bit"], folder)
+    return folder / "top.bit"

@@ -8,16 +8,21 @@ from importlib import metadata
 
 from ..model import JotnetError
 from . import (
+    bench,
     build,
     demo,
     dictionary,
+    emulate,
+    estimate,
     evaluate,
     export,
     import_,
     info,
+    program,
     quantize,
     reconstruct,
     reproduce,
+    selftest,
     simulate,
     train,
     verify,
@@ -25,8 +30,9 @@ from . import (
 
 _COMMANDS = (
     *(demo, simulate, reconstruct, info),
-    *(train, import_, quantize, verify, export, build),
-    *(evaluate, reproduce, dictionary),
+    *(train, import_, quantize, verify, export),
+    *(estimate, build, program, selftest, emulate),
+    *(evaluate, bench, reproduce, dictionary),
 )
 
 

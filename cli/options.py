@@ -9,7 +9,9 @@ import numpy as np
 
 from ..hw.planning import DEFAULT_CLOCK_MHZ
 from ..model import JotnetError, Solver, load_dictionary, read_mask, read_pictures
+from ..model.files.hdr import HDR_SUFFIXES
 from ..model.files.models import DEFAULT_MODEL
+from ..model.files.pictures import free_pictures, tone_mapped
 from ..model.sensors import SENSORS
 from ..model.solvers.settings import STARTS, STEP_RULES
 
@@ -56,12 +58,20 @@ def add_pictures(parser: argparse.ArgumentParser, purpose: str) -> None:
     text = f"pictures to {purpose} on (default: scikit-image's free photographs)"
     parser.add_argument("--pictures", metavar="FOLDER", help=text)
     add_rows(parser)
+    text = "give the folder's HDR pictures the contrast of photographs"
+    parser.add_argument("--tone-map", action="store_true", help=text)
+    parser.add_argument("--with-free", action="store_true", help="add the free photographs")
 
 
 def pictures(arguments: argparse.Namespace) -> dict[str, np.ndarray] | None:
-    if arguments.rows and not arguments.pictures:
-        raise JotnetError("--rows cuts your own pictures, so it needs --pictures")
-    return read_pictures(arguments.pictures, arguments.rows) if arguments.pictures else None
+    if not arguments.pictures:
+        if arguments.rows or arguments.tone_map:
+            raise JotnetError("--rows and --tone-map are for your own pictures; give --pictures")
+        return None
+    own = read_pictures(arguments.pictures, arguments.rows)
+    if arguments.tone_map:
+        own |= {name: tone_mapped(own[name]) for name in own if name.lower().endswith(HDR_SUFFIXES)}
+    return (free_pictures() if arguments.with_free else {}) | own
 
 
 def add_rows(parser: argparse.ArgumentParser) -> None:
@@ -99,6 +109,10 @@ def add_core(parser: argparse.ArgumentParser) -> None:
     """What shapes a core, apart from ``--fps``."""
     add_size(parser, "640x480")
     add_number(parser, "--clock", DEFAULT_CLOCK_MHZ, "the core's clock in MHz")
+    add_input(parser)
+
+
+def add_input(parser: argparse.ArgumentParser) -> None:
     text = "what the core takes (default: planes for a sensor with one jot a pixel, or counts)"
     parser.add_argument("--input", choices=("planes", "counts"), help=text)
     add_bad_pixels(parser)
@@ -106,7 +120,7 @@ def add_core(parser: argparse.ArgumentParser) -> None:
 
 def core(arguments: argparse.Namespace) -> dict[str, Any]:
     return {
-        **arguments.size,
+        **(arguments.size or {}),
         "fps": arguments.fps,
         "clock_mhz": arguments.clock,
         "planes": arguments.input and arguments.input == "planes",

@@ -2,6 +2,7 @@
 
 import argparse
 import re
+from dataclasses import replace
 from pathlib import Path
 
 from ..model import JotnetError, Model, Widths, load_model, quantize, save_model, sweep_widths
@@ -26,6 +27,9 @@ def configure(parser: argparse.ArgumentParser) -> None:
     goal.add_argument("-o", "--output", metavar="MODEL", help="the model file")
     text = "only print the PSNR lost at each width, as in weight=4-10 or layer1.g=6,8"
     goal.add_argument("--sweep", type=_choices, metavar="NAME=BITS", help=text)
+    parser.add_argument("--name", help="a new name for the model")
+    text = "keep this model's formats, so that a loadable build of it takes the result"
+    parser.add_argument("--like", metavar="M", help=text)
     options.add_number(parser, "--seed", 0, "the seed of the calibration captures")
     for name, what in _WIDTHS.items():
         text = f"bits of {what} (default: to suit the sensor)"
@@ -56,12 +60,14 @@ def run(arguments: argparse.Namespace) -> None:
         _sweep(load_model(source), widths, arguments)
         return
 
-    target = check_output(arguments.output, (), source)
+    target = check_output(arguments.output, (), source, arguments.like)
     plot = check_output(arguments.plot or target.with_name(f"{target.stem}-ranges.png"), (".png",))
     if Path(plot).absolute() == target.absolute():
         raise JotnetError("the plot and the model need different names")
     settings = {"widths": widths, "fine_tune": arguments.fine_tune, "seed": arguments.seed}
-    model = quantize(load_model(source), options.pictures(arguments), **settings, progress=True)
+    model, like = load_model(source), arguments.like and load_model(arguments.like)
+    model = replace(model, name=arguments.name or model.name)
+    model = quantize(model, options.pictures(arguments), **settings, like=like, progress=True)
     save_model(target, model)
     plot_ranges(plot, model)
     _report(model)
@@ -69,8 +75,8 @@ def run(arguments: argparse.Namespace) -> None:
 
 
 def _sweep(model: Model, widths: Widths, arguments: argparse.Namespace) -> None:
-    if arguments.fine_tune or arguments.plot:
-        raise JotnetError("--sweep goes with neither --fine-tune nor --plot")
+    if arguments.fine_tune or arguments.plot or arguments.like:
+        raise JotnetError("--sweep goes with none of --fine-tune, --plot and --like")
     name, choices = arguments.sweep
     candidates = [widths.setting(name, bits) for bits in choices]
     pictures = options.pictures(arguments)

@@ -2,24 +2,28 @@
 
 import argparse
 import sys
+from contextlib import nullcontext
 
-from ..model import Layout, load_model
+from ..model import JotnetError, Layout, load_model
 from ..model.captures.layout import FORMATS
 from ..model.files.access import refuse_overwriting
+from ..model.files.models import DEFAULT_MODEL
 from ..model.solvers.methods import METHODS
 from ..sim import reconstruct_file
 from ..sim.engine import ENGINES
-from . import options
+from . import options, targets
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
     text = "a .npy, .npz, .bin, .tif, .png, .h5 or .mat file, or a folder of them"
     parser.add_argument("capture", metavar="CAPTURE", help=text)
-    options.add_model(parser)
+    text = f"a shipped model's name or a file (default: {DEFAULT_MODEL}, or what a board holds)"
+    parser.add_argument("--model", metavar="M", help=text)
     text = "the others take only the sensor from the model (default: %(default)s)"
     parser.add_argument("--method", choices=("mlnet", *METHODS), default="mlnet", help=text)
     text = "rtl is the simulated gateware (default: fixed, or float for an unquantized model)"
-    parser.add_argument("--engine", choices=ENGINES, help=text)
+    parser.add_argument("--engine", choices=(*ENGINES, "board"), help=text)
+    targets.add_port(parser, required=False)
     text = ".npy, .tif, .exr or .hdr in photons; .png or .mp4; or a new folder for PNGs"
     options.add_output(parser, "OUT", text)
     options.add_bad_pixels(parser)
@@ -51,17 +55,25 @@ def run(arguments: argparse.Namespace) -> None:
         arguments.output, arguments.model, arguments.dictionary, arguments.bad_pixels
     )
     size = arguments.frame_size and (arguments.frame_size["height"], arguments.frame_size["width"])
-    names = ("frames", "method", "engine", "rotate", "white", "video_fps", "scheduler")
-    written = reconstruct_file(
-        arguments.capture,
-        arguments.output,
-        load_model(arguments.model),
-        layout=options.filled(Layout, arguments, frame_size=size),
-        bad_pixels=options.bad_pixels(arguments),
-        solver=options.solver(arguments),
-        progress=True,
-        **{name: getattr(arguments, name) for name in names},
-    )
+    names = ("frames", "method", "rotate", "white", "video_fps", "scheduler")
+    if (arguments.engine == "board") != bool(arguments.port):
+        raise JotnetError("--engine board and --port go together")
+    with targets.connection(arguments) if arguments.port else nullcontext() as board:
+        if board and not arguments.model:
+            model = board.shipped_model()
+        else:
+            model = load_model(arguments.model or DEFAULT_MODEL)
+        written = reconstruct_file(
+            arguments.capture,
+            arguments.output,
+            model,
+            layout=options.filled(Layout, arguments, frame_size=size),
+            bad_pixels=options.bad_pixels(arguments),
+            solver=options.solver(arguments),
+            engine=board or arguments.engine,
+            progress=True,
+            **{name: getattr(arguments, name) for name in names},
+        )
     for note in written.notes:
         print(f"jotnet: warning: {note}", file=sys.stderr)
     pictures = f"{written.pictures:,} picture" + "s" * (written.pictures > 1)

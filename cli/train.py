@@ -6,6 +6,7 @@ from pathlib import Path
 from ..model import Architecture, Recipe, load_sensor, save_model, train
 from ..model.files.access import check_output
 from ..model.network import FORMS
+from ..model.rho import CURVES
 from ..model.training.recipe import LOSSES, TRAINERS
 from . import options
 
@@ -30,6 +31,8 @@ def configure(parser: argparse.ArgumentParser) -> None:
     options.add_sensor(parser)
     text = "independent is the paper's form (default: %(default)s)"
     parser.add_argument("--form", choices=FORMS, default=Architecture.form, help=text)
+    text = "square evens out the photon noise (default: %(default)s)"
+    parser.add_argument("--rho", choices=CURVES, default=Architecture.rho, help=text)
     text = "sgd is the paper's round-robin descent, in NumPy (default: %(default)s)"
     parser.add_argument("--trainer", choices=TRAINERS, default=Recipe.trainer, help=text)
     parser.add_argument("--loss", choices=LOSSES, help="default: log for HDR sensors, or squared")

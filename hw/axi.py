@@ -42,7 +42,8 @@ class AxiCore(wiring.Component):
         m.domains.sync = domain = ClockDomain()
         m.d.comb += [domain.clk.eq(self.aclk), domain.rst.eq(~self.aresetn)]
         m.submodules.core = core = Core(self.plan)
-        self._frame_input(m, self._buffered_input(m), core.i)
+        beats = self._buffered_input(m, Pipeline(m, platform))
+        self._frame_input(m, Pipeline(m, platform), beats, core.i)
 
         frame, sent = self.plan.frame, moves(core.o)
         x = Counter(m, "out_x", frame.width, sent)
@@ -56,18 +57,19 @@ class AxiCore(wiring.Component):
         ]
         return m
 
-    def _buffered_input(self, m: Module) -> stream.Interface:
+    def _buffered_input(self, m: Module, p: Pipeline) -> stream.Interface:
         """So that no path runs from the port's inputs to its ``tready``."""
         beats = stream.Signature(data.ArrayLayout(len(self.s_axis_tdata) + 2, 1)).create()
-        p = Pipeline(m)
         m.d.comb += self.s_axis_tready.eq(p.room)
         word = self.s_axis_tdata << 2 | self.s_axis_tlast << 1 | self.s_axis_tuser
         p.emit(beats, p.step([word]), p.room & self.s_axis_tvalid)
         return beats
 
-    def _frame_input(self, m: Module, beats: stream.Interface, core: stream.Interface) -> None:
+    def _frame_input(
+        self, m: Module, p: Pipeline, beats: stream.Interface, core: stream.Interface
+    ) -> None:
         lines, line_beats, _ = self.plan.frame.shape(self.plan.datapath.source)
-        p, fed = Pipeline(m), Signal()
+        fed = Signal()
         x = Counter(m, "in_x", line_beats, fed)
         y = Counter(m, "in_y", lines, x.wraps)
         at_start = _at_start(m, fed, x.last & y.last)

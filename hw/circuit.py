@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from typing import Any
 
-from amaranth import Module
+from amaranth import Cat, Module
 from amaranth.lib import stream, wiring
 from amaranth.lib.wiring import In, Out
 
@@ -13,6 +13,7 @@ from ..model.fixed.wires import Wire
 from .parts.buffers import Fifo
 from .parts.plumbing import Fork, Regroup
 from .parts.streams import lanes_of
+from .parts.tables import load_bus
 from .planning import Plan
 from .stages import component_for
 
@@ -23,11 +24,14 @@ class Circuit(wiring.Component):
     def __init__(self, plan: Plan, stages: Sequence[Stage]) -> None:
         self.plan, self.sources = plan, sources_of(stages)
         self.parts = {
-            stage.name: component_for(stage)(stage, plan.frame, plan.stages[stage.name])
+            stage.name: component_for(stage)(
+                stage, plan.frame, plan.stages[stage.name], plan.loadable
+            )
             for stage in stages
         }
         self.last = self.parts[stages[-1].name]
         ports = {f"i{index}": In(self._stream(wire)) for index, wire in enumerate(self.sources)}
+        ports |= {"load": In(load_bus(plan.tables()))} if plan.loadable else {}
         super().__init__(ports | {"o": Out(self.last.o.signature)})
 
     @property
@@ -44,6 +48,11 @@ class Circuit(wiring.Component):
         for name, part in self.parts.items():
             m.submodules[name.replace(".", "_")] = part
             self._distribute(m, part.twin.output, part.o)
+        if self.plan.loadable:
+            buses = [part.load for part in self.parts.values() if part.loadable]
+            m.d.comb += Cat(bus.write for bus in buses).eq(self.load.write)
+            for bus in buses:
+                m.d.comb += [bus.row.eq(self.load.row), bus.word.eq(self.load.word)]
         wiring.connect(m, self.last.o, wiring.flipped(self.o))
         return m
 

@@ -1,15 +1,12 @@
 """The frame shell."""
 
-from collections import Counter
 from typing import Any
 
-from amaranth import Instance, Module
-from amaranth.hdl import Fragment
+from amaranth import Module
 from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 
 from .circuit import Circuit
-from .parts.ecp5 import Ecp5
 from .parts.streams import lanes_of
 from .planning import Plan
 
@@ -26,8 +23,12 @@ class Core(wiring.Component):
     def __init__(self, plan: Plan) -> None:
         self._circuit = Circuit(plan, plan.datapath.stages)
         counts, pixels = plan.datapath.source, plan.datapath.output
+        ports = {
+            "i": In(lanes_of(counts.format, counts.length)),
+            "o": Out(lanes_of(pixels.format, 1)),
+        }
         super().__init__(
-            {"i": In(lanes_of(counts.format, counts.length)), "o": Out(lanes_of(pixels.format, 1))}
+            ports | ({"load": In(self._circuit.load.shape())} if plan.loadable else {})
         )
 
     def elaborate(self, platform: Any) -> Module:
@@ -35,15 +36,6 @@ class Core(wiring.Component):
         m.submodules.stages = circuit = self._circuit
         wiring.connect(m, wiring.flipped(self.i), circuit.inputs[0])
         wiring.connect(m, circuit.o, wiring.flipped(self.o))
+        if circuit.plan.loadable:
+            m.d.comb += circuit.load.eq(self.load)
         return m
-
-
-def ecp5_blocks(plan: Plan) -> Counter[str]:
-    """How many of each ECP5 primitive the core instantiates."""
-
-    def count(fragment: Fragment) -> Counter[str]:
-        if isinstance(fragment, Instance):
-            return Counter([fragment.type])
-        return sum((count(child) for child, *_ in fragment.subfragments), Counter())
-
-    return count(Fragment.get(Core(plan), Ecp5()))

@@ -14,6 +14,7 @@ from ..model.fixed.stages import Stage
 from ..model.fixed.wires import Frame, Wire
 from ..model.model import Model
 from ..model.support.errors import JotnetError, require_number, require_whole
+from .parts.tables import Table
 from .stages import component_for
 from .stages.base import Parallelism, one_patch
 
@@ -24,6 +25,10 @@ _SLACK = 1.005  # for the cycles that stages lose in handing over
 _STAGE_CYCLES = 32  # a stage's registers and the small FIFOs around them
 
 
+class TooSlow(JotnetError):
+    """No core within the multipliers reaches the frame rate."""
+
+
 @dataclass(frozen=True, eq=False)
 class Plan:
     """A datapath, a frame size, and how wide each stage is built. Made by ``plan``."""
@@ -31,6 +36,7 @@ class Plan:
     datapath: Datapath
     frame: Frame
     stages: Mapping[str, Parallelism]
+    loadable: bool = False
 
     @property
     def multipliers(self) -> int:
@@ -49,6 +55,17 @@ class Plan:
     def lead_cycles(self) -> int:
         return sum(choice.lead for choice in self.stages.values())
 
+    @property
+    def row_cycles(self) -> float:
+        return self.busy_cycles / (
+            self.frame.grid.count(self.frame.height) * self.frame.grid.stride
+        )
+
+    def tables(self) -> list[Table]:
+        """All weights and tables, as the core's memories hold them, in the order of the stages."""
+        stages = self.datapath.stages
+        return [t for s in stages for t in component_for(s).tables(s, self.stages[s.name])]
+
     def lanes(self, wire: Wire) -> int:
         """The numbers a beat with which a signal is produced."""
         return self.stages[wire.name].lanes_out if wire.name in self.stages else wire.length
@@ -56,8 +73,7 @@ class Plan:
     @cached_property
     def ready_at(self) -> dict[str, float]:
         """How many rows of the picture each signal trails the counts by."""
-        rows = self.frame.grid.count(self.frame.height) * self.frame.grid.stride
-        registers = _STAGE_CYCLES * rows / self.busy_cycles
+        registers = _STAGE_CYCLES / self.row_cycles
         times = {self.datapath.source.name: 0.0}
         for stage in self.datapath.stages:
             start = max(times[wire.name] for wire in stage.inputs)
@@ -140,7 +156,7 @@ def plan(
     if budget >= fastest.busy_cycles:
         return options.balanced(budget)
     reach = math.floor(clock_mhz * 1e8 / _SLACK / fastest.cycles_per_frame) / 100
-    raise JotnetError(
+    raise TooSlow(
         f"{model.name} cannot reach {fps:g} frames/s at {width}x{height} and {clock_mhz:g} MHz: "
         f"{_obstacle(options, budget, multipliers, fastest.lead_cycles)}. "
         f"It can reach {reach:g} frames/s; or try a smaller frame or a faster clock"

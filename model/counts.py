@@ -9,6 +9,8 @@ from scipy import special
 from .likelihood import fisher_information
 from .sensor import Sensor
 
+_FEW_READINGS = 64
+
 
 @dataclass(frozen=True)
 class JotGroups:
@@ -38,6 +40,11 @@ class JotGroups:
     def readings(self) -> np.ndarray:
         """Each group's bits in a capture: the most ones that it can count."""
         return np.bincount(self.of_jot) * self.sensor.frames
+
+    @property
+    def few_readings(self) -> bool:
+        """Whether one pixel's bits say little about its rate."""
+        return self.readings.sum() <= _FEW_READINGS
 
     def count(self, ones: np.ndarray) -> np.ndarray:
         """Each jot's ones, ``(H·s, W·s)``, to the groups' counts, ``(H, W, groups)``."""

@@ -6,6 +6,7 @@ import numpy as np
 
 from .bad_pixels import pixel_mask
 from .fixed.shell import with_bad_pixels
+from .fixed.tuned import run_tuned
 from .mlnet import forward
 from .model import Model
 from .network import Architecture
@@ -59,7 +60,7 @@ def from_counts(
         if engine == "float":
             return forward(model.network, band, bad=bad)
         datapath = model.quantized() if bad is None else with_bad_pixels(model.quantized(), bad)
-        return datapath.output.format.real(datapath.run(band))
+        return datapath.output.format.real(run_tuned(datapath, band))
 
     # A bad pixel's stand-in may lie any distance above it, so masked pictures are run whole.
     return _in_bands(run, counts, model.architecture, progress) if bad is None else run(counts)
@@ -72,8 +73,7 @@ def _in_bands(
     progress: bool,
 ) -> np.ndarray:
     """The same as ``run(counts)``, in bounded memory and on all cores."""
-    grid = architecture.grid
-    reach = grid.margin * (architecture.layers + 1 if architecture.coupled else 1)
+    grid, reach = architecture.grid, architecture.reach
     numbers_in_row = counts[0].size * (1 if architecture.coupled else grid.coverage)
     rows = max(_BAND_NUMBERS // numbers_in_row, 8 * reach, grid.patch) // grid.stride * grid.stride
 

@@ -8,7 +8,7 @@ import numpy as np
 from .counts import JotGroups
 from .gradient import Clamp, GradientTerms
 from .patches import Grid
-from .rho import Array, Rho
+from .rho import CURVES, Array, Rho
 from .sensor import Sensor
 from .support.errors import JotnetError, require_choice, require_number, require_whole
 
@@ -23,6 +23,7 @@ class Architecture:
     ``coupled``: patches are overlap-added between layers, each layer has its own weights,
     ``Q = A``, ``H`` is a box, and ``z`` starts from the counts. ``independent`` is the paper's
     form: each patch stands alone, layers share their weights, ``H`` is Gaussian, and ``z₀ = 0``.
+    ``rho`` is ``paper``, or for the coupled form also ``square``.
     """
 
     patch: int = 4
@@ -30,12 +31,14 @@ class Architecture:
     atoms: int = 8
     layers: int = 1
     form: str = "coupled"
+    rho: str = "paper"
 
     def __post_init__(self) -> None:
         Grid(self.patch, self.stride)
         require_whole("atoms", self.atoms, 1, 1024)
         require_whole("layers", self.layers, 1, 64)
         require_choice("the form", self.form, FORMS)
+        require_choice("rho", self.rho, CURVES if self.coupled else ["paper"])
 
     @property
     def coupled(self) -> bool:
@@ -44,6 +47,11 @@ class Architecture:
     @property
     def grid(self) -> Grid:
         return Grid(self.patch, self.stride)
+
+    @property
+    def reach(self) -> int:
+        """How far a cut along the grid of patches changes the picture, in pixels."""
+        return self.grid.margin * (self.layers + 1 if self.coupled else 1)
 
     @property
     def weight_shapes(self) -> dict[str, tuple[int, ...]]:

@@ -71,10 +71,11 @@ class Grid:
         s, span = self.stride, self.patch // self.stride
         blocks = patches.reshape(*lead, rows, columns, span, s, span, s)
         last = span - 1
+        # Split before slicing: the derivative of a slice is as large as what it was cut from.
         cells = sum(
-            blocks[..., last - i : rows - i, last - j : columns - j, j, :, i, :]
-            for i in range(span)
-            for j in range(span)
+            block[..., last - i : rows - i, last - j : columns - j, 0, :, 0, :]
+            for j, strip in enumerate(xp.split(blocks, span, -4))
+            for i, block in enumerate(xp.split(strip, span, -2))
         )
         picture = xp.moveaxis(cells, -1, -3).reshape(*lead, (rows - last) * s, -1)
         return picture[..., :height, :width]

@@ -1,7 +1,7 @@
-"""The intensity transform ``ρ(u)``: ``c·eᵘ`` up to zero and ``c·(1+u)`` above."""
+"""The intensity transform ``ρ(u)``."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -11,8 +11,9 @@ Array = Any
 
 @dataclass(frozen=True)
 class Rho:
-    """``ρ`` with ``c = scale``, the rate at which it turns from exponential to linear."""
+    """The paper's: ``c·eᵘ`` up to zero and ``c·(1+u)`` above, with ``c = scale``."""
 
+    curve: ClassVar[str] = "paper"
     scale: float
 
     def __call__(self, u: Array) -> Array:
@@ -27,3 +28,21 @@ class Rho:
         """The ``u`` that gives a positive ``rate``."""
         ratio = np.asarray(rate) / self.scale
         return np.where(ratio < 1, np.log(ratio), ratio - 1)
+
+
+class SquareRho(Rho):
+    """``c·(1 + u/2)²``. Photon noise in ``u`` is then even, so one ``θ`` suits every brightness."""
+
+    curve = "square"
+
+    def __call__(self, u: Array) -> Array:
+        return self.slope(u) ** 2 / self.scale
+
+    def slope(self, u: Array) -> Array:
+        return self.scale * u.__array_namespace__().maximum(1 + u / 2, 0)
+
+    def inverse(self, rate: np.ndarray) -> np.ndarray:
+        return 2 * np.sqrt(np.asarray(rate) / self.scale) - 2
+
+
+CURVES = {kind.curve: kind for kind in (Rho, SquareRho)}

@@ -1,5 +1,6 @@
 """Gateware in simulation, with cocotb on Verilator. ``__all__`` is the public API."""
 
+from .benchmark import bench
 from .demonstration import DemoResult, demo
 from .engine import reconstruct
 from .exporting import export
@@ -10,6 +11,7 @@ __all__ = [
     "BenchResult",
     "DemoResult",
     "Written",
+    "bench",
     "demo",
     "export",
     "reconstruct",

@@ -18,25 +18,28 @@ from amaranth.lib.wiring import In, Out
 from ..hw.circuit import Circuit
 from ..hw.core import Core
 from ..hw.parts.ecp5 import Ecp5
+from ..hw.parts.ice40 import Ice40
 from ..hw.planning import Plan
 from ..model.fixed.datapath import sources_of
 from ..model.fixed.stages import Stage
 from ..model.fixed.wires import Wire
-from .ecp5_models import ecp5_models
+from .chip_models import chip_models
+
+PLATFORMS = {"ecp5": Ecp5(), "ice40": Ice40(), "portable": None}
 
 
 @dataclass(frozen=True, eq=False)
 class Device:
-    """Some stages of a plan, built from ECP5 blocks or, if ``portable``, from plain Verilog."""
+    """Some stages of a plan, built for a ``chip``: ``ecp5``, ``ice40`` or ``portable``."""
 
     name: str
     plan: Plan
     stages: tuple[Stage, ...]
-    portable: bool = False
+    chip: str = "ecp5"
 
     @classmethod
-    def core(cls, plan: Plan, name: str = "frames", portable: bool = False) -> "Device":
-        return cls(name, plan, plan.datapath.stages, portable)
+    def core(cls, plan: Plan, name: str = "frames", chip: str = "ecp5") -> "Device":
+        return cls(name, plan, plan.datapath.stages, chip)
 
     @property
     def sources(self) -> list[Wire]:
@@ -55,8 +58,9 @@ class Device:
         """Roughly the cycles from a beat going in to its result, with a row of patches to spare."""
         plan, grid = self.plan, self.plan.frame.grid
         rows = plan.ready_at[self.output.name] - plan.starts_at(self.stages[0]) + grid.stride
-        row_cycles = plan.busy_cycles / grid.count(plan.frame.height) / grid.stride
-        return math.ceil(rows * row_cycles) + sum(plan.stages[s.name].lead for s in self.stages)
+        return math.ceil(rows * plan.row_cycles) + sum(
+            plan.stages[s.name].lead for s in self.stages
+        )
 
     def build(self) -> tuple[wiring.Component, list[stream.Interface], Circuit]:
         """The component, its inputs, and the circuit in it."""
@@ -88,7 +92,7 @@ class _Devices(wiring.Component):
 def _attach(m: Module, device: Device) -> Signal:
     """Put a device between its files. Returns the count of its output beats."""
     component, inputs, circuit = device.build()
-    m.submodules.device = Fragment.get(component, None if device.portable else Ecp5())
+    m.submodules.device = Fragment.get(component, PLATFORMS[device.chip])
     m.submodules += Instance("bench_sink", i_clk=ClockSignal(), o_ready=component.o.ready)
     for salt, (wire, port) in enumerate(zip(device.sources, inputs, strict=True)):
         m.submodules += Instance(
@@ -123,6 +127,6 @@ def bench_sources(devices: Sequence[Device]) -> dict[str, str]:
     """The Verilog files of a simulator, by name."""
     return {
         "bench.sv": Path(__file__).with_name("bench.sv").read_text(),
-        "ecp5.sv": ecp5_models(),
+        "chips.sv": chip_models(),
         "devices.v": verilog.convert(_Devices(devices), name="devices", emit_src=False),
     }

@@ -19,10 +19,11 @@ _CYCLES_FOR_A_SMALL_CORE = 100_000
 
 @dataclass(frozen=True, eq=False)
 class CoreOutput:
-    """Integer pixels, ``(frames, H, W)``, and the cycle in which each frame ended."""
+    """Integer pixels, ``(frames, H, W)``, the cycle in which each frame ended, and the time taken."""
 
     pixels: np.ndarray
     frame_ends: list[int]
+    seconds: float
 
     @property
     def cycles_per_pixel(self) -> float:
@@ -30,16 +31,19 @@ class CoreOutput:
         return float(np.diff(self.frame_ends).max() / self.pixels[0].size)
 
 
-def run_core(plan: Plan, counts: np.ndarray, progress: bool = False) -> CoreOutput:
+def run_core(
+    plan: Plan, counts: np.ndarray, progress: bool = False, chip: str = "ecp5"
+) -> CoreOutput:
     """Stream frames of counts, ``(frames, H, W, groups)``, through a core with no pauses."""
-    run = Run(Device.core(plan), {plan.datapath.source.name: as_source(plan, counts)})
+    run = Run(Device.core(plan, chip=chip), {plan.datapath.source.name: as_source(plan, counts)})
     recording = simulate_runs([run], progress=progress)[0][plan.datapath.output.name]
     if recording.values.size != counts[..., 0].size:
         raise JotnetError(
             f"the gateware gave {recording.values.size} pixels for {counts[..., 0].size}; "
             "`jotnet verify` can find the stage at fault"
         )
-    return CoreOutput(recording.values.reshape(counts.shape[:-1]), recording.frame_ends)
+    pixels = recording.values.reshape(counts.shape[:-1])
+    return CoreOutput(pixels, recording.frame_ends, recording.seconds)
 
 
 def reconstruct(

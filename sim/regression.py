@@ -7,8 +7,11 @@ from pathlib import Path
 
 import numpy as np
 
+from ..hw.parts import ice40
 from ..hw.planning import Plan, plan, relaxed, takes_planes
 from ..model.files.access import PathLike, make_folder
+from ..model.fixed.shell import BIT
+from ..model.fixed.stages import MatVec, Multiply
 from ..model.model import Model
 from ..model.support.seeds import seeded
 from .compare import find_fault
@@ -16,6 +19,7 @@ from .devices import Device
 from .runner import Run, simulate_runs
 from .stimuli import stimuli
 
+_ICE40_TABLE_BITS = 30 * 4096
 _PACINGS = {(False, False): "steady", (True, False): "idling", (True, True): "idling-stalling",
             (False, True): "stalling"}  # fmt: skip
 
@@ -43,7 +47,8 @@ def verify(
     """Check a model's gateware against its twin. The first failure leaves a VCD in ``waveforms``.
 
     The stage, layer and frame benches use the fastest core that an ECP5-85F holds. Frames also run
-    through a core with a quarter of its rate, in portable Verilog and with a bad-pixel mask. A
+    through a core with a quarter of its rate, with a bad-pixel mask, in portable Verilog and,
+    for a small model, as an iCE40 has it. A
     sensor with one jot a pixel is fed bit-planes.
     """
     planned = partial(plan, model, width=width, height=height, planes=takes_planes(model, None))
@@ -51,8 +56,25 @@ def verify(
     mask = np.zeros((height, width), bool)
     mask.flat[seeded(seed).permutation(mask.size)[: mask.size // 5]] = True
     slower = relaxed(planned(bad_pixels=mask), 4.2 * fastest.busy_cycles)
-    devices = [*devices_of(fastest), Device.core(slower, "frames-portable", portable=True)]
+    devices = [*devices_of(fastest), Device.core(slower, "frames-portable", "portable")]
+    if _fits_ice40(slower):
+        devices.append(Device.core(slower, "frames-ice40", "ice40"))
     return run_benches(model, devices, seed=seed, waveforms=waveforms, progress=progress)
+
+
+def _fits_ice40(plan: Plan) -> bool:
+    """A larger core could not be built for one, and is slow to simulate."""
+    operands = [
+        format
+        for stage in plan.datapath.stages
+        if isinstance(stage, MatVec | Multiply)
+        for format in (
+            *(wire.format for wire in stage.inputs),
+            getattr(stage, "weight_format", BIT),
+        )
+    ]
+    bits = sum(table.width * len(table.values) for table in plan.tables())
+    return bits < _ICE40_TABLE_BITS and all(f.width <= ice40.MULTIPLIER_BITS for f in operands)
 
 
 def devices_of(plan: Plan) -> list[Device]:

@@ -6,6 +6,7 @@ import shutil
 import subprocess
 import sys
 import tempfile
+import time
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -46,11 +47,15 @@ class Run:
 
 @dataclass(frozen=True, eq=False)
 class Recording:
-    """What a stream carried, when each frame ended, and beats that did not hold until taken."""
+    """What a stream carried, when each frame ended, and beats that did not hold until taken.
+
+    ``seconds`` is how long the simulator ran, for all its runs.
+    """
 
     values: np.ndarray
     frame_ends: list[int]
     withdrawn: list[int]
+    seconds: float = 0
 
 
 def simulate_runs(
@@ -70,12 +75,16 @@ def simulate_runs(
                 path, lanes = folder / f"{number}.{wire.name}.in", run.device.plan.lanes(wire)
                 write_beats(path, run.sources[wire.name], wire.format, lanes)
         (folder / "runs.json").write_text(json.dumps(settings))
+        began = time.perf_counter()
         _execute([str(simulator), *(["--trace"] if waveform else [])], folder, runs, progress)
+        seconds = time.perf_counter() - began
         if waveform:
             shutil.move(folder / "dump.vcd", waveform)
         return [
             {
-                stage.name: _recording(folder / f"{number}.{stage.name}", run.device, stage.output)
+                stage.name: _recording(
+                    folder / f"{number}.{stage.name}", run.device, stage.output, seconds
+                )
                 for stage in run.device.stages[0 if run.watch else -1 :]
             }
             for number, run in enumerate(runs)
@@ -157,10 +166,11 @@ def cocotb_environment(module: str = f"{__package__}.cocotb_bench") -> dict[str,
     }
 
 
-def _recording(stem: Path, device: Device, wire: Wire) -> Recording:
+def _recording(stem: Path, device: Device, wire: Wire, seconds: float) -> Recording:
     events = [line.split() for line in Path(f"{stem}.events").read_text().splitlines()]
     return Recording(
         read_beats(Path(f"{stem}.out"), wire.format, device.plan.lanes(wire)),
         [int(cycle) for kind, cycle in events if kind == "frame"],
         [int(beat) for kind, beat in events if kind == "withdrawn"],
+        seconds,
     )

@@ -18,6 +18,15 @@ def photograph_counts(model: Model, frame: Frame, rng: np.random.Generator) -> n
     return model.network.groups.count(ones)
 
 
+def sample_counts(model: Model, frame: Frame, rng: np.random.Generator) -> dict[str, np.ndarray]:
+    """Frames that a sensor can give, by name."""
+    readings = model.network.groups.readings
+    shape = frame.height, frame.width, len(readings)
+    chances = {"all zeros": 0, "all ones": 1, "random bits": 0.5}
+    bits = {name: rng.binomial(readings, chance, shape) for name, chance in chances.items()}
+    return {"photograph": photograph_counts(model, frame, rng)} | bits
+
+
 def as_source(plan: Plan, counts: np.ndarray) -> np.ndarray:
     """Frames of counts as a core takes them: as they are, or as bit-planes that add up to them."""
     source, frame = plan.datapath.source, plan.frame
@@ -36,11 +45,8 @@ def as_source(plan: Plan, counts: np.ndarray) -> np.ndarray:
 
 def captures(model: Model, plan: Plan, rng: np.random.Generator) -> np.ndarray:
     """A core's input for a photograph; for all-zero, all-one and random bits; and any at all."""
-    frame, readings = plan.frame, model.network.groups.readings
-    shape = frame.height, frame.width, len(readings)
-    bits = [rng.binomial(readings, chance, shape) for chance in (0, 1, 0.5)]
-    possible = as_source(plan, np.stack([photograph_counts(model, frame, rng), *bits]))
-    return np.stack([*possible, *_extremes(plan.datapath.source, frame, rng)])
+    possible = as_source(plan, np.stack(list(sample_counts(model, plan.frame, rng).values())))
+    return np.stack([*possible, *_extremes(plan.datapath.source, plan.frame, rng)])
 
 
 def stimuli(model: Model, device: Device, rng: np.random.Generator) -> dict[str, np.ndarray]:

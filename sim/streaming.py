@@ -3,6 +3,7 @@
 from collections.abc import Generator
 from contextlib import closing
 from dataclasses import dataclass, field
+from typing import Protocol
 
 import numpy as np
 
@@ -22,7 +23,7 @@ from ..model.support.progress import progress_bar
 from .engine import ENGINES, pictures_from_counts
 
 _CHUNK_JOTS = 2**18
-_RTL_CHUNK_JOTS = 2**24  # starting a simulator takes seconds
+_RTL_CHUNK_JOTS = 2**24  # starting a simulator or a session takes time
 
 
 @dataclass(frozen=True)
@@ -35,11 +36,21 @@ class Written:
     notes: list[str] = field(default_factory=list)
 
 
+class Board(Protocol):
+    """What ``jotnet.boards.connect`` returns."""
+
+    def pictures_from_counts(
+        self, counts: np.ndarray, model: Model, bad: np.ndarray | None, progress: bool
+    ) -> np.ndarray: ...
+
+    def size_note(self, model: Model, size: tuple[int, int]) -> str | None: ...
+
+
 @dataclass(frozen=True, eq=False)
 class _Method:
     model: Model
     method: str
-    engine: str
+    engine: str | Board
     solver: Solver
     bad: np.ndarray | None
     progress: bool
@@ -49,7 +60,10 @@ class _Method:
         model, bad = self.model, self.bad
         if self.method == "mlnet":
             counts = np.stack([model.network.groups.count(ones) for ones in exposures])
-            pictures = pictures_from_counts(counts, model, self.engine, bad, self.progress)
+            if isinstance(self.engine, str):
+                pictures = pictures_from_counts(counts, model, self.engine, bad, self.progress)
+            else:
+                pictures = self.engine.pictures_from_counts(counts, model, bad, self.progress)
             notes = [brightness_note(model, ones, bad) for ones in exposures]
             return list(zip(pictures, notes, strict=True))
         settings = model.sensor, self.method, self.solver
@@ -67,7 +81,7 @@ def reconstruct_file(
     frames: slice | None = None,
     bad_pixels: np.ndarray | None = None,
     method: str = "mlnet",
-    engine: str | None = None,
+    engine: str | Board | None = None,
     solver: Solver | None = None,
     rotate: int = 0,
     white: float | None = None,
@@ -77,16 +91,20 @@ def reconstruct_file(
 ) -> Written:
     """Make a picture of each K frames of a capture file or folder, and write them as they come.
 
-    ``engine`` is ``fixed`` by default, or ``float`` where that cannot run. ``solver.stride`` also
+    ``engine`` is ``fixed`` by default, or ``float`` where that cannot run, and may be a
+    connection to a board. ``solver.stride`` also
     applies to a model of independent patches. ``rotate`` turns the pictures anticlockwise, in
     degrees. ``white`` is for PNG and MP4, and ``scheduler`` is the address of a Dask cluster.
     """
     require_choice("the method", method, ("mlnet", *METHODS))
     require_choice("the rotation", str(rotate), ("0", "90", "180", "270"))
     engine = engine or ("fixed" if method == "mlnet" and model.datapath else "float")
-    require_choice("the engine", engine, ENGINES)
-    if method != "mlnet" and engine != "float":
-        raise JotnetError(f"only mlnet runs on the {engine} engine; {method} is in float")
+    name, board = (engine, None) if isinstance(engine, str) else ("board", engine)
+    require_choice("the engine", name, (*ENGINES, *["board"] * bool(board)))
+    if method != "mlnet" and name != "float":
+        raise JotnetError(f"only mlnet runs on the {name} engine; {method} is in float")
+    if board and scheduler:
+        raise JotnetError("a board cannot be shared out over a Dask cluster")
     sensor, solver = model.sensor, solver or Solver()
     model = model.with_stride(solver.stride) if method == "mlnet" else model
     display = Display(sensor.peak if white is None else white, sensor.high_dynamic_range, video_fps)
@@ -96,14 +114,18 @@ def reconstruct_file(
     target = check_target(output, exposures.count, exposures.recording.files)
 
     jots = int(np.prod(exposures.recording.shape[1:]))
-    step = max((_RTL_CHUNK_JOTS if engine == "rtl" else _CHUNK_JOTS) // jots, 1)
+    step = max((_RTL_CHUNK_JOTS if name in ("rtl", "board") else _CHUNK_JOTS) // jots, 1)
     chunks = [range(exposures.count)[k : k + step] for k in range(0, exposures.count, step)]
     alone = exposures.count == 1 and not scheduler
     job = Job(exposures, _Method(model, method, engine, solver, bad, progress and alone))
     warnings: list[str] = []
+    size_note = board and board.size_note(model, exposures.size)
 
     def pictures() -> Generator[np.ndarray]:
-        results = on_dask(job, chunks, scheduler) if scheduler else on_threads(job, chunks)
+        if board:
+            results = (job.run(chunk) for chunk in chunks)
+        else:
+            results = on_dask(job, chunks, scheduler) if scheduler else on_threads(job, chunks)
         bar = progress_bar("pictures", progress and not alone, total=exposures.count)
         with closing(results), bar:
             for picture, warning in (item for chunk in results for item in chunk):
@@ -114,7 +136,8 @@ def reconstruct_file(
     with closing(exposures.recording), closing(pictures()) as source:
         write_video(target, source, exposures.count, exposures.is_video, display)
     height, width = exposures.size[:: -1 if rotate % 180 else 1]
-    return Written(exposures.count, width, height, _notes(exposures, warnings))
+    notes = _notes(exposures, warnings) + ([size_note] if size_note else [])
+    return Written(exposures.count, width, height, notes)
 
 
 def _notes(exposures: Exposures, warnings: list[str]) -> list[str]:

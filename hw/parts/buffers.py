@@ -9,7 +9,6 @@ from amaranth.lib.wiring import In, Out
 from amaranth.utils import ceil_log2
 
 from .counters import Counter, Level
-from .memory import Memory
 from .pipeline import Pipeline
 from .streams import moves
 
@@ -21,12 +20,8 @@ class _Buffer(wiring.Component):
     def _store(self, m: Module, p: Pipeline, depth: int, addresses: tuple, reading: Any) -> None:
         """Write each beat that comes in, and emit each that is read."""
         payload = self.i.payload
-        m.submodules.ram = ram = Memory(len(payload.as_value()), depth)
-        m.d.comb += [
-            ram.write.eq(moves(self.i)),
-            ram.write_address.eq(addresses[0]),
-            ram.write_word.eq(payload),
-        ]
+        ram = p.memory(len(payload.as_value()), depth)
+        m.d.comb += ram.store(moves(self.i), addresses[0], payload)
         p.emit(self.o, list(payload.shape()(p.fetch(ram, addresses[1]))), reading)
 
 
@@ -39,7 +34,7 @@ class Fifo(_Buffer):
 
     def elaborate(self, platform: Any) -> Module:
         m = Module()
-        p, reading = Pipeline(m), Signal()
+        p, reading = Pipeline(m, platform), Signal()
         level = Level(m, "level", self.depth, moves(self.i), reading)
         m.d.comb += [self.i.ready.eq(level.room), reading.eq(level.any & p.room)]
         head = Counter(m, "head", self.depth, moves(self.i))
@@ -62,7 +57,7 @@ class Replay(_Buffer):
 
     def elaborate(self, platform: Any) -> Module:
         m = Module()
-        p, reading = Pipeline(m), Signal()
+        p, reading = Pipeline(m, platform), Signal()
         bits = ceil_log2(self.length)
         blocks = max(2, 16 >> bits)
         written = Counter(m, "written", self.length, moves(self.i))

@@ -1,6 +1,17 @@
-"""Counters whose flags come straight from registers, so that handshakes stay shallow."""
+"""Registers, and counters whose flags come straight from them, so handshakes stay shallow."""
+
+from typing import Any
 
 from amaranth import Const, Module, Mux, Signal, Value
+
+
+def held(m: Module, value: Value) -> Value:
+    """``value``, a cycle later, with no reset."""
+    if isinstance(value := Value.cast(value), Const):
+        return value
+    register = Signal(value.shape(), name="held", reset_less=True)
+    m.d.sync += register.eq(value)
+    return register
 
 
 class Counter:
@@ -15,6 +26,10 @@ class Counter:
                 m.d.sync += self.value.eq(Mux(self.last, 0, self.value + 1))
                 m.d.sync += self.last.eq(self.value == length - 2)
         self.wraps = step & self.last
+
+    def restart(self) -> list[Any]:
+        """Statements that return it to 0."""
+        return [part.eq(0) for part in (self.value, self.last) if isinstance(part, Signal)]
 
 
 class Level:

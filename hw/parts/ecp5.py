@@ -14,7 +14,7 @@ _LOW = Const(0)
 class Ecp5:
     """Stands in for an ECP5 platform where there is no board, as in simulation."""
 
-    family = "ecp5"
+    family, device = "ecp5", "LFE5U"
 
 
 def targets_ecp5(platform: Any) -> bool:

@@ -1,4 +1,4 @@
-"""RAM and ROM with a register on every side."""
+"""RAM and ROM, with the registers that each chip needs around them."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -8,52 +8,87 @@ from amaranth.lib import memory, wiring
 from amaranth.lib.wiring import In, Out
 
 from . import ecp5
+from .counters import held
 
-_DEEPEST_IN_LOGIC = 64
+DEEPEST_IN_LOGIC = 64
+_DEEPEST_COMPACT_ROM_IN_LOGIC = 128  # an iCE40 runs out of blocks first
 
 
 class Memory(wiring.Component):
-    """``word`` follows ``address`` by ``latency`` cycles. With ``contents`` it is a ROM.
+    """``word`` follows ``address`` by ``latency`` cycles. It is a ROM if it has ``contents`` and
+    is not ``loadable``. A ``compact`` one has a single register, which waits for ``enable``.
 
     A read sees the writes of earlier cycles. One that meets a write gives anything.
     """
 
-    def __init__(self, width: int, depth: int, contents: Sequence[int] = ()) -> None:
+    def __init__(
+        self,
+        width: int,
+        depth: int,
+        contents: Sequence[int] = (),
+        *,
+        loadable: bool = False,
+        compact: bool = False,
+    ) -> None:
         self.width, self.depth, self.contents = width, depth, list(contents)
-        self.in_blocks = depth > _DEEPEST_IN_LOGIC
+        self.writable, self.compact = loadable or not contents, compact
+        self.in_blocks = depth > DEEPEST_IN_LOGIC
         self.latency = 4 if self.in_blocks else 2
-        members = {"address": In(range(depth)), "word": Out(width)}
-        if not self.contents:
+        if compact:
+            self.in_blocks, self.latency = self.writable or depth > _DEEPEST_COMPACT_ROM_IN_LOGIC, 1
+        members = {"address": In(range(depth)), "enable": In(1), "word": Out(width)}
+        if self.writable:
             members |= {"write": In(1), "write_address": In(range(depth)), "write_word": In(width)}
         super().__init__(members)
 
+    def store(self, write: Value, address: Value, word: Value) -> list[Any]:
+        """Statements that drive the write port."""
+        return [self.write.eq(write), self.write_address.eq(address), self.write_word.eq(word)]
+
     def elaborate(self, platform: Any) -> Module:
         m = Module()
-
-        def held(value: Value) -> Signal:
-            register = Signal(len(value), name="held", reset_less=True)
-            m.d.sync += register.eq(value)
-            return register
-
-        address, write = held(self.address), (Const(0), Const(0), Const(0))
-        if not self.contents:
-            write = held(self.write), held(self.write_address), held(self.write_word)
-
-        if self.in_blocks and ecp5.targets_ecp5(platform):
-            bank, words = self._ecp5_banks(m, address, write)
-            word = Array(words)[held(held(bank))] if len(words) > 1 else words[0]
-        else:
-            m.submodules.words = store = memory.Memory(
-                shape=self.width, depth=self.depth, init=self.contents
+        write = (Const(0), Const(0), Const(0))
+        if self.writable:
+            write = self.write, self.write_address, self.write_word
+        if self.compact:
+            style = {"ram_style": "block" if self.in_blocks else "logic", "no_rw_check": 1}
+            # Yosys heeds no_rw_check only where it finds the register itself. Without that it
+            # builds a bypass around each block.
+            read, word = (
+                self._inferred(m, self.address, write, "comb", style),
+                Signal(self.width, reset_less=True),
             )
-            read = store.read_port(domain="sync" if self.in_blocks else "comb")
-            m.d.comb += read.addr.eq(address)
-            word = held(read.data) if self.in_blocks else read.data
-            if not self.contents:
-                port = store.write_port()
-                m.d.comb += [port.en.eq(write[0]), port.addr.eq(write[1]), port.data.eq(write[2])]
-        m.d.comb += self.word.eq(held(Value.cast(word)))
+            with m.If(self.enable):
+                m.d.sync += word.eq(read.data)
+            m.d.comb += self.word.eq(word)
+            return m
+
+        address, write = (
+            held(m, self.address),
+            (held(m, write[0]), held(m, write[1]), held(m, write[2])),
+        )
+        if not self.in_blocks:
+            word = self._inferred(m, address, write, "comb").data
+        elif ecp5.targets_ecp5(platform):
+            bank, words = self._ecp5_banks(m, address, write)
+            word = Array(words)[held(m, held(m, bank))] if len(words) > 1 else words[0]
+        else:
+            word = held(m, self._inferred(m, address, write, "sync").data)
+        m.d.comb += self.word.eq(held(m, word))
         return m
+
+    def _inferred(
+        self, m: Module, address: Value, write: Sequence[Value], domain: str, attrs: Any = None
+    ) -> memory.ReadPort:
+        m.submodules.words = words = memory.Memory(
+            shape=self.width, depth=self.depth, init=self.contents, attrs=attrs
+        )
+        read = words.read_port(domain=domain)
+        m.d.comb += read.addr.eq(address)
+        if self.writable:
+            port = words.write_port()
+            m.d.comb += [port.en.eq(write[0]), port.addr.eq(write[1]), port.data.eq(write[2])]
+        return read
 
     def _ecp5_banks(
         self, m: Module, address: Value, write: tuple[Value, Value, Value]

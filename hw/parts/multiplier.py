@@ -7,27 +7,42 @@ from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 
 from ...model.support.errors import JotnetError
-from . import ecp5
+from . import ecp5, ice40
 
 
 class Multiplier(wiring.Component):
-    """``product = a·b``, in the chip's own multiplier on an ECP5 and portably elsewhere."""
+    """``product = a·b``, in the chip's own multiplier or portably. Only iCE40s heed ``enable``."""
 
     latency = 3
 
     def __init__(self, a: Shape, b: Shape) -> None:
-        if max(a.width, b.width) > 18:
-            raise JotnetError(f"a multiplier takes 18 bits, and the model has {a!r} times {b!r}")
         product = Shape(a.width + b.width, a.signed or b.signed)
-        super().__init__({"a": In(a), "b": In(b), "product": Out(product)})
+        super().__init__({"a": In(a), "b": In(b), "enable": In(1), "product": Out(product)})
 
     def elaborate(self, platform: Any) -> Module:
         m = Module()
-        product = Signal(signed(36), reset_less=True)
-        if ecp5.targets_ecp5(platform):
-            m.submodules.block = ecp5.multiplier(self.a, self.b, product)
+        operands = self.a, self.b
+        if ice40.targets_ice40(platform):
+            self._require(
+                ice40.MULTIPLIER_BITS, *(len(v) + (not v.shape().signed) for v in operands)
+            )
+            a, b = (Signal(signed(ice40.MULTIPLIER_BITS), name=name) for name in "ab")
+            m.d.comb += [a.eq(self.a), b.eq(self.b)]
+            m.submodules.block = ice40.multiplier(a, b, self.enable, product := Signal(signed(32)))
+        elif ecp5.targets_ecp5(platform):
+            self._require(18, *map(len, operands))
+            m.submodules.block = ecp5.multiplier(*operands, product := Signal(signed(36)))
         else:
-            a, b, inner = (Signal.like(s, reset_less=True) for s in (self.a, self.b, self.product))
+            a, b, inner, product = (
+                Signal.like(s, reset_less=True) for s in (*operands, self.product, self.product)
+            )
             m.d.sync += [a.eq(self.a), b.eq(self.b), inner.eq(a * b), product.eq(inner)]
         m.d.comb += self.product.eq(product)
         return m
+
+    def _require(self, bits: int, *widths: int) -> None:
+        if max(widths) > bits:
+            raise JotnetError(
+                f"this chip's multipliers take {bits} bits, and the model has {widths[0]} bits "
+                f"times {widths[1]}; quantize it to narrower widths"
+            )

@@ -1,31 +1,42 @@
-"""Arithmetic that runs freely, a register after each step, and keeps count of its own latency."""
+"""Arithmetic with a register after each step, which keeps count of its own latency."""
 
 from collections.abc import Sequence
+from contextlib import AbstractContextManager, nullcontext
+from typing import Any
 
 import numpy as np
 from amaranth import Cat, Const, Module, Mux, Shape, Signal, Value
-from amaranth.lib import stream, wiring
+from amaranth.lib import data, stream, wiring
 
 from ...model.fixed.formats import Format
+from .ice40 import targets_ice40
 from .memory import Memory
 from .multiplier import Multiplier
 from .outlet import Outlet
 from .streams import shape_of
-
-
-def shape_for(values: np.ndarray) -> Shape:
-    """The narrowest shape that holds these integers."""
-    return Shape.cast(range(min(int(values.min()), 0), max(int(values.max()), 1) + 1))
+from .tables import Table, shape_for
 
 
 class Pipeline:
     """Each step takes values that are ``age`` cycles old and returns older ones.
 
-    Nothing in it stalls: a beat may enter only while ``room`` is high. Data has no reset.
+    A beat may enter only while ``room`` is high. Data has no reset. Nothing in it stalls, because
+    each result has a place reserved in a small FIFO. An iCE40 has no RAM in logic for those, so
+    there it is ``compact``: all its registers stand still while a result waits.
     """
 
-    def __init__(self, m: Module) -> None:
+    def __init__(self, m: Module, platform: Any) -> None:
         self.m, self.age, self.room = m, 0, Signal()
+        self.compact = targets_ice40(platform)
+
+    def advancing(self) -> AbstractContextManager:
+        """Registers that are assigned in this block move with the pipeline."""
+        return self.m.If(self.room) if self.compact else nullcontext()
+
+    def arrives(self, beat: Value, since: int = 0) -> Value:
+        """High for the one cycle in which a beat of age ``since`` passes this point."""
+        here = self.carry(beat, since, reset=True)
+        return here & self.room if self.compact else here
 
     def admit(self, *ports: stream.Interface) -> Value:
         """Take a beat from all ports at once. Returns when that happens."""
@@ -39,7 +50,8 @@ class Pipeline:
         value = Value.cast(value)
         for _ in range(0 if isinstance(value, Const) else cycles):
             register = Signal(value.shape(), name=f"age{self.age}", reset_less=not reset)
-            self.m.d.sync += register.eq(value)
+            with self.advancing():
+                self.m.d.sync += register.eq(value)
             value = register
         return value
 
@@ -52,30 +64,54 @@ class Pipeline:
         self.age += 1
         return [self.delay(value, 1) for value in values]
 
+    def relay(self, values: Sequence[Value]) -> list[Value]:
+        """A register that serves only the clock rate, which a compact pipeline does without."""
+        return [Value.cast(value) for value in values] if self.compact else self.step(values)
+
+    def memory(self, width: int, depth: int, contents: Sequence[int] = (), **kind: bool) -> Memory:
+        """A memory for this pipeline to read."""
+        memory = Memory(width, depth, contents, compact=self.compact, **kind)
+        self.m.submodules += memory
+        self.m.d.comb += memory.enable.eq(self.room)
+        return memory
+
+    def fetch(self, memory: Memory, address: Value) -> Value:
+        """Read a memory."""
+        self.m.d.comb += memory.address.eq(address)
+        self.age += memory.latency
+        return memory.word
+
     def read(self, tables: Sequence[np.ndarray], addresses: Sequence[Value]) -> list[list[Value]]:
         """Look up a row in each table, ``(entries, columns)``. Constant columns cost nothing."""
-        rows, latencies = zip(*map(self._read, tables, addresses), strict=True)
-        self.age += (slowest := max(latencies))
-        return [
-            [self.delay(value, slowest - latency) for value in row]
-            for row, latency in zip(rows, latencies, strict=True)
-        ]
+        return self._level(list(map(self._read, tables, addresses)))
 
-    def _read(self, table: np.ndarray, address: Value) -> tuple[list[Value], int]:
-        row: list[Value] = [Const(int(value)) for value in table[0]]
-        places, words, width = {}, np.zeros(len(table), object), 0
-        for index in np.flatnonzero((table != table[0]).any(axis=0)):
-            shape = shape_for(table[:, index])
-            words |= (table[:, index].astype(object) & 2**shape.width - 1) << width
-            places[index], width = (width, shape), width + shape.width
-        if not places:
+    def read_loadable(
+        self, tables: Sequence[Table], addresses: Sequence[Value], bus: data.View
+    ) -> list[list[Value]]:
+        """The same, in RAMs that ``bus`` can write."""
+        rows = []
+        for table, address, write in zip(tables, addresses, bus.write, strict=True):
+            ram = self.memory(table.width, len(table.values), table.words(), loadable=True)
+            self.m.d.comb += [ram.address.eq(address), *ram.store(write, bus.row, bus.word)]
+            rows.append((_columns(ram.word, table.shapes), ram.latency))
+        return self._level(rows)
+
+    def _read(self, values: np.ndarray, address: Value) -> tuple[list[Value], int]:
+        row: list[Value] = [Const(int(value)) for value in values[0]]
+        varying = np.flatnonzero((values != values[0]).any(axis=0))
+        if not varying.size:
             return row, 0
-        self.m.submodules += (rom := Memory(width, len(table), words.tolist()))
+        table = Table(values[:, varying], [shape_for(values[:, index]) for index in varying])
+        rom = self.memory(table.width, len(values), table.words())
         self.m.d.comb += rom.address.eq(address)
-        for index, (low, shape) in places.items():
-            bits = rom.word[low : low + shape.width]
-            row[index] = bits.as_signed() if shape.signed else bits
+        for index, value in zip(varying, _columns(rom.word, table.shapes), strict=True):
+            row[index] = value
         return row, rom.latency
+
+    def _level(self, rows: Sequence[tuple[list[Value], int]]) -> list[list[Value]]:
+        """Bring rows of unequal latency to one age."""
+        self.age += (slowest := max(latency for _, latency in rows))
+        return [[self.delay(value, slowest - latency) for value in row] for row, latency in rows]
 
     def multiply(self, lefts: Sequence[Value], rights: Sequence[Value]) -> list[Value]:
         """One multiplier for each pair."""
@@ -83,6 +119,7 @@ class Pipeline:
         for left, right in zip(lefts, rights, strict=True):
             self.m.submodules += (multiplier := Multiplier(left.shape(), right.shape()))
             self.m.d.comb += [multiplier.a.eq(left), multiplier.b.eq(right)]
+            self.m.d.comb += multiplier.enable.eq(self.room)
             products.append(multiplier.product)
         self.age += Multiplier.latency
         return products
@@ -107,7 +144,7 @@ class Pipeline:
         totals = [Signal(shape_of(format), name="total", reset_less=True) for _ in values]
         fresh = Signal(init=1)
         ending = self.carry(last)
-        with self.m.If(self.carry(beat, reset=True)):
+        with self.m.If(self.arrives(beat)):
             self.m.d.sync += fresh.eq(ending)
             for total, value in zip(totals, values, strict=True):
                 self.m.d.sync += total.eq(Mux(fresh, 0, total) + value)
@@ -140,17 +177,19 @@ class Pipeline:
 
     def emit(self, port: stream.Interface, values: Sequence[Value], reserve: Value) -> None:
         """End the pipeline. ``reserve``, of age 0, marks the beats that give a result."""
-        self.m.submodules += (outlet := Outlet(port.payload.shape(), self.age))
-        wiring.connect(self.m, outlet.o, wiring.flipped(port))
-        self.m.d.comb += [
-            self.room.eq(outlet.room),
-            outlet.reserve.eq(reserve),
-            outlet.push.eq(self.carry(reserve, reset=True)),
-        ]
-        self.m.d.comb += [lane.eq(value) for lane, value in zip(outlet.data, values, strict=True)]
+        result = self.carry(reserve, reset=True)
+        if self.compact:
+            payload = port.payload
+            self.m.d.comb += [port.valid.eq(result), self.room.eq(~result | port.ready)]
+        else:
+            self.m.submodules += (outlet := Outlet(port.payload.shape(), self.age))
+            wiring.connect(self.m, outlet.o, wiring.flipped(port))
+            payload = outlet.data
+            self.m.d.comb += [outlet.reserve.eq(reserve), outlet.push.eq(result)]
+            self.m.d.comb += self.room.eq(outlet.room)
+        self.m.d.comb += [lane.eq(value) for lane, value in zip(payload, values, strict=True)]
 
-    def fetch(self, memory: Memory, address: Value) -> Value:
-        """Read a RAM."""
-        self.m.d.comb += memory.address.eq(address)
-        self.age += memory.latency
-        return memory.word
+
+def _columns(word: Value, shapes: Sequence[Shape]) -> list[Value]:
+    view = data.StructLayout({str(index): shape for index, shape in enumerate(shapes)})(word)
+    return [view[str(index)] for index in range(len(shapes))]

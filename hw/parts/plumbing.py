@@ -3,12 +3,13 @@
 import math
 from typing import Any
 
-from amaranth import Array, Module, Signal
+from amaranth import Array, Cat, Module, Mux, Signal
 from amaranth.lib import stream, wiring
 from amaranth.lib.wiring import In, Out
 
 from ...model.fixed.formats import Format
 from .counters import Counter
+from .ice40 import targets_ice40
 from .pipeline import Pipeline
 from .streams import lanes_of, shape_of
 
@@ -26,9 +27,9 @@ class Regroup(wiring.Component):
         m = Module()
         common = math.lcm(self.lanes_in, self.lanes_out)
         if common == self.lanes_out:
-            self._gather(m)
+            self._gather(m, Pipeline(m, platform))
         elif common == self.lanes_in:
-            self._scatter(m)
+            self._scatter(m, Pipeline(m, platform))
         else:
             m.submodules.gather = gather = Regroup(self.format, self.lanes_in, common)
             m.submodules.scatter = scatter = Regroup(self.format, common, self.lanes_out)
@@ -37,24 +38,23 @@ class Regroup(wiring.Component):
             wiring.connect(m, scatter.o, wiring.flipped(self.o))
         return m
 
-    def _gather(self, m: Module) -> None:
-        p = Pipeline(m)
+    def _gather(self, m: Module, p: Pipeline) -> None:
         beat = p.admit(self.i)
         part = Counter(m, "part", self.lanes_out // self.lanes_in, beat)
-        arriving = p.step(list(self.i.payload))
+        arriving = p.relay(list(self.i.payload))
         held = [Signal(shape_of(self.format), reset_less=True) for _ in range(self.lanes_out)]
-        with m.If(p.carry(beat)):
+        with m.If(p.arrives(beat)):
             shifted = [*held[self.lanes_in :], *arriving]
             m.d.sync += [lane.eq(value) for lane, value in zip(held, shifted, strict=True)]
         p.age += 1
         p.emit(self.o, held, part.wraps)
 
-    def _scatter(self, m: Module) -> None:
-        p, lanes = Pipeline(m), self.lanes_out
+    def _scatter(self, m: Module, p: Pipeline) -> None:
+        lanes = self.lanes_out
         beat = self.i.valid & p.room
         part = Counter(m, "part", self.lanes_in // lanes, beat)
         m.d.comb += self.i.ready.eq(p.room & part.last)
-        whole = p.step(list(self.i.payload))
+        whole = p.relay(list(self.i.payload))
         index = p.carry(part.value)
         p.emit(self.o, p.step([Array(whole[k::lanes])[index] for k in range(lanes)]), beat)
 
@@ -67,8 +67,20 @@ class Fork(wiring.Component):
 
     def elaborate(self, platform: Any) -> Module:
         m = Module()
-        near, far = Pipeline(m), Pipeline(m)
+        if targets_ice40(platform):
+            self._without_buffers(m)
+            return m
+        near, far = Pipeline(m, platform), Pipeline(m, platform)
         m.d.comb += self.i.ready.eq(near.room & far.room)
         for p, port in zip((near, far), self.o, strict=True):
             p.emit(port, p.step(list(self.i.payload)), self.i.valid & self.i.ready)
         return m
+
+    def _without_buffers(self, m: Module) -> None:
+        served = Signal(2)
+        done = served | Cat(port.ready for port in self.o)
+        for port, has_it in zip(self.o, served, strict=True):
+            m.d.comb += [port.payload.eq(self.i.payload), port.valid.eq(self.i.valid & ~has_it)]
+        m.d.comb += self.i.ready.eq(done.all())
+        with m.If(self.i.valid):
+            m.d.sync += served.eq(Mux(done.all(), 0, done))

@@ -9,7 +9,6 @@ from amaranth import Module, Mux, Signal
 from ...model.fixed import shell
 from ...model.fixed.wires import Frame
 from ..parts.counters import Counter
-from ..parts.memory import Memory
 from ..parts.pipeline import Pipeline
 from .base import Parallelism, StageComponent
 
@@ -25,9 +24,9 @@ class Mark(StageComponent[shell.Mark]):
 
     def elaborate(self, platform: Any) -> Module:
         m = Module()
-        p, bits = Pipeline(m), self.twin.mask.ravel()
+        p, bits = Pipeline(m, platform), self.twin.mask.ravel()
         words = np.pad(bits, (0, -len(bits) % _WORD)).reshape(-1, _WORD) @ 2 ** np.arange(_WORD)
-        m.submodules.mask = rom = Memory(_WORD, len(words), words.tolist())
+        rom = p.memory(_WORD, len(words), words.tolist())
 
         beat = p.admit(self.i)
         pixel = Counter(m, "pixel", len(bits), beat)
@@ -52,16 +51,16 @@ class Fill(StageComponent[shell.Fill]):
 
     def elaborate(self, platform: Any) -> Module:
         m = Module()
-        p = Pipeline(m)
+        p = Pipeline(m, platform)
         beat = p.admit(self.i, self.j)
         x = Counter(m, "x", self.frame.width, beat)
         y = Counter(m, "y", self.frame.height, x.wraps)
-        arriving = [beat, self.i.payload, self.j.payload, x.value == 0, y.value == 0]
-        arrived, pixel, bad, first_column, first_row = p.step(arriving)
+        arriving = [self.i.payload, self.j.payload, x.value == 0, y.value == 0]
+        pixel, bad, first_column, first_row = p.step(arriving)
 
         left, above = (Signal(len(pixel), name=name, reset_less=True) for name in ("left", "above"))
         good = Mux(bad, Mux(first_column, Mux(first_row, 0, above), left), pixel)
-        with m.If(arrived):
+        with m.If(p.arrives(beat)):
             m.d.sync += left.eq(good)
             with m.If(first_column):
                 m.d.sync += above.eq(good)
@@ -75,7 +74,7 @@ class Gate(StageComponent[shell.Gate]):
 
     def elaborate(self, platform: Any) -> Module:
         m = Module()
-        p = Pipeline(m)
+        p = Pipeline(m, platform)
         beat = p.admit(self.i, self.j)
         pairs = zip(self.i.payload, self.j.payload, strict=True)
         p.emit(self.o, p.step([Mux(bad, 0, value) for value, bad in pairs]), beat)

@@ -1,15 +1,18 @@
 """What all stages share."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Generic, TypeVar
 
+from amaranth import Value
 from amaranth.lib import stream, wiring
 from amaranth.lib.wiring import In, Out
 
 from ...model.fixed.stages import Stage
 from ...model.fixed.wires import Frame
+from ..parts.pipeline import Pipeline
 from ..parts.streams import lanes_of
+from ..parts.tables import Table, load_bus
 
 Twin = TypeVar("Twin", bound=Stage)
 
@@ -33,12 +36,20 @@ def divisors(number: int) -> list[int]:
 
 
 class StageComponent(wiring.Component, Generic[Twin]):
-    """Streams in on ``i``, and on ``j`` if the twin has two inputs, and out on ``o``."""
+    """Streams in on ``i``, and on ``j`` if the twin has two inputs, and out on ``o``.
 
-    def __init__(self, twin: Twin, frame: Frame, parallelism: Parallelism) -> None:
+    A ``loadable`` one that has tables keeps them in RAM, behind the bus ``load``.
+    """
+
+    def __init__(
+        self, twin: Twin, frame: Frame, parallelism: Parallelism, loadable: bool = False
+    ) -> None:
         self.twin, self.frame, self.parallelism = twin, frame, parallelism
+        tables = self.tables(twin, parallelism) if loadable else []
+        self.loadable = bool(tables)
         ports = zip("ij", twin.inputs, parallelism.lanes_in, strict=False)
         members = {name: In(lanes_of(wire.format, lanes)) for name, wire, lanes in ports}
+        members |= {"load": In(load_bus(tables))} if tables else {}
         super().__init__(members | {"o": Out(lanes_of(twin.output.format, parallelism.lanes_out))})
 
     @property
@@ -51,6 +62,18 @@ class StageComponent(wiring.Component, Generic[Twin]):
         for lanes in divisors(twin.output.length):
             cycles = frame.elements(twin.output) // lanes
             yield Parallelism((lanes,) * len(twin.inputs), lanes, cycles)
+
+    @classmethod
+    def tables(cls, twin: Twin, parallelism: Parallelism) -> list[Table]:
+        """Its weights or tables, as its memories hold them. The link protocol sends them so."""
+        return []
+
+    def look_up(self, p: Pipeline, addresses: Sequence[Value]) -> list[list[Value]]:
+        """A row of each of its tables."""
+        tables = self.tables(self.twin, self.parallelism)
+        if self.loadable:
+            return p.read_loadable(tables, addresses, self.load)
+        return p.read([table.values for table in tables], addresses)
 
     @classmethod
     def lag(cls, twin: Twin, frame: Frame) -> float:

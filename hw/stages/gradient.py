@@ -11,6 +11,7 @@ from ...model.fixed.formats import Format
 from ...model.fixed.wires import Frame
 from ..parts.counters import Counter
 from ..parts.pipeline import Pipeline
+from ..parts.tables import Table, shape_for
 from .base import Parallelism, StageComponent, divisors
 
 _MOST_LANES = 40  # each has its own tables and adders
@@ -30,9 +31,23 @@ class Gradient(StageComponent[stages.Gradient]):
             cycles = frame.elements(twin.inputs[0]) // lanes
             yield Parallelism((lanes, out)[: len(twin.inputs)], out, cycles)
 
+    @classmethod
+    def tables(cls, twin: stages.Gradient, parallelism: Parallelism) -> list[Table]:
+        lanes, shapes = parallelism.lanes_in[0], [shape_for(twin.base), shape_for(-twin.slope)]
+        entries = np.stack([twin.base, -twin.slope], axis=-1)
+        held = (np.unique(twin.table_of[lane::lanes]) for lane in range(lanes))
+        return [Table(entries[tables].reshape(-1, 2), shapes) for tables in held]
+
+    def _accumulator(self) -> Format:
+        if not self.loadable:
+            return self.twin.accumulator
+        base, slope = self.tables(self.twin, self.parallelism)[0].shapes
+        share = max(base.width, slope.width + self.twin.inputs[0].format.width) + 2
+        return Format(share + len(self.twin.table_of).bit_length(), 0)
+
     def elaborate(self, platform: Any) -> Module:
         m = Module()
-        p, twin, lanes = Pipeline(m), self.twin, self.parallelism.lanes_in[0]
+        p, twin, lanes = Pipeline(m, platform), self.twin, self.parallelism.lanes_in[0]
         beat = p.room & Cat(port.valid for port in self.inputs).all()
         turn = Counter(m, "turn", len(twin.table_of) // lanes, beat)
         # A pixel's t stays on its port until the last of its counts has passed.
@@ -48,18 +63,17 @@ class Gradient(StageComponent[stages.Gradient]):
         p.age += 1
         shares = p.sum([[term for lane in terms for term in lane]] if twin.pooled else terms)
         if twin.pooled and lanes < len(twin.table_of):
-            shares = p.accumulate(shares, twin.accumulator, beat, ends)
+            shares = p.accumulate(shares, self._accumulator(), beat, ends)
         p.emit(self.o, p.narrow(shares, twin.fraction, twin.output.format), beat & ends)
         return m
 
     def _entries(self, p: Pipeline, turn: Value) -> list[list[Value]]:
         """Each lane's base and negated slope."""
         twin, lanes = self.twin, self.parallelism.lanes_in[0]
-        roms, schedules = [], []
+        schedules = []
         for lane in range(lanes):
             tables = twin.table_of[lane::lanes]
-            held, slot = np.unique(tables, return_inverse=True)
-            roms.append(np.stack([twin.base[held].ravel(), -twin.slope[held].ravel()], axis=1))
+            slot = np.unique(tables, return_inverse=True)[1]
             schedules.append(np.stack([slot, twin.origin[tables], twin.shift[tables]], axis=1))
         slots, origins, shifts = zip(*p.read(schedules, [turn] * lanes), strict=True)
 
@@ -71,4 +85,4 @@ class Gradient(StageComponent[stages.Gradient]):
             places = p.step([v >> p.delay(n, 1) for v, n in zip(places, shifts, strict=True)])
             places = p.narrow(places, 0, Format(bits, 0, signed=False))
         addresses = [Cat(v, p.carry(slot, since)) for v, slot in zip(places, slots, strict=True)]
-        return p.read(roms, addresses)
+        return self.look_up(p, addresses)

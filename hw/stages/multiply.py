@@ -22,7 +22,7 @@ class Multiply(StageComponent[stages.Multiply]):
 
     def elaborate(self, platform: Any) -> Module:
         m = Module()
-        p = Pipeline(m)
+        p = Pipeline(m, platform)
         beat = p.admit(self.i, self.j)
         products = p.multiply(p.step(list(self.i.p)), [p.delay(value, 1) for value in self.j.p])
         p.emit(self.o, p.narrow(products, self.twin.fraction, self.twin.output.format), beat)

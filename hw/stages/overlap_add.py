@@ -11,7 +11,6 @@ from ...model.fixed.formats import Format
 from ...model.fixed.wires import Frame
 from ..parts.buffers import Replay
 from ..parts.counters import Counter
-from ..parts.memory import Memory
 from ..parts.pipeline import Pipeline
 from ..parts.streams import lanes_of
 from .base import Parallelism, StageComponent
@@ -38,7 +37,7 @@ class OverlapAdd(StageComponent[stages.OverlapAdd]):
 
     def elaborate(self, platform: Any) -> Module:
         m = Module()
-        p, twin, grid, width = Pipeline(m), self.twin, self.frame.grid, self.frame.width
+        p, twin, grid, width = Pipeline(m, platform), self.twin, self.frame.grid, self.frame.width
         format, skipped = twin.inputs[0].format, grid.margin // grid.stride
         sums = Format.holding(format.low * grid.coverage, format.high * grid.coverage)
         shape = Shape(sums.width, signed=True)
@@ -52,7 +51,7 @@ class OverlapAdd(StageComponent[stages.OverlapAdd]):
         last_width = (width - 1) % grid.stride + 1
         finished = beat & past_left & (x.value < Mux(column.last, last_width, grid.stride))
 
-        values = p.step(list(self.i.payload))
+        values = p.relay(list(self.i.payload))
         if grid.margin:
             values = self._sum_across(m, p, values, shape, beat, x.value >= grid.stride)
             values = self._sum_down(m, p, values, shape, finished)
@@ -65,14 +64,14 @@ class OverlapAdd(StageComponent[stages.OverlapAdd]):
         strip = lanes_of(twin.output.format, grid.stride)
         m.submodules.strips = strips = Replay(strip, width, [(grid.stride, 0), (width, 1)])
         p.emit(wiring.flipped(strips.i), values, finished & past_top)
-        self._rasterize(m, strips.o)
+        self._rasterize(m, Pipeline(m, platform), strips.o)
         return m
 
     def _sum_across(
         self, m: Module, p: Pipeline, values: list[Value], shape: Shape, beat: Value, open: Value
     ) -> list[Value]:
         """Add the same column of the patch before. ``open`` columns wait for the next patch."""
-        arrived, kept = p.carry(beat), p.carry(open)
+        arrived, kept = p.arrives(beat), p.carry(open)
         sums = []
         for value in values:
             waiting = [Signal(shape, reset_less=True) for _ in range(self.frame.grid.margin)]
@@ -89,8 +88,8 @@ class OverlapAdd(StageComponent[stages.OverlapAdd]):
         """Add the lines that the row above left open, and keep those that this one leaves."""
         grid, since = self.frame.grid, p.age
         layout = data.ArrayLayout(shape, grid.margin)
-        m.submodules.open_lines = lines = Memory(layout.size, self.frame.width)
-        used = p.carry(finished, reset=True)
+        lines = p.memory(layout.size, self.frame.width)
+        used = p.arrives(finished)
         address = Counter(m, "address", self.frame.width, used).value
         above = [*layout(p.fetch(lines, address)), *[0] * grid.stride]
         sums = p.step(
@@ -99,16 +98,13 @@ class OverlapAdd(StageComponent[stages.OverlapAdd]):
                 for value, rest in zip(values, above, strict=True)
             ]
         )
-        m.d.comb += [
-            lines.write.eq(p.carry(used, since, reset=True)),
-            lines.write_address.eq(p.carry(address, since)),
-            lines.write_word.eq(Cat(sums[grid.stride :])),
-        ]
+        place = p.carry(address, since)
+        m.d.comb += lines.store(p.arrives(used, since), place, Cat(sums[grid.stride :]))
         return sums[: grid.stride]
 
-    def _rasterize(self, m: Module, strips: stream.Interface) -> None:
+    def _rasterize(self, m: Module, p: Pipeline, strips: stream.Interface) -> None:
         """Each strip comes once for each of its lines. Lines below the picture are dropped."""
-        p, stride, height = Pipeline(m), self.frame.grid.stride, self.frame.height
+        stride, height = self.frame.grid.stride, self.frame.height
         beat = p.admit(strips)
         x = Counter(m, "out_x", self.frame.width, beat)
         line = Counter(m, "out_line", stride, x.wraps)

@@ -9,13 +9,14 @@ from amaranth import Array, Cat, Module, Mux, Signal, Value
 
 from ...model.fixed import stages
 from ...model.fixed.wires import Frame
-from ..parts.counters import Counter
+from ..parts.counters import Counter, held
 from ..parts.memory import Memory
 from ..parts.pipeline import Pipeline
 from ..parts.streams import moves
 from .base import Parallelism, StageComponent
 
 _TURNAROUND = 6  # idle cycles after a row of patches, while the next one's slots settle
+_READ_AGE = 3
 
 
 class Patches(StageComponent[stages.Patches]):
@@ -39,7 +40,7 @@ class Patches(StageComponent[stages.Patches]):
 
     def elaborate(self, platform: Any) -> Module:
         m = Module()
-        p, grid, width = Pipeline(m), self.frame.grid, self.frame.width
+        p, grid, width = Pipeline(m, platform), self.frame.grid, self.frame.width
         ring, pixel = grid.patch + grid.stride, self.i.payload.shape()
         by_column = self.parallelism.lanes_out > pixel.length
 
@@ -61,7 +62,7 @@ class Patches(StageComponent[stages.Patches]):
         if by_column:
             head = Counter(m, "head", ring, written.wraps)
             lines = [
-                self._line_store(m, width, moves(self.i) & (head.value == slot), written.value)
+                self._line_store(p, width, moves(self.i) & (head.value == slot), written.value)
                 for slot in range(ring)
             ]
             m.d.comb += [line.address.eq(address) for line in lines]
@@ -69,20 +70,16 @@ class Patches(StageComponent[stages.Patches]):
             words = p.step([Array(line.word for line in lines)[p.carry(slot)] for slot in slots])
         else:
             head = Counter(m, "head", ring * width, moves(self.i))
-            lines = [self._line_store(m, ring * width, moves(self.i), head.value)]
+            lines = [self._line_store(p, ring * width, moves(self.i), head.value)]
             (start,) = p.step([Array(range(0, ring * width, width))[p.carry(slots[y.value])]])
             words = [p.fetch(lines[0], *p.step([start + p.carry(address, 1)]))]
         p.emit(self.o, [value for word in words for value in pixel(word)], beat)
         return m
 
-    def _line_store(self, m: Module, depth: int, write: Value, address: Value) -> Memory:
-        m.submodules += (store := Memory(self.i.payload.shape().size, depth))
-        m.d.comb += [
-            store.write.eq(write),
-            store.write_address.eq(address),
-            store.write_word.eq(self.i.payload),
-        ]
-        return store
+    def _line_store(self, p: Pipeline, depth: int, write: Value, address: Value) -> Memory:
+        lines = p.memory(self.i.payload.shape().size, depth)
+        p.m.d.comb += lines.store(write, address, self.i.payload)
+        return lines
 
     def _reflected(self, m: Module, position: Value) -> Value:
         """The picture column under a position of the grid."""
@@ -102,7 +99,8 @@ class Patches(StageComponent[stages.Patches]):
         """Start each row of patches when its lines are in. Returns the slots of its lines."""
         grid = self.frame.grid
         ring = grid.patch + grid.stride
-        done = p.delay(row_read, 2, reset=True)
+        # A compact pipeline may stand still, so a row is done only once its last read is made.
+        done = p.arrives(row_read, p.age - (_READ_AGE if p.compact else 2))
         row = Counter(m, "row", grid.count(self.frame.height), done)
         needed, spent, *offsets = self._row_plan(m, row.value)
 
@@ -112,14 +110,15 @@ class Patches(StageComponent[stages.Patches]):
         with m.If(done):
             m.d.sync += oldest.eq(_wrapped(oldest + spent, ring))
 
-        settled = Signal(_TURNAROUND - 1)
-        m.d.sync += settled.eq(Cat(1, settled))
-        complete = p.delay(stored >= needed, 1)
+        settled = Signal(_TURNAROUND - 1 + p.compact)
+        with p.advancing():
+            m.d.sync += settled.eq(Cat(1, settled))
+        complete = held(m, stored >= needed)
         with m.If(row_read):
             m.d.sync += [running.eq(0), settled.eq(0)]
         with m.Elif(settled[-1] & complete):
             m.d.sync += running.eq(1)
-        return Array(p.delay(_wrapped(p.delay(oldest + n, 1), ring), 1) for n in offsets)
+        return Array(held(m, _wrapped(held(m, oldest + n), ring)) for n in offsets)
 
     def _row_plan(self, m: Module, row: Value) -> Sequence[Signal]:
         """Lines that a row needs, lines that it frees, and its lines counted from the oldest."""

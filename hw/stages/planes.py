@@ -9,7 +9,6 @@ from amaranth.lib import data, stream, wiring
 from ...model.fixed import shell
 from ...model.fixed.wires import Frame
 from ..parts.counters import Counter
-from ..parts.memory import Memory
 from ..parts.pipeline import Pipeline
 from ..parts.plumbing import Regroup
 from .base import Parallelism, StageComponent
@@ -32,12 +31,13 @@ class SumPlanes(StageComponent[shell.SumPlanes]):
 
     def elaborate(self, platform: Any) -> Module:
         m = Module()
-        p, lanes, words = Pipeline(m), len(self.i.payload), _words(self.twin, self.frame)
+        p, lanes, words = Pipeline(m, platform), len(self.i.payload), _words(self.twin, self.frame)
         clear = p.room
         beat = Signal()
         if words < _ROUND_TRIP:  # a word comes round again before its sum is stored
             recent = Signal(_ROUND_TRIP - 1)
-            m.d.sync += recent.eq(Cat(beat, recent))
+            with p.advancing():
+                m.d.sync += recent.eq(Cat(beat, recent))
             clear = clear & ~recent.any()
         m.d.comb += [self.i.ready.eq(clear), beat.eq(clear & self.i.valid)]
         word = Counter(m, "word", words, beat)
@@ -49,7 +49,7 @@ class SumPlanes(StageComponent[shell.SumPlanes]):
             sums = p.step(list(self.i.payload))
         m.submodules.scatter = scatter = Regroup(self.twin.output.format, lanes, 1)
         p.emit(wiring.flipped(scatter.i), sums, beat & plane.last)
-        self._trim_lines(m, scatter.o, words * lanes // self.frame.height)
+        self._trim_lines(Pipeline(m, platform), scatter.o, words * lanes // self.frame.height)
         return m
 
     def _add_to_frame(
@@ -58,20 +58,16 @@ class SumPlanes(StageComponent[shell.SumPlanes]):
         # The last plane is never stored, which saves a bit when K is a power of two.
         count = unsigned((self.twin.planes - 1).bit_length())
         layout = data.ArrayLayout(count, len(self.i.payload))
-        m.submodules.counts = counts = Memory(layout.size, _words(self.twin, self.frame))
+        counts = p.memory(layout.size, _words(self.twin, self.frame))
         stored = layout(p.fetch(counts, word.value))
         first = p.carry(plane.value == 0)
         pairs = zip(stored, self.i.payload, strict=True)
         sums = p.step([Mux(first, 0, old) + p.carry(bit) for old, bit in pairs])
-        m.d.comb += [
-            counts.write.eq(p.carry(beat, reset=True)),
-            counts.write_address.eq(p.carry(word.value)),
-            counts.write_word.eq(Cat(total[: count.width] for total in sums)),
-        ]
+        totals = Cat(total[: count.width] for total in sums)
+        m.d.comb += counts.store(p.arrives(beat), p.carry(word.value), totals)
         return sums
 
-    def _trim_lines(self, m: Module, padded: stream.Interface, padded_width: int) -> None:
-        p = Pipeline(m)
+    def _trim_lines(self, p: Pipeline, padded: stream.Interface, padded_width: int) -> None:
         beat = p.admit(padded)
-        x = Counter(m, "x", padded_width, beat)
+        x = Counter(p.m, "x", padded_width, beat)
         p.emit(self.o, p.step(list(padded.payload)), beat & (x.value < self.frame.width))

@@ -13,7 +13,7 @@ from ..fixed.wires import Wire
 from ..gradient import Clamp
 from ..model import Model
 from ..network import Architecture, Network
-from ..rho import Rho
+from ..rho import CURVES
 from ..sensor import Sensor
 from ..support.errors import JotnetError
 from .access import PathLike, reading, writing
@@ -84,7 +84,7 @@ def _decode_model(document: dict[str, Any], arrays: Arrays) -> Model:
     network = Network(
         Sensor(**document["sensor"]),
         architecture,
-        Rho(document["rho_scale"]),
+        CURVES[architecture.rho](document["rho_scale"]),
         Clamp(darkest, brightest, gain, document["gradient_limit"]),
         {name: arrays[f"float/{name}"] for name in learned},
     )

@@ -81,6 +81,12 @@ def read_pictures(folder: PathLike, rows: slice | None = None) -> dict[str, np.n
     return {path.name: read_picture(path, rows) for path in paths}
 
 
+def tone_mapped(picture: np.ndarray) -> np.ndarray:
+    """An HDR picture with the contrast of an ordinary photograph."""
+    pressed = picture / (picture + 3 * np.median(picture) + 1e-9)
+    return (pressed / (pressed.max() or 1)) ** (1 / 1.6)
+
+
 def free_pictures(hdr: bool = False) -> dict[str, np.ndarray]:
     """The default training set."""
     return {name: _stock_picture(name, hdr) for name in _FREE_PICTURES}

@@ -1,6 +1,6 @@
 """Adds stages to a datapath one at a time, giving each signal a format from its range."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -29,6 +29,12 @@ class Builder:
         builder = Builder(replace(self.network, weights=weights), self.ranges, self.widths)
         builder._formats = self._formats
         return builder
+
+    def keep_formats_of(self, others: Sequence[stages.Stage]) -> None:
+        for stage in others:
+            self._formats[stage.name] = stage.output.format
+            if isinstance(stage, stages.MatVec):
+                self._formats[f"{stage.name}.weights"] = stage.weight_format
 
     def check_names(self) -> None:
         """Refuse a width that was given for something that has none of its own."""

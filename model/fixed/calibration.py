@@ -27,8 +27,14 @@ class Calibration:
     """One run of the float network, from which datapaths of any widths are built and judged."""
 
     def __init__(
-        self, model: Model, pictures: Mapping[str, np.ndarray] | None, seed: int, progress: bool
+        self,
+        model: Model,
+        pictures: Mapping[str, np.ndarray] | None,
+        seed: int,
+        progress: bool,
+        like: Datapath | None = None,
     ) -> None:
+        self.like = like
         self.network, self.seed, self.progress = model.network, seed, progress
         self.dimmest = model.training.get("dimmest", 1)
         hdr = model.sensor.high_dynamic_range
@@ -61,6 +67,8 @@ class Calibration:
         counts = Wire("counts", Format(int(readings.max()).bit_length(), 0, False), len(readings))
         wire = wire_coupled if network.architecture.coupled else wire_independent
         builder = Builder(network, self.ranges, widths)
+        if self.like:
+            builder.keep_formats_of(self.like.stages)
         wire(builder, counts)
         builder.check_names()
         if weights is not None:

@@ -1,6 +1,6 @@
 """A quantized network: stages wired together. The gateware is generated from this."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -17,14 +17,21 @@ def sources_of(stages: Sequence[Stage]) -> list[Wire]:
     return list(dict.fromkeys(w for stage in stages for w in stage.inputs if w not in made))
 
 
+def _plainly(stage: Stage, frame: Frame, *operands: np.ndarray) -> np.ndarray:
+    return stage.run(frame, *(np.asarray(operand, np.int64) for operand in operands))
+
+
 def run_stages(
-    stages: Sequence[Stage], frame: Frame, sources: Mapping[str, np.ndarray]
+    stages: Sequence[Stage],
+    frame: Frame,
+    sources: Mapping[str, np.ndarray],
+    run: Callable[..., np.ndarray] = _plainly,
 ) -> Iterator[tuple[str, np.ndarray]]:
     """Each stage's name and output in turn. A signal is let go after its last use."""
     last_reader = {wire.name: stage for stage in stages for wire in stage.inputs}
-    live = {name: np.asarray(values, np.int64) for name, values in sources.items()}
+    live = dict(sources)
     for stage in stages:
-        live[stage.name] = stage.run(frame, *(live[wire.name] for wire in stage.inputs))
+        live[stage.name] = run(stage, frame, *(live[wire.name] for wire in stage.inputs))
         yield stage.name, live[stage.name]
         live = {name: values for name, values in live.items() if last_reader.get(name) is not stage}
 

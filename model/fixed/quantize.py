@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from ..model import Model
-from ..support.errors import require_whole
+from ..support.errors import JotnetError, require_whole
 from ..support.seeds import seeded
 from ..training.recipe import Recipe
 from ..training.train import fit, require_jax
@@ -20,6 +20,7 @@ def quantize(
     pictures: Mapping[str, np.ndarray] | None = None,
     *,
     widths: Widths | None = None,
+    like: Model | None = None,
     fine_tune: int = 0,
     seed: int = 0,
     progress: bool = False,
@@ -28,11 +29,13 @@ def quantize(
 
     By default these are scikit-image's free pictures. ``fine_tune`` is a number of training steps
     with the rounding in the loop. It changes the integer weights; the float ones stay as they are.
+    With ``like``, a quantized model of the same shape, its formats are kept.
     """
     require_whole("the steps of fine-tuning", fine_tune, 0, 10**8)
     if fine_tune:
         require_jax()
-    widths, calibration = widths or Widths(), Calibration(model, pictures, seed, progress)
+    widths = _widths_like(like, model, widths) if like else widths or Widths()
+    calibration = Calibration(model, pictures, seed, progress, like and like.quantized())
     datapath = calibration.datapath(widths)
     record = calibration.record(datapath, widths)
     if fine_tune:
@@ -40,6 +43,19 @@ def quantize(
         before = {"fine_tune": fine_tune, "untuned_psnr": record["fixed_psnr"]}
         record = calibration.record(datapath, widths) | before
     return replace(model, datapath=datapath, calibration=record)
+
+
+def _widths_like(like: Model, model: Model, given: Widths | None) -> Widths:
+    like.quantized()
+    if given and given != Widths():
+        raise JotnetError(f"the formats come from {like.name}, so no widths can be given too")
+    for part in ("sensor", "architecture"):
+        if (theirs := getattr(like, part)) != (ours := getattr(model, part)):
+            raise JotnetError(f"{model.name} has the {part} {ours}, and {like.name} has {theirs}")
+    widths = Widths()
+    for name, bits in like.calibration.get("widths", {}).items():
+        widths = widths.setting(name, bits)
+    return widths
 
 
 def sweep_widths(

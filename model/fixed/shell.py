@@ -66,6 +66,13 @@ class Gate(_ShellStage):
         return operands[0] * (1 - operands[1])
 
 
+def as_planes(counts: np.ndarray, source: PlaneWire) -> np.ndarray:
+    """Bit-planes that add up to one frame of counts, in the shape in which a core takes them."""
+    lines = np.pad(counts[..., 0], [(0, 0), (0, -counts.shape[1] % source.length)])
+    planes = np.arange(source.planes)[:, None, None] < lines
+    return planes.astype(np.uint8).reshape(source.planes * len(counts), -1, source.length)
+
+
 def with_bad_pixels(datapath: Datapath, mask: np.ndarray) -> Datapath:
     """For frames of the mask's size: bad pixels have no gradient, and do not seed the start."""
     counts = datapath.source

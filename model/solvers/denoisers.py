@@ -23,8 +23,14 @@ _SHARPENING_SIGMA = 0.7
 def blurred(sensor: Sensor, ones: np.ndarray) -> Knob:
     """Binned ML under a Gaussian of a given σ in pixels."""
     groups = JotGroups(sensor, pooled=True)
-    binned = fit_rates(groups, groups.count(ones))
-    return lambda sigma: np.minimum(ndimage.gaussian_filter(binned, sigma), sensor.peak)
+    if not groups.few_readings:
+        binned = fit_rates(groups, groups.count(ones))
+        return lambda sigma: np.minimum(ndimage.gaussian_filter(binned, sigma), sensor.peak)
+    # The fit of so few readings is biased, so their ones are blurred before they are solved.
+    ones_in_pixel = groups.count(ones).sum(axis=-1, dtype=float)
+    rates = np.linspace(0, 1, 512) ** 2 * sensor.peak
+    expected = special.gammainc(groups.thresholds, rates[:, None]) @ groups.readings
+    return lambda sigma: np.interp(ndimage.gaussian_filter(ones_in_pixel, sigma), expected, rates)
 
 
 def stabilised_bm3d(sensor: Sensor, ones: np.ndarray) -> Knob:
@@ -33,6 +39,8 @@ def stabilised_bm3d(sensor: Sensor, ones: np.ndarray) -> Knob:
     rates = np.linspace(0.002, 1, 512) ** 2 * 2 * sensor.peak
     information = groups.information(rates)
     stabilised = integrate.cumulative_trapezoid(np.sqrt(information), rates, initial=0)
+    if groups.few_readings:  # Anscombe's 3/8 of a count, without which the noise stays uneven
+        stabilised = np.sqrt(stabilised**2 + 3 / 2)
 
     # The inverse must undo the mean of the transform, which differs from it when ones are few.
     levels = np.linspace(0.002, 1, 48) ** 2 * sensor.peak

@@ -38,9 +38,27 @@ class InterpolatedTerms(GradientTerms):
         return segment[..., 0] + along * segment[..., 2], segment[..., 1] + along * segment[..., 3]
 
 
+class _SharedTerms(InterpolatedTerms):
+    """Where pooled groups have one window, a pixel's entries are one row, and quick to fetch."""
+
+    def __call__(self, t: Array, counts: Array) -> Array:
+        low, high = self.low[0], self.high[0]
+        position = jnp.clip((t - low) * (_KNOTS / (high - low)), 0, _KNOTS)
+        knot = jnp.minimum(position.astype(int), _KNOTS - 1)
+        zero, one, d_zero, d_one = jnp.unstack(self.segments.reshape(-1, _KNOTS, 4).T)
+
+        def total(zero: Array, one: Array) -> Array:
+            ones = (counts * (zero + one)[knot[..., 0]]).sum(axis=-1, keepdims=True)
+            return (zero @ self.groups.readings)[knot] - ones
+
+        return total(zero, one) + (position - knot) * total(d_zero, d_one)
+
+
 def jax_forward(network: Network, probe: Probe = unprobed) -> Forward:
     """The network's forward pass as a JAX function of weights and counts."""
-    terms = InterpolatedTerms(network.terms)
+    exact = network.terms
+    shared = exact.groups.pooled and not np.ptp(exact.low) and not np.ptp(exact.high)
+    terms = (_SharedTerms if shared else InterpolatedTerms)(exact)
     return lambda weights, counts: forward(
         network, jnp.asarray(counts, jnp.float32), weights=weights, terms=terms, probe=probe
     )

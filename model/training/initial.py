@@ -6,12 +6,10 @@ from scipy import fft
 from ..counts import JotGroups
 from ..gradient import Clamp, design_clamp
 from ..network import Architecture, Network
-from ..rho import Rho
+from ..rho import CURVES
 from ..sensor import Sensor
 from ..solvers.prior import Prior, make_prior
 from ..support.errors import JotnetError
-
-_FEW_READINGS = 64
 
 
 def cosine_atoms(patch: int, atoms: int, rng: np.random.Generator) -> np.ndarray:
@@ -25,9 +23,9 @@ def cosine_atoms(patch: int, atoms: int, rng: np.random.Generator) -> np.ndarray
     return np.hstack([basis, mixtures / np.linalg.norm(mixtures, axis=0)])[:, :atoms]
 
 
-def _network_rho(sensor: Sensor, dimmest: float = 1) -> Rho:
+def _rho_scale(sensor: Sensor, dimmest: float = 1) -> float:
     """Linear from a typical grey up. Over decades, ``u`` must be the logarithm all the way."""
-    return Rho(sensor.peak if sensor.high_dynamic_range else sensor.peak * dimmest**0.5 / 2)
+    return sensor.peak if sensor.high_dynamic_range else sensor.peak * dimmest**0.5 / 2
 
 
 def unrolled_ista(
@@ -46,7 +44,7 @@ def network_from_dictionary(
     """The paper's start: ISTA on a dictionary, with the longest step that is stable."""
     if architecture.coupled:
         raise JotnetError("a dictionary can start only the independent form")
-    prior = make_prior(sensor, dictionary, rho_scale=_network_rho(sensor).scale)
+    prior = make_prior(sensor, dictionary, rho_scale=_rho_scale(sensor))
     if prior.dictionary.shape != (wanted := architecture.weight_shapes["D"]):
         raise JotnetError(
             f"the dictionary has shape {prior.dictionary.shape}, and this patch and number of "
@@ -60,7 +58,7 @@ def initial_network(
     sensor: Sensor, architecture: Architecture, rng: np.random.Generator, dimmest: float = 1
 ) -> Network:
     """The default start: preconditioned ISTA steps on a cosine dictionary."""
-    rho = _network_rho(sensor, dimmest)
+    rho = CURVES[architecture.rho](_rho_scale(sensor, dimmest))
     dictionary = cosine_atoms(architecture.patch, architecture.atoms, rng)
     analysis = np.linalg.pinv(dictionary)
     theta = np.full(architecture.atoms, 0.05)
@@ -74,7 +72,7 @@ def initial_network(
         weights = {"A": dictionary, "Q": dictionary.copy(), "D": dictionary}
         weights |= {"W": analysis, "theta": theta / 10}
     groups = JotGroups(sensor, architecture.coupled)
-    if architecture.coupled and groups.readings.sum() <= _FEW_READINGS:
+    if architecture.coupled and groups.few_readings:
         # So few ones say little about the rate, and the best start for each total is learned.
         weights["start"] = rho.inverse(groups.rate_of_total(rho.scale / 4, 2 * rho.scale))
     return Network(sensor, architecture, rho, design_clamp(groups, rho), weights)

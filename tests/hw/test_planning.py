@@ -2,8 +2,9 @@ import re
 
 import pytest
 
-from jotnet.hw import plan
-from jotnet.hw.core import ecp5_blocks
+from jotnet.hw import Core, plan
+from jotnet.hw.parts.ecp5 import Ecp5
+from jotnet.hw.resources import count_blocks
 from jotnet.model import JotnetError
 
 VGA, HD = {"width": 640, "height": 480}, {"width": 1920, "height": 1080}
@@ -12,7 +13,7 @@ VGA, HD = {"width": 640, "height": 480}, {"width": 1920, "height": 1080}
 @pytest.mark.parametrize(("fps", "multipliers"), [(5, 4), (30, 16), (60, 32), (300, 128)])
 def test_the_fewest_multipliers_that_reach_the_rate(lowlight, fps, multipliers):
     core = plan(lowlight, **VGA, fps=fps)
-    assert core.multipliers == multipliers == ecp5_blocks(core)["MULT18X18D"]
+    assert core.multipliers == multipliers == count_blocks(Core(core), Ecp5())["multipliers"]
     assert core.cycles_per_frame * fps < 100e6
 
 

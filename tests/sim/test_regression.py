@@ -25,13 +25,20 @@ def test_lowlight_matches_in_every_stage_a_layer_and_whole_frames(lowlight, tmp_
     results = verify(lowlight, waveforms=tmp_path)
     assert [result for result in results if result.fault or not result.numbers] == []
     stages = [stage.name for stage in lowlight.datapath.stages]
-    assert {result.bench for result in results} == {*stages, "layer1", "frames", "frames-portable"}
+    assert {result.bench for result in results} == {
+        *stages,
+        "layer1",
+        "frames",
+        "frames-portable",
+        "frames-ice40",
+    }
 
 
 def test_frames_smaller_than_a_patch_and_lines_in_block_ram(lowlight, tmp_path):
     sizes = [(1, 1), (2, 3), (1, 9), (131, 5)]
     plans = [plan(lowlight, width=w, height=h, multipliers=16) for w, h in sizes]
     devices = [Device.core(one, f"size{index}") for index, one in enumerate(plans)]
+    devices.append(Device.core(plans[1], "compact", "ice40"))
     assert faults(lowlight, devices, tmp_path) == []
 
 
@@ -47,7 +54,7 @@ def test_frames_smaller_than_a_patch_and_lines_in_block_ram(lowlight, tmp_path):
 def test_other_sensors_networks_and_widths(architecture, sensor, widths, size, tmp_path):
     model = fixed_model(architecture, sensor, widths)
     plans = [plan(model, width=size[0], height=size[1], multipliers=n) for n in (14, 60)]
-    devices = [Device.core(one, f"core{index}") for index, one in enumerate(plans)]
+    devices = [Device.core(plans[0], "narrow", "ice40"), Device.core(plans[1], "wide")]
     assert faults(model, devices, tmp_path) == []
 
 
@@ -62,7 +69,7 @@ def test_a_fault_names_its_stage_patch_and_element_and_leaves_a_waveform(
         return sound(self, platform)
 
     monkeypatch.setattr(Shrink, "elaborate", one_wrong_threshold)
-    device = Device.core(plan(lowlight, width=6, height=5, multipliers=4), portable=True)
+    device = Device.core(plan(lowlight, width=6, height=5, multipliers=4), chip="portable")
     first, *others = faults(lowlight, [device], tmp_path)
     assert len(others) == 3
     assert first.fault.startswith("stage layer1.z, frame 0, patch (row ")
@@ -93,6 +100,7 @@ def test_bit_planes_and_bad_pixels(frames, sizes, tmp_path):
         bad[0, 0] = True
         core = plan(model, width=width, height=height, multipliers=4, planes=True, bad_pixels=bad)
         devices.append(Device.core(core, f"wide{width}"))
+    devices.append(Device.core(devices[0].plan, "compact", "ice40"))
     assert faults(model, devices, tmp_path) == []
 
 

@@ -1,7 +1,9 @@
-"""Simulation models of the ECP5 blocks, for just the settings that jotnet builds.
+"""Simulation models of the chips' blocks, for just the settings that jotnet builds.
 
 Any other setting stops the simulation, so that what is simulated is what is built.
 """
+
+from ..hw.parts import ice40
 
 
 def _pins(prefix: str, count: int) -> str:
@@ -79,6 +81,22 @@ endmodule
 """
 
 
-def ecp5_models() -> str:
-    """SystemVerilog for ``MULT18X18D`` and ``DP16KD``."""
-    return _multiplier() + _block_ram()
+def _ice40_multiplier() -> str:
+    settings, controls = ice40.MULTIPLIER_SETTINGS, ice40.MULTIPLIER_CONTROLS
+    return f"""
+module SB_MAC16 #(parameter {", ".join(f"{name} = 0" for name in settings)}) (
+    input CLK, CE, {", ".join(controls)}, input signed [15:0] A, B, output logic [31:0] O);
+  initial if ({" || ".join(f"{name} != {value}" for name, value in settings.items())})
+    $fatal(1, "SB_MAC16: only the fully registered signed product is modelled");
+  logic signed [31:0] a, b, inner;
+  always @(posedge CLK) begin
+    if ({" || ".join(controls)}) $fatal(1, "SB_MAC16: a control pin is not modelled");
+    if (CE) begin a <= A; b <= B; inner <= a * b; O <= inner; end
+  end
+endmodule
+"""
+
+
+def chip_models() -> str:
+    """SystemVerilog for the ECP5's ``MULT18X18D`` and ``DP16KD``, and the iCE40's ``SB_MAC16``."""
+    return _multiplier() + _block_ram() + _ice40_multiplier()

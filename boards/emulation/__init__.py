@@ -1,0 +1,1 @@
+"""Whole boards in Verilator, driven at their pins."""

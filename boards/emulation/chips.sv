@@ -1,0 +1,70 @@
+// The chips around the FPGA, as far as they must answer within a cycle.
+
+// A 16-bit SDRAM at 25 MHz. It stops on any command that the chip would not take.
+module sdram_chip (input clk, input [2:0] command, input [1:0] bank, input [12:0] address,
+                   input [15:0] data_in, input driving, output logic [15:0] data_out);
+  localparam NOTHING = 0, ACTIVATE = 1, READ = 2, REFRESH = 3, PRECHARGE = 5, WRITE = 6, MODE = 7;
+  logic [15:0] cells[4 * 512 * 512];
+  logic [15:0] fetched;
+  logic [10:0] row;
+  logic [1:0] answering = 0;
+  logic open = 0, precharged = 0, mode_set = 0;
+  longint cycle = 0, free_at = 5000, closable_at = 0, opened_at = 0, refreshes = 0, started_at = 0;
+
+  `define RULE(condition, text) if (!(condition)) $error("SDRAM, cycle %0d: %0s", cycle, text)
+  always @(negedge clk) begin
+    cycle <= cycle + 1;
+    // Data is there from a cycle after the command until two after: CAS latency 2.
+    answering <= {answering[0], command == READ};
+    data_out <= answering[0] ? fetched : ~data_out;
+    `RULE(!(driving && |answering), "both ends drive the data bus");
+    `RULE(command == NOTHING || cycle >= free_at, "a command comes too soon");
+    `RULE(!open || cycle < opened_at + 2500, "a row is open for 100 us");
+    `RULE(!mode_set || (cycle - started_at) / 195 < refreshes, "refreshes are overdue");
+    case (command)
+      NOTHING: ;
+      PRECHARGE: begin
+        `RULE(address[10] && cycle >= closable_at, "a precharge is too soon, or of one bank");
+        {open, precharged} <= 2'b01;
+      end
+      REFRESH: begin
+        `RULE(precharged && !open, "a refresh meets an open row");
+        refreshes <= refreshes + 1;
+        free_at <= cycle + 2;
+      end
+      MODE: begin
+        `RULE(!open && refreshes >= 8 && {bank, address} == 'h20, "the mode is early or unknown");
+        if (!mode_set) started_at <= cycle;
+        mode_set <= 1;
+        free_at <= cycle + 2;
+      end
+      ACTIVATE: begin
+        `RULE(mode_set && !open && address < 512, "this row cannot be opened");
+        {open, row} <= {1'b1, bank, address[8:0]};
+        opened_at <= cycle;
+        closable_at <= cycle + 2;
+      end
+      READ, WRITE: begin
+        `RULE(open && bank == row[10:9] && address < 512, "an access misses the open row");
+        `RULE(driving == (command == WRITE), "the data bus is turned the wrong way");
+        fetched <= cells[{row, address[8:0]}];
+        if (driving) cells[{row, address[8:0]}] <= data_in;
+        if (driving) closable_at <= cycle + 2;
+      end
+      default: `RULE(0, "an unknown command");
+    endcase
+  end
+endmodule
+
+// The half of a ULPI PHY that takes the link's commands. Like bit stuffing, it pauses at times.
+module ulpi_taker (input clk, dir, stp, input [7:0] data, output logic nxt, output logic busy);
+  logic [3:0] turn = 0;
+  logic was_dir = 0;
+  initial {nxt, busy} = 0;
+  always @(posedge clk) begin
+    was_dir <= dir;
+    turn <= turn + 1;
+    if (dir || was_dir || stp) {nxt, busy} <= 0;
+    else if (busy || data != 0) {nxt, busy} <= {turn != 0, 1'b1};
+  end
+endmodule

@@ -1,0 +1,138 @@
+"""A system in Verilator, with each clock's pins gathered into a word in and a word out."""
+
+import ctypes
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from amaranth import Cat, ClockDomain, Instance, Module, Signal
+from amaranth.back import verilog
+from amaranth.hdl import Fragment
+from amaranth.lib import wiring
+from amaranth.lib.wiring import In, Out
+
+from ...model.support.errors import JotnetError
+from ...sim.chip_models import chip_models
+from ...sim.devices import PLATFORMS
+from ...sim.verilator import compile_library
+from ..systems import CameraSystem, SerialSystem, System, UsbSystem
+
+DOMAINS = ("sync", "sensor", "pixel", "shift", "usb")
+RESET, UART_LOW = 1, 2
+"""The bits of the word into ``sync``. The word out of it is the UART's line."""
+
+
+class _Pins(wiring.Component):
+    def __init__(self, system: System, family: str) -> None:
+        self.system, self.family, numbers = system, family, range(len(DOMAINS))
+        kinds = {"clock": In(1), "in": In(64), "out": Out(64)}
+        super().__init__({f"{name}{n}": kind for n in numbers for name, kind in kinds.items()})
+
+    def elaborate(self, platform: Any) -> Module:
+        m, system, clocks, played, recorded = Module(), self.system, {}, {}, {}
+        for number, name in enumerate(DOMAINS):
+            m.domains += (domain := ClockDomain(name, reset_less=name == "sensor"))
+            clocks[name], recorded[name] = (
+                getattr(self, f"clock{number}"),
+                getattr(self, f"out{number}"),
+            )
+            m.d.comb += domain.clk.eq(clocks[name])
+            # Through a register, so that the pins change just after their clock's edge.
+            played[name] = Signal(64, name=f"{name}_pins", reset_less=True)
+            m.d[name] += played[name].eq(getattr(self, f"in{number}"))
+            if name in ("sync", "usb"):
+                m.d.comb += domain.rst.eq(played["sync"][0])
+        m.submodules.system = Fragment.get(system, PLATFORMS[self.family])
+
+        if isinstance(system, SerialSystem):
+            m.d.comb += [system.uart_rx.eq(~played["sync"][1]), recorded["sync"].eq(system.uart_tx)]
+        if isinstance(system, CameraSystem):
+            port = Cat(system.sensor_valid, system.sensor_start, system.sensor_data)
+            m.d.comb += [port.eq(played["sensor"]), recorded["shift"].eq(Cat(system.tmds))]
+            m.submodules.sdram = _sdram(system.sdram, clocks["pixel"])
+        if isinstance(system, UsbSystem):
+            ulpi, phy, nxt, busy = system.ulpi, played["usb"], Signal(), Signal()
+            link = {"i_dir": ulpi.dir, "i_stp": ulpi.stp, "i_data": ulpi.data_out}
+            m.submodules.phy = Instance(
+                "ulpi_taker", i_clk=clocks["usb"], **link, o_nxt=nxt, o_busy=busy
+            )
+            m.d.comb += [Cat(ulpi.data_in, ulpi.dir).eq(phy), ulpi.nxt.eq(phy[9] | nxt)]
+            m.d.comb += recorded["usb"].eq(Cat(ulpi.data_out, nxt & ~ulpi.stp, busy & ulpi.stp))
+        return m
+
+
+def _sdram(pins: Any, clock: Signal) -> Instance:
+    inputs = {
+        f"i_{name}": getattr(pins, name) for name in ("command", "bank", "address", "driving")
+    }
+    return Instance(
+        "sdram_chip", i_clk=clock, **inputs, i_data_in=pins.data_out, o_data_out=pins.data_in
+    )
+
+
+class _Clock(ctypes.Structure):
+    _fields_ = (
+        ("half_period", ctypes.c_int64),
+        ("next_edge", ctypes.c_int64),
+        ("played", ctypes.c_void_p),
+        ("to_play", ctypes.c_int64),
+        ("recorded", ctypes.c_void_p),
+        ("cycles", ctypes.c_int64),
+    )
+
+
+class Rig:
+    """Runs only the clocks in ``mhz``, which may change between runs. Time is in picoseconds."""
+
+    def __init__(self, system: System, family: str, progress: bool = False) -> None:
+        here = Path(__file__).parent
+        sources = {name: (here / name).read_text() for name in ("harness.cpp", "chips.sv")}
+        sources["blocks.sv"] = chip_models()
+        sources["rig.v"] = verilog.convert(_Pins(system, family), name="rig", emit_src=False)
+        self._library = ctypes.CDLL(str(compile_library(sources, "rig", progress)))
+        self._library.rig_open.restype = ctypes.c_void_p
+        self.system, self.mhz = system, system.clocks(system.design)
+        self._rig = None
+        self.power_up()
+
+    def power_up(self) -> None:
+        """Start again, from the bitstream's own state."""
+        self.close()
+        self._rig, self.now = ctypes.c_void_p(self._library.rig_open()), 0
+        self._clocks = (_Clock * len(DOMAINS))()
+        self.press_reset()
+
+    def close(self) -> None:
+        if self._rig:
+            self._library.rig_close(self._rig)
+        self._rig = None
+
+    def press_reset(self) -> None:
+        self.run(16, "sync", {"sync": np.array([RESET] * 12 + [0])})
+
+    def period(self, domain: str) -> int:
+        return 2 * round(5e5 / self.mhz[domain])
+
+    def run(
+        self, cycles: int, domain: str, played: Mapping[str, np.ndarray]
+    ) -> dict[str, np.ndarray]:
+        """Run some cycles of one domain. A word stays on its pins until another is played."""
+        span, words, recorded = cycles * self.period(domain), {}, {}
+        for name, clock in zip(DOMAINS, self._clocks, strict=True):
+            clock.half_period = self.period(name) // 2 if name in self.mhz else 0
+            if clock.half_period:
+                words[name] = np.ascontiguousarray(played.get(name, ()), np.uint64)
+                recorded[name] = np.empty(span // self.period(name) + 2, np.uint64)
+                clock.played, clock.to_play = words[name].ctypes.data, len(words[name])
+                clock.recorded, clock.cycles = recorded[name].ctypes.data, 0
+                clock.next_edge = max(clock.next_edge, self.now)
+        self.now += span
+        if self._library.rig_run(self._rig, self._clocks, ctypes.c_int64(self.now)):
+            raise JotnetError(
+                "the emulated board broke a chip's rules; the simulator printed which"
+            )
+        return {
+            name: all_[: self._clocks[DOMAINS.index(name)].cycles]
+            for name, all_ in recorded.items()
+        }

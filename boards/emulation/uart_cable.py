@@ -1,0 +1,43 @@
+"""A USB-to-UART bridge at the board's two pins."""
+
+import numpy as np
+
+from ..protocol import BAUD
+from .cable import Cable
+from .rig import UART_LOW, Rig
+
+_BYTES_AT_ONCE = 32
+
+
+class UartCable(Cable):
+    """``baud`` can be set a little off, as a real bridge's is."""
+
+    def __init__(self, rig: Rig, baud: float = BAUD) -> None:
+        super().__init__(rig)
+        self._bit_cycles, self._line = 1e12 / baud / rig.period("sync"), np.ones(1, np.uint64)
+
+    def exchange(self) -> bytes:
+        sent, self.unsent = self.unsent[:_BYTES_AT_ONCE], self.unsent[_BYTES_AT_ONCE:]
+        bits = np.ones((_BYTES_AT_ONCE, 10), np.uint8)
+        bits[: len(sent), 0] = 0
+        bits[: len(sent), 1:9] = np.unpackbits(
+            np.frombuffer(sent, np.uint8)[:, None], 1, bitorder="little"
+        )
+        cycles = int(bits.size * self._bit_cycles)
+        wave = bits.ravel()[(np.arange(cycles) / self._bit_cycles).astype(int)]
+        return self._decode(self.rig.run(cycles, "sync", {"sync": UART_LOW * (1 - wave)})["sync"])
+
+    def _decode(self, samples: np.ndarray) -> bytes:
+        line, received = np.concatenate([self._line, samples]), bytearray()
+        middles = ((np.arange(10) + 0.5) * self._bit_cycles).astype(int)
+        falls, position = np.flatnonzero(line[:-1] > line[1:]), 0
+        while (index := np.searchsorted(falls, position)) < len(falls):
+            if falls[index] + 1 + middles[-1] >= len(line):
+                self._line = line[falls[index] :]
+                return bytes(received)
+            bits = line[falls[index] + 1 + middles]
+            if bits[-1] and not bits[0]:
+                received += np.packbits(bits[1:9].astype(np.uint8), bitorder="little").tobytes()
+            position = falls[index] + 1 + middles[-1]
+        self._line = line[-1:]
+        return bytes(received)

@@ -1,0 +1,130 @@
+"""What a build will take and give, in seconds and without the tools."""
+
+import math
+from collections import Counter, defaultdict
+from dataclasses import dataclass, replace
+
+from ..hw.parts.ecp5 import Ecp5
+from ..hw.parts.ice40 import Ice40
+from ..hw.planning import Plan, TooSlow
+from ..hw.resources import blocks_by_part
+from ..model.fixed.stages import MatVec
+from .catalog import Board, find_board
+from .design import Design
+from .target import Target
+
+LINKS = "links"
+_DEMO = "demo capture"
+
+
+@dataclass(frozen=True)
+class PartEstimate:
+    """A stage with the delay line that its output feeds, or a part of the board around the core."""
+
+    name: str
+    multipliers: int
+    block_rams: int
+    cycles_per_pixel: float | None = None
+    latency_cycles: int | None = None
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """``obstacles`` says why it does not fit. The parts are then those of the fastest core."""
+
+    parts: list[PartEstimate]
+    multipliers: int
+    block_rams: int
+    cycles_per_pixel: float
+    latency_cycles: int
+    bottleneck: str
+    clock_mhz: float
+    frames_per_second: float
+    link_frames_per_second: dict[str, float]
+    obstacles: list[str]
+
+    @property
+    def fits(self) -> bool:
+        return not self.obstacles
+
+
+def estimate(target: Target) -> Estimate:
+    """Multipliers and block RAMs are counted in the elaborated design. Logic is not counted."""
+    return fitted(target)[1]
+
+
+def fitted(target: Target) -> tuple[Design, Estimate]:
+    """The design, with as much of a demo as there is room for, and its estimate."""
+    board, obstacles = find_board(target.board), []
+    try:
+        design = target.design()
+    except TooSlow as error:
+        design, obstacles = target.design(fastest=True), [str(error)]
+    blocks = _blocks(board, design)
+    excess = sum(counts["block_rams"] for counts in blocks.values()) - board.block_rams
+    if excess > 0 and _DEMO in blocks:
+        design = replace(design, demo_blocks=blocks[_DEMO]["block_rams"] - excess)
+        blocks = _blocks(board, design)
+
+    plan, total = design.plan, sum(blocks.values(), Counter[str]())
+    if total["block_rams"] > board.block_rams:
+        summing = ". Summing bit-planes takes a whole frame of counts, which --input counts saves"
+        obstacles.append(
+            f"{design.model.name} needs {total['block_rams']} block RAMs at {plan.frame.width}x"
+            f"{plan.frame.height}, and {target.board} has {board.block_rams}. Line buffers grow "
+            "with the width, so try a narrower frame" + summing * bool(plan.lead_cycles)
+        )
+    return design, Estimate(
+        _parts(plan, blocks),
+        total["multipliers"],
+        total["block_rams"],
+        plan.cycles_per_frame / plan.frame.pixels,
+        _cycles(plan, plan.ready_at[plan.datapath.output.name]) + plan.lead_cycles,
+        max(plan.stages, key=lambda name: plan.stages[name].cycles),
+        design.clock_mhz,
+        design.clock_mhz * 1e6 / plan.cycles_per_frame,
+        board.system.link_rates(design),
+        obstacles,
+    )
+
+
+def stage_in(plan: Plan, path: list[str] | tuple[str, ...]) -> str:
+    """The stage that a path of submodules leads into, or ``LINKS``."""
+    names = {name.replace(".", "_"): name for name in (*plan.stages, plan.datapath.source.name)}
+    inner = path[path.index("stages") + 1 :] if "stages" in path else ()
+    return names.get(inner[0].split("__")[0], LINKS) if inner else LINKS
+
+
+def multiplier_use(plan: Plan, cycles_per_frame: float) -> float:
+    """The share of cycles in which the matvecs' multipliers work on a patch of the picture."""
+    matvecs = [plan.stages[s.name] for s in plan.datapath.stages if isinstance(s, MatVec)]
+    products = sum(way.multipliers * way.cycles for way in matvecs)
+    return products / (sum(way.multipliers for way in matvecs) * cycles_per_frame)
+
+
+def _blocks(board: Board, design: Design) -> dict[str, Counter[str]]:
+    blocks: dict[str, Counter[str]] = defaultdict(Counter)
+    platform = Ice40() if board.family == "ice40" else Ecp5()
+    for path, kind, count in blocks_by_part(board.system(design), platform):  # type: ignore[call-arg]
+        blocks[_DEMO if "demo" in path else stage_in(design.plan, path)][kind] += count
+    return blocks
+
+
+def _parts(plan: Plan, blocks: dict[str, Counter[str]]) -> list[PartEstimate]:
+    def part(name: str) -> PartEstimate:
+        counts = blocks.get(name, Counter())
+        return PartEstimate(name, counts["multipliers"], counts["block_rams"])
+
+    parts = [part(plan.datapath.source.name)]
+    for stage in plan.datapath.stages:
+        way, rows = plan.stages[stage.name], plan.ready_at[stage.name] - plan.starts_at(stage)
+        cycles, latency = (
+            (way.cycles + way.lead) / plan.frame.pixels,
+            _cycles(plan, rows) + way.lead,
+        )
+        parts.append(replace(part(stage.name), cycles_per_pixel=cycles, latency_cycles=latency))
+    return parts + [part(name) for name in (LINKS, _DEMO) if name in blocks]
+
+
+def _cycles(plan: Plan, rows: float) -> int:
+    return math.ceil(rows * plan.row_cycles)

@@ -1,0 +1,179 @@
+"""A board, as a program on the host sees it."""
+
+import json
+import struct
+import zlib
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from itertools import chain
+
+import numpy as np
+
+from ...hw.planning import Plan
+from ...hw.stages.base import Parallelism
+from ...model.bad_pixels import pixel_mask
+from ...model.files.models import load_model, shipped_models
+from ...model.fixed.shell import as_planes, with_planes
+from ...model.fixed.wires import PlaneWire
+from ...model.model import Model
+from ...model.support.errors import JotnetError, require_number
+from ...model.support.progress import progress_bar
+from .. import identity, protocol
+from ..protocol import Kind
+from .link import Link
+from .payloads import load_bodies, pack_beats, unpack_pixels
+from .ports import Port, SerialPort
+from .tiles import Tiling
+
+DEFAULT_TIMEOUT = 5.0
+
+
+@dataclass(frozen=True)
+class Status:
+    """``digest`` is of the model that it holds now, and ``name`` of the one it was built for."""
+
+    digest: str
+    name: str
+    width: int
+    height: int
+    planes: bool
+    loadable: bool
+    counters: dict[str, int]
+    _mask: int
+    _payload: int
+    _window: int
+
+
+def connect(port: str, *, timeout: float = DEFAULT_TIMEOUT) -> "Connection":
+    """Open a board's serial port, or the one that ``emulate`` serves."""
+    require_number("the timeout", timeout, 0.01, 86400)
+    return Connection(SerialPort(port, timeout), timeout)
+
+
+class Connection:
+    """Made by ``connect``; a context manager. After an error, the next call starts afresh."""
+
+    def __init__(self, port: Port, timeout: float) -> None:
+        self._link = Link(port, timeout)
+
+    def __enter__(self) -> "Connection":
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def close(self) -> None:
+        self._link.port.close()
+
+    def status(self) -> Status:
+        """Asking does not take the core from a sensor."""
+        body, start = self._link.ask(Kind.STATUS), protocol.DIGEST_BYTES
+        name, mask, width, height, flags, *limits = protocol.IDENTITY.unpack_from(body, start)
+        counts = struct.unpack_from(
+            f"<{len(protocol.COUNTERS)}I", body, start + protocol.IDENTITY.size
+        )
+        text = "".join(filter(str.isprintable, name.decode(errors="ignore")))
+        kinds = bool(flags & protocol.TAKES_PLANES), bool(flags & protocol.LOADABLE)
+        counters = dict(zip(protocol.COUNTERS, counts, strict=True))
+        return Status(body[:start].hex(), text, width, height, *kinds, counters, mask, *limits)
+
+    def shipped_model(self) -> Model:
+        """The shipped model that the board holds."""
+        status = self.status()
+        for name in sorted(shipped_models(), key=lambda name: name != status.name):
+            if identity.digest(model := load_model(name)).hex() == status.digest:
+                return model
+        raise JotnetError(
+            f"the board was built for {status.name} and holds no shipped model; give --model"
+        )
+
+    def load(self, model: Model) -> None:
+        """Make the board hold a model. That takes a loadable build, unless it holds it already."""
+        status, digest = self.status(), identity.digest(model)
+        if status.digest == digest.hex():
+            return
+        if not status.loadable:
+            raise JotnetError(
+                f"the board holds {status.name} ({status.digest[:8]}), not {model.name} "
+                f"({digest.hex()[:8]}). Build it for this model, or with --loadable"
+            )
+        built = json.loads(zlib.decompress(self._link.ask(Kind.DESCRIBE)))
+        if found := list(identity.differences(built["outline"], identity.outline(model))):
+            more = f", and {len(found) - 1} more differ" * (len(found) > 1)
+            raise JotnetError(
+                f"{model.name} does not fit the board's build of {status.name}: {found[0]}{more}. "
+                "`jotnet quantize --like` gives a model of the same shape the same formats"
+            )
+        ways = {name: Parallelism(**way) for name, way in built["stages"].items()}
+        datapath = model.quantized()
+        tables = Plan(datapath, datapath.frame(status.height, status.width), ways).tables()
+        loads = ((Kind.LOAD, body) for body in load_bodies(tables, status._payload))
+        self._link.ask(Kind.BEGIN)
+        list(self._link.session(chain(loads, [(Kind.SEAL, digest)]), status._window))
+
+    def reconstruct(
+        self,
+        capture: np.ndarray,
+        model: Model,
+        *,
+        bad_pixels: np.ndarray | None = None,
+        progress: bool = False,
+    ) -> np.ndarray:
+        """As ``jotnet.model.reconstruct``, on the board. A mask must be the built-in one."""
+        counts = model.counts(capture)
+        bad = pixel_mask(bad_pixels, model.sensor, *counts.shape[:2])
+        return self.pictures_from_counts(counts[None], model, bad, progress)[0]
+
+    def size_note(self, model: Model, size: tuple[int, int]) -> str | None:
+        """A warning, if pictures of this size cannot equal the fixed engine's."""
+        status = self.status()
+        height, width = Tiling(size, (status.height, status.width), model.architecture).padded
+        if (height, width) == size:
+            return None
+        return (
+            f"the board's frames are {status.width}x{status.height}, so the capture was "
+            f"mirrored out to {width}x{height}. Pixels near its right or bottom edge differ from "
+            "the fixed engine's"
+        )
+
+    def pictures_from_counts(
+        self, counts: np.ndarray, model: Model, bad: np.ndarray | None, progress: bool
+    ) -> np.ndarray:
+        """A picture for each frame of counts, ``(frames, H, W, groups)``, of any size."""
+        self.load(model)
+        status, datapath = self.status(), model.quantized()
+        frame = status.height, status.width
+        if status._mask != identity.mask_checksum(bad) or (bad is not None and bad.shape != frame):
+            built = "another bad-pixel mask" if bad is not None else "a bad-pixel mask"
+            raise JotnetError(
+                f"the board was built with {built if status._mask else 'no bad-pixel mask'}; "
+                "--bad-pixels must be as it was for `jotnet build`"
+            )
+        tiling = Tiling(counts.shape[1:3], frame, model.architecture)
+        source = (with_planes(datapath, model.sensor) if status.planes else datapath).source
+        frames = (
+            pack_beats(as_planes(tile, source) if isinstance(source, PlaneWire) else tile, source)
+            for one in counts
+            for tile in tiling.cut(one)
+        )
+        shape = len(counts), len(tiling), *frame
+        size = int(np.prod(shape)) * protocol.words_per_beat(datapath.output)
+        content = self._exchange(frames, size, status, progress)
+        pixels = unpack_pixels(content, datapath.output).reshape(shape)
+        return datapath.output.format.real(np.stack([tiling.join(tiles) for tiles in pixels]))
+
+    def _exchange(
+        self, frames: Iterable[bytes], size: int, status: Status, progress: bool
+    ) -> bytes:
+        self._link.ask(Kind.BEGIN)
+        requests = ((Kind.DATA, body) for frame in frames for body in _cut(frame, status._payload))
+        content = bytearray()
+        with progress_bar("through the board", progress, total=size, counted=False) as bar:
+            for pixels in self._link.session(requests, status._window, size):
+                content += pixels
+                bar.update(len(pixels))
+        return bytes(content)
+
+
+def _cut(content: bytes, size: int) -> Iterator[bytes]:
+    return (content[first : first + size] for first in range(0, len(content), size))

@@ -1,0 +1,52 @@
+"""Loading a bitstream, with openFPGALoader."""
+
+import json
+import os
+import shutil
+import subprocess
+from pathlib import Path
+
+from ...model.files.access import PathLike, reading
+from ...model.support.errors import JotnetError
+from ..catalog import find_board
+from ..flow import REPORT, bitstream_name
+
+
+def program(
+    build: PathLike, *, board: str | None = None, flash: bool = False, cable: str | None = None
+) -> None:
+    """Load a build's folder, or a bitstream. The ``report.json`` beside it names the board.
+
+    With ``flash`` it outlasts a power cycle, as it always does on the iCEBreaker. ``cable`` is one
+    of openFPGALoader's, in place of the board's own.
+    """
+    source = Path(build)
+    if not source.exists():
+        raise JotnetError(f"there is no build or bitstream {source}; `jotnet build` makes one")
+    report = (source if source.is_dir() else source.parent) / REPORT
+    if report.exists():
+        with reading(report, "report") as path:
+            built = str(json.loads(path.read_text())["board"])
+        if board not in (None, built):
+            raise JotnetError(f"{source} was built for {built}, not for {board}")
+        board = built
+    if board is None:
+        raise JotnetError(f"there is no {report} to name the board; give --board")
+    target = find_board(board)
+    with reading(
+        source / bitstream_name(target) if source.is_dir() else source, "bitstream"
+    ) as path:
+        bitstream = str(path.absolute())
+
+    if not (tool := shutil.which(os.environ.get("OPENFPGALOADER", "openFPGALoader"))):
+        raise JotnetError(
+            "programming a board needs openFPGALoader on PATH. Install it with "
+            "`sudo apt install openfpgaloader` (Debian, Ubuntu) or "
+            "`brew install openfpgaloader` (macOS)"
+        )
+    adapter = ["-c", cable] if cable else ["-b", target.programmer]
+    if status := subprocess.run([tool, *adapter, *["-f"] * flash, bitstream]).returncode:
+        raise JotnetError(
+            f"openFPGALoader failed with status {status}. Check the cable, and that you may use "
+            "the USB device"
+        )

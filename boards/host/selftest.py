@@ -1,0 +1,53 @@
+"""Checking a board bit for bit against the integer model."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...model.bad_pixels import pixel_mask
+from ...model.engines import from_counts
+from ...model.model import Model
+from ...model.support.seeds import seeded
+from ...sim.stimuli import sample_counts
+from .connection import Connection, Status
+
+
+@dataclass(frozen=True)
+class SelfTest:
+    """``mismatches`` is the wrong pixels of each kind of frame. The rate is through the link."""
+
+    model: str
+    status: Status
+    mismatches: dict[str, int]
+    frames_per_second: float
+
+    @property
+    def passed(self) -> bool:
+        return not any(self.mismatches.values())
+
+
+def selftest(
+    board: Connection,
+    model: Model | None = None,
+    *,
+    bad_pixels: np.ndarray | None = None,
+    seed: int = 0,
+    progress: bool = False,
+) -> SelfTest:
+    """Send a photograph, and all-zero, all-one and random bits. By default the model is the
+    shipped one that the board holds."""
+    model = model or board.shipped_model()
+    board.load(model)
+    status, clock = board.status(), board._link.port.now
+    bad = pixel_mask(bad_pixels, model.sensor, status.height, status.width)
+    frames = sample_counts(
+        model, model.quantized().frame(status.height, status.width), seeded(seed)
+    )
+    began = clock()
+    pictures = board.pictures_from_counts(np.stack(list(frames.values())), model, bad, progress)
+    rate = len(frames) / (clock() - began)
+    mismatches = {
+        name: int(np.count_nonzero(picture != from_counts(counts, model, "fixed", bad)))
+        for (name, counts), picture in zip(frames.items(), pictures, strict=True)
+    }
+    return SelfTest(model.name, board.status(), mismatches, rate)

@@ -1,0 +1,69 @@
+"""How a board and a host tell whether they mean the same model."""
+
+import hashlib
+import json
+import zlib
+from collections.abc import Iterator
+from dataclasses import asdict
+from typing import Any
+
+import numpy as np
+
+from ..hw.parts.tables import shape_for
+from ..hw.planning import Plan
+from ..model.fixed.stages import Gradient, Stage, arrays_of, describe
+from ..model.model import Model
+from .protocol import DIGEST_BYTES
+
+
+def digest(model: Model) -> bytes:
+    """Of all that decides the integer picture. Names and float weights do not."""
+    hashed = hashlib.sha256(json.dumps(outline(model), sort_keys=True).encode())
+    for stage in model.quantized().stages:
+        for _, array in sorted(arrays_of(stage).items()):
+            hashed.update(array.astype("<i8").tobytes())
+    return hashed.digest()[:DIGEST_BYTES]
+
+
+def mask_checksum(bad: np.ndarray | None) -> int:
+    """0 stands for no mask."""
+    return 0 if bad is None else zlib.crc32(np.packbits(bad).tobytes()) or 1
+
+
+def outline(model: Model) -> dict[str, Any]:
+    """What a build fixes, even if its weights and tables are loadable."""
+    datapath, shape = model.quantized(), model.architecture
+    record = {
+        "sensor": model.sensor.describe(),
+        "network": {n: getattr(shape, n) for n in ("form", "patch", "stride", "atoms", "layers")},
+        "stages": {stage.name: _stage_outline(stage) for stage in datapath.stages},
+    }
+    return json.loads(json.dumps(record))
+
+
+def _stage_outline(stage: Stage) -> dict[str, Any]:
+    record = describe(stage) | {"output": str(stage.output.format)}
+    record |= {f"{name} shape": array.shape for name, array in arrays_of(stage).items()}
+    record |= {"limit": stage.output.format.limit}
+    if "weight_format" in record:
+        record["weight_format"] = str(stage.weight_format)  # type: ignore[attr-defined]
+    if isinstance(stage, Gradient):
+        addressing = np.concatenate([stage.table_of, stage.origin, stage.shift]).astype("<i8")
+        record["addressing checksum"] = zlib.crc32(addressing.tobytes())
+        record["entry widths"] = [shape_for(stage.base).width, shape_for(-stage.slope).width]
+    return record
+
+
+def differences(built: Any, offered: Any, path: str = "") -> Iterator[str]:
+    """Where two outlines depart, the most general first."""
+    if isinstance(built, dict) and isinstance(offered, dict):
+        for key in built | offered:
+            yield from differences(built.get(key), offered.get(key), f"{path} {key}".strip())
+    elif built != offered:
+        yield f"{path.removeprefix('stages ')} is {offered} in the model and {built} on the board"
+
+
+def description(model: Model, plan: Plan) -> bytes:
+    """What a loadable board tells of itself, so that a host can lay out another model's tables."""
+    lanes = {name: asdict(way) for name, way in plan.stages.items()}
+    return zlib.compress(json.dumps({"outline": outline(model), "stages": lanes}).encode(), 9)

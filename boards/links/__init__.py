@@ -1,0 +1,1 @@
+"""Gateware between the core and the pins, for any board."""

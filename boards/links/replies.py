@@ -1,0 +1,111 @@
+"""What the board sends: replies, and packets of pixels between them."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from amaranth import Array, Cat, Const, Module, Signal, Value
+from amaranth.lib import wiring
+from amaranth.lib.wiring import In, Out
+
+from ...hw.parts.counters import held
+from ...hw.parts.pipeline import Pipeline
+from .. import protocol
+from ..protocol import Kind
+from .framing import CLOSE, TOKENS
+from .joints import BYTES, bits_of, slot
+from .requests import REPLIES, Answer
+
+_LINGER_BITS = 8  # a packet of pixels waits 256 cycles for more
+
+
+class Replies(wiring.Component):
+    """``status`` must stand still while ``reporting``. Pixels go ``payload`` bytes a packet."""
+
+    def __init__(self, status_bytes: int, description: bytes, payload: int) -> None:
+        self.description, self.payload = description, payload
+        streams = {"replies": In(REPLIES), "pixels": In(BYTES), "o": Out(TOKENS)}
+        super().__init__(streams | {"status": In(8 * status_bytes), "reporting": Out(1)})
+
+    def elaborate(self, platform: Any) -> Module:
+        m = Module()
+        out, answer = TOKENS.create(), self.replies.payload.answer
+        token, full = slot(m, out)
+        m.d.comb += [bits_of(self.o).eq(token), self.o.valid.eq(full)]
+        with m.If(full & self.o.ready):
+            m.d.sync += full.eq(0)
+
+        header, sent, replying = Signal(8 * protocol.HEADER.size), Signal(16), Signal()
+        status = [self.status[low : low + 8] for low in range(0, len(self.status), 8)]
+        index = Signal(range(max(len(status), len(self.description), self.payload) + 1))
+        waited = Signal(_LINGER_BITS + 1)
+        m.d.sync += waited.eq(waited + ~waited[-1])
+
+        def send(byte: Value, valid: Value = _HIGH) -> Any:
+            m.d.comb += [bits_of(out).eq(byte), out.valid.eq(valid)]
+            return m.If(valid & out.ready)
+
+        def step(length: int, then: str) -> None:
+            m.d.sync += [index.eq(index + 1), waited.eq(0)]
+            with m.If(held_last[length]):
+                m.d.sync += index.eq(0)
+                m.next = then
+
+        # A byte takes two cycles, so these flags are in time.
+        lengths = {protocol.HEADER.size, len(status), len(self.description), self.payload}
+        held_last = {length: held(m, index == length - 1) for length in sorted(lengths)}
+        bodies = {"STATUS": (_pick(m, status, index), len(status))}
+        if self.description:
+            p = Pipeline(m, None)
+            rom = p.memory(8, len(self.description), self.description)
+            bodies["DESCRIPTION"] = p.fetch(rom, index), len(self.description)
+
+        with m.FSM():
+            with m.State("IDLE"):
+                m.d.sync += [replying.eq(self.replies.valid), index.eq(0)]
+                with m.If(self.replies.valid & out.ready):
+                    kind = Kind.DONE + (answer == Answer.REFUSED)
+                    m.d.sync += header.eq(_header(kind, self.replies.payload.sequence))
+                    m.d.sync += self.reporting.eq(answer == Answer.STATUS)
+                    with m.If(answer == Answer.BEGUN):
+                        m.d.sync += sent.eq(0)
+                    m.next = "HEADER"
+                with m.Elif(self.pixels.valid & out.ready):
+                    m.d.sync += [header.eq(_header(Const(Kind.PIXELS), sent)), sent.eq(sent + 1)]
+                    m.next = "HEADER"
+            with m.State("HEADER"), send(header[:8]):
+                m.d.sync += header.eq(header[8:])
+                step(protocol.HEADER.size, "CHOOSE")
+            with m.State("CHOOSE"):
+                m.next = "CLOSE"
+                for name in bodies:
+                    with m.If(answer == Answer[name]):
+                        m.next = name
+                with m.If(~replying):
+                    m.next = "PIXELS"
+            for name, (byte, length) in bodies.items():
+                with m.State(name), send(byte, waited[3:].any()):  # after the memory's latency
+                    step(length, "CLOSE")
+            with m.State("PIXELS"):
+                m.d.comb += self.pixels.ready.eq(out.ready)
+                with send(bits_of(self.pixels), self.pixels.valid):
+                    step(self.payload, "CLOSE")
+                with m.If(~self.pixels.valid & waited[-1]):
+                    m.next = "CLOSE"
+            with m.State("CLOSE"), send(Const(CLOSE)):
+                m.d.comb += self.replies.ready.eq(replying)
+                m.d.sync += [self.reporting.eq(0), index.eq(0)]
+                m.next = "IDLE"
+        return m
+
+
+_HIGH = Const(1)
+
+
+def _header(kind: Value, sequence: Value) -> Value:
+    return Cat(Const(protocol.VERSION, 8), kind[:8], sequence)
+
+
+def _pick(m: Module, choices: Sequence[Value], index: Value) -> Value:
+    """In two registered steps."""
+    groups = [choices[first : first + 8] for first in range(0, len(choices), 8)]
+    return held(m, Array(held(m, Array(group)[index[:3]]) for group in groups)[index[3:]])

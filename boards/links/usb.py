@@ -1,0 +1,128 @@
+"""High-speed USB through LUNA, as a CDC-ACM serial port: its bulk endpoints need no driver."""
+
+from types import SimpleNamespace
+from typing import Any
+
+from amaranth import Cat, Module, Signal
+from amaranth.lib import wiring
+from amaranth.lib.wiring import In, Out
+from luna.gateware.stream.generator import StreamSerializer
+from luna.gateware.usb.stream import USBInStreamInterface
+from luna.gateware.usb.usb2.device import USBDevice
+from luna.gateware.usb.usb2.endpoints.stream import USBStreamInEndpoint, USBStreamOutEndpoint
+from luna.gateware.usb.usb2.request import USBRequestHandler
+from usb_protocol.emitters import DeviceDescriptorCollection
+from usb_protocol.emitters.descriptors import cdc
+from usb_protocol.types import USBRequestType
+
+from .. import protocol
+from .joints import BYTES, Crossing, add, bits_of, pipe
+
+VENDOR, PRODUCT = 0x1209, 0x0001  # the pair that pid.codes keeps for private tests
+DATA_ENDPOINT, PACKET_BYTES = 1, 512
+BYTES_PER_SECOND = 13 * PACKET_BYTES * 8000
+"""The most that bulk transfers carry, both ways together."""
+
+_NOTICE_ENDPOINT, _NOTICE_BYTES = 2, 16
+_SET_LINE_CODING, _GET_LINE_CODING, _SET_CONTROL_LINES = 0x20, 0x21, 0x22
+
+ULPI = wiring.Signature(
+    {"data_in": In(8), "data_out": Out(8), "dir": In(1), "nxt": In(1), "stp": Out(1)}
+)
+
+
+class UsbSerial(wiring.Component):
+    """``ulpi`` is in the domain ``usb``, and the bytes in ``sync``."""
+
+    ulpi: Out(ULPI)
+    rx: Out(BYTES)
+    tx: In(BYTES)
+
+    def elaborate(self, platform: Any) -> Module:
+        m = Module()
+        pins, pin = self.ulpi, SimpleNamespace
+        bus = pin(
+            data=pin(i=pins.data_in, o=pins.data_out, oe=Signal()),
+            dir=pin(i=pins.dir),
+            nxt=pin(i=pins.nxt),
+            stp=pin(o=pins.stp),
+        )
+        device = add(m, "device", USBDevice(bus=bus, handle_clocking=False))
+        device.add_standard_control_endpoint(_descriptors()).add_request_handler(_LineRequests())
+        bulk = {"endpoint_number": DATA_ENDPOINT, "max_packet_size": PACKET_BYTES}
+        from_host, to_host = USBStreamOutEndpoint(**bulk), USBStreamInEndpoint(**bulk)
+        notices = USBStreamInEndpoint(
+            endpoint_number=_NOTICE_ENDPOINT, max_packet_size=_NOTICE_BYTES
+        )
+        for endpoint in (from_host, to_host, notices):
+            device.add_endpoint(endpoint)
+        m.d.comb += device.connect.eq(1)
+
+        inward = add(m, "inward", Crossing(8, "usb", "sync"))
+        outward = add(m, "outward", Crossing(8, "sync", "usb"))
+        pipe(m, from_host.stream, inward.i)
+        pipe(m, inward.o, self.rx)
+        pipe(m, self.tx, outward.i)
+        pipe(m, outward.o, to_host.stream)
+
+        # A transfer ends with each packet of the protocol, so that none waits in the host's driver.
+        is_end, in_packet = bits_of(outward.o) == protocol.END, Signal()
+        m.d.comb += to_host.stream.last.eq(is_end & in_packet)
+        with m.If(outward.o.valid & outward.o.ready):
+            m.d.usb += in_packet.eq(~is_end)
+        return m
+
+
+class _LineRequests(USBRequestHandler):
+    """Operating systems set a serial port's speed and lines as they open it. None of it matters."""
+
+    def elaborate(self, platform: Any) -> Module:
+        m = Module()
+        port, setup = self.interface, self.interface.setup
+        coding = protocol.BAUD.to_bytes(4, "little") + bytes([0, 0, 8])
+        sender = StreamSerializer(len(coding), "usb", stream_type=USBInStreamInterface)
+        m.submodules.sender = sender
+        m.d.comb += Cat(sender.data).eq(int.from_bytes(coding, "little"))
+        with m.If(setup.type == USBRequestType.CLASS), m.Switch(setup.request):
+            with m.Case(_SET_LINE_CODING, _SET_CONTROL_LINES):
+                m.d.comb += [
+                    port.claim.eq(1),
+                    port.handshakes_out.ack.eq(port.rx_ready_for_response),
+                ]
+                with m.If(port.status_requested):
+                    m.d.comb += self.send_zlp()
+            with m.Case(_GET_LINE_CODING):
+                m.d.comb += [port.claim.eq(1), port.handshakes_out.ack.eq(port.status_requested)]
+                m.d.comb += [sender.stream.attach(port.tx), sender.start.eq(port.data_requested)]
+        return m
+
+
+def _descriptors() -> DeviceDescriptorCollection:
+    collection = DeviceDescriptorCollection()
+    with collection.DeviceDescriptor() as device:
+        device.idVendor, device.idProduct, device.bDeviceClass = VENDOR, PRODUCT, 2
+        device.iManufacturer = device.iProduct = "jotnet"
+        device.bNumConfigurations = 1
+    with collection.ConfigurationDescriptor() as configuration:
+        with configuration.InterfaceDescriptor() as control:
+            control.bInterfaceNumber = control.bInterfaceProtocol = 0
+            control.bInterfaceClass = control.bInterfaceSubclass = 2  # communications; ACM
+            union = cdc.UnionFunctionalDescriptorEmitter()
+            union.bControlInterface, union.bSubordinateInterface0 = 0, 1
+            for part in (
+                cdc.HeaderDescriptorEmitter(),
+                cdc.ACMFunctionalDescriptorEmitter(),
+                union,
+            ):
+                control.add_subordinate_descriptor(part)
+            with control.EndpointDescriptor() as notices:
+                notices.bEndpointAddress, notices.bmAttributes = 0x80 | _NOTICE_ENDPOINT, 3
+                notices.wMaxPacketSize, notices.bInterval = _NOTICE_BYTES, 12
+        with configuration.InterfaceDescriptor() as data:
+            data.bInterfaceNumber, data.bInterfaceClass = 1, 10  # CDC data
+            data.bInterfaceSubclass = data.bInterfaceProtocol = 0
+            for direction in (0x80, 0):
+                with data.EndpointDescriptor() as bulk:
+                    bulk.bEndpointAddress = direction | DATA_ENDPOINT
+                    bulk.wMaxPacketSize, bulk.bInterval = PACKET_BYTES, 0
+    return collection

@@ -1,0 +1,56 @@
+"""The link protocol's numbers and layouts, for the gateware and the host. See docs/protocol.md."""
+
+import enum
+import struct
+
+from ..model.fixed.wires import Wire
+
+VERSION = 1
+BAUD = 3_000_000
+
+# SLIP's framing, from RFC 1055.
+END, ESCAPE, ESCAPED_END, ESCAPED_ESCAPE = 0xC0, 0xDB, 0xDC, 0xDD
+
+HEADER = struct.Struct("<BBH")
+"""The version, the kind and the sequence number."""
+
+CHECKSUM_BYTES = 4
+PACKET_OVERHEAD = HEADER.size + CHECKSUM_BYTES + 2
+
+DIGEST_BYTES = NAME_BYTES = 16
+NO_DIGEST = bytes(DIGEST_BYTES)
+
+IDENTITY = struct.Struct(f"<{NAME_BYTES}sIHHBHI")
+"""The built model's name, the mask's checksum, width, height, flags, payload and window."""
+
+TAKES_PLANES, LOADABLE = 1, 2
+
+COUNTERS = (
+    "damaged_packets",
+    "refused_packets",
+    "sensor_frames",
+    "sensor_overruns",
+    "sensor_misframed",
+    "pictures_not_shown",
+)
+"""32 bits each. A status is the digest, the identity and these."""
+
+LOAD_HEADER = struct.Struct("<HIH")
+"""The table, the first row, and the bytes in a row."""
+
+
+class Kind(enum.IntEnum):
+    STATUS = 1
+    DESCRIBE = 2
+    BEGIN = 3
+    DATA = 4
+    LOAD = 5
+    SEAL = 6
+    DONE = 0x80
+    REFUSED = 0x81
+    PIXELS = 0x82
+
+
+def words_per_beat(wire: Wire, bits: int = 8) -> int:
+    """A beat crosses a link in words of ``bits``, the lowest first. The last is padded."""
+    return -(-wire.format.width * wire.length // bits)

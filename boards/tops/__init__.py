@@ -1,0 +1,1 @@
+"""Each board's clocks and pins, around one of the systems."""

@@ -1,0 +1,43 @@
+"""The ECPIX-5. Its reset button restarts the core and USB, and LED 0 is the host's session."""
+
+from functools import partial
+from typing import Any
+
+from amaranth import ClockDomain, Module, Signal
+
+from ..links.ulpi_start import UlpiStart
+from ..systems import UsbSystem
+from .pins import drive, read, share
+from .pll import ecp5_pll, hold_in_reset
+
+CRYSTAL_MHZ = 100
+_START_STEP_SECONDS = 0.02
+
+
+def ecpix5(system: UsbSystem, platform: Any) -> Module:
+    m = Module()
+    request, clocks = partial(platform.request, dir="-"), system.clocks(system.design)
+    m.submodules.system = system
+    m.domains.sync = core = ClockDomain()
+    m.domains.usb = usb = ClockDomain()
+    crystal = read(m, request("clk100"))
+    locked = ecp5_pll(m, crystal, CRYSTAL_MHZ, clocks["sync"], core.clk)
+    hold_in_reset(m, core, ~locked | read(m, request("rst")))
+    drive(m, request("rgb_led", 0).g, system.hosting)
+
+    # Published pin lists disagree on whether the PHY gives the clock or takes it, so both work.
+    next(s for s in platform.lookup("ulpi").ios if s.name == "clk").ios[0].dir = "io"
+    phy, ulpi, own_clock = request("ulpi"), system.ulpi, Signal()
+    m.submodules.start = start = UlpiStart(round(clocks["sync"] * 1e6 * _START_STEP_SECONDS))
+    ecp5_pll(m, crystal, CRYSTAL_MHZ, clocks["usb"], own_clock)
+    beats = Signal(5, reset_less=True)
+    m.d.usb += beats.eq(beats + 1)
+    m.d.comb += [usb.clk.eq(share(m, phy.clk, own_clock, start.drive)), start.beat.eq(beats[-1])]
+    platform.add_clock_constraint(usb.clk, clocks["usb"] * 1e6)
+    hold_in_reset(m, usb, ~start.ready)
+    drive(m, phy.rst, start.reset_phy)
+
+    m.d.comb += [ulpi.dir.eq(read(m, phy.dir)), ulpi.nxt.eq(read(m, phy.nxt))]
+    m.d.comb += ulpi.data_in.eq(share(m, phy.data, ulpi.data_out, ~ulpi.dir))
+    drive(m, phy.stp, ulpi.stp)
+    return m

@@ -1,0 +1,31 @@
+"""I/O cells."""
+
+from typing import Any
+
+from amaranth import Module, Value
+from amaranth.lib import io
+
+
+def read(m: Module, port: Any, domain: str | None = None) -> Value:
+    """An input, through the I/O cell's register if a domain is given."""
+    buffer = io.FFBuffer("i", port, i_domain=domain) if domain else io.Buffer("i", port)
+    m.submodules += buffer
+    return buffer.i
+
+
+def drive(m: Module, port: Any, value: Any) -> None:
+    m.submodules += (buffer := io.Buffer("o", port))
+    m.d.comb += buffer.o.eq(value)
+
+
+def drive_twice(m: Module, port: Any, domain: str, first: Any, second: Any) -> None:
+    """An output that changes on both edges of the clock."""
+    m.submodules += (buffer := io.DDRBuffer("o", port, o_domain=domain))
+    m.d.comb += [buffer.o[0].eq(first), buffer.o[1].eq(second)]
+
+
+def share(m: Module, port: Any, value: Any, driving: Any) -> Value:
+    """A pin that goes both ways."""
+    m.submodules += (buffer := io.Buffer("io", port))
+    m.d.comb += [buffer.o.eq(value), buffer.oe.eq(driving)]
+    return buffer.i

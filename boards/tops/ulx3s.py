@@ -1,0 +1,75 @@
+"""The ULX3S. FIRE1 resets it. LED 0 is the host's session, and LED 1 the sensor."""
+
+from functools import partial
+from typing import Any
+
+from amaranth import Cat, ClockDomain, Module
+from amaranth.build import Attrs, Clock, Pins, Resource, Subsignal
+
+from ..links.screen import PIXEL_MHZ
+from ..systems import CameraSystem
+from .pins import drive, drive_twice, read, share
+from .pll import ecp5_pll, hold_in_reset
+
+CRYSTAL_MHZ = 25
+
+# Pairs 11 to 13 are shared with the ESP32, and stay free. GP0 is a clock input.
+_DATA_PINS = [f"{pair}{side}" for pair in (*range(1, 11), *range(18, 28)) for side in "+-"]
+
+
+def ulx3s(system: CameraSystem, platform: Any) -> Module:
+    m = Module()
+    request, clocks = partial(platform.request, dir="-"), system.clocks(system.design)
+    m.submodules.system = system
+    m.domains.sync = core = ClockDomain()
+    m.domains.pixel = pixel = ClockDomain()
+    m.domains.shift = shift = ClockDomain()
+    m.domains.sensor = sensor = ClockDomain(reset_less=True)
+
+    crystal, button = read(m, request("clk25")), read(m, request("button_fire", 0))
+    locked = ecp5_pll(m, crystal, CRYSTAL_MHZ, clocks["sync"], core.clk)
+    hold_in_reset(m, core, ~locked | button)
+    # The button spares the video side, so that the screen keeps its picture and its sync.
+    locked = ecp5_pll(m, crystal, CRYSTAL_MHZ, 5 * PIXEL_MHZ, shift.clk, pixel.clk)
+    hold_in_reset(m, pixel, ~locked)
+    hold_in_reset(m, shift, ~locked)
+
+    platform.add_resources([_sensor_header(len(system.sensor_data), clocks["sensor"])])
+    header, uart = request("sensor"), request("uart")
+    m.d.comb += [sensor.clk.eq(read(m, header.clock)), system.uart_rx.eq(read(m, uart.rx))]
+    for name in ("data", "valid", "start"):
+        m.d.comb += getattr(system, f"sensor_{name}").eq(read(m, getattr(header, name), "sensor"))
+    drive(m, uart.tx, system.uart_tx)
+    drive(m, request("led", 0), system.hosting)
+    drive(m, request("led", 1), system.live)
+
+    gpdi = request("hdmi")
+    drive_twice(m, gpdi.d, "shift", *(Cat(lane[n] for lane in system.tmds[:3]) for n in (0, 1)))
+    drive_twice(m, gpdi.clk, "shift", *system.tmds[3])
+    _connect_sdram(m, request("sdram"), system.sdram)
+    return m
+
+
+def _sensor_header(data_bits: int, mhz: float) -> Resource:
+    def pins(names: str) -> Pins:
+        return Pins(names, dir="i", conn=("gpio", 0))
+
+    return Resource(
+        "sensor",
+        0,
+        Subsignal("clock", pins("0+"), Clock(mhz * 1e6)),
+        Subsignal("valid", pins("14+")),
+        Subsignal("start", pins("14-")),
+        Subsignal("data", pins(" ".join(_DATA_PINS[:data_bits]))),
+        Attrs(IO_TYPE="LVCMOS33", PULLMODE="DOWN"),
+    )
+
+
+def _connect_sdram(m: Module, chip: Any, sdram: Any) -> None:
+    drive_twice(m, chip.clk, "pixel", 0, 1)
+    levels = {"clk_en": 1, "cs": 1, "dqm": 0, "ba": sdram.bank, "a": sdram.address}
+    for name, value in (
+        levels | dict(zip(("ras", "cas", "we"), sdram.command, strict=True))
+    ).items():
+        drive(m, getattr(chip, name), value)
+    m.d.comb += sdram.data_in.eq(share(m, chip.dq, sdram.data_out, sdram.driving))

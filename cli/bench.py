@@ -1,0 +1,55 @@
+"""Measure quality and speed of the engines, the baselines and built gateware."""
+
+import argparse
+
+from ..model import load_model, read_pictures
+from ..sim import bench
+from ..sim.benchmark import BASELINES, MODELS
+from . import options
+from .tables import print_table
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "folder", nargs="?", metavar="FOLDER", help="default: the demo's photograph"
+    )
+    text = f"models of one sensor (default: {' '.join(MODELS)})"
+    parser.add_argument("--models", nargs="+", default=MODELS, metavar="M", help=text)
+    text = "default: all that are installed"
+    parser.add_argument("--baselines", nargs="*", choices=BASELINES, help=text)
+    text = "folders that `build` wrote for these models"
+    parser.add_argument("--reports", nargs="+", default=(), metavar="DIR", help=text)
+    parser.add_argument("--quick", action="store_true", help="tiny pictures, to see that it runs")
+    options.add_number(parser, "--seed", 0, "the first picture's seed")
+    text = "the folder for bench.json and bench.png (default: %(default)s)"
+    parser.add_argument("-o", "--output", default="out/bench", metavar="DIR", help=text)
+
+
+def run(arguments: argparse.Namespace) -> None:
+    figures = bench(
+        arguments.output,
+        read_pictures(arguments.folder) if arguments.folder else None,
+        models=[load_model(name) for name in arguments.models],
+        **{name: getattr(arguments, name) for name in ("baselines", "reports", "quick", "seed")},
+        progress=True,
+    )
+    print(f"on the CPU, with {figures['cores']} cores")
+    columns = {"model": "", "method": "", "psnr": ".2f", "mpixels_per_second": ".3g"}
+    _table(figures["cpu"], columns | {"peak_megabytes": ".0f"}, 2)
+    print(f"\nthe fixed engine with {figures['cpu'][0]['model']}")
+    _table(figures["scaling"], {"width": "", "height": "", "seconds": ".3f"}, 0)
+    print(f"\nco-simulation: {figures['cosimulation_cycles_per_second']:,.0f} cycles/s")
+    if figures["gateware"]:
+        print("\ngateware: simulated cycles, at clocks that met routed timing")
+        columns = {"model": "", "board": "", "width": "", "height": "", "psnr": ".2f"}
+        columns |= {"frames_per_second": ".1f", "latency_microseconds": ".0f", "multipliers": ""}
+        _table(figures["gateware"], columns | {"multiplier_use": ".1%"}, 2)
+    print(f"\nwrote {arguments.output}")
+
+
+def _table(rows: list[dict], formats: dict[str, str], numbers_from: int) -> None:
+    cells = [
+        ["" if row[name] is None else format(row[name], how) for name, how in formats.items()]
+        for row in rows
+    ]
+    print_table([[name.replace("_", " ") for name in formats], *cells], numbers_from)

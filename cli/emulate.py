@@ -1,0 +1,28 @@
+"""Serve a board's gateware on a pseudo-terminal, in Verilator. Frames are 64x48 by default."""
+
+import argparse
+import signal
+import sys
+import threading
+from contextlib import suppress
+
+from ..boards import emulate
+from . import targets
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    targets.add_target(parser)
+
+
+def run(arguments: argparse.Namespace) -> None:
+    def ready(port: str) -> None:
+        print(port, flush=True)
+        print(
+            f"serving {arguments.board} until Ctrl-C; try `jotnet selftest --port {port}`",
+            file=sys.stderr,
+        )
+
+    stop = threading.Event()
+    signal.signal(signal.SIGTERM, lambda *_: stop.set())
+    with suppress(KeyboardInterrupt):
+        emulate(targets.target(arguments), ready, stop=stop, progress=True)

@@ -1,0 +1,46 @@
+"""Tell in seconds what a build would take and give."""
+
+import argparse
+import json
+from dataclasses import asdict
+
+from ..boards import Estimate, estimate
+from ..boards.catalog import find_board
+from ..model import JotnetError
+from . import targets
+from .tables import print_table
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    targets.add_target(parser)
+    parser.add_argument("--json", action="store_true", help="print JSON")
+
+
+def run(arguments: argparse.Namespace) -> None:
+    result = estimate(targets.target(arguments))
+    if arguments.json:
+        print(json.dumps(asdict(result) | {"fits": result.fits}, indent=2))
+    else:
+        _print(result, arguments.board)
+    if not result.fits:
+        raise JotnetError("it does not fit: " + "; ".join(result.obstacles))
+
+
+def _print(result: Estimate, name: str) -> None:
+    board = find_board(name)
+    rows = [("stage", "multipliers", "block RAMs", "cycles/pixel", "latency (cycles)")]
+    for label, part in [*((part.name, part) for part in result.parts), ("total", result)]:
+        timed = (
+            (f"{part.cycles_per_pixel:.3f}", f"{part.latency_cycles:,}")
+            if part.cycles_per_pixel
+            else ("", "")
+        )
+        rows.append((label, str(part.multipliers), str(part.block_rams), *timed))
+    rows.append((f"{name} has", str(board.multipliers), str(board.block_rams), "", ""))
+    print_table(rows, numbers_from=1)
+    print(f"\nbottleneck   {result.bottleneck}")
+    print(f"clock        {result.clock_mhz:g} MHz, if a build meets it")
+    targets.print_rates(
+        result.frames_per_second, result.cycles_per_pixel, result.link_frames_per_second
+    )
+    print(f"fits         {'yes' if result.fits else 'no'}")

@@ -1,0 +1,45 @@
+"""Check a board bit for bit against the integer model, and measure its rate."""
+
+import argparse
+
+from ..boards import Status, selftest
+from ..model import JotnetError, load_model
+from . import options, targets
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    targets.add_port(parser, required=True)
+    parser.add_argument("--model", metavar="M", help="default: the shipped model that it holds")
+    options.add_bad_pixels(parser)
+    options.add_number(parser, "--seed", 0, "the seed of the frames")
+    text = "only print what the board reports, which leaves a sensor running"
+    parser.add_argument("--status", action="store_true", help=text)
+
+
+def run(arguments: argparse.Namespace) -> None:
+    model, bad = (
+        load_model(arguments.model) if arguments.model else None,
+        options.bad_pixels(arguments),
+    )
+    with targets.connection(arguments) as board:
+        if arguments.status:
+            _print_status(board.status())
+            return
+        result = selftest(board, model, bad_pixels=bad, seed=arguments.seed, progress=True)
+    _print_status(result.status)
+    for name, wrong in result.mismatches.items():
+        print(f"{'FAIL' if wrong else 'pass'}  {name:<12}{wrong:>10,} mismatches")
+    print(f"{result.frames_per_second:.3g} frames/s, through the link")
+    if not result.passed:
+        raise JotnetError(f"the board's pixels differ from the integer model's, of {result.model}")
+
+
+def _print_status(status: Status) -> None:
+    facts = {
+        "built for": f"{status.name}, {status.width}x{status.height}"
+        + ", loadable" * status.loadable,
+        "model digest": status.digest,
+        **{name.replace("_", " "): count for name, count in status.counters.items()},
+    }
+    for name, value in facts.items():
+        print(f"{name:<20}{value}")

@@ -1,0 +1,121 @@
+"""The iCEBreaker is built for real. An ECP5 takes many minutes to route, so that is supplied."""
+
+import json
+import re
+import subprocess
+from dataclasses import replace
+
+import pytest
+
+from jotnet.boards import Target, build, estimate, toolchain
+from jotnet.boards.catalog import BOARDS
+from jotnet.boards.estimation import fitted
+from jotnet.boards.toolchain import Routed, RoutedClock
+from jotnet.boards.tops.pll import PllSetting
+from jotnet.model import JotnetError
+
+SMALL = Target("icebreaker", width=9, height=7)
+
+
+@pytest.mark.xdist_group("icebreaker")
+def test_the_icebreaker_builds_with_no_other_setting_and_as_estimated(tmp_path, capsys):
+    folder, target = tmp_path / "a folder", Target("icebreaker")
+    report, guess = build(target, folder), estimate(target)
+    assert report["fmax_mhz"] >= report["clock_mhz"] == 24
+    assert (folder / "jotnet.bin").read_bytes().find(bytes.fromhex("7EAA997E")) in range(64)
+    assert report["resources"]["multipliers"]["used"] == guess.multipliers
+    assert report["resources"]["block_rams"]["used"] == pytest.approx(guess.block_rams, rel=0.1)
+    assert report["cycles_per_pixel"] == pytest.approx(guess.cycles_per_pixel, rel=0.02)
+
+    assert build(target, tmp_path / "again", progress=True) == report
+    assert "reusing an unchanged build" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize(("name", "pins"), [("ulx3s-25f", 96), ("ecpix5-85f", 18)])
+def test_the_other_defaults_fit_and_have_their_pins(name, pins):
+    design, guess = fitted(Target(name))
+    assert guess.fits and guess.frames_per_second >= BOARDS[name].fps
+    small = replace(Target(name), width=9, height=7).design()
+    files = toolchain.prepare(BOARDS[name], replace(small, demo_blocks=design.demo_blocks)).files
+    sites = re.findall(r'SITE "(\w+)"', files["top.lpf"])
+    assert len(sites) == len(set(sites)) == pins
+
+
+@pytest.mark.parametrize(
+    ("family", "crystal", "mhz", "oscillator"),
+    [
+        *(("ecp5", 25, mhz, (400, 800)) for mhz in (25, 100, 112.5, 150)),
+        ("ice40", 12, 24, (533, 1066)),
+    ],
+)
+def test_the_pll_hits_round_clocks_within_its_ranges(family, crystal, mhz, oscillator):
+    setting = PllSetting.nearest(family, crystal, mhz)
+    assert setting.mhz == mhz
+    assert oscillator[0] <= mhz * setting.divide_out <= oscillator[1]
+
+
+def test_a_crash_of_abc9_leads_to_classic_abc(tmp_path, monkeypatch):
+    real = subprocess.run
+
+    def crashing(command, **options):
+        if "top.ys" not in command:
+            return real(command, **options)
+        (tmp_path / "yosys.log").write_text("Executing ABC_OPS_REINTEGRATE pass\nERROR: Assert")
+        return subprocess.CompletedProcess(command, 1, "", "")
+
+    monkeypatch.setattr(subprocess, "run", crashing)
+    wires = "wire width 5 input 1 \\a\nwire output 2 \\y\n"
+    widths = "parameter \\A_SIGNED 0\nparameter \\A_WIDTH 5\nparameter \\Y_WIDTH 1\n"
+    cell = f"cell $reduce_xor $1\n{widths}connect \\A \\a\nconnect \\Y \\y\nend\n"
+    (tmp_path / "top.il").write_text(f"module \\top\n{wires}{cell}end\n")
+    toolchain.synthesize(BOARDS["ulx3s-85f"], tmp_path)
+    cells = json.loads((tmp_path / "top.json").read_text())["modules"]["top"]["cells"].values()
+    assert "LUT4" in {cell["type"] for cell in cells}
+
+
+@pytest.fixture
+def routed_at(monkeypatch, tmp_path):
+    def supply(*fmax_by_seed, constraint=24):
+        def place_and_route(board, folder, seed):
+            (folder / toolchain.ROUTE_LOG).write_text("routed")
+            (folder / "top.bit").write_text(f"bits of seed {seed}")
+            path = ["system.hub.a", *["system.hub.work.core.stages.layer1_W.total"] * 2]
+            return Routed({"clk": RoutedClock(constraint, fmax_by_seed[seed - 1], path)}, {})
+
+        monkeypatch.setattr("jotnet.boards.flow.cache_folder", lambda: tmp_path / "cache")
+        monkeypatch.setattr(toolchain, "synthesize", lambda *arguments: None)
+        monkeypatch.setattr(toolchain, "place_and_route", place_and_route)
+        monkeypatch.setattr(toolchain, "pack", lambda board, folder: folder / "top.bit")
+
+    return supply
+
+
+def test_seeds_are_tried_in_turn_and_a_miss_spares_the_earlier_build(routed_at, tmp_path):
+    routed_at(23, 25, 23.9)
+    report = build(SMALL, tmp_path, seeds=3)
+    assert report == json.loads((tmp_path / "report.json").read_text())
+    assert (report["seed"], report["fmax_mhz"]) == (2, 25)
+    assert report["frames_per_second"] == pytest.approx(24e6 / 63 / report["cycles_per_pixel"])
+
+    with pytest.raises(JotnetError, match=r"timing is not met: .* 23.9 MHz.* in stage layer1.W"):
+        build(SMALL, tmp_path, seed=3)
+    routed_at(120, constraint=12)
+    with pytest.raises(JotnetError, match="timed the sync clock at 12 MHz, not at 24"):
+        build(SMALL, tmp_path)
+    assert (tmp_path / "jotnet.bin").read_text() == "bits of seed 2"
+    assert (tmp_path / "nextpnr-failed.log").exists()
+
+
+@pytest.mark.parametrize(
+    ("request_", "message"),
+    [
+        ({"fps": 1000}, "It can reach"),
+        ({"width": 2000, "height": 100, "fps": 1}, "block RAMs"),
+        ({"clock_mhz": 17, "fps": 1}, "the UART needs a clock of 18 MHz"),
+        ({"board": "breadboard"}, "the boards are ulx3s-85f"),
+    ],
+)
+def test_the_impossible_is_refused_before_any_work(request_, message, tmp_path):
+    with pytest.raises(JotnetError, match=message):
+        build(replace(Target("icebreaker"), **request_), tmp_path / "out")
+    assert not (tmp_path / "out").exists()

@@ -1,0 +1,87 @@
+"""From the sensor's pins to the TMDS lanes, with the SDRAM's rules checked on the way."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from peers import sensor_words, watch_screen
+from small_models import capture, fixed_model
+
+from jotnet.boards import Connection, Target
+from jotnet.boards.emulation.terminal import plug_in
+from jotnet.boards.links.demo_source import demo_counts
+from jotnet.boards.links.screen import Placement
+from jotnet.model import Architecture, reconstruct
+from jotnet.model.engines import from_counts
+from jotnet.model.files.pictures import to_bytes
+
+MODEL = fixed_model(Architecture(2, 2, 2, 1))
+HEIGHT, WIDTH = 45, 71
+
+pytestmark = pytest.mark.xdist_group("camera")
+
+
+@pytest.fixture(scope="module")
+def cable():
+    target = Target("ulx3s-85f", MODEL, WIDTH, HEIGHT, fps=1500, clock_mhz=25)
+    design = replace(target.design(), patience=2**21, demo_blocks=1)
+    return plug_in(target, design)
+
+
+@pytest.fixture
+def rig(cable):
+    cable.rig.power_up()
+    cable.rig.mhz["sensor"] = 17.3
+    return cable.rig
+
+
+def on_screen(picture, plan, peak):
+    place, shown = Placement.of(plan.frame), np.zeros((480, 640, 3), int)
+    kept = to_bytes(picture, peak)[:: place.step, :: place.step]
+    large = np.kron(kept, np.ones((2**place.zoom,) * 2, int))
+    shown[place.top :, place.left :][: len(large), : large.shape[1]] = large[..., None]
+    return shown
+
+
+def test_the_demo_shows_until_a_sensor_sends(rig):
+    design = rig.system.design
+    tile = demo_counts(design)
+    assert tile.shape[:2] == (32, 32)
+    picture = from_counts(np.tile(tile, (2, 3, 1))[:HEIGHT, :WIDTH], MODEL, "fixed")
+    assert np.array_equal(watch_screen(rig), on_screen(picture, design.plan, MODEL.sensor.peak))
+
+
+def test_damaged_frames_are_counted_and_never_shown(cable, rig):
+    rng, plan = np.random.default_rng(0), rig.system.design.plan
+
+    def send(seed, busy=0.2, part=slice(None)):
+        bits = capture(MODEL, HEIGHT, WIDTH, seed)
+        words = sensor_words(MODEL.counts(bits), plan.datapath.source, rng, busy)
+        words = np.append(words[part], np.uint64(0))
+        rig.run(len(words) + 2, "sensor", {"sensor": words})
+        return reconstruct(bits, MODEL)
+
+    rig.run(9000, "pixel", {})
+    send(0, part=slice(9000, None))  # it was plugged in during a frame
+    send(1)
+    send(2, part=slice(7000))
+    send(3, busy=1)
+    rig.run(5000, "sensor", {})
+    send(4)
+    send(5, part=slice(100, 200))
+    last = send(6)
+    send(7, part=slice(12_000))
+    assert np.array_equal(watch_screen(rig), on_screen(last, plan, MODEL.sensor.peak))
+
+    counters = Connection(cable, 0.002).status().counters
+    found = [counters[f"sensor_{name}"] for name in ("frames", "overruns", "misframed")]
+    assert found == [3, 1, 3] and counters["pictures_not_shown"] >= 2
+
+
+def test_a_host_takes_the_core_and_its_picture_is_shown_too(cable, rig):
+    bits = capture(MODEL, HEIGHT, WIDTH)
+    picture = Connection(cable, 0.005).reconstruct(bits, MODEL)
+    assert np.array_equal(picture, reconstruct(bits, MODEL))
+    shown = on_screen(picture, rig.system.design.plan, MODEL.sensor.peak)
+    rig.run(2000, "pixel", {})
+    assert np.array_equal(watch_screen(rig), shown)

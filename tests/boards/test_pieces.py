@@ -1,0 +1,100 @@
+"""Parts of the links and the driver that need no whole board."""
+
+import numpy as np
+import pytest
+from amaranth.sim import Simulator
+from small_models import COUPLED, INDEPENDENT, capture, fixed_model
+
+from jotnet.boards import Target, identity
+from jotnet.boards.host.packets import Decoder, Packet
+from jotnet.boards.host.payloads import pack_beats
+from jotnet.boards.host.tiles import Tiling
+from jotnet.boards.links.greys import Greys, grey_thresholds
+from jotnet.boards.links.ulpi_start import UlpiStart
+from jotnet.model import JotnetError, load_model
+from jotnet.model.engines import from_counts
+from jotnet.model.files.pictures import to_bytes
+from jotnet.model.fixed.formats import Format
+from jotnet.model.fixed.wires import Wire
+from jotnet.model.metrics import on_scale
+
+
+def run(part, bench):
+    simulator = Simulator(part)
+    simulator.add_clock(1e-8)
+    simulator.add_testbench(bench)
+    simulator.run()
+
+
+def test_the_bytes_of_protocol_1_stay_as_they_are():
+    packet = Packet(4, 0xDB01, b"\xc0\xdc")
+    assert packet.encode().hex() == "c0010401dbdddbdcdcc320e1f2c0"
+    assert Decoder().feed(b"\x01\x02" + packet.encode()) == [None, packet]
+    counts = Wire("counts", Format(5, 0, signed=False), 3)
+    assert pack_beats(np.array([1, 31, 16]), counts).hex() == "e143"
+    assert identity.digest(load_model("lowlight")).hex() == "99b46561bfc6e3bc5d30afd30bf43392"
+
+
+@pytest.mark.parametrize("architecture", [COUPLED, INDEPENDENT])
+@pytest.mark.parametrize("frame", [(40, 42), (41, 43)])
+@pytest.mark.parametrize("size", [(40, 42), (3, 90), (71, 64), (77, 43)])
+def test_tiles_join_to_the_picture_of_the_padded_capture(architecture, frame, size):
+    model = fixed_model(architecture)
+    counts, tiling = model.counts(capture(model, *size)), Tiling(size, frame, architecture)
+    joined = tiling.join(np.stack([from_counts(t, model, "fixed") for t in tiling.cut(counts)]))
+    extra = np.subtract(tiling.padded, size)
+    padded = np.pad(counts, [(0, extra[0]), (0, extra[1]), (0, 0)], mode="symmetric")
+    assert np.array_equal(joined, from_counts(padded, model, "fixed")[: size[0], : size[1]])
+    assert all(
+        n < architecture.stride for n, a, b in zip(extra, size, frame, strict=True) if a >= b
+    )
+
+
+def test_a_frame_too_small_to_tile_with_is_refused():
+    with pytest.raises(JotnetError, match="too few to tile 90"):
+        Tiling((20, 90), (20, 20), COUPLED)
+
+
+@pytest.mark.parametrize("name", ["lowlight", "hdr"])
+def test_the_screen_has_the_greys_of_a_png(name):
+    model = load_model(name)
+    format, sensor = model.datapath.output.format, model.sensor
+    pixels = np.arange(format.high + 1)
+    expected = to_bytes(on_scale(format.real(pixels), sensor.peak, sensor.high_dynamic_range), 1)
+    thresholds = grey_thresholds(Target(model=model, width=8, height=8).design())
+    assert np.array_equal(np.searchsorted(thresholds, pixels, "right") - 1, expected)
+
+
+def test_a_picture_wider_than_the_screen_keeps_every_other_pixel(lowlight):
+    part, words = Greys(Target(width=645, height=3).design()), []
+    pixels = np.random.default_rng(0).integers(4096, size=(2, 3, 645))
+
+    async def bench(ctx):
+        ctx.set(part.o.ready, 1)
+        for pixel in [*pixels.ravel().tolist(), *[None] * 50]:
+            ctx.set(part.i.valid, pixel is not None)
+            ctx.set(part.i.payload, [pixel or 0])
+            *_, valid, word = await ctx.tick().sample(part.o.valid, part.o.payload)
+            words.extend(word if valid else ())
+
+    run(part, bench)
+    greys = to_bytes(lowlight.datapath.output.format.real(pixels), 10)[:, ::2, ::2]
+    found = np.array(words).reshape(2, 2, -1)
+    assert np.array_equal(found & 255, greys[..., ::2])
+    assert np.array_equal(found[..., :-1] >> 8 & 255, greys[..., 1::2])
+    assert np.flatnonzero(found >> 16).tolist() == [0, found[0].size]
+
+
+@pytest.mark.parametrize("phy_gives_clock", [False, True])
+def test_the_ulpi_clock_pin_is_driven_only_if_it_is_still(phy_gives_clock):
+    part, seen = UlpiStart(100), []
+
+    async def bench(ctx):
+        for cycle in range(420):
+            ctx.set(part.beat, phy_gives_clock and not ctx.get(part.reset_phy) and cycle // 3 % 2)
+            seen.append((await ctx.tick().sample(part.reset_phy, part.drive, part.ready))[2:])
+
+    run(part, bench)
+    drives = int(not phy_gives_clock)
+    steps = [(1, 0, 0), (0, 0, 0), (1, drives, 0), (0, drives, 0), (0, drives, 1)]
+    assert list(dict.fromkeys(seen)) == list(dict.fromkeys(steps))
