@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint bitstream benchmark lowlight paper hdr spad-4 spad-16 spad-64 dictionaries
+.PHONY: demo test lint bitstream benchmark lowlight fast quality tiny paper hdr spad-4 spad-16 spad-64 dictionaries
 
 demo: .venv/.installed
 	$(BIN)/jotnet demo -o out/demo
@@ -33,15 +33,27 @@ hdr: TRAIN = --sensor hdr $(PANORAMAS) --atoms 16 \
     --steps 3000 --batch 6 --learning-rate 0.002 --pixels 2000000
 hdr: QUANTIZE = $(PANORAMAS)
 
+PHOTOGRAPHS = $(PANORAMAS) --tone-map --with-free
+fast: TRAIN = $(PHOTOGRAPHS) --atoms 6 --rho square --steps 16000 --batch 12 --pixels 2000000
+quality: TRAIN = $(PHOTOGRAPHS) --patch 6 --atoms 28 --layers 2 --rho square \
+    --steps 36000 --batch 12 --learning-rate 0.003
+fast quality: QUANTIZE = $(PHOTOGRAPHS)
+
 SPADS := spad-4 spad-16 spad-64
 $(SPADS): TRAIN = --sensor $@ --patch 8 --stride 4 --atoms 32 --layers 2 \
     --dimmest 0.08 --steps 6000 --batch 12
 
-lowlight paper hdr $(SPADS): .venv/.installed-dev
+lowlight fast quality paper hdr $(SPADS): .venv/.installed-dev
 	mkdir -p out
 	$(BIN)/jotnet train --name $@ $(TRAIN) -o out/$@-float.jotnet
 	$(BIN)/jotnet quantize out/$@-float.jotnet $(QUANTIZE) --plot out/$@-ranges.png \
 	    -o model/shipped/$@.jotnet
+
+tiny: .venv/.installed
+	mkdir -p out
+	$(BIN)/jotnet quantize fast --name tiny --signal-bits 10 --weight-bits 8 --output-bits 8 \
+	    --rho-address-bits 9 --gradient-address-bits 5 --plot out/tiny-ranges.png \
+	    -o model/shipped/tiny.jotnet
 
 dictionaries: .venv/.installed
 	$(BIN)/jotnet dictionary -o model/shipped/linear.npy

@@ -11,17 +11,17 @@ from .toolchain import Routed, RoutedClock
 
 def by_domain(routed: Routed, wanted_mhz: dict[str, float]) -> dict[str, RoutedClock]:
     """Each domain's clock. One that nextpnr did not time, or timed at another rate, is an error."""
-    others = [domain for domain in wanted_mhz if domain != "sync"]
-    clocks = {}
-    for net, clock in routed.clocks.items():
-        domain = next((name for name in others if name in net), "sync")
-        if domain in clocks:
-            raise JotnetError(f"nextpnr timed a clock that the design does not know: {net}")
-        clocks[domain] = clock
-    for domain, mhz in wanted_mhz.items():
-        timed = clocks[domain].constraint_mhz if domain in clocks else 0
-        if not math.isclose(timed, mhz, rel_tol=1e-3):
-            raise JotnetError(f"nextpnr timed the {domain} clock at {timed:g} MHz, not at {mhz:g}")
+    nets, clocks = dict(routed.clocks), {}
+    # The core's clock goes by any of several names, so it takes the net that is left.
+    for domain in sorted(wanted_mhz, key=lambda name: name == "sync"):
+        mhz = wanted_mhz[domain]
+        fitting = [n for n, c in nets.items() if math.isclose(c.constraint_mhz, mhz, rel_tol=1e-3)]
+        if not fitting:
+            timed = ", ".join(f"{clock.constraint_mhz:g}" for clock in nets.values()) or "no"
+            raise JotnetError(f"nextpnr timed {timed} MHz, not the {domain} clock's {mhz:g}")
+        clocks[domain] = nets.pop(max(fitting, key=lambda net: net.endswith(f"{domain}_clk")))
+    if nets:
+        raise JotnetError(f"nextpnr timed a clock that the design does not know: {', '.join(nets)}")
     return {domain: clocks[domain] for domain in wanted_mhz}
 
 

@@ -19,7 +19,7 @@ _CYCLES_FOR_A_SMALL_CORE = 100_000
 
 @dataclass(frozen=True, eq=False)
 class CoreOutput:
-    """Integer pixels, ``(frames, H, W)``, the cycle in which each frame ended, and the time taken."""
+    """Integer pixels, ``(frames, H, W)``, the cycle at each frame's end, and the time taken."""
 
     pixels: np.ndarray
     frame_ends: list[int]

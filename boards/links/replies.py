@@ -16,6 +16,8 @@ from .joints import BYTES, bits_of, slot
 from .requests import REPLIES, Answer
 
 _LINGER_BITS = 8  # a packet of pixels waits 256 cycles for more
+_FETCH_BITS = 2  # a byte of a reply is there within five cycles
+_HIGH = Const(1)
 
 
 class Replies(wiring.Component):
@@ -37,15 +39,18 @@ class Replies(wiring.Component):
         header, sent, replying = Signal(8 * protocol.HEADER.size), Signal(16), Signal()
         status = [self.status[low : low + 8] for low in range(0, len(self.status), 8)]
         index = Signal(range(max(len(status), len(self.description), self.payload) + 1))
-        waited = Signal(_LINGER_BITS + 1)
-        m.d.sync += waited.eq(waited + ~waited[-1])
+        waited, fetched = Signal(_LINGER_BITS + 1), Signal()
+        with m.If(full):
+            m.d.sync += [waited.eq(0), fetched.eq(0)]
+        with m.Elif(~waited[-1]):
+            m.d.sync += [waited.eq(waited + 1), fetched.eq(fetched | waited[_FETCH_BITS])]
 
         def send(byte: Value, valid: Value = _HIGH) -> Any:
             m.d.comb += [bits_of(out).eq(byte), out.valid.eq(valid)]
             return m.If(valid & out.ready)
 
         def step(length: int, then: str) -> None:
-            m.d.sync += [index.eq(index + 1), waited.eq(0)]
+            m.d.sync += index.eq(index + 1)
             with m.If(held_last[length]):
                 m.d.sync += index.eq(0)
                 m.next = then
@@ -83,7 +88,7 @@ class Replies(wiring.Component):
                 with m.If(~replying):
                     m.next = "PIXELS"
             for name, (byte, length) in bodies.items():
-                with m.State(name), send(byte, waited[3:].any()):  # after the memory's latency
+                with m.State(name), send(byte, fetched):
                     step(length, "CLOSE")
             with m.State("PIXELS"):
                 m.d.comb += self.pixels.ready.eq(out.ready)
@@ -96,9 +101,6 @@ class Replies(wiring.Component):
                 m.d.sync += [self.reporting.eq(0), index.eq(0)]
                 m.next = "IDLE"
         return m
-
-
-_HIGH = Const(1)
 
 
 def _header(kind: Value, sequence: Value) -> Value:

@@ -40,6 +40,7 @@ def ulx3s(system: CameraSystem, platform: Any) -> Module:
     for name in ("data", "valid", "start"):
         m.d.comb += getattr(system, f"sensor_{name}").eq(read(m, getattr(header, name), "sensor"))
     drive(m, uart.tx, system.uart_tx)
+    drive(m, request("esp32").gpio0, 1)  # low, it sends the ESP32 into its boot loader
     drive(m, request("led", 0), system.hosting)
     drive(m, request("led", 1), system.live)
 

@@ -31,7 +31,7 @@ def test_the_icebreaker_builds_with_no_other_setting_and_as_estimated(tmp_path, 
     assert "reusing an unchanged build" in capsys.readouterr().err
 
 
-@pytest.mark.parametrize(("name", "pins"), [("ulx3s-25f", 96), ("ecpix5-85f", 18)])
+@pytest.mark.parametrize(("name", "pins"), [("ulx3s-25f", 93), ("ecpix5-85f", 18)])
 def test_the_other_defaults_fit_and_have_their_pins(name, pins):
     design, guess = fitted(Target(name))
     assert guess.fits and guess.frames_per_second >= BOARDS[name].fps
@@ -100,7 +100,7 @@ def test_seeds_are_tried_in_turn_and_a_miss_spares_the_earlier_build(routed_at, 
     with pytest.raises(JotnetError, match=r"timing is not met: .* 23.9 MHz.* in stage layer1.W"):
         build(SMALL, tmp_path, seed=3)
     routed_at(120, constraint=12)
-    with pytest.raises(JotnetError, match="timed the sync clock at 12 MHz, not at 24"):
+    with pytest.raises(JotnetError, match="timed 12 MHz, not the sync clock's 24"):
         build(SMALL, tmp_path)
     assert (tmp_path / "jotnet.bin").read_text() == "bits of seed 2"
     assert (tmp_path / "nextpnr-failed.log").exists()
