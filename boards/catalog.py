@@ -69,7 +69,6 @@ BOARDS = {
         chip="--um-85k --package CABGA554 --speed 8",
         device="LFE5UM5G-85F",
         programmer="ecpix5",
-        fps=20,
     ),
     "icebreaker": Board(
         ICEBreakerPlatform,

@@ -105,7 +105,7 @@ def multiplier_use(plan: Plan, cycles_per_frame: float) -> float:
 def _blocks(board: Board, design: Design) -> dict[str, Counter[str]]:
     blocks: dict[str, Counter[str]] = defaultdict(Counter)
     platform = Ice40() if board.family == "ice40" else Ecp5()
-    for path, kind, count in blocks_by_part(board.system(design), platform):  # type: ignore[call-arg]
+    for path, kind, count in blocks_by_part(board.system(design), platform):
         blocks[_DEMO if "demo" in path else stage_in(design.plan, path)][kind] += count
     return blocks
 

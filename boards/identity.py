@@ -11,7 +11,7 @@ import numpy as np
 
 from ..hw.parts.tables import shape_for
 from ..hw.planning import Plan
-from ..model.fixed.stages import Gradient, Stage, arrays_of, describe
+from ..model.fixed.stages import Gradient, MatVec, Stage, arrays_of, describe
 from ..model.model import Model
 from .protocol import DIGEST_BYTES
 
@@ -45,8 +45,8 @@ def _stage_outline(stage: Stage) -> dict[str, Any]:
     record = describe(stage) | {"output": str(stage.output.format)}
     record |= {f"{name} shape": array.shape for name, array in arrays_of(stage).items()}
     record |= {"limit": stage.output.format.limit}
-    if "weight_format" in record:
-        record["weight_format"] = str(stage.weight_format)  # type: ignore[attr-defined]
+    if isinstance(stage, MatVec):
+        record["weight_format"] = str(stage.weight_format)
     if isinstance(stage, Gradient):
         addressing = np.concatenate([stage.table_of, stage.origin, stage.shift]).astype("<i8")
         record["addressing checksum"] = zlib.crc32(addressing.tobytes())

@@ -24,9 +24,9 @@ class System(wiring.Component):
 
     buffer_bytes: ClassVar[int]
 
-    def __init__(self, design: Design, members: dict[str, Any]) -> None:
+    def __init__(self, design: Design, members: dict[str, Any] | None = None) -> None:
         self.design = design
-        super().__init__(members | {"hosting": Out(1)})
+        super().__init__((members or {}) | {"hosting": Out(1)})
 
     @classmethod
     def clocks(cls, design: Design) -> dict[str, float]:

@@ -4,7 +4,7 @@ import argparse
 import json
 from dataclasses import asdict
 
-from ..boards import Estimate, estimate
+from ..boards import Estimate, PartEstimate, estimate
 from ..boards.catalog import find_board
 from ..model import JotnetError
 from . import targets
@@ -29,13 +29,14 @@ def run(arguments: argparse.Namespace) -> None:
 def _print(result: Estimate, name: str) -> None:
     board = find_board(name)
     rows = [("stage", "multipliers", "block RAMs", "cycles/pixel", "latency (cycles)")]
-    for label, part in [*((part.name, part) for part in result.parts), ("total", result)]:
+    sums = (result.multipliers, result.block_rams, result.cycles_per_pixel, result.latency_cycles)
+    for part in [*result.parts, PartEstimate("total", *sums)]:
         timed = (
             (f"{part.cycles_per_pixel:.3f}", f"{part.latency_cycles:,}")
             if part.cycles_per_pixel
             else ("", "")
         )
-        rows.append((label, str(part.multipliers), str(part.block_rams), *timed))
+        rows.append((part.name, str(part.multipliers), str(part.block_rams), *timed))
     rows.append((f"{name} has", str(board.multipliers), str(board.block_rams), "", ""))
     print_table(rows, numbers_from=1)
     print(f"\nbottleneck   {result.bottleneck}")

@@ -72,7 +72,7 @@ def bench(
         jobs = [(model, engine) for model in models if model.quantized() for engine in _ENGINES]
         cpu = [_alone(trials, *job, progress) for job in [*jobs, *((None, b) for b in baselines)]]
         scores = {row["model"]: row["psnr"] for row in cpu if row["method"] == "fixed"}
-        figures = {
+        figures: dict[str, Any] = {
             "pictures": list(pictures),
             "cores": core_count(),
             "cpu": cpu,

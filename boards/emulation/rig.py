@@ -93,7 +93,7 @@ class Rig:
         self._library = ctypes.CDLL(str(compile_library(sources, "rig", progress)))
         self._library.rig_open.restype = ctypes.c_void_p
         self.system, self.mhz = system, system.clocks(system.design)
-        self._rig = None
+        self._rig: ctypes.c_void_p | None = None
         self.power_up()
 
     def power_up(self) -> None:

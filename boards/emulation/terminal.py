@@ -25,7 +25,7 @@ _SETTLING_SECONDS = 0.005  # of simulated silence, after which the board has not
 def plug_in(target: Target, design: Design | None = None, progress: bool = False) -> Cable:
     """A cable to a board that has just been programmed."""
     board = find_board(target.board)
-    rig = Rig(board.system(design or fitted(target)[0]), board.family, progress)  # type: ignore[call-arg]
+    rig = Rig(board.system(design or fitted(target)[0]), board.family, progress)
     if board.system is not UsbSystem:
         return UartCable(rig)
     from .usb_cable import UsbCable

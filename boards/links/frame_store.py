@@ -5,10 +5,11 @@ Each scan line has a fixed timetable: refresh, read the next line, then write un
 Reading is therefore never late. A picture is a bank, and each of its lines a row.
 """
 
+import enum
 from typing import Any
 
 from amaranth import Cat, Module, Mux, Signal, Value
-from amaranth.lib import enum, wiring
+from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 
 from ...hw.parts.counters import Counter

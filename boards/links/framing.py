@@ -85,8 +85,8 @@ class Deframer(wiring.Component):
 class Framer(wiring.Component):
     """Adds each packet's checksum, escapes it, and puts an end on both sides."""
 
-    i: In(TOKENS)
-    o: Out(BYTES)
+    def __init__(self) -> None:
+        super().__init__({"i": In(TOKENS), "o": Out(BYTES)})
 
     def elaborate(self, platform: Any) -> Module:
         m = Module()

@@ -13,7 +13,7 @@ from .framing import TOKENS
 from .joints import BYTES, bits_of, slot
 
 
-class Answer(enum.Enum, shape=3):
+class Answer(enum.Enum, shape=3):  # type: ignore[call-arg]
     DONE = 0
     BEGUN = 1
     REFUSED = 2

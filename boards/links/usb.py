@@ -34,9 +34,8 @@ ULPI = wiring.Signature(
 class UsbSerial(wiring.Component):
     """``ulpi`` is in the domain ``usb``, and the bytes in ``sync``."""
 
-    ulpi: Out(ULPI)
-    rx: Out(BYTES)
-    tx: In(BYTES)
+    def __init__(self) -> None:
+        super().__init__({"ulpi": Out(ULPI), "rx": Out(BYTES), "tx": In(BYTES)})
 
     def elaborate(self, platform: Any) -> Module:
         m = Module()
@@ -51,7 +50,7 @@ class UsbSerial(wiring.Component):
         device.add_standard_control_endpoint(_descriptors()).add_request_handler(_LineRequests())
         bulk = {"endpoint_number": DATA_ENDPOINT, "max_packet_size": PACKET_BYTES}
         from_host, to_host = USBStreamOutEndpoint(**bulk), USBStreamInEndpoint(**bulk)
-        notices = USBStreamInEndpoint(
+        notices = _Notices(
             endpoint_number=_NOTICE_ENDPOINT, max_packet_size=_NOTICE_BYTES
         )
         for endpoint in (from_host, to_host, notices):
@@ -71,6 +70,10 @@ class UsbSerial(wiring.Component):
         with m.If(outward.o.valid & outward.o.ready):
             m.d.usb += in_packet.eq(~is_end)
         return m
+
+
+class _Notices(USBStreamInEndpoint):
+    """LUNA names a second endpoint of one class by its ``id``, which would spoil the cache."""
 
 
 class _LineRequests(USBRequestHandler):

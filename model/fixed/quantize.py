@@ -35,7 +35,7 @@ def quantize(
     if fine_tune:
         require_jax()
     widths = _widths_like(like, model, widths) if like else widths or Widths()
-    calibration = Calibration(model, pictures, seed, progress, like and like.quantized())
+    calibration = Calibration(model, pictures, seed, progress, like.quantized() if like else None)
     datapath = calibration.datapath(widths)
     record = calibration.record(datapath, widths)
     if fine_tune:

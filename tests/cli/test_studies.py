@@ -78,3 +78,17 @@ def test_refusals(jotnet, photos, line, message, monkeypatch):
     monkeypatch.setitem(sys.modules, "bm3d", None)
     assert message in jotnet(line, status=1)
     assert not list(Path().glob("out*"))
+
+
+def test_bench_sets_the_engines_beside_baselines_and_a_build(jotnet):
+    report = {"board": "b", "model": "fast", "width": 100, "height": 50, "clock_mhz": 100}
+    report |= {"frames_per_second": 40, "multiplier_use": 0.9, "latency_cycles": 700}
+    Path("report.json").write_text(json.dumps(report | {"resources": {"multipliers": {"used": 4}}}))
+    assert "not among lowlight" in jotnet("bench --models lowlight --reports . -o out", status=1)
+    assert "90.0%" in jotnet("bench --quick --models fast --baselines blur --reports . -o out")
+    figures = json.loads(Path("out/bench.json").read_text())
+    floating, fixed, blur = figures["cpu"]
+    assert fixed["psnr"] == pytest.approx(floating["psnr"], abs=0.3) and blur["method"] == "blur"
+    (built,) = figures["gateware"]
+    assert (built["psnr"], built["mpixels_per_second"]) == (fixed["psnr"], 0.2)
+    assert built["latency_microseconds"] == 7 and Path("out/bench.png").exists()
