@@ -65,8 +65,9 @@ BOARDS = {
         UsbSystem,
         ecpix5.ecpix5,
         ecpix5.CRYSTAL_MHZ,
-        # nextpnr's block RAM delays for 5G parts look three times too good.
-        chip="--um-85k --package CABGA554 --speed 8",
+        # nextpnr's block RAM delays for 5G parts look three times too good. It carries no
+        # constraint through a two-way pin, so USB's clock is timed as the default.
+        chip="--um-85k --package CABGA554 --speed 8 --freq 60",
         device="LFE5UM5G-85F",
         programmer="ecpix5",
     ),

@@ -110,13 +110,13 @@ def _route(
     for seed in seeds:
         announce(f"4/5 placing and routing with seed {seed}, which takes minutes", progress)
         routed = toolchain.place_and_route(board, work, seed)
+        with writing(failed_log) as scratch:  # removed again when the build succeeds
+            shutil.copyfile(work / toolchain.ROUTE_LOG, scratch)
         clocks = timing.by_domain(routed, wanted := board.system.clocks(design))
         if not (miss := timing.describe_miss(clocks, design.plan)):
             reached = {n: {"mhz": wanted[n], "fmax_mhz": c.fmax_mhz} for n, c in clocks.items()}
             return {"seed": seed, "clocks": reached, "resources": routed.resources}
         announce(f"seed {seed} misses timing: {miss}", progress and seed != seeds[-1])
-    with writing(failed_log) as scratch:
-        shutil.copyfile(work / toolchain.ROUTE_LOG, scratch)
     raise JotnetError(
         f"timing is not met: {miss}. Try more --seeds or a slower clock. "
         f"No bitstream was written; see {failed_log}"

@@ -33,7 +33,6 @@ def ecpix5(system: UsbSystem, platform: Any) -> Module:
     beats = Signal(5, reset_less=True)
     m.d.usb += beats.eq(beats + 1)
     m.d.comb += [usb.clk.eq(share(m, phy.clk, own_clock, start.drive)), start.beat.eq(beats[-1])]
-    platform.add_clock_constraint(usb.clk, clocks["usb"] * 1e6)
     hold_in_reset(m, usb, ~start.ready)
     drive(m, phy.rst, start.reset_phy)
 
