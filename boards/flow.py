@@ -16,8 +16,8 @@ from ..model.support.errors import JotnetError, require_whole
 from ..model.support.progress import announce
 from ..model.support.seeds import seeded
 from ..sim.engine import run_core
-from ..sim.stimuli import photograph_counts
-from ..sim.verilator import cache_folder
+from ..sim.harness.stimuli import photograph_counts
+from ..sim.tools.verilator import cache_folder
 from . import timing, toolchain
 from .catalog import Board, find_board
 from .design import Design

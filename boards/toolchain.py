@@ -8,7 +8,7 @@ from pathlib import Path
 from amaranth.build.run import BuildPlan
 
 from ..model.support.errors import JotnetError
-from ..sim.yowasp import run_tool
+from ..sim.tools.yowasp import run_tool
 from .catalog import Board
 from .design import Design
 

@@ -28,7 +28,7 @@ from ..model.support.progress import announce
 from ..model.support.seeds import seeded
 from ..model.support.threads import core_count
 from .engine import run_core
-from .stimuli import photograph_counts
+from .harness.stimuli import photograph_counts
 
 MODELS = ("lowlight", "fast", "quality")
 BASELINES = ("fista", "blur", "bm3d")

@@ -9,9 +9,9 @@ from ..model import engines
 from ..model.bad_pixels import pixel_mask
 from ..model.model import Model
 from ..model.support.errors import JotnetError, require_choice
-from .devices import Device
-from .runner import Run, simulate_runs
-from .stimuli import as_source
+from .harness.devices import Device
+from .harness.runner import Run, simulate_runs
+from .harness.stimuli import as_source
 
 ENGINES = ("float", "fixed", "rtl")
 _CYCLES_FOR_A_SMALL_CORE = 100_000

@@ -13,9 +13,9 @@ from ..model.files.access import PathLike, writing_folder
 from ..model.model import Model
 from ..model.support.progress import announce
 from ..model.support.seeds import seeded
-from .beats import write_beats
-from .devices import Device
-from .stimuli import captures
+from .harness.beats import write_beats
+from .harness.devices import Device
+from .harness.stimuli import captures
 
 MODULE = "jotnet_core"
 _ANY_MULTIPLIERS = 10**6  # the chip is the user's

@@ -13,9 +13,9 @@ from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 
 from ...model.support.errors import JotnetError
-from ...sim.chip_models import chip_models
-from ...sim.devices import PLATFORMS
-from ...sim.verilator import compile_library
+from ...sim.harness.chip_models import chip_models
+from ...sim.harness.devices import PLATFORMS
+from ...sim.tools.verilator import compile_library
 from ..systems import CameraSystem, SerialSystem, System, UsbSystem
 
 DOMAINS = ("sync", "sensor", "pixel", "shift", "usb")

@@ -8,7 +8,7 @@ from ...model.bad_pixels import pixel_mask
 from ...model.engines import from_counts
 from ...model.model import Model
 from ...model.support.seeds import seeded
-from ...sim.stimuli import sample_counts
+from ...sim.harness.stimuli import sample_counts
 from .connection import Connection, Status
 
 

@@ -6,8 +6,8 @@ from small_models import capture
 
 from jotnet.hw import plan
 from jotnet.hw.axi import AxiCore, axi_verilog
-from jotnet.sim.runner import cocotb_environment
-from jotnet.sim.verilator import compile_bench
+from jotnet.sim.harness.runner import cocotb_environment
+from jotnet.sim.tools.verilator import compile_bench
 
 WIDTH, HEIGHT = 6, 5
 

@@ -8,11 +8,11 @@ from jotnet.hw import plan
 from jotnet.hw.stages.shrink import Shrink
 from jotnet.model import Architecture, Sensor, Widths
 from jotnet.sim import verify
-from jotnet.sim.compare import find_fault
-from jotnet.sim.devices import Device
-from jotnet.sim.regression import run_benches
-from jotnet.sim.runner import Recording, Run
-from jotnet.sim.stimuli import captures
+from jotnet.sim.checks.regression import run_benches
+from jotnet.sim.harness.compare import find_fault
+from jotnet.sim.harness.devices import Device
+from jotnet.sim.harness.runner import Recording, Run
+from jotnet.sim.harness.stimuli import captures
 
 
 def faults(model, devices, folder):

@@ -7,17 +7,17 @@ from pathlib import Path
 
 import numpy as np
 
-from ..hw.parts import ice40
-from ..hw.planning import Plan, plan, relaxed, takes_planes
-from ..model.files.access import PathLike, make_folder
-from ..model.fixed.shell import BIT
-from ..model.fixed.stages import MatVec, Multiply
-from ..model.model import Model
-from ..model.support.seeds import seeded
-from .compare import find_fault
-from .devices import Device
-from .runner import Run, simulate_runs
-from .stimuli import stimuli
+from ...hw.parts import ice40
+from ...hw.planning import Plan, plan, relaxed, takes_planes
+from ...model.files.access import PathLike, make_folder
+from ...model.fixed.shell import BIT
+from ...model.fixed.stages import MatVec, Multiply
+from ...model.model import Model
+from ...model.support.seeds import seeded
+from ..harness.compare import find_fault
+from ..harness.devices import Device
+from ..harness.runner import Run, simulate_runs
+from ..harness.stimuli import stimuli
 
 _ICE40_TABLE_BITS = 30 * 4096
 _PACINGS = {(False, False): "steady", (True, False): "idling", (True, True): "idling-stalling",

@@ -5,8 +5,8 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from ..model.fixed.datapath import run_stages
-from ..model.fixed.stages import Stage
+from ...model.fixed.datapath import run_stages
+from ...model.fixed.stages import Stage
 from .runner import Recording, Run
 
 

@@ -5,7 +5,7 @@ import subprocess
 import sysconfig
 from pathlib import Path
 
-from ..model.support.errors import JotnetError
+from ...model.support.errors import JotnetError
 
 
 def find_tool(tool: str) -> str:

@@ -3,7 +3,7 @@
 Any other setting stops the simulation, so that what is simulated is what is built.
 """
 
-from ..hw.parts import ice40
+from ...hw.parts import ice40
 
 
 def _pins(prefix: str, count: int) -> str:

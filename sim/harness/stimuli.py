@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from ..hw.planning import Plan
-from ..model.files.pictures import demo_picture
-from ..model.fixed.wires import Frame, PlaneWire, Wire
-from ..model.model import Model
+from ...hw.planning import Plan
+from ...model.files.pictures import demo_picture
+from ...model.fixed.wires import Frame, PlaneWire, Wire
+from ...model.model import Model
 from .devices import Device
 
 

@@ -13,9 +13,9 @@ from pathlib import Path
 import platformdirs
 from cocotb_tools import config as cocotb_config
 
-from ..model.files.access import make_folder, writing
-from ..model.support.errors import JotnetError
-from ..model.support.progress import announce
+from ...model.files.access import make_folder, writing
+from ...model.support.errors import JotnetError
+from ...model.support.progress import announce
 
 _VERILATE = (
     "--cc --exe --prefix Vtop -o simulator --Mdir . --timescale 1ns/1ns --no-timing -O3 "

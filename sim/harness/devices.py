@@ -15,14 +15,14 @@ from amaranth.hdl import Fragment
 from amaranth.lib import stream, wiring
 from amaranth.lib.wiring import In, Out
 
-from ..hw.circuit import Circuit
-from ..hw.core import Core
-from ..hw.parts.ecp5 import Ecp5
-from ..hw.parts.ice40 import Ice40
-from ..hw.planning import Plan
-from ..model.fixed.datapath import sources_of
-from ..model.fixed.stages import Stage
-from ..model.fixed.wires import Wire
+from ...hw.circuit import Circuit
+from ...hw.core import Core
+from ...hw.parts.ecp5 import Ecp5
+from ...hw.parts.ice40 import Ice40
+from ...hw.planning import Plan
+from ...model.fixed.datapath import sources_of
+from ...model.fixed.stages import Stage
+from ...model.fixed.wires import Wire
 from .chip_models import chip_models
 
 PLATFORMS = {"ecp5": Ecp5(), "ice40": Ice40(), "portable": None}

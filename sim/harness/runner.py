@@ -15,12 +15,12 @@ import find_libpython
 import numpy as np
 from cocotb_tools import config as cocotb_config
 
-from ..model.fixed.wires import Wire
-from ..model.support.errors import JotnetError
-from ..model.support.progress import progress_bar
+from ...model.fixed.wires import Wire
+from ...model.support.errors import JotnetError
+from ...model.support.progress import progress_bar
+from ..tools.verilator import compile_bench
 from .beats import line_bytes, read_beats, write_beats
 from .devices import Device, bench_sources
-from .verilator import compile_bench
 
 _LONGEST_PAUSE_BITS = 17
 _BRIEF_CYCLES = 400_000  # below this, optimising the simulator takes longer than it saves

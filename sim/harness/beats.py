@@ -4,7 +4,7 @@ from pathlib import Path
 
 import numpy as np
 
-from ..model.fixed.formats import Format
+from ...model.fixed.formats import Format
 
 _DIGITS = np.frombuffer(b"0123456789abcdef", np.uint8)
 _VALUES = np.zeros(256, np.uint8)

@@ -1,0 +1,1 @@
+"""The regression, and the evidence that it would notice a fault."""

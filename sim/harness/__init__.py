@@ -1,0 +1,1 @@
+"""Devices under test, what feeds them, and what judges their output."""
