@@ -17,6 +17,7 @@ from ..model.support.progress import announce
 from ..model.support.seeds import seeded
 from ..sim.engine import run_core
 from ..sim.harness.stimuli import photograph_counts
+from ..sim.tools.synthesis import synthesize
 from ..sim.tools.verilator import cache_folder
 from . import timing, toolchain
 from .catalog import Board, find_board
@@ -106,7 +107,7 @@ def _route(
     board: Board, design: Design, work: Path, seeds: range, failed_log: Path, progress: bool
 ) -> dict[str, Any]:
     announce("3/5 synthesizing with Yosys", progress)
-    toolchain.synthesize(board, work)
+    synthesize(board.family, work)
     for seed in seeds:
         announce(f"4/5 placing and routing with seed {seed}, which takes minutes", progress)
         routed = toolchain.place_and_route(board, work, seed)

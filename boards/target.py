@@ -4,10 +4,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ..hw.parts import ice40
 from ..hw.planning import plan, takes_planes
 from ..model.bad_pixels import pixel_mask
 from ..model.files.models import load_model
 from ..model.model import Model
+from ..model.support.errors import JotnetError
 from .catalog import DEFAULT_BOARD, find_board
 from .design import Design
 from .tops.pll import PllSetting
@@ -54,5 +56,10 @@ class Target:
             planes=takes_planes(model, self.planes),
             bad_pixels=self.bad_pixels,
         )
+        if board.family == "ice40" and (wide := core.too_wide_for(ice40.MULTIPLIER_BITS)):
+            raise JotnetError(
+                f"{wide}, and this chip's multipliers take {ice40.MULTIPLIER_BITS}; "
+                f"quantize {model.name} to narrower widths"
+            )
         bad = pixel_mask(self.bad_pixels, model.sensor, height, width)
         return Design(model, replace(core, loadable=self.loadable), mhz, bad)

@@ -1,4 +1,4 @@
-"""Yosys, nextpnr and the bitstream packers, from their YoWASP wheels."""
+"""nextpnr and the bitstream packers, from their YoWASP wheels."""
 
 import json
 import re
@@ -7,19 +7,11 @@ from pathlib import Path
 
 from amaranth.build.run import BuildPlan
 
-from ..model.support.errors import JotnetError
 from ..sim.tools.yowasp import run_tool
 from .catalog import Board
 from .design import Design
 
 ROUTE_LOG = "nextpnr.log"
-_SYNTHESIS_LOG = "yosys.log"
-# ABC9 fails an assertion on some sound designs, and synth_ecp5 has no switch to leave it out.
-_WITHOUT_ABC9 = {
-    "ecp5": "read_rtlil top.il; synth_ecp5 -top top -run :map_luts; abc -dress -lut 4:7; clean; "
-    "synth_ecp5 -top top -run map_cells:; write_json top.json",
-    "ice40": "read_rtlil top.il; synth_ice40 -top top -noabc9; write_json top.json",
-}
 _FILES = {"ecp5": "--lpf top.lpf --textcfg top.config", "ice40": "--pcf top.pcf --asc top.config"}
 _RESOURCES = {
     "ecp5": {
@@ -60,16 +52,6 @@ def prepare(board: Board, design: Design) -> BuildPlan:
     platform = board.platform()
     top = board.top(board.system(design), platform)
     return platform.prepare(top, "top", debug_verilog=False, emit_src=False)
-
-
-def synthesize(board: Board, folder: Path) -> None:
-    try:
-        run_tool("yosys", ["-q", "-l", _SYNTHESIS_LOG, "top.ys"], folder, _SYNTHESIS_LOG)
-    except JotnetError as error:
-        if "ABC" not in str(error):
-            raise
-        script = _WITHOUT_ABC9[board.family]
-        run_tool("yosys", ["-q", "-l", _SYNTHESIS_LOG, "-p", script], folder, _SYNTHESIS_LOG)
 
 
 def place_and_route(board: Board, folder: Path, seed: int) -> Routed:

@@ -18,9 +18,10 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> None:
+    pictures = options.pictures(arguments)
     check_output(arguments.output, (".npy",))
     names = ("log", "patch", "atoms", "iterations", "seed")
     settings = {name: getattr(arguments, name) for name in names}
-    dictionary = learn_dictionary(options.pictures(arguments), **settings, progress=True)
+    dictionary = learn_dictionary(pictures, **settings, progress=True)
     save_dictionary(arguments.output, dictionary)
     print(f"wrote {arguments.output}: {arguments.atoms} atoms")

@@ -2,11 +2,15 @@
 
 import argparse
 import os
+import signal
 import sys
-from collections.abc import Sequence
+import threading
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from importlib import metadata
 
 from ..model import JotnetError
+from ..model.files.access import sparing_inputs
 from . import (
     bench,
     build,
@@ -18,7 +22,9 @@ from . import (
     export,
     import_,
     info,
+    mutate,
     program,
+    prove,
     quantize,
     reconstruct,
     reproduce,
@@ -30,10 +36,24 @@ from . import (
 
 _COMMANDS = (
     *(demo, simulate, reconstruct, info),
-    *(train, import_, quantize, verify, export),
+    *(train, import_, quantize, export),
+    *(verify, mutate, prove),
     *(estimate, build, program, selftest, emulate),
     *(evaluate, bench, reproduce, dictionary),
 )
+
+
+@contextmanager
+def _termination_as_interrupt() -> Iterator[None]:
+    """So that ``kill`` and a scheduler's time limit clean up as Ctrl-C does."""
+    if threading.current_thread() is not threading.main_thread():
+        yield
+        return
+    before = signal.signal(signal.SIGTERM, signal.default_int_handler)
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGTERM, before)
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -54,7 +74,8 @@ def main(argv: Sequence[str] | None = None) -> int:
 
     arguments = parser.parse_args(argv)
     try:
-        arguments.run(arguments)
+        with sparing_inputs(), _termination_as_interrupt():
+            arguments.run(arguments)
         sys.stdout.flush()
     except BrokenPipeError:
         # The reader left, as `head` does. Python would complain again when it closes the stream.

@@ -43,6 +43,11 @@ def add_number(parser: argparse._ActionsContainer, flag: str, default: float, wh
     parser.add_argument(flag, type=type(default), default=default, metavar="N", help=text)
 
 
+def add_only(parser: argparse.ArgumentParser, what: str) -> None:
+    text = f"run only these {what}"
+    parser.add_argument("--only", nargs="+", default=(), metavar="NAME", help=text)
+
+
 def add_size(parser: argparse.ArgumentParser, default: str) -> None:
     text = f"the picture's size in pixels (default: {default})"
     parser.add_argument("--size", type=size, default=default, metavar="WxH", help=text)

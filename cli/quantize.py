@@ -3,7 +3,6 @@
 import argparse
 import re
 from dataclasses import replace
-from pathlib import Path
 
 from ..model import JotnetError, Model, Widths, load_model, quantize, save_model, sweep_widths
 from ..model.files.access import check_output
@@ -60,14 +59,14 @@ def run(arguments: argparse.Namespace) -> None:
         _sweep(load_model(source), widths, arguments)
         return
 
-    target = check_output(arguments.output, (), source, arguments.like)
+    model, like = load_model(source), arguments.like and load_model(arguments.like)
+    pictures, target = options.pictures(arguments), check_output(arguments.output)
     plot = check_output(arguments.plot or target.with_name(f"{target.stem}-ranges.png"), (".png",))
-    if Path(plot).absolute() == target.absolute():
+    if plot.resolve() == target.resolve():
         raise JotnetError("the plot and the model need different names")
     settings = {"widths": widths, "fine_tune": arguments.fine_tune, "seed": arguments.seed}
-    model, like = load_model(source), arguments.like and load_model(arguments.like)
     model = replace(model, name=arguments.name or model.name)
-    model = quantize(model, options.pictures(arguments), **settings, like=like, progress=True)
+    model = quantize(model, pictures, **settings, like=like, progress=True)
     save_model(target, model)
     plot_ranges(plot, model)
     _report(model)

@@ -5,7 +5,7 @@ from dataclasses import astuple
 from pathlib import Path
 
 from ..model import read_picture, reproduce
-from ..model.files.access import check_output
+from ..model.files.access import refuse_overwriting
 from ..model.studies.evaluation import installed
 from ..model.studies.reproduction import EXPERIMENTS
 from . import options
@@ -29,8 +29,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> None:
     plot = Path(arguments.output, f"{arguments.experiment}.png")
-    if plot.exists():
-        check_output(plot, (), arguments.picture)
+    refuse_overwriting(plot, arguments.picture)
     findings = reproduce(
         arguments.experiment,
         arguments.output,

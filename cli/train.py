@@ -1,4 +1,4 @@
-"""Train a float model."""
+"""Train a float model. After an interruption, the same command goes on where it stopped."""
 
 import argparse
 from pathlib import Path
@@ -43,15 +43,19 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> None:
-    check_output(arguments.output, (), arguments.sensor, arguments.dictionary)
+    pictures, sensor = options.pictures(arguments), load_sensor(arguments.sensor)
+    dictionary = options.dictionary(arguments)
+    checkpoint = Path(f"{check_output(arguments.output)}.checkpoint")
     model = train(
-        options.pictures(arguments),
-        sensor=load_sensor(arguments.sensor),
+        pictures,
+        sensor=sensor,
         architecture=options.filled(Architecture, arguments),
         recipe=options.filled(Recipe, arguments),
-        dictionary=options.dictionary(arguments),
+        dictionary=dictionary,
+        checkpoint=checkpoint,
         name=arguments.name or Path(arguments.output).stem,
         progress=True,
     )
     save_model(arguments.output, model)
+    checkpoint.unlink(missing_ok=True)
     print(f"wrote {arguments.output}: {model.training['validation_psnr']:.2f} dB on validation")

@@ -4,31 +4,57 @@ import argparse
 from itertools import groupby
 
 from ..model import JotnetError, load_model
-from ..sim import verify
+from ..model.files.access import check_output
+from ..sim import Regression, verify
+from ..sim.checks.benches import QUICK_SIZE
 from . import options
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
     options.add_model_subject(parser)
-    options.add_size(parser, "37x23")
+    options.add_size(parser, "{}x{}".format(*QUICK_SIZE))
     options.add_number(parser, "--seed", 0, "the seed of the inputs and the pauses")
-    text = "the folder for a failure's waveform (default: %(default)s)"
-    parser.add_argument("-o", "--output", default="waveforms", metavar="DIR", help=text)
+    length = parser.add_mutually_exclusive_group()
+    length.add_argument("--quick", action="store_true", help="small frames only; the default")
+    length.add_argument("--long", action="store_true", help="add large frames")
+    parser.add_argument("--netlist", action="store_true", help="add the synthesized netlists")
+    parser.add_argument("--coverage", action="store_true", help="report Verilator's coverage")
+    options.add_only(parser, "benches")
+    parser.add_argument("--junit", metavar="XML", help="write the results as JUnit XML")
+    text = "the folder for a failure's waveform, and for coverage (default: %(default)s)"
+    parser.add_argument("-o", "--output", default="out/verify", metavar="DIR", help=text)
 
 
 def run(arguments: argparse.Namespace) -> None:
-    model = load_model(options.model_subject(arguments))
-    results = verify(
-        model, **arguments.size, seed=arguments.seed, waveforms=arguments.output, progress=True
-    )
+    model = load_model(source := options.model_subject(arguments))
+    if arguments.junit:
+        check_output(arguments.junit)
+    names = ("seed", "long", "netlist", "coverage", "only", "output")
+    settings = {name: getattr(arguments, name) for name in names}
+    regression = verify(model, **arguments.size, **settings, progress=True)
+    if arguments.junit:
+        regression.write_junit(arguments.junit, source)
+    _report(regression)
+    if regression.failures:
+        first = regression.failures[0]
+        waveform = f"\nThe waveform is {first.waveform}" if first.waveform else ""
+        raise JotnetError(
+            f"bench {first.bench}, {first.pacing}: {first.fault}{waveform}\n"
+            f"To replay it: {regression.replay(first, source)}"
+        )
+
+
+def _report(regression: Regression) -> None:
+    results, reach, failed = regression.results, regression.reach, len(regression.failures)
     for bench, group in groupby(results, lambda result: result.bench):
         runs = list(group)
         verdict = "FAIL" if any(result.fault for result in runs) else "pass"
-        print(f"{verdict}  {bench:<20}{sum(result.numbers for result in runs):>12,} numbers")
-    failures = [result for result in results if result.fault]
-    print(f"{len(results) - len(failures)} passed, {len(failures)} failed")
-    if failures:
-        first = failures[0]
-        raise JotnetError(
-            f"bench {first.bench}, {first.pacing}: {first.fault}. The waveform is {first.waveform}"
-        )
+        print(f"{verdict}  {bench:<28}{sum(result.numbers for result in runs):>12,} numbers")
+    print(
+        f"reached {reach.entries:,} of {reach.reachable_entries:,} table entries, "
+        f"and {reach.rails} of {reach.reachable_rails} rails"
+    )
+    for kind, (hit, points) in regression.coverage.items():
+        print(f"{kind} coverage: {hit:,} of {points:,} ({hit / points:.1%})")
+    pixels = sum(result.pixels for result in results)
+    print(f"{len(results) - failed} passed, {failed} failed; {pixels:,} pixels in whole frames")

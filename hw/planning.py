@@ -10,7 +10,7 @@ import numpy as np
 from ..model.bad_pixels import pixel_mask
 from ..model.fixed.datapath import Datapath
 from ..model.fixed.shell import with_bad_pixels, with_planes
-from ..model.fixed.stages import Stage
+from ..model.fixed.stages import MatVec, Stage
 from ..model.fixed.wires import Frame, Wire
 from ..model.model import Model
 from ..model.support.errors import JotnetError, require_number, require_whole
@@ -60,6 +60,15 @@ class Plan:
         return self.busy_cycles / (
             self.frame.grid.count(self.frame.height) * self.frame.grid.stride
         )
+
+    def too_wide_for(self, bits: int) -> str | None:
+        """What a chip whose signed multipliers take ``bits`` cannot multiply, if anything."""
+        for stage in (s for s in self.datapath.stages if self.stages[s.name].multipliers):
+            weights = [stage.weight_format] if isinstance(stage, MatVec) else []
+            for format in (*(wire.format for wire in stage.inputs), *weights):
+                if format.width + (not format.signed) > bits:
+                    return f"{stage.name} multiplies numbers of {format.width} bits"
+        return None
 
     def tables(self) -> list[Table]:
         """All weights and tables, as the core's memories hold them, in the order of the stages."""

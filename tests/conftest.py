@@ -1,6 +1,15 @@
 import pytest
+from hypothesis import HealthCheck, settings
 
 from jotnet.model import load_model
+
+# Tests scale their draws by max_examples. `pytest --hypothesis-profile long` has ten times as many.
+_SEEDED = settings(
+    derandomize=True, database=None, deadline=None, suppress_health_check=list(HealthCheck)
+)
+settings.register_profile("quick", _SEEDED, max_examples=40)
+settings.register_profile("long", _SEEDED, max_examples=400)
+settings.load_profile("quick")
 
 
 @pytest.fixture(scope="session")

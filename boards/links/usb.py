@@ -50,9 +50,7 @@ class UsbSerial(wiring.Component):
         device.add_standard_control_endpoint(_descriptors()).add_request_handler(_LineRequests())
         bulk = {"endpoint_number": DATA_ENDPOINT, "max_packet_size": PACKET_BYTES}
         from_host, to_host = USBStreamOutEndpoint(**bulk), USBStreamInEndpoint(**bulk)
-        notices = _Notices(
-            endpoint_number=_NOTICE_ENDPOINT, max_packet_size=_NOTICE_BYTES
-        )
+        notices = _Notices(endpoint_number=_NOTICE_ENDPOINT, max_packet_size=_NOTICE_BYTES)
         for endpoint in (from_host, to_host, notices):
             device.add_endpoint(endpoint)
         m.d.comb += device.connect.eq(1)

@@ -12,12 +12,17 @@ from typing import IO
 import numpy as np
 
 from ..files.npy import NotNumbers, check_header
+from ..files.unpacking import require_deflated, require_plausible
 from ..support.errors import JotnetError
 from .layout import Layout
 from .stacks import Stack, one_channel, time_first, unpacked
 
 VISIONSIM_FILES = ("frames.npy", "transforms.json")
 _MOST_BYTES_AT_ONCE = 2**31  # for layouts that can only be read whole
+_ALLOWANCE = 2**27  # bytes that any file may unpack to
+_MATLAB_BYTES = {"logical": 1, "single": 4, "double": 8} | {
+    f"{sign}int{8 * size}": size for sign in ("", "u") for size in (1, 2, 4, 8)
+}
 
 
 def open_npy(path: Path, layout: Layout) -> Stack:
@@ -68,17 +73,20 @@ def _choose(shapes: Mapping[str, tuple[int, ...]], wanted: str | None) -> str:
     return candidates[0]
 
 
-def _read_whole(shape: tuple[int, ...], itemsize: int, load: Callable) -> Callable[[], np.ndarray]:
+def _read_whole(
+    path: Path, shape: tuple[int, ...], itemsize: int, load: Callable
+) -> Callable[[], np.ndarray]:
     if (size := math.prod(shape) * itemsize) > _MOST_BYTES_AT_ONCE:
         raise JotnetError(
             f"its array {shape} can only be read whole, and {size:,} bytes is too much; "
             "save it in parts, or as HDF5"
         )
+    require_plausible(size, path.stat().st_size, ratio=300, allowance=_ALLOWANCE)
     return cache(load)
 
 
 def open_npz(path: Path, layout: Layout) -> Stack:
-    archive = zipfile.ZipFile(path)
+    require_deflated(archive := zipfile.ZipFile(path))
     headers = {}
     for entry in archive.infolist():
         with archive.open(entry) as member:
@@ -89,8 +97,13 @@ def open_npz(path: Path, layout: Layout) -> Stack:
     name = _choose({name: header[0] for name, header in headers.items()}, layout.dataset)
     shape, by_column, dtype, start = headers[name]
     member = archive.open(f"{name}.npy")
+    if math.prod(shape) * dtype.itemsize <= _ALLOWANCE:
+        # The checksum comes at the end, which a range of frames would not reach.
+        while member.read(2**20) and member.tell() <= 2 * _ALLOWANCE:
+            pass
+        member.seek(0)
     if by_column or len(shape) == 2:
-        whole = _read_whole(shape, dtype.itemsize, partial(np.load, member))
+        whole = _read_whole(path, shape, dtype.itemsize, partial(np.load, member))
         stack = time_first(shape, lambda frames: whole()[frames])
     else:
         stack = Stack(shape, partial(_read_member, member, shape, dtype, start))
@@ -118,6 +131,10 @@ def open_hdf5(path: Path, layout: Layout, matlab: bool = False) -> Stack:
 
     file.visititems(note)
     dataset = file[_choose(shapes, layout.dataset)]
+    # What was never written reads as zeros. Deflate alone gains no more than 1,032 times.
+    require_plausible(dataset.nbytes, path.stat().st_size, ratio=2000, allowance=_ALLOWANCE)
+    chunk = math.prod(dataset.chunks or ()) * dataset.dtype.itemsize
+    require_plausible(chunk, path.stat().st_size, ratio=300, allowance=_ALLOWANCE)
     stack = time_first(dataset.shape, dataset.__getitem__)
     if matlab and len(stack.shape) == 3:  # (H, W, T) there, and all axes reversed here
         stack = stack.mapped(stack.shape[:0:-1], lambda frames: frames.swapaxes(1, 2))
@@ -130,10 +147,14 @@ def open_mat(path: Path, layout: Layout) -> Stack:
 
     if h5py.is_hdf5(path):
         return open_hdf5(path, layout, matlab=True)
-    shapes = {name: shape for name, shape, _ in io.whosmat(path)}
+    listed = [entry for entry in io.whosmat(path) if entry[2] in _MATLAB_BYTES]
+    shapes = {name: shape for name, shape, _ in listed}
+    itemsizes = {name: _MATLAB_BYTES[kind] for name, _, kind in listed}
     name = _choose(shapes, layout.dataset)
     height, width, *frames = shapes[name]
-    whole = _read_whole(shapes[name], 1, lambda: io.loadmat(path, variable_names=[name])[name])
+    whole = _read_whole(
+        path, shapes[name], itemsizes[name], lambda: io.loadmat(path, variable_names=[name])[name]
+    )
 
     def read(start: int, stop: int) -> np.ndarray:
         return np.moveaxis(np.atleast_3d(whole())[..., start:stop], -1, 0)

@@ -10,6 +10,7 @@ import numpy as np
 import tifffile
 from PIL import Image
 
+from ..files.unpacking import require_plausible
 from ..support.errors import JotnetError
 from .layout import Layout
 from .stacks import Stack, one_channel
@@ -18,6 +19,7 @@ from .stacks import Stack, one_channel
 def open_png(path: Path, layout: Layout) -> Stack:
     with Image.open(path) as image:
         shape, plain = (1, image.height, image.width), image.mode in ("1", "L", "I", "I;16")
+        image.verify()  # decoding alone skips the checksums
 
     def read(start: int, stop: int) -> np.ndarray:
         with Image.open(path) as image:
@@ -34,6 +36,7 @@ def open_tiff(path: Path, layout: Layout) -> Stack:
     with _complaints_raised():
         file = tifffile.TiffFile(path)
         pages, first = len(file.pages), file.pages.first
+    require_plausible(first.nbytes, path.stat().st_size, ratio=2000, allowance=2**27)
     # tifffile saves three or four frames as the colour planes of one page.
     planes = first.shape[0] if first.axes == "SYX" else 1
     frame = first.shape[1:] if first.axes == "SYX" else first.shape

@@ -68,7 +68,7 @@ def tables_of(model: Model) -> Iterator[Table]:
 
 def comment_text(text: str) -> str:
     """A user's text with nothing that could end, continue or add meaning to a comment."""
-    return '"' + re.sub(r"[^A-Za-z0-9 ._+-]", "_", text) + '"'
+    return '"' + re.sub(r"[^A-Za-z0-9._+-]", "_", text) + '"'
 
 
 def write_weights(model: Model, folder: Path, core: dict[str, Any]) -> None:

@@ -1,5 +1,6 @@
 """A model in the paper's form, from weights that were trained elsewhere."""
 
+import math
 from dataclasses import replace
 from pathlib import Path
 
@@ -72,17 +73,21 @@ def _read_arrays(path: Path) -> dict[str, np.ndarray]:
     from scipy import io
 
     if not h5py.is_hdf5(path):
-        wanted = [name for name, *_ in io.whosmat(path) if name.lower() in _NAMES]
-        return {name: io.loadmat(path, variable_names=wanted)[name] for name in wanted}
+        shapes = {name: shape for name, shape, _ in io.whosmat(path) if name.lower() in _NAMES}
+        _refuse_huge(shapes)
+        return {name: io.loadmat(path, variable_names=[name])[name] for name in shapes}
     with h5py.File(path, "r") as file:  # version 7.3 stores the axes reversed
         found = {
             n: v for n, v in file.items() if n.lower() in _NAMES and isinstance(v, h5py.Dataset)
         }
-        if huge := [name for name, dataset in found.items() if dataset.size > 2**24]:
-            raise JotnetError(
-                f"the array {huge[0]} has shape {found[huge[0]].shape[::-1]}, which is too large"
-            )
+        _refuse_huge({name: dataset.shape[::-1] for name, dataset in found.items()})
         return {name: np.asarray(dataset).T for name, dataset in found.items()}
+
+
+def _refuse_huge(shapes: dict[str, tuple[int, ...]]) -> None:
+    for name, shape in shapes.items():
+        if math.prod(shape) > 2**22:
+            raise JotnetError(f"the array {name} has shape {shape}, which is too large")
 
 
 def _five_arrays(arrays: dict[str, np.ndarray]) -> dict[str, np.ndarray]:

@@ -12,9 +12,10 @@ import numpy as np
 
 from ..support.errors import JotnetError
 from .npy import NotNumbers, check_header
+from .unpacking import require_deflated, require_plausible
 
 _DOCUMENT = "model.json"
-_MAX_BYTES = 2**28
+_MAX_BYTES, _MAX_DOCUMENT_BYTES = 2**28, 2**23
 
 
 def write_archive(path: Path, document: Any, arrays: Mapping[str, np.ndarray]) -> None:
@@ -35,20 +36,26 @@ def read_archive(path: Path) -> tuple[Any, dict[str, np.ndarray]]:
     with zipfile.ZipFile(path) as archive:
         if _DOCUMENT not in archive.namelist():
             raise JotnetError(f"it is not a jotnet model file: it holds no {_DOCUMENT}")
-        arrays = _arrays(archive)
+        if (size := archive.getinfo(_DOCUMENT).file_size) > _MAX_DOCUMENT_BYTES:
+            raise JotnetError(f"its {_DOCUMENT} unpacks to {size:,} bytes, which is too many")
+        arrays = _arrays(archive, path)
         return json.loads(_content(archive, _DOCUMENT)), arrays
 
 
 def read_npz(path: Path) -> dict[str, np.ndarray]:
     """The arrays of numbers in a small ``.npz`` file."""
     with zipfile.ZipFile(path) as archive:
-        return _arrays(archive, skip_others=True)
+        return _arrays(archive, path, skip_others=True)
 
 
-def _arrays(archive: zipfile.ZipFile, skip_others: bool = False) -> dict[str, np.ndarray]:
+def _arrays(
+    archive: zipfile.ZipFile, path: Path, skip_others: bool = False
+) -> dict[str, np.ndarray]:
     size = sum(member.file_size for member in archive.infolist())
     if size > _MAX_BYTES:
         raise JotnetError(f"it unpacks to {size:,} bytes; the limit is {_MAX_BYTES:,}")
+    require_plausible(size, path.stat().st_size, ratio=50, allowance=2**24)
+    require_deflated(archive)
     arrays = {}
     for name in (name for name in archive.namelist() if name.endswith(".npy")):
         with suppress(*[NotNumbers] * skip_others):

@@ -15,7 +15,7 @@ from ..model import Model
 from ..network import Architecture, Network
 from ..rho import CURVES
 from ..sensor import Sensor
-from ..support.errors import JotnetError
+from ..support.errors import JotnetError, require_whole
 from .access import PathLike, reading, writing
 from .archive import read_archive, write_archive
 
@@ -73,10 +73,11 @@ def save_model(path: PathLike, model: Model) -> None:
 
 
 def _decode_model(document: dict[str, Any], arrays: Arrays) -> Model:
-    if document["format_version"] != FORMAT_VERSION:
+    require_whole("its format version", version := document["format_version"], 1, 10**6)
+    if version > FORMAT_VERSION:
         raise JotnetError(
-            f"it has format {document['format_version']!r} and this jotnet reads format "
-            f"{FORMAT_VERSION}; if a newer jotnet wrote it, upgrade"
+            f"it has format {version}, from a newer jotnet, and this one reads up to format "
+            f"{FORMAT_VERSION}; upgrade jotnet"
         )
     architecture = Architecture(**document["architecture"])
     darkest, brightest, gain = (arrays[f"clamp/{name}"] for name in _CLAMP_ARRAYS)

@@ -15,6 +15,7 @@ from .npy import map_npy
 
 OUTPUT_SUFFIXES = (".npy", ".png", ".tif", ".tiff", *HDR_SUFFIXES)
 _INPUT_SUFFIXES = (*OUTPUT_SUFFIXES, ".jpg", ".jpeg", ".bmp", ".pgm", ".ppm", ".webp")
+_BITS_TAG, _TURN_TAG, _PNG_DEPTH_BYTE = 258, 274, 24
 _LUMA = np.array([299, 587, 114])  # ITU-R BT.601, in thousandths so that grey stays exact
 
 # scikit-image's CC0 and public-domain photographs, less `camera`, which the demo is scored on.
@@ -46,11 +47,33 @@ def _read_pixels(source: Path) -> np.ndarray:
     if source.suffix.lower() in HDR_SUFFIXES:
         return read_hdr(source)
     with Image.open(source) as opened:
+        if (deep := _deep_colour(source, opened)) is not None:
+            return deep
         image = ImageOps.exif_transpose(opened)
         if image.mode == "I":  # how Pillow holds some 16-bit files
             return np.asarray(image).clip(0, 65535).astype(np.uint16)
         plain = image.mode in ("L", "F") or image.mode.startswith("I;16")
         return np.asarray(image if plain else image.convert("RGBA"))
+
+
+def _deep_colour(source: Path, image: Image.Image) -> np.ndarray | None:
+    """Pillow keeps only 8 of a colour picture's 16 bits."""
+    if image.mode not in ("RGB", "RGBA", "LA"):
+        return None
+    if image.format == "TIFF" and 16 in image.getexif().get(_BITS_TAG, ()):
+        with tifffile.TiffFile(source) as file:
+            page = file.pages.first
+            pixels = np.moveaxis(page.asarray(), page.axes.index("S"), -1)
+    elif image.format == "PNG" and (raw := source.read_bytes())[_PNG_DEPTH_BYTE] == 16:
+        import imagecodecs
+
+        pixels = imagecodecs.png_decode(raw)
+    else:
+        return None
+    pixels = pixels[..., 0] if pixels.shape[-1] == 2 else pixels
+    turn = image.getexif().get(_TURN_TAG, 1)
+    pixels = pixels.swapaxes(0, 1) if turn in (5, 6, 7, 8) else pixels
+    return pixels[:: -1 if turn in (3, 4, 7, 8) else 1, :: -1 if turn in (2, 3, 6, 7) else 1]
 
 
 def to_grey(pixels: np.ndarray) -> np.ndarray:

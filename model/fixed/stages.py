@@ -45,6 +45,17 @@ class Stage:
         self._expect(inside, f"it holds a number that does not fit {format}")
 
 
+class Narrowing(Stage):
+    """A stage that computes exactly, and then rounds and saturates once."""
+
+    def exact(self, frame: Frame, /, *operands: np.ndarray) -> tuple[np.ndarray, int]:
+        """The result before that, and its fractional bits."""
+        raise NotImplementedError
+
+    def run(self, frame: Frame, /, *operands: np.ndarray) -> np.ndarray:
+        return self.output.format.narrow(*self.exact(frame, *operands))
+
+
 @dataclass(frozen=True, eq=False)
 class Start(Stage):
     """The warm start: a table addressed by a pixel's total of ones."""
@@ -76,7 +87,7 @@ class Patches(Stage):
 
 
 @dataclass(frozen=True, eq=False)
-class MatVec(Stage):
+class MatVec(Narrowing):
     """``weights · x``, for each run of ``weights.shape[1]`` numbers in a patch."""
 
     weights: np.ndarray
@@ -93,10 +104,9 @@ class MatVec(Stage):
             operand.fraction + self.weight_format.fraction,
         )
 
-    def run(self, frame: Frame, /, *operands: np.ndarray) -> np.ndarray:
+    def exact(self, frame: Frame, /, *operands: np.ndarray) -> tuple[np.ndarray, int]:
         sums = operands[0].reshape(-1, self.weights.shape[1]) @ self.weights.T
-        narrowed = self.output.format.narrow(sums, self.accumulator.fraction)
-        return narrowed.reshape(*operands[0].shape[:-1], -1)
+        return sums.reshape(*operands[0].shape[:-1], -1), self.accumulator.fraction
 
     def _fits(self, grid: Grid) -> bool:
         self._expect_within(self.weights, self.weight_format)
@@ -106,7 +116,7 @@ class MatVec(Stage):
 
 
 @dataclass(frozen=True, eq=False)
-class Shrink(Stage):
+class Shrink(Narrowing):
     """``σθ(z − step)``, or ``σθ(z)`` with one input. ``theta`` has the finer input's fraction."""
 
     theta: np.ndarray
@@ -115,13 +125,13 @@ class Shrink(Stage):
     def fraction(self) -> int:
         return max(wire.format.fraction for wire in self.inputs)
 
-    def run(self, frame: Frame, /, *operands: np.ndarray) -> np.ndarray:
+    def exact(self, frame: Frame, /, *operands: np.ndarray) -> tuple[np.ndarray, int]:
         value, *step = (
             operand << self.fraction - wire.format.fraction
             for operand, wire in zip(operands, self.inputs, strict=True)
         )
         value = value - sum(step)
-        return self.output.format.narrow(value - value.clip(-self.theta, self.theta), self.fraction)
+        return value - value.clip(-self.theta, self.theta), self.fraction
 
     def _fits(self, grid: Grid) -> bool:
         self._expect_within(self.theta, Format(32, 0, signed=False))
@@ -132,7 +142,7 @@ class Shrink(Stage):
 
 
 @dataclass(frozen=True, eq=False)
-class OverlapAdd(Stage):
+class OverlapAdd(Narrowing):
     """Patches summed into a picture, or averaged."""
 
     average: bool = False
@@ -145,10 +155,10 @@ class OverlapAdd(Stage):
             return 1, grid.coverage.bit_length() - 1
         return round(2**20 / grid.coverage), 20
 
-    def run(self, frame: Frame, /, *operands: np.ndarray) -> np.ndarray:
+    def exact(self, frame: Frame, /, *operands: np.ndarray) -> tuple[np.ndarray, int]:
         factor, fraction = self.scale(frame.grid)
         sums = frame.grid.overlap_add(operands[0], frame.height, frame.width)[..., None]
-        return self.output.format.narrow(sums * factor, self.inputs[0].format.fraction + fraction)
+        return sums * factor, self.inputs[0].format.fraction + fraction
 
     def _fits(self, grid: Grid) -> bool:
         (patches,) = self.inputs
@@ -172,7 +182,7 @@ class Lookup(Stage):
 
 
 @dataclass(frozen=True, eq=False)
-class Gradient(Stage):
+class Gradient(Narrowing):
     """The likelihood-gradient tables: ``base[a] − count·slope[a]`` for each count.
 
     The inputs are the counts and ``t``. Count ``e`` uses table ``table_of[e % len(table_of)]``, at
@@ -200,17 +210,26 @@ class Gradient(Stage):
             return Format.holding(lows.sum(), highs.sum(), self.fraction)
         return Format.holding(lows.min(), highs.max(), self.fraction)
 
-    def run(self, frame: Frame, /, *operands: np.ndarray) -> np.ndarray:
-        counts, *point = operands
-        table = np.resize(self.table_of, counts.shape[-1])
-        address = np.zeros_like(table)
-        if point:
-            address = (point[0] - self.origin[table]) >> self.shift[table]
-        entry = table * self.base.shape[1] + address.clip(0, self.base.shape[1] - 1)
-        shares = self.base.take(entry) - counts * self.slope.take(entry)
-        if self.pooled:
-            shares = shares.sum(axis=-1, keepdims=True)
-        return self.output.format.narrow(shares, self.fraction)
+    @property
+    def tables(self) -> np.ndarray:
+        """The table of each count."""
+        return np.resize(self.table_of, self.inputs[0].length)
+
+    def addresses(self, t: np.ndarray | None = None) -> np.ndarray:
+        """Each count's ``a``, before it is clamped."""
+        tables = self.tables
+        return 0 * tables if t is None else (t - self.origin[tables]) >> self.shift[tables]
+
+    def entries(self, t: np.ndarray | None = None) -> tuple[np.ndarray, np.ndarray]:
+        """Each count's base and slope."""
+        length = self.base.shape[1]
+        entry = self.tables * length + self.addresses(t).clip(0, length - 1)
+        return self.base.take(entry), self.slope.take(entry)
+
+    def exact(self, frame: Frame, /, *operands: np.ndarray) -> tuple[np.ndarray, int]:
+        base, slope = self.entries(*operands[1:])
+        shares = base - operands[0] * slope
+        return shares.sum(axis=-1, keepdims=True) if self.pooled else shares, self.fraction
 
     def _fits(self, grid: Grid) -> bool:
         (counts, *point), (tables, entries) = self.inputs, self.base.shape
@@ -252,15 +271,15 @@ class Transpose(Stage):
 
 
 @dataclass(frozen=True, eq=False)
-class Multiply(Stage):
+class Multiply(Narrowing):
     """The product of two signals, number by number."""
 
     @property
     def fraction(self) -> int:
         return sum(wire.format.fraction for wire in self.inputs)
 
-    def run(self, frame: Frame, /, *operands: np.ndarray) -> np.ndarray:
-        return self.output.format.narrow(operands[0] * operands[1], self.fraction)
+    def exact(self, frame: Frame, /, *operands: np.ndarray) -> tuple[np.ndarray, int]:
+        return operands[0] * operands[1], self.fraction
 
     def _fits(self, grid: Grid) -> bool:
         return len(self.inputs) == 2 and super()._fits(grid)

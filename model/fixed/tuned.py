@@ -116,8 +116,7 @@ def _overlap_add(stage: stages.OverlapAdd, frame: Frame, patches: np.ndarray) ->
 def _gradient(stage: stages.Gradient, frame: Frame, *operands: np.ndarray) -> np.ndarray | None:
     """Where a pixel's tables share their address, their entries are one row."""
     counts, *point = operands
-    tables = np.resize(stage.table_of, counts.shape[-1])
-    base, slope = stage.base[tables].T, stage.slope[tables].T
+    base, slope = stage.base[stage.tables].T, stage.slope[stage.tables].T
     bound = (np.abs(base) + np.abs(slope) * _largest(stage.inputs[0])).sum(axis=1).max()
     shared = not np.ptp(stage.origin) and not np.ptp(stage.shift)
     if not (point and stage.pooled and shared and (kind := _float_for(bound))):

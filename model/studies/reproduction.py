@@ -5,7 +5,7 @@ from dataclasses import asdict
 
 import numpy as np
 
-from ..files.access import PathLike, make_folder
+from ..files.access import PathLike, writing_folder
 from ..files.pictures import demo_picture
 from ..files.tables import write_json
 from ..support.errors import JotnetError, require_choice, require_whole
@@ -46,13 +46,14 @@ def reproduce(
     top, left = (max(side - crop, 0) // 2 for side in picture.shape)
     picture = picture[top : top + crop, left : left + crop]
 
-    folder = make_folder(output)
     bm3d = bm3d and not quick and bool(installed(["bm3d"]))
-    setup = Setup(picture, folder / f"{experiment}.png", 30 if quick else 400, bm3d, seed, progress)
-    if experiment == "exposures":
-        findings, numbers = exposures(setup, frames or ((1, 32) if quick else FRAMES))
-    else:
-        findings, numbers = (lowlight if experiment == "lowlight" else hdr)(setup)
-    facts = {"size": picture.shape[::-1], "seed": seed, "findings": list(map(asdict, findings))}
-    write_json(folder / f"{experiment}.json", facts | numbers)
+    with writing_folder(output) as folder:
+        plot, iterations = folder / f"{experiment}.png", 30 if quick else 400
+        setup = Setup(picture, plot, iterations, bm3d, seed, progress)
+        if experiment == "exposures":
+            findings, numbers = exposures(setup, frames or ((1, 32) if quick else FRAMES))
+        else:
+            findings, numbers = (lowlight if experiment == "lowlight" else hdr)(setup)
+        facts = {"size": picture.shape[::-1], "seed": seed, "findings": list(map(asdict, findings))}
+        write_json(plot.with_suffix(".json"), facts | numbers)
     return findings

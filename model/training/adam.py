@@ -107,6 +107,13 @@ class Adam:
         weights = _map_thresholds(jnp.exp, self._parameters)
         return {name: np.asarray(value, float) for name, value in weights.items()}
 
+    def state(self) -> list[np.ndarray]:
+        return jax.tree.leaves((self._parameters, self._state))
+
+    def restore(self, state: list[np.ndarray], steps: int) -> None:
+        structure = jax.tree.structure((self._parameters, self._state))
+        self._parameters, self._state = jax.tree.unflatten(structure, map(jnp.asarray, state))
+
     def step(self, counts: np.ndarray, truth: np.ndarray) -> None:
         self._parameters, self._state = self._update(self._parameters, self._state, counts, truth)
 

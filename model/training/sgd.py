@@ -26,6 +26,13 @@ class RoundRobin:
     def weights(self) -> dict[str, np.ndarray]:
         return self.network.weights
 
+    def state(self) -> list[np.ndarray]:
+        return list(self.weights.values())
+
+    def restore(self, state: list[np.ndarray], steps: int) -> None:
+        weights = dict(zip(self.weights, state, strict=True))
+        self.network, self.taken = replace(self.network, weights=weights), steps
+
     def step(self, counts: np.ndarray, truth: np.ndarray) -> None:
         names = list(self.network.architecture.weight_shapes)
         name = names[self.taken % len(names)]

@@ -6,14 +6,16 @@ from typing import Protocol
 
 import numpy as np
 
+from ..files.access import PathLike
 from ..files.pictures import free_pictures
 from ..model import Model
 from ..network import Architecture, Network, Weights
 from ..sensor import Sensor
 from ..sensors import LOW_LIGHT
 from ..support.errors import import_extra, require_whole
-from ..support.progress import progress_bar
+from ..support.progress import announce, progress_bar
 from ..support.seeds import seeded
+from .checkpoints import Checkpoint, Standing
 from .examples import CROP, Examples, make_examples
 from .initial import initial_network, network_from_dictionary
 from .recipe import Recipe
@@ -25,6 +27,11 @@ _VALIDATIONS = 20
 class Trainer(Protocol):
     @property
     def weights(self) -> Weights: ...
+
+    def state(self) -> list[np.ndarray]:
+        """All that it has learned. Later steps leave these arrays as they are."""
+
+    def restore(self, state: list[np.ndarray], steps: int) -> None: ...
 
     def step(self, counts: np.ndarray, truth: np.ndarray) -> None: ...
 
@@ -40,12 +47,14 @@ def train(
     recipe: Recipe | None = None,
     dictionary: np.ndarray | None = None,
     name: str = "custom",
+    checkpoint: PathLike | None = None,
     progress: bool = False,
 ) -> Model:
     """Train on named pictures that run from 0 to 1, by default scikit-image's free ones.
 
     With a ``dictionary``, training starts from ISTA on it. The weights that do best on a
-    validation set are kept.
+    validation set are kept. The file ``checkpoint`` is written as it goes and on an interruption,
+    and the same call then goes on from it, to the same model. The caller deletes it.
     """
     recipe, architecture = (recipe or Recipe()).suited_to(sensor), architecture or Architecture()
     rng = seeded(recipe.seed)
@@ -57,7 +66,12 @@ def train(
     trainer = _trainer(network, recipe)
 
     pictures = free_pictures(sensor.high_dynamic_range) if pictures is None else pictures
-    best, best_psnr = fit(trainer, network, pictures, recipe, rng, progress)
+    settings, arrays = (
+        (sensor, architecture, recipe),
+        (*pictures.values(), *network.weights.values()),
+    )
+    kept = Checkpoint(checkpoint, settings, arrays) if checkpoint else None
+    best, best_psnr = fit(trainer, network, pictures, recipe, rng, progress, kept)
     record = asdict(recipe) | {
         "start": "cosines" if dictionary is None else "dictionary",
         "pictures": list(pictures),
@@ -73,6 +87,7 @@ def fit(
     recipe: Recipe,
     rng: np.random.Generator,
     progress: bool,
+    checkpoint: Checkpoint | None = None,
 ) -> tuple[Weights, float]:
     """The weights that did best on the validation set, and their PSNR there."""
     (seen, held_out), groups = hold_out(pictures), network.groups
@@ -80,15 +95,36 @@ def fit(
     few = min(recipe.pixels // 8, 100_000)
     validation = make_examples(held_out, groups, few, rng, recipe.dimmest)
 
-    best, best_psnr = trainer.weights, trainer.score(validation)
-    for number in (bar := progress_bar("training", progress, range(1, recipe.steps + 1))):
-        trainer.step(*training.crops(recipe.batch, rng))
-        if number % max(recipe.steps // _VALIDATIONS, 1) == 0 or number == recipe.steps:
-            psnr = trainer.score(validation)
-            bar.set_postfix_str(f"validation {psnr:.2f} dB", refresh=False)
-            if psnr > best_psnr:
-                best, best_psnr = trainer.weights, psnr
-    return best, best_psnr
+    def standing(step: int, best: Weights, psnr: float) -> Standing:
+        return Standing(step, rng.bit_generator.state, trainer.state(), best, psnr)
+
+    if now := checkpoint and checkpoint.standing:
+        announce(f"resuming after step {now.step:,}", progress)
+        rng.bit_generator.state = now.random_state
+        trainer.restore(now.trainer, now.step)
+    else:
+        now = standing(0, trainer.weights, trainer.score(validation))
+    try:
+        bar = progress_bar("training", progress, range(now.step + 1, recipe.steps + 1))
+        for number in bar:
+            trainer.step(*training.crops(recipe.batch, rng))
+            validates = number % max(recipe.steps // _VALIDATIONS, 1) == 0 or number == recipe.steps
+            best = now.best, now.best_psnr
+            if validates:
+                psnr = trainer.score(validation)
+                bar.set_postfix_str(f"validation {psnr:.2f} dB", refresh=False)
+                best = (trainer.weights, psnr) if psnr > now.best_psnr else best
+            now = standing(number, *best)
+            if validates and checkpoint:
+                checkpoint.save(now)
+    except KeyboardInterrupt:
+        if checkpoint:
+            checkpoint.save(now)
+            announce(
+                f"step {now.step:,} is kept in {checkpoint.path}, for the same command", progress
+            )
+        raise
+    return now.best, now.best_psnr
 
 
 def require_jax() -> None:

@@ -1,108 +1,100 @@
-"""A model's regression: a bench for each stage, for a layer and for whole frames."""
+"""A model's regression: its benches at every pacing, against the twin."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
-from functools import partial
+import zlib
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
-from ...hw.parts import ice40
-from ...hw.planning import Plan, plan, relaxed, takes_planes
 from ...model.files.access import PathLike, make_folder
-from ...model.fixed.shell import BIT
-from ...model.fixed.stages import MatVec, Multiply
 from ...model.model import Model
+from ...model.support.errors import require_choice
 from ...model.support.seeds import seeded
 from ..harness.compare import find_fault
 from ..harness.devices import Device
 from ..harness.runner import Run, simulate_runs
 from ..harness.stimuli import stimuli
+from .benches import QUICK_SIZE, Benches
+from .coverage import read_coverage
+from .reach import Reach, reach_of
+from .results import BenchResult, Regression
 
-_ICE40_TABLE_BITS = 30 * 4096
 _PACINGS = {(False, False): "steady", (True, False): "idling", (True, True): "idling-stalling",
             (False, True): "stalling"}  # fmt: skip
-
-
-@dataclass(frozen=True)
-class BenchResult:
-    """One bench at one pacing. ``fault`` names the first mismatch, and is None on a pass."""
-
-    bench: str
-    pacing: str
-    numbers: int
-    fault: str | None = None
-    waveform: Path | None = None
 
 
 def verify(
     model: Model,
     *,
-    width: int = 37,
-    height: int = 23,
+    width: int = QUICK_SIZE[0],
+    height: int = QUICK_SIZE[1],
     seed: int = 0,
-    waveforms: PathLike = "waveforms",
+    long: bool = False,
+    netlist: bool = False,
+    coverage: bool = False,
+    only: Sequence[str] = (),
+    output: PathLike = "out/verify",
     progress: bool = False,
-) -> list[BenchResult]:
-    """Check a model's gateware against its twin. The first failure leaves a VCD in ``waveforms``.
+) -> Regression:
+    """Check a model's gateware against its twin. The first failure leaves a VCD in ``output``.
 
-    The stage, layer and frame benches use the fastest core that an ECP5-85F holds. Frames also run
-    through a core with a quarter of its rate, with a bad-pixel mask, in portable Verilog and,
-    for a small model, as an iCE40 has it. A
-    sensor with one jot a pixel is fed bit-planes.
+    ``long`` adds large frames, and ``netlist`` the synthesized core. ``only`` names benches, which
+    get the same inputs as among the others. ``coverage`` has Verilator count, into ``output``.
     """
-    planned = partial(plan, model, width=width, height=height, planes=takes_planes(model, None))
-    fastest = planned()
-    mask = np.zeros((height, width), bool)
-    mask.flat[seeded(seed).permutation(mask.size)[: mask.size // 5]] = True
-    slower = relaxed(planned(bad_pixels=mask), 4.2 * fastest.busy_cycles)
-    devices = [*devices_of(fastest), Device.core(slower, "frames-portable", "portable")]
-    if _fits_ice40(slower):
-        devices.append(Device.core(slower, "frames-ice40", "ice40"))
-    return run_benches(model, devices, seed=seed, waveforms=waveforms, progress=progress)
+    benches = Benches(model, width, height, seed)
+    quick = [*benches.stages(), *benches.extremes(), benches.layer(), *benches.frames()]
+    large, netlists = benches.large(), benches.netlists()
+    names = [device.name for device in (*quick, large, *netlists)]
+    for name in only:
+        require_choice("the bench", name, names)
+
+    def runs(devices: list[Device], wanted: bool) -> list[Run]:
+        chosen = [device for device in devices if device.name in only] if only else devices * wanted
+        return [run for device in chosen for run in runs_of(model, device, seed)]
+
+    folder, quick_runs = Path(output), runs(quick, True)
+    counted = folder if coverage and quick_runs else None
+    results = judge(quick_runs, folder, progress, counted)
+    # The rest are slow, and run faster in simulators of their own.
+    for device in netlists:
+        results += judge(runs([device], netlist), folder, progress)
+    results += _judge_large(runs([large], long), progress)
+
+    alone = [run for run in quick_runs[:: len(_PACINGS)] if len(run.device.stages) == 1]
+    reach = sum((reach_of(run.device, run.sources) for run in alone), Reach())
+    flags = f"--size {width}x{height} --seed {seed}"
+    return Regression(results, reach, read_coverage(counted) if counted else {}, flags)
 
 
-def _fits_ice40(plan: Plan) -> bool:
-    """A larger core could not be built for one, and is slow to simulate."""
-    operands = [
-        format
-        for stage in plan.datapath.stages
-        if isinstance(stage, MatVec | Multiply)
-        for format in (
-            *(wire.format for wire in stage.inputs),
-            getattr(stage, "weight_format", BIT),
-        )
-    ]
-    bits = sum(table.width * len(table.values) for table in plan.tables())
-    return bits < _ICE40_TABLE_BITS and all(f.width <= ice40.MULTIPLIER_BITS for f in operands)
+def runs_of(model: Model, device: Device, seed: int) -> Iterator[Run]:
+    """One for each pacing. They depend only on the seed and the bench, so that it can replay."""
+    rng = np.random.default_rng([seeded(seed).integers(2**32), zlib.crc32(device.name.encode())])
+    sources = stimuli(model, device, rng)
+    for idle, stall in _PACINGS:
+        yield Run(device, sources, idle, stall, True, int(rng.integers(2**32)))
 
 
-def devices_of(plan: Plan) -> list[Device]:
-    """Each stage, the last layer, and the whole core."""
-    stages = plan.datapath.stages
-    layers = [stage.name.split(".")[0] for stage in stages if stage.name.startswith("layer")]
-    layer = tuple(stage for stage in stages if stage.name.startswith(f"{layers[-1]}."))
-    alone = [Device(stage.name, plan, (stage,)) for stage in stages]
-    return [*alone, Device(layers[-1], plan, layer), Device.core(plan)]
-
-
-def run_benches(
-    model: Model, devices: Sequence[Device], *, seed: int, waveforms: PathLike, progress: bool
+def judge(
+    runs: Sequence[Run], waveforms: Path | None, progress: bool, coverage: Path | None = None
 ) -> list[BenchResult]:
-    """Run each device at each pacing, watching every stage in it."""
-    rng, runs = seeded(seed), []
-    for device in devices:
-        sources = stimuli(model, device, rng)
-        for idle, stall in _PACINGS:
-            runs.append(Run(device, sources, idle, stall, True, int(rng.integers(2**32))))
-
+    """Simulate runs in one simulator, and set each against the twin."""
     results: list[BenchResult] = []
-    for run, recordings in zip(runs, simulate_runs(runs, progress=progress), strict=True):
+    recorded = simulate_runs(runs, coverage=coverage, progress=progress) if runs else []
+    for run, recordings in zip(runs, recorded, strict=True):
+        device, pacing = run.device, _PACINGS[run.idle, run.stall]
         fault, waveform = find_fault(run, recordings), None
-        pacing = _PACINGS[run.idle, run.stall]
-        if fault and not any(result.fault for result in results):
-            waveform = make_folder(waveforms) / f"{run.device.name}-{pacing}.vcd"
+        if fault and waveforms and not any(result.fault for result in results):
+            waveform = make_folder(waveforms) / f"{device.name}-{pacing}.vcd"
             simulate_runs([run], waveform=waveform, progress=progress)
         numbers = sum(recording.values.size for recording in recordings.values())
-        results.append(BenchResult(run.device.name, pacing, numbers, fault, waveform))
+        whole = device.stages == device.plan.datapath.stages
+        pixels = recordings[device.output.name].values.size * whole
+        results.append(BenchResult(device.name, pacing, numbers, pixels, fault, waveform))
     return results
+
+
+def _judge_large(runs: Sequence[Run], progress: bool) -> list[BenchResult]:
+    """Inner streams are recorded only to locate a fault. A waveform would fill a disk."""
+    results = judge([replace(run, watch=False) for run in runs], None, progress)
+    return judge(runs, None, progress) if any(result.fault for result in results) else results

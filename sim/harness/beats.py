@@ -5,6 +5,7 @@ from pathlib import Path
 import numpy as np
 
 from ...model.fixed.formats import Format
+from ...model.support.errors import JotnetError
 
 _DIGITS = np.frombuffer(b"0123456789abcdef", np.uint8)
 _VALUES = np.zeros(256, np.uint8)
@@ -30,6 +31,8 @@ def write_beats(path: Path, values: np.ndarray, format: Format, lanes: int) -> N
 
 def read_beats(path: Path, format: Format, lanes: int) -> np.ndarray:
     """All the numbers of a stream, in order."""
+    if path.stat().st_size % line_bytes(format, lanes):
+        raise JotnetError(f"the simulator's output {path} is cut short; is that disk full?")
     lines = np.fromfile(path, np.uint8).reshape(-1, line_bytes(format, lanes))
     nibbles = _VALUES[lines[:, -2::-1]]
     values = np.zeros((len(lines), lanes), np.int64)

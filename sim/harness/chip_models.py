@@ -3,6 +3,8 @@
 Any other setting stops the simulation, so that what is simulated is what is built.
 """
 
+from collections.abc import Iterable
+
 from ...hw.parts import ice40
 
 
@@ -97,6 +99,10 @@ endmodule
 """
 
 
-def chip_models() -> str:
-    """SystemVerilog for the ECP5's ``MULT18X18D`` and ``DP16KD``, and the iCE40's ``SB_MAC16``."""
-    return _multiplier() + _block_ram() + _ice40_multiplier()
+def chip_models(without: Iterable[str] = ()) -> str:
+    """SystemVerilog for the ECP5's ``MULT18X18D`` and ``DP16KD``, and the iCE40's ``SB_MAC16``.
+
+    Yosys's library has its own ``SB_MAC16``, which wins if it is among the sources ``without``.
+    """
+    theirs = any("module SB_MAC16" in source for source in without)
+    return _multiplier() + _block_ram() + ("" if theirs else _ice40_multiplier())

@@ -4,7 +4,8 @@ All devices of a regression share one simulator, and only the selected one is cl
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -24,18 +25,26 @@ from ...model.fixed.datapath import sources_of
 from ...model.fixed.stages import Stage
 from ...model.fixed.wires import Wire
 from .chip_models import chip_models
+from .netlist import Netlist
 
+GENERATED = "devices.v"
 PLATFORMS = {"ecp5": Ecp5(), "ice40": Ice40(), "portable": None}
 
 
 @dataclass(frozen=True, eq=False)
 class Device:
-    """Some stages of a plan, built for a ``chip``: ``ecp5``, ``ice40`` or ``portable``."""
+    """Some stages of a plan, built for a ``chip``: ``ecp5``, ``ice40`` or ``portable``.
+
+    A core that is ``synthesized`` is Yosys's netlist of it. ``tamper`` is in force while the device
+    is elaborated.
+    """
 
     name: str
     plan: Plan
     stages: tuple[Stage, ...]
     chip: str = "ecp5"
+    synthesized: bool = False
+    tamper: Callable[[], AbstractContextManager] = nullcontext
 
     @classmethod
     def core(cls, plan: Plan, name: str = "frames", chip: str = "ecp5") -> "Device":
@@ -48,6 +57,11 @@ class Device:
     @property
     def output(self) -> Wire:
         return self.stages[-1].output
+
+    @property
+    def watchable(self) -> tuple[Stage, ...]:
+        """The stages whose outputs can be recorded."""
+        return self.stages[-1:] if self.synthesized else self.stages
 
     def beats(self, wire: Wire) -> int:
         """Beats in one frame of a signal."""
@@ -66,33 +80,37 @@ class Device:
         """The component, its inputs, and the circuit in it."""
         if self.stages == self.plan.datapath.stages:
             core = Core(self.plan)
-            return core, [core.i], core._circuit
+            top = Netlist(core, self.chip, PLATFORMS[self.chip]) if self.synthesized else core
+            return top, [top.i], core._circuit
         circuit = Circuit(self.plan, self.stages)
         return circuit, circuit.inputs, circuit
 
 
 class _Devices(wiring.Component):
     def __init__(self, devices: Sequence[Device]) -> None:
-        self.devices = devices
+        self.devices, self.netlists = devices, dict[str, str]()
         super().__init__({"clock": In(1), "reset": In(1), "select": In(32), "received": Out(32)})
 
     def elaborate(self, platform: Any) -> Module:
         m = Module()
         for index, device in enumerate(self.devices):
-            m.submodules[device.name.replace(".", "_")] = rig = Module()
+            m.submodules[f"{device.name.replace('.', '_')}_{index}"] = rig = Module()
             rig.domains.sync = domain = ClockDomain(local=True)
             rig.d.comb += domain.clk.eq(self.clock & (self.select == index))
             rig.d.comb += domain.rst.eq(self.reset)
-            received = _attach(rig, device)
+            received = _attach(rig, device, self.netlists)
             with m.If(self.select == index):
                 m.d.comb += self.received.eq(received)
         return m
 
 
-def _attach(m: Module, device: Device) -> Signal:
+def _attach(m: Module, device: Device, netlists: dict[str, str]) -> Signal:
     """Put a device between its files. Returns the count of its output beats."""
     component, inputs, circuit = device.build()
-    m.submodules.device = Fragment.get(component, PLATFORMS[device.chip])
+    with device.tamper():
+        m.submodules.device = Fragment.get(component, PLATFORMS[device.chip])
+    if isinstance(component, Netlist):
+        netlists |= component.sources
     m.submodules += Instance("bench_sink", i_clk=ClockSignal(), o_ready=component.o.ready)
     for salt, (wire, port) in enumerate(zip(device.sources, inputs, strict=True)):
         m.submodules += Instance(
@@ -105,7 +123,7 @@ def _attach(m: Module, device: Device) -> Signal:
             o_valid=port.valid,
             o_payload=Value.cast(port.payload),
         )
-    for stage in device.stages:
+    for stage in device.watchable:
         inner = stage.output != device.output
         port = circuit.parts[stage.name].o if inner else component.o
         m.submodules += Instance(
@@ -125,8 +143,10 @@ def _attach(m: Module, device: Device) -> Signal:
 
 def bench_sources(devices: Sequence[Device]) -> dict[str, str]:
     """The Verilog files of a simulator, by name."""
+    text = verilog.convert(top := _Devices(devices), name="devices", emit_src=False)
     return {
         "bench.sv": Path(__file__).with_name("bench.sv").read_text(),
-        "chips.sv": chip_models(),
-        "devices.v": verilog.convert(_Devices(devices), name="devices", emit_src=False),
+        "chips.sv": chip_models(without=top.netlists.values()),
+        GENERATED: text,
+        **top.netlists,
     }

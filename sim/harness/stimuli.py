@@ -7,6 +7,7 @@ from ...model.files.pictures import demo_picture
 from ...model.fixed.wires import Frame, PlaneWire, Wire
 from ...model.model import Model
 from .devices import Device
+from .directed import aimed_at
 
 
 def photograph_counts(model: Model, frame: Frame, rng: np.random.Generator) -> np.ndarray:
@@ -50,13 +51,29 @@ def captures(model: Model, plan: Plan, rng: np.random.Generator) -> np.ndarray:
 
 
 def stimuli(model: Model, device: Device, rng: np.random.Generator) -> dict[str, np.ndarray]:
-    """Frames for each of a device's sources. Inner ones get a photograph's signal, and extremes."""
+    """Frames for each of a device's sources.
+
+    Inner ones get a photograph's signal, and extremes. A lone stage also gets inputs aimed at it.
+    """
     datapath, frame = device.plan.datapath, device.plan.frame
     frames = captures(model, device.plan, rng)
-    if device.sources == [datapath.source]:
-        return {datapath.source.name: frames}
-    signals = {datapath.source.name: frames[0], **dict(datapath.trace(frames[0], frame))}
-    return {w.name: np.stack([signals[w.name], *_extremes(w, frame, rng)]) for w in device.sources}
+    sources = {datapath.source.name: frames}
+    if device.sources != [datapath.source]:
+        signals = {datapath.source.name: frames[0], **dict(datapath.trace(frames[0], frame))}
+        sources = {
+            w.name: np.stack([signals[w.name], *_extremes(w, frame, rng)]) for w in device.sources
+        }
+    if len(device.stages) == 1:
+        (stage,) = device.stages
+        for wire, numbers in zip(stage.inputs, aimed_at(stage, device.plan, rng), strict=False):
+            sources[wire.name] = np.concatenate([sources[wire.name], _framed(numbers, wire, frame)])
+    return sources
+
+
+def _framed(numbers: np.ndarray, wire: Wire, frame: Frame) -> np.ndarray:
+    """As whole frames, the last of which is filled up from the start."""
+    frames = -(-numbers.size // frame.elements(wire))
+    return np.resize(numbers.clip(wire.format.low, wire.format.high), (frames, *frame.shape(wire)))
 
 
 def _extremes(wire: Wire, frame: Frame, rng: np.random.Generator) -> list[np.ndarray]:

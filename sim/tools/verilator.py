@@ -22,9 +22,12 @@ _VERILATE = (
     "--x-assign fast --unroll-count 16 --output-groups 2 -Wno-fatal -Wno-lint -Wno-style"
 ).split()
 _COCOTB = ["--vpi", "-LDFLAGS", "-Lcocotb-libs -lcocotbvpi_verilator -Wl,-rpath-link,cocotb-libs"]
+_TRACE = ["--trace", "--trace-underscore"]
+_COVERAGE = ["--coverage-line", "--coverage-toggle"]
 _LIBRARY = ["-CFLAGS", "-fPIC -fvisibility=hidden", "-LDFLAGS", "-shared"]
-# The wheel's makefile lacks the flag that names a precompiled header.
-_MAKE = ["-f", "Vtop.mk", "CFG_CXXFLAGS_PCH_I=-include", "PYTHON3=./python"]
+# The wheel's makefile lacks the flag that names a precompiled header. It also refuses a folder with
+# a space in its path, which does no harm while all paths are relative.
+_MAKE = ["-f", "Vtop.mk", "CFG_CXXFLAGS_PCH_I=-include", "PYTHON3=./python", "CURDIR=."]
 _OPTIMISED = ["OPT_FAST=-O1"]
 _UNOPTIMISED = ["OPT_FAST=-O0", "VM_PARALLEL_BUILDS=0"]
 
@@ -35,11 +38,16 @@ def cache_folder() -> Path:
 
 
 def compile_bench(
-    sources: Mapping[str, str], *, trace: bool, optimise: bool, progress: bool
+    sources: Mapping[str, str],
+    *,
+    trace: bool,
+    optimise: bool,
+    progress: bool,
+    coverage: bool = False,
 ) -> Path:
     """The cocotb simulator for some Verilog files, given by name and text."""
     main = (cocotb_config.share_dir / "lib/verilator/verilator.cpp").read_text()
-    flags = [*_COCOTB, *(["--trace", "--trace-underscore"] if trace else [])]
+    flags = [*_COCOTB, *_TRACE * trace, *_COVERAGE * coverage]
     effort = _OPTIMISED if optimise else _UNOPTIMISED
     return _compile({"main.cpp": main, **sources}, "bench", flags, effort, progress)
 
@@ -81,7 +89,8 @@ def _build(
     for name, text in sources.items():
         (folder / name).write_text(text)
 
-    _run(["verilator-root/bin/verilator_bin", *flags, *sources], folder)
+    units = [name for name in sources if not name.endswith(".vh")]
+    _run(["verilator-root/bin/verilator_bin", *flags, *units], folder)
     # Verilator's own library is the same for every design, and takes longest to compile.
     for kept in runtime.glob("verilated*.o"):
         shutil.copy(kept, folder)

@@ -49,4 +49,4 @@ def test_train_quantize_and_verify_a_new_model(jotnet):
     model = load_model("fixed.jotnet")
     assert (model.name, model.architecture.atoms) == ("mine", 2)
     assert model.calibration["widths"]["weight"] == 6
-    assert "72 passed, 0 failed" in jotnet("verify --model fixed.jotnet --size 5x3")
+    assert "passed, 0 failed; 1,080 pixels" in jotnet("verify --model fixed.jotnet --size 5x3")

@@ -1,3 +1,4 @@
+import imagecodecs
 import numpy as np
 import pytest
 import tifffile
@@ -26,6 +27,19 @@ def test_exif_turns_are_undone(tmp_path):
     exif[0x0112] = 6
     Image.fromarray(np.rot90(GREY)).save(tmp_path / "p.png", exif=exif)
     assert np.array_equal(read_picture(tmp_path / "p.png"), GREY / 255)
+
+
+@pytest.mark.parametrize("turn", range(1, 9))
+def test_sixteen_bit_colour_keeps_every_bit_however_it_is_turned(turn, tmp_path):
+    deep, exif = GREY.astype(np.uint16) * 256 + GREY[::-1], Image.Exif()
+    exif[0x0112] = turn
+    Image.fromarray(deep).save(tmp_path / "grey.png", exif=exif)
+    colour = np.dstack([deep] * 3)
+    tifffile.imwrite(tmp_path / "p.tif", colour, extratags=[(0x0112, "H", 1, turn)])
+    assert np.array_equal(read_picture(tmp_path / "p.tif"), read_picture(tmp_path / "grey.png"))
+    for channels in (2, 3, 4):
+        (tmp_path / "p.png").write_bytes(imagecodecs.png_encode(np.dstack([deep] * channels)))
+        assert np.array_equal(read_picture(tmp_path / "p.png"), deep / 65535)
 
 
 def test_outputs_keep_photons_or_scale_to_the_peak(tmp_path):

@@ -11,7 +11,9 @@ from jotnet.model.training.adam import jax_forward
 from jotnet.model.training.train import hold_out
 
 
-@pytest.mark.parametrize("architecture", [COUPLED, replace(COUPLED, rho="square"), INDEPENDENT, None])
+@pytest.mark.parametrize(
+    "architecture", [COUPLED, replace(COUPLED, rho="square"), INDEPENDENT, None]
+)
 def test_the_jax_forward_pass_equals_the_numpy_reference(architecture, lowlight):
     model = float_model(architecture) if architecture else lowlight
     captures = [capture(model, 9, 11, seed) for seed in range(2)]

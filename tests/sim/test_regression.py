@@ -5,41 +5,37 @@ import pytest
 from small_models import COUPLED, INDEPENDENT, SENSOR, fixed_model
 
 from jotnet.hw import plan
-from jotnet.hw.stages.shrink import Shrink
 from jotnet.model import Architecture, Sensor, Widths
 from jotnet.sim import verify
-from jotnet.sim.checks.regression import run_benches
+from jotnet.sim.checks.regression import judge, runs_of
 from jotnet.sim.harness.compare import find_fault
 from jotnet.sim.harness.devices import Device
 from jotnet.sim.harness.runner import Recording, Run
 from jotnet.sim.harness.stimuli import captures
 
 
-def faults(model, devices, folder):
-    results = run_benches(model, devices, seed=0, waveforms=folder, progress=False)
+def faults(model, devices):
+    results = judge([run for device in devices for run in runs_of(model, device, 0)], None, False)
     assert all(result.numbers for result in results)
     return [result for result in results if result.fault]
 
 
 def test_lowlight_matches_in_every_stage_a_layer_and_whole_frames(lowlight, tmp_path):
-    results = verify(lowlight, waveforms=tmp_path)
+    results = verify(lowlight, output=tmp_path).results
     assert [result for result in results if result.fault or not result.numbers] == []
-    stages = [stage.name for stage in lowlight.datapath.stages]
-    assert {result.bench for result in results} == {
-        *stages,
-        "layer1",
-        "frames",
-        "frames-portable",
-        "frames-ice40",
+    assert {result.bench for result in results} > {
+        *(stage.name for stage in lowlight.datapath.stages),
+        *("output.D-extreme", "layer1.z-extreme", "mask.filled-masked", "layer1"),
+        *("frames", "frames-portable", "frames-ice40"),
     }
 
 
-def test_frames_smaller_than_a_patch_and_lines_in_block_ram(lowlight, tmp_path):
+def test_frames_smaller_than_a_patch_and_lines_in_block_ram(lowlight):
     sizes = [(1, 1), (2, 3), (1, 9), (131, 5)]
     plans = [plan(lowlight, width=w, height=h, multipliers=16) for w, h in sizes]
     devices = [Device.core(one, f"size{index}") for index, one in enumerate(plans)]
     devices.append(Device.core(plans[1], "compact", "ice40"))
-    assert faults(lowlight, devices, tmp_path) == []
+    assert faults(lowlight, devices) == []
 
 
 @pytest.mark.parametrize(
@@ -51,30 +47,11 @@ def test_frames_smaller_than_a_patch_and_lines_in_block_ram(lowlight, tmp_path):
         (replace(INDEPENDENT, stride=1, layers=1), SENSOR, None, (5, 6)),
     ],
 )
-def test_other_sensors_networks_and_widths(architecture, sensor, widths, size, tmp_path):
+def test_other_sensors_networks_and_widths(architecture, sensor, widths, size):
     model = fixed_model(architecture, sensor, widths)
     plans = [plan(model, width=size[0], height=size[1], multipliers=n) for n in (14, 60)]
     devices = [Device.core(plans[0], "narrow", "ice40"), Device.core(plans[1], "wide")]
-    assert faults(model, devices, tmp_path) == []
-
-
-def test_a_fault_names_its_stage_patch_and_element_and_leaves_a_waveform(
-    lowlight, tmp_path, monkeypatch
-):
-    sound = Shrink.elaborate
-
-    def one_wrong_threshold(self, platform):
-        if self.twin.name == "layer1.z":
-            self.twin = replace(self.twin, theta=self.twin.theta + 40 * (np.arange(8) == 5))
-        return sound(self, platform)
-
-    monkeypatch.setattr(Shrink, "elaborate", one_wrong_threshold)
-    device = Device.core(plan(lowlight, width=6, height=5, multipliers=4), chip="portable")
-    first, *others = faults(lowlight, [device], tmp_path)
-    assert len(others) == 3
-    assert first.fault.startswith("stage layer1.z, frame 0, patch (row ")
-    assert "element 5: the gateware gave" in first.fault
-    assert "layer1_z" in first.waveform.read_text()
+    assert faults(model, devices) == []
 
 
 def test_short_long_and_unsteady_streams_are_faults(lowlight):
@@ -93,7 +70,7 @@ def test_short_long_and_unsteady_streams_are_faults(lowlight):
 
 
 @pytest.mark.parametrize(("frames", "sizes"), [(1, [(17, 3)]), (5, [(3, 2), (16, 8), (35, 23)])])
-def test_bit_planes_and_bad_pixels(frames, sizes, tmp_path):
+def test_bit_planes_and_bad_pixels(frames, sizes):
     model, devices = fixed_model(Architecture(2, 2, 2, 1), Sensor(1, 0, frames, 1, ((1,),))), []
     for width, height in sizes:
         bad = np.random.default_rng(0).random((height, width)) < 0.15
@@ -101,10 +78,10 @@ def test_bit_planes_and_bad_pixels(frames, sizes, tmp_path):
         core = plan(model, width=width, height=height, multipliers=4, planes=True, bad_pixels=bad)
         devices.append(Device.core(core, f"wide{width}"))
     devices.append(Device.core(devices[0].plan, "compact", "ice40"))
-    assert faults(model, devices, tmp_path) == []
+    assert faults(model, devices) == []
 
 
-def test_bad_pixels_in_the_independent_form(tmp_path):
+def test_bad_pixels_in_the_independent_form():
     model, bad = fixed_model(INDEPENDENT), np.random.default_rng(0).random((7, 8)) < 0.3
     core = plan(model, width=8, height=7, multipliers=14, bad_pixels=bad)
-    assert faults(model, [Device.core(core)], tmp_path) == []
+    assert faults(model, [Device.core(core)]) == []

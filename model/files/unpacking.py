@@ -1,0 +1,21 @@
+"""Limits for files that unpack to far more than their size."""
+
+import zipfile
+
+from ..support.errors import JotnetError
+
+
+def require_plausible(unpacked: int, stored: int, *, ratio: int, allowance: int) -> None:
+    """Refuse more than ``ratio`` times what is stored, beyond an ``allowance`` of bytes."""
+    if unpacked > allowance + ratio * stored:
+        raise JotnetError(
+            f"its {stored:,} bytes would unpack to {unpacked:,}, which is more than jotnet takes "
+            f"from so small a file; if it is sound, save it uncompressed"
+        )
+
+
+def require_deflated(archive: zipfile.ZipFile) -> None:
+    """Python inflates a little at a time, but unpacks other methods without a bound."""
+    for member in archive.infolist():
+        if member.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
+            raise JotnetError(f"its member {member.filename} is neither stored nor deflated")

@@ -1,0 +1,116 @@
+"""Damaged and hostile files open rightly, or get a clear error."""
+
+import json
+import tempfile
+import zipfile
+from contextlib import suppress
+from pathlib import Path
+
+import h5py
+import layouts
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from numpy.lib import format as npy_format
+from scipy import io
+from small_models import capture
+
+from jotnet.model import JotnetError, load_model, read_capture, reconstruct, save_model
+from jotnet.model.files.archive import read_archive, write_archive
+
+FIXTURES = Path(__file__).parents[1] / "fixtures/format-1"
+BITS = np.random.default_rng(0).integers(2, size=(4, 6, 9), dtype=np.uint8)
+WITH_CHECKSUMS = ("npz", "npz-fortran", "png-1", "png-rgb")
+ODD_VALUES = [None, -1, 0, 1, 2, 3, 61, 10**6, 10**30, 1.5, float("nan"), "", "x", True, [], {}]
+
+
+@st.composite
+def damaged(draw, content):
+    start = draw(st.integers(0, len(content) - 1))
+    new = draw(st.binary(min_size=1, max_size=4) | st.just(b"\xff\xff\xff\x7f"))
+    overwritten = content[:start] + new + content[start + len(new) :]
+    inserted = content[:start] + new + content[start:]
+    return draw(st.sampled_from([overwritten, overwritten, content[:start], inserted]))
+
+
+@given(st.data())
+def test_a_model_with_damaged_bytes_is_whole_or_refused(data):
+    content = (FIXTURES / "coupled.jotnet").read_bytes()
+    with tempfile.TemporaryDirectory() as folder, suppress(JotnetError):
+        (path := Path(folder, "m")).write_bytes(data.draw(damaged(content)))
+        save_model(path, load_model(path))
+        save_model(sound := Path(folder, "sound"), load_model(FIXTURES / "coupled.jotnet"))
+        assert path.read_bytes() == sound.read_bytes()
+
+
+def places_in(node):
+    for key in node if isinstance(node, dict) else range(len(node)):
+        yield node, key
+        if isinstance(node[key], dict | list):
+            yield from places_in(node[key])
+
+
+@settings(max_examples=5 * settings().max_examples)
+@given(st.sampled_from(["coupled", "independent"]), st.randoms(use_true_random=True))
+def test_a_model_with_a_wrong_entry_runs_or_is_refused(form, random):
+    document, arrays = read_archive(FIXTURES / f"{form}.jotnet")
+    document["calibration"] = {}  # a record, and most of the document
+    node, key = random.choice([*places_in(document), *((arrays, name) for name in arrays)])
+    if node is arrays:
+        old = arrays[key]
+        arrays[key] = random.choice([old[:1], old[None], -old, old * 0, old * 2**40, old + 0.5])
+    else:
+        node[key] = random.choice(ODD_VALUES)
+    with tempfile.TemporaryDirectory() as folder, suppress(JotnetError):
+        write_archive(path := Path(folder, "m"), document, arrays)
+        json.dumps((model := load_model(path)).describe())
+        for engine in ("fixed", "float"):
+            picture = reconstruct(capture(model, 3, 4), model, engine=engine)
+            assert picture.shape == (3, 4) and np.isfinite(picture).all()
+
+
+@pytest.mark.parametrize("layout", [name for name in layouts.ANY_SIZE if name != "packed-bin"])
+@given(data=st.data())
+def test_a_damaged_capture_opens_or_is_refused(layout, data):
+    """Without a checksum, a changed bit is just another capture."""
+    with tempfile.TemporaryDirectory() as folder, suppress(JotnetError):
+        path, _ = layouts.ANY_SIZE[layout](Path(folder), BITS)
+        files = sorted(p for p in Path(folder).rglob("*") if p.is_file())
+        file = data.draw(st.sampled_from(range(len(files))).map(files.__getitem__))
+        file.write_bytes(data.draw(damaged(file.read_bytes())))
+        frames = read_capture(path)
+        assert frames.ndim == 3 and frames.nbytes < 2**28
+        assert layout not in WITH_CHECKSUMS or np.array_equal(frames != 0, BITS)
+
+
+def add_zeros(path, name, shape, by_column=False, method=zipfile.ZIP_DEFLATED):
+    with zipfile.ZipFile(path, "a", method) as archive, archive.open(name, "w") as member:
+        header = {"descr": "|u1", "fortran_order": by_column, "shape": shape}
+        npy_format.write_array_header_1_0(member, header)
+        for _ in range(shape[0]):
+            member.write(bytes(int(np.prod(shape[1:]))))
+
+
+@pytest.mark.parametrize(
+    ("rows", "method", "message"),
+    [
+        (40, zipfile.ZIP_DEFLATED, "would unpack to 4"),
+        (1, zipfile.ZIP_BZIP2, "neither stored nor deflated"),
+    ],
+)
+def test_a_model_that_unpacks_to_far_more_than_its_size(rows, method, message, tmp_path):
+    (path := tmp_path / "m").write_bytes((FIXTURES / "coupled.jotnet").read_bytes())
+    add_zeros(path, "float/more.npy", (rows, 2**20), method=method)
+    with pytest.raises(JotnetError, match=message):
+        load_model(path)
+
+
+def test_captures_that_unpack_to_far_more_than_their_size(tmp_path):
+    add_zeros(tmp_path / "c.npz", "cube.npy", (250, 1024, 1024), by_column=True)
+    io.savemat(tmp_path / "c.mat", {"OUTPUT": np.zeros((500, 500, 120))}, do_compression=True)
+    with h5py.File(tmp_path / "c.h5", "w") as file:
+        file.create_dataset("never written", (10**9, 64, 64), "u1", chunks=True)
+    for path in tmp_path.iterdir():
+        with pytest.raises(JotnetError, match="would unpack to"):
+            read_capture(path)
