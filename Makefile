@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint bitstream benchmark lowlight fast quality tiny paper hdr spad-4 spad-16 spad-64 dictionaries
+.PHONY: demo test lint thorough installs bitstream benchmark lowlight fast quality tiny paper hdr spad-4 spad-16 spad-64 dictionaries
 
 demo: .venv/.installed
 	$(BIN)/jotnet demo -o out/demo
@@ -16,6 +16,16 @@ lint: .venv/.installed-dev
 	links=$$(mktemp -d) && trap 'rm -r "$$links"' EXIT && ln -s "$$PWD" "$$links/jotnet" && \
 	cd "$$links" && jotnet/$(BIN)/mypy --config-file jotnet/pyproject.toml \
 	    --cache-dir jotnet/.mypy_cache $(foreach part,model hw sim boards cli,-p jotnet.$(part))
+
+thorough: .venv/.installed-dev
+	$(BIN)/jotnet mutate
+	$(BIN)/jotnet prove
+	$(BIN)/jotnet verify tiny --only netlist-ecp5 netlist-ice40
+	for model in model/shipped/*.jotnet; do $(BIN)/jotnet verify --long $$model || exit; done
+	$(BIN)/pytest --hypothesis-profile long tests/sim/test_drawn_designs.py
+
+installs:
+	PYTHON=$(PYTHON) tests/release/installs.sh
 
 bitstream: .venv/.installed
 	$(BIN)/jotnet build --board ulx3s-85f --size 640x480 --fps 30 -o out/ulx3s-85f

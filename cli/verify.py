@@ -6,13 +6,13 @@ from itertools import groupby
 from ..model import JotnetError, load_model
 from ..model.files.access import check_output
 from ..sim import Regression, verify
-from ..sim.checks.benches import QUICK_SIZE
 from . import options
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
     options.add_model_subject(parser)
-    options.add_size(parser, "{}x{}".format(*QUICK_SIZE))
+    text = "the small frames' size in pixels (default: 37x23, or less for a slow model)"
+    parser.add_argument("--size", type=options.size, default={}, metavar="WxH", help=text)
     options.add_number(parser, "--seed", 0, "the seed of the inputs and the pauses")
     length = parser.add_mutually_exclusive_group()
     length.add_argument("--quick", action="store_true", help="small frames only; the default")

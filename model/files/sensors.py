@@ -38,6 +38,7 @@ def load_sensor(source: PathLike) -> Sensor:
 
 
 def _text(raw: bytes) -> str:
-    """Windows editors add a byte-order mark. Only a comment can hold text that is not ASCII."""
+    """Windows editors add a byte-order mark, and pasting from a page brings no-break spaces."""
     wide = raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
-    return "\n".join(raw.decode("utf-16" if wide else "utf-8-sig", "replace").splitlines())
+    text = raw.decode("utf-16" if wide else "utf-8-sig", "replace")
+    return "\n".join(text.replace("\N{NO-BREAK SPACE}", " ").splitlines())

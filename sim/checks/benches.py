@@ -13,9 +13,9 @@ from ...model.model import Model
 from ...model.support.seeds import seeded
 from ..harness.devices import Device
 
-QUICK_SIZE = 37, 23
+_QUICK_SIZES, _QUICK_FRAME_CYCLES = ((37, 23), (19, 13), (11, 9)), 6000
 _ICE40_TABLE_BITS = 30 * 4096
-_LARGE_FRAME_CYCLES = 80_000
+_LARGE_FRAME_CYCLES = 40_000
 _LARGE_WIDTH, _LARGE_HEIGHT = 211, 157
 _BLOCK_RAM_SIZE = 67, 5  # lines too long for a RAM in logic
 
@@ -28,6 +28,12 @@ class Benches:
     width: int
     height: int
     seed: int
+
+    @classmethod
+    def quick(cls, model: Model, seed: int) -> "Benches":
+        """At a size that is the smaller, the slower the model is."""
+        sized = [cls(model, *size, seed) for size in _QUICK_SIZES]
+        return next((b for b in sized if b.fastest.busy_cycles < _QUICK_FRAME_CYCLES), sized[-1])
 
     def _plan(self, width: int, height: int, mask: np.ndarray | None = None) -> Plan:
         """The fastest that an ECP5-85F holds, or for a deeper model, that a larger chip would."""

@@ -17,7 +17,7 @@ from ...model.support.progress import announce
 from ..harness.devices import Device
 from ..harness.directed import points_of_entries
 from . import faults
-from .benches import QUICK_SIZE, Benches
+from .benches import Benches
 from .reach import dropped_bits, reachable_rails
 from .regression import judge, runs_of
 
@@ -54,7 +54,7 @@ def mutate(
     seen: set[type] = set()
     work: list[tuple[Model, list[Device]]] = []
     for model in models or [load_model(name) for name in MODELS]:
-        benches = Benches(model, *QUICK_SIZE, seed)
+        benches = Benches.quick(model, seed)
         devices = benches.stages()
         if work:
             by_kind = {type(device.stages[0]): device for device in devices}

@@ -15,7 +15,7 @@ from ..harness.compare import find_fault
 from ..harness.devices import Device
 from ..harness.runner import Run, simulate_runs
 from ..harness.stimuli import stimuli
-from .benches import QUICK_SIZE, Benches
+from .benches import Benches
 from .coverage import read_coverage
 from .reach import Reach, reach_of
 from .results import BenchResult, Regression
@@ -27,8 +27,8 @@ _PACINGS = {(False, False): "steady", (True, False): "idling", (True, True): "id
 def verify(
     model: Model,
     *,
-    width: int = QUICK_SIZE[0],
-    height: int = QUICK_SIZE[1],
+    width: int | None = None,
+    height: int | None = None,
     seed: int = 0,
     long: bool = False,
     netlist: bool = False,
@@ -42,6 +42,9 @@ def verify(
     ``long`` adds large frames, and ``netlist`` the synthesized core. ``only`` names benches, which
     get the same inputs as among the others. ``coverage`` has Verilator count, into ``output``.
     """
+    usual = Benches.quick(model, seed)
+    width = usual.width if width is None else width
+    height = usual.height if height is None else height
     benches = Benches(model, width, height, seed)
     quick = [*benches.stages(), *benches.extremes(), benches.layer(), *benches.frames()]
     large, netlists = benches.large(), benches.netlists()

@@ -25,7 +25,7 @@ from .devices import GENERATED, Device, bench_sources
 
 COVERAGE = "coverage.dat"
 _LONGEST_PAUSE_BITS = 17
-_BRIEF_CYCLES = 400_000  # below this, optimising the simulator takes longer than it saves
+_BRIEF_CYCLES = 400_000  # for each device; below this, optimising takes longer than it saves
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,7 +69,8 @@ def simulate_runs(
 ) -> list[dict[str, Recording]]:
     """Each run's recordings, by stage. The ``coverage`` folder gets Verilator's counts."""
     devices = list(dict.fromkeys(run.device for run in runs))
-    brief = sum(run.frames * run.device.plan.cycles_per_frame for run in runs) < _BRIEF_CYCLES
+    cycles = sum(run.frames * run.device.plan.cycles_per_frame for run in runs)
+    brief = cycles < _BRIEF_CYCLES * len(devices)
     sources = bench_sources(devices)
     kind = {"trace": bool(waveform), "coverage": bool(coverage), "optimise": not brief}
     simulator = compile_bench(sources, **kind, progress=progress)

@@ -6,15 +6,18 @@ import subprocess
 from dataclasses import replace
 
 import pytest
+from small_models import SMALLEST, SPAD, fixed_model
 
 from jotnet.boards import Target, build, estimate, toolchain
 from jotnet.boards.catalog import BOARDS
 from jotnet.boards.estimation import fitted
 from jotnet.boards.toolchain import Routed, RoutedClock
 from jotnet.boards.tops.pll import PllSetting
-from jotnet.model import JotnetError
+from jotnet.model import JotnetError, Widths
+from jotnet.sim.tools.synthesis import synthesize
 
 SMALL = Target("icebreaker", width=9, height=7)
+WIDE = fixed_model(SMALLEST, SPAD, Widths(signal=17))
 
 
 @pytest.mark.xdist_group("icebreaker")
@@ -58,7 +61,7 @@ def test_a_crash_of_abc9_leads_to_classic_abc(tmp_path, monkeypatch):
     real = subprocess.run
 
     def crashing(command, **options):
-        if "top.ys" not in command:
+        if "abc -dress" in command[-1]:
             return real(command, **options)
         (tmp_path / "yosys.log").write_text("Executing ABC_OPS_REINTEGRATE pass\nERROR: Assert")
         return subprocess.CompletedProcess(command, 1, "", "")
@@ -68,7 +71,7 @@ def test_a_crash_of_abc9_leads_to_classic_abc(tmp_path, monkeypatch):
     widths = "parameter \\A_SIGNED 0\nparameter \\A_WIDTH 5\nparameter \\Y_WIDTH 1\n"
     cell = f"cell $reduce_xor $1\n{widths}connect \\A \\a\nconnect \\Y \\y\nend\n"
     (tmp_path / "top.il").write_text(f"module \\top\n{wires}{cell}end\n")
-    toolchain.synthesize(BOARDS["ulx3s-85f"], tmp_path)
+    synthesize("ecp5", tmp_path)
     cells = json.loads((tmp_path / "top.json").read_text())["modules"]["top"]["cells"].values()
     assert "LUT4" in {cell["type"] for cell in cells}
 
@@ -83,7 +86,7 @@ def routed_at(monkeypatch, tmp_path):
             return Routed({"clk": RoutedClock(constraint, fmax_by_seed[seed - 1], path)}, {})
 
         monkeypatch.setattr("jotnet.boards.flow.cache_folder", lambda: tmp_path / "cache")
-        monkeypatch.setattr(toolchain, "synthesize", lambda *arguments: None)
+        monkeypatch.setattr("jotnet.boards.flow.synthesize", lambda *arguments: None)
         monkeypatch.setattr(toolchain, "place_and_route", place_and_route)
         monkeypatch.setattr(toolchain, "pack", lambda board, folder: folder / "top.bit")
 
@@ -112,6 +115,7 @@ def test_seeds_are_tried_in_turn_and_a_miss_spares_the_earlier_build(routed_at, 
         ({"fps": 1000}, "It can reach"),
         ({"width": 2000, "height": 100, "fps": 1}, "block RAMs"),
         ({"clock_mhz": 17, "fps": 1}, "the UART needs a clock of 18 MHz"),
+        ({"model": WIDE, "fps": 1}, "multiplies numbers of 17 bits"),
         ({"board": "breadboard"}, "the boards are ulx3s-85f"),
     ],
 )

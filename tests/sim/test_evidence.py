@@ -9,14 +9,14 @@ from small_models import INDEPENDENT, SMALLEST, SPAD, fixed_model
 from jotnet.model import load_model, shipped_models
 from jotnet.sim import mutate, prove, verify
 from jotnet.sim.checks import injection
-from jotnet.sim.checks.benches import QUICK_SIZE, Benches
+from jotnet.sim.checks.benches import Benches
 from jotnet.sim.checks.reach import Reach, reach_of
 from jotnet.sim.checks.regression import runs_of
 
 
 @pytest.mark.parametrize("name", shipped_models())
 def test_the_inputs_reach_every_entry_and_every_rail(name):
-    benches, reach = Benches(model := load_model(name), *QUICK_SIZE, 0), Reach()
+    benches, reach = Benches.quick(model := load_model(name), 0), Reach()
     for device in (*benches.stages(), *benches.extremes()):
         reach += reach_of(device, next(runs_of(model, device, 0)).sources)
     assert reach.entries == reach.reachable_entries > 512
