@@ -12,13 +12,14 @@ import numpy as np
 
 from ..model.engines import from_counts
 from ..model.files.access import PathLike, make_folder, writing, writing_folder
-from ..model.support.errors import JotnetError, require_whole
+from ..model.support.errors import JotnetError, require_choice, require_whole
 from ..model.support.progress import announce
 from ..model.support.seeds import seeded
 from ..sim.engine import run_core
 from ..sim.harness.stimuli import photograph_counts
-from ..sim.tools.synthesis import synthesize
+from ..sim.tools.synthesis import recipe, synthesize
 from ..sim.tools.verilator import cache_folder
+from ..sim.tools.yowasp import Stalled
 from . import timing, toolchain
 from .catalog import Board, find_board
 from .design import Design
@@ -37,16 +38,24 @@ def bitstream_name(board: Board) -> str:
 
 
 def build(
-    target: Target, output: PathLike, *, seed: int = 1, seeds: int = 1, progress: bool = False
+    target: Target,
+    output: PathLike,
+    *,
+    seed: int = 1,
+    seeds: int = 1,
+    router: str = "router1",
+    progress: bool = False,
 ) -> dict[str, Any]:
     """Write the bitstream, nextpnr's log and ``report.json`` to a folder, and return the report.
 
     The placer tries ``seeds`` seeds from ``seed`` up, until one meets timing. A build that misses
     timing or the frame rate is an error, and leaves an earlier build in the folder as it was. One
-    that was made before comes from the cache.
+    that was made before comes from the cache. nextpnr's ``router1`` gives faster clocks; where it
+    stalls in a crowded chip, ``router2`` takes over.
     """
     require_whole("the seed", seed, 0, 2**30)
     require_whole("the number of seeds", seeds, 1, 1000)
+    require_choice("the router", router, toolchain.ROUTERS)
     board = find_board(target.board)
     announce("1/5 estimating", progress)
     design, estimate = fitted(target)
@@ -55,7 +64,8 @@ def build(
     folder, inputs = make_folder(output), toolchain.prepare(board, design)
 
     tools = [metadata.version(f"yowasp-{tool}") for tool in ("yosys", f"nextpnr-{board.family}")]
-    key = hashlib.sha256(inputs.digest() + repr([tools, board.chip, board.device]).encode())
+    settings = [tools, recipe(board.family), board.chip, board.device, router]
+    key = hashlib.sha256(inputs.digest() + repr(settings).encode())
     tried = range(seed, seed + seeds)
     places = {n: cache_folder() / "builds" / f"{key.hexdigest()[:32]}-{n}" for n in tried}
     if kept := next((place for place in places.values() if (place / _MEASURED).exists()), None):
@@ -64,7 +74,10 @@ def build(
         cycles = _simulate(board, design, target.rate, progress)
         with tempfile.TemporaryDirectory(prefix="jotnet-") as scratch:
             inputs.extract(work := Path(scratch))
-            measured = _route(board, design, work, tried, folder / FAILED_LOG, progress) | cycles
+            announce("3/5 synthesizing with Yosys", progress)
+            synthesize(board.family, work)
+            failed_log = folder / FAILED_LOG
+            measured = _route(board, design, work, tried, router, failed_log, progress) | cycles
             announce("5/5 packing the bitstream", progress)
             with writing_folder(kept := places[measured["seed"]]) as entry:
                 shutil.copy(toolchain.pack(board, work), entry / _PACKED)
@@ -104,19 +117,34 @@ def _require_rate(reached: float, fps: float) -> None:
 
 
 def _route(
-    board: Board, design: Design, work: Path, seeds: range, failed_log: Path, progress: bool
+    board: Board,
+    design: Design,
+    work: Path,
+    seeds: range,
+    router: str,
+    failed_log: Path,
+    progress: bool,
 ) -> dict[str, Any]:
-    announce("3/5 synthesizing with Yosys", progress)
-    synthesize(board.family, work)
     for seed in seeds:
         announce(f"4/5 placing and routing with seed {seed}, which takes minutes", progress)
-        routed = toolchain.place_and_route(board, work, seed)
+        try:
+            routed = toolchain.place_and_route(board, work, seed, router)
+        except Stalled:
+            if router == toolchain.ROUTERS[-1]:
+                raise
+            announce(f"{router} has stalled; going on with {toolchain.ROUTERS[-1]}", progress)
+            routed = toolchain.place_and_route(board, work, seed, router := toolchain.ROUTERS[-1])
         with writing(failed_log) as scratch:  # removed again when the build succeeds
             shutil.copyfile(work / toolchain.ROUTE_LOG, scratch)
         clocks = timing.by_domain(routed, wanted := board.system.clocks(design))
         if not (miss := timing.describe_miss(clocks, design.plan)):
             reached = {n: {"mhz": wanted[n], "fmax_mhz": c.fmax_mhz} for n, c in clocks.items()}
-            return {"seed": seed, "clocks": reached, "resources": routed.resources}
+            return {
+                "seed": seed,
+                "router": router,
+                "clocks": reached,
+                "resources": routed.resources,
+            }
         announce(f"seed {seed} misses timing: {miss}", progress and seed != seeds[-1])
     raise JotnetError(
         f"timing is not met: {miss}. Try more --seeds or a slower clock. "
@@ -151,4 +179,5 @@ def _report(
             for name in ("multipliers", "block_rams", "cycles_per_pixel")
         },
         "seed": measured["seed"],
+        "router": measured["router"],
     }

@@ -12,6 +12,8 @@ from .catalog import Board
 from .design import Design
 
 ROUTE_LOG = "nextpnr.log"
+ROUTERS = ("router1", "router2")
+_PATIENCE_SECONDS = 300
 _FILES = {"ecp5": "--lpf top.lpf --textcfg top.config", "ice40": "--pcf top.pcf --asc top.config"}
 _RESOURCES = {
     "ecp5": {
@@ -54,11 +56,11 @@ def prepare(board: Board, design: Design) -> BuildPlan:
     return platform.prepare(top, "top", debug_verilog=False, emit_src=False)
 
 
-def place_and_route(board: Board, folder: Path, seed: int) -> Routed:
+def place_and_route(board: Board, folder: Path, seed: int, router: str) -> Routed:
     """Timing is left for the caller to judge, so that a miss still has its figures."""
     options = f"--quiet --timing-allow-fail --seed {seed} {board.chip} {_FILES[board.family]}"
-    options += f" --json top.json --log {ROUTE_LOG} --report top.out"
-    run_tool(f"nextpnr-{board.family}", options.split(), folder, ROUTE_LOG)
+    options += f" --json top.json --router {router} --log {ROUTE_LOG} --report top.out"
+    run_tool(f"nextpnr-{board.family}", options.split(), folder, ROUTE_LOG, _PATIENCE_SECONDS)
     return read_routed(json.loads((folder / "top.out").read_text()), board.family)
 
 

@@ -3,6 +3,7 @@
 import argparse
 
 from ..boards import build
+from ..boards.toolchain import ROUTERS
 from . import options, targets
 
 
@@ -10,12 +11,14 @@ def configure(parser: argparse.ArgumentParser) -> None:
     targets.add_target(parser)
     options.add_number(parser, "--seed", 1, "the placer's first seed")
     options.add_number(parser, "--seeds", 1, "how many seeds to try, until one meets timing")
+    text = "nextpnr's router; router2 also takes over where router1 stalls (default: %(default)s)"
+    parser.add_argument("--router", choices=ROUTERS, default=ROUTERS[0], help=text)
     options.add_output(parser, "DIR", "the folder for the bitstream, the log and report.json")
 
 
 def run(arguments: argparse.Namespace) -> None:
-    seeds = {"seed": arguments.seed, "seeds": arguments.seeds}
-    report = build(targets.target(arguments), arguments.output, **seeds, progress=True)
+    settings = {name: getattr(arguments, name) for name in ("seed", "seeds", "router")}
+    report = build(targets.target(arguments), arguments.output, **settings, progress=True)
     print(f"{report['model']} at {report['width']}x{report['height']} on {report['board']}")
     for name, clock in report["clocks"].items():
         print(f"{name + ' clock':<12} {clock['mhz']:g} MHz; routed for {clock['fmax_mhz']:.1f} MHz")

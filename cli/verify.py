@@ -50,10 +50,11 @@ def _report(regression: Regression) -> None:
         runs = list(group)
         verdict = "FAIL" if any(result.fault for result in runs) else "pass"
         print(f"{verdict}  {bench:<28}{sum(result.numbers for result in runs):>12,} numbers")
-    print(
-        f"reached {reach.entries:,} of {reach.reachable_entries:,} table entries, "
-        f"and {reach.rails} of {reach.reachable_rails} rails"
-    )
+    if reach.reachable_entries or reach.reachable_rails:
+        print(
+            f"reached {reach.entries:,} of {reach.reachable_entries:,} table entries, "
+            f"and {reach.rails} of {reach.reachable_rails} rails"
+        )
     for kind, (hit, points) in regression.coverage.items():
         print(f"{kind} coverage: {hit:,} of {points:,} ({hit / points:.1%})")
     pixels = sum(result.pixels for result in results)

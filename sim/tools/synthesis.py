@@ -6,22 +6,35 @@ from ...model.support.errors import JotnetError
 from .yowasp import run_tool
 
 _LOG = "yosys.log"
+# Yosys 0.71 shuffles an iCE40 block's contents with XORs, through which the undefined bits of a
+# partly used block spoil defined ones. So they are zeroed first.
+_ICE40 = (
+    "synth_ice40 -top top {0} -run :map_ram; memory_libmap -lib +/ice40/brams.txt; "
+    "setundef -zero -params t:$__ICE40_RAM4K_; synth_ice40 -top top {0} -run map_ram:"
+)
+_USUAL = {"ecp5": "synth_ecp5 -top top", "ice40": _ICE40.format("")}
 # ABC9 fails an assertion on some sound designs, and synth_ecp5 has no switch to leave it out.
 _WITHOUT_ABC9 = {
     "ecp5": "synth_ecp5 -top top -run :map_luts; abc -dress -lut 4:7; clean; "
     "synth_ecp5 -top top -run map_cells:",
-    "ice40": "synth_ice40 -top top -noabc9",
+    "ice40": _ICE40.format("-noabc9"),
 }
+
+
+def recipe(family: str) -> tuple[str, str]:
+    """The script, and the one that follows a crash. They are part of a cached build's key."""
+    return _USUAL[family], _WITHOUT_ABC9[family]
 
 
 def synthesize(family: str, folder: Path) -> None:
     """From ``top.il`` to ``top.json``."""
+    usual, fallback = (f"read_rtlil top.il; {part}; write_json top.json" for part in recipe(family))
     try:
-        run_yosys(f"read_rtlil top.il; synth_{family} -top top; write_json top.json", folder)
+        run_yosys(usual, folder)
     except JotnetError as error:
         if "ABC" not in str(error):
             raise
-        run_yosys(f"read_rtlil top.il; {_WITHOUT_ABC9[family]}; write_json top.json", folder)
+        run_yosys(fallback, folder)
 
 
 def run_yosys(script: str, folder: Path) -> None:

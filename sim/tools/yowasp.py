@@ -4,8 +4,13 @@ import shutil
 import subprocess
 import sysconfig
 from pathlib import Path
+from subprocess import PIPE, STDOUT
 
 from ...model.support.errors import JotnetError
+
+
+class Stalled(JotnetError):
+    """A tool was stopped, because it seemed to be in an endless loop."""
 
 
 def find_tool(tool: str) -> str:
@@ -17,13 +22,38 @@ def find_tool(tool: str) -> str:
     return program
 
 
-def run_tool(tool: str, arguments: list[str], folder: Path, log: str | None = None) -> None:
-    """Paths are relative, because the tools see the host through a WebAssembly sandbox."""
-    result = subprocess.run(
-        [find_tool(tool), *arguments], cwd=folder, text=True, errors="replace", capture_output=True
-    )
-    if result.returncode:
+def run_tool(
+    tool: str,
+    arguments: list[str],
+    folder: Path,
+    log: str | None = None,
+    patience: float | None = None,
+) -> None:
+    """Paths are relative, because the tools see the host through a WebAssembly sandbox.
+
+    A tool whose ``log`` has not grown in ``patience`` seconds is stopped.
+    """
+
+    def logged() -> str:
+        return (folder / log).read_text(errors="replace") if log and (folder / log).exists() else ""
+
+    command, before = [find_tool(tool), *arguments], None
+    with subprocess.Popen(command, cwd=folder, stdout=PIPE, stderr=STDOUT) as child:
+        try:
+            while (printed := _output(child, patience)) is None:
+                if (now := logged()) == before:
+                    raise Stalled(f"{tool} made no progress in {patience:g} seconds")
+                before = now
+        finally:
+            child.kill()
+    if child.returncode:
         # A crash may reach only the log.
-        kept = log and (folder / log).exists() and (folder / log).read_text(errors="replace")
-        ending = ((kept or "") + result.stdout + result.stderr).splitlines()[-10:]
-        raise JotnetError(f"{tool} failed:\n" + "\n".join(ending))
+        raise JotnetError(f"{tool} failed:\n" + "\n".join((logged() + printed).splitlines()[-10:]))
+
+
+def _output(child: subprocess.Popen, seconds: float | None) -> str | None:
+    """All that it printed, if it ends in that time."""
+    try:
+        return child.communicate(timeout=seconds)[0].decode(errors="replace")
+    except subprocess.TimeoutExpired:
+        return None

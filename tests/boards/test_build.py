@@ -2,7 +2,7 @@
 
 import json
 import re
-import subprocess
+import sys
 from dataclasses import replace
 
 import pytest
@@ -15,6 +15,7 @@ from jotnet.boards.toolchain import Routed, RoutedClock
 from jotnet.boards.tops.pll import PllSetting
 from jotnet.model import JotnetError, Widths
 from jotnet.sim.tools.synthesis import synthesize
+from jotnet.sim.tools.yowasp import Stalled, run_tool
 
 SMALL = Target("icebreaker", width=9, height=7)
 WIDE = fixed_model(SMALLEST, SPAD, Widths(signal=17))
@@ -58,15 +59,12 @@ def test_the_pll_hits_round_clocks_within_its_ranges(family, crystal, mhz, oscil
 
 
 def test_a_crash_of_abc9_leads_to_classic_abc(tmp_path, monkeypatch):
-    real = subprocess.run
+    def crashing(tool, arguments, *rest):
+        if "abc -dress" not in arguments[-1]:
+            raise JotnetError("yosys failed:\nExecuting ABC_OPS_REINTEGRATE pass\nERROR: Assert")
+        run_tool(tool, arguments, *rest)
 
-    def crashing(command, **options):
-        if "abc -dress" in command[-1]:
-            return real(command, **options)
-        (tmp_path / "yosys.log").write_text("Executing ABC_OPS_REINTEGRATE pass\nERROR: Assert")
-        return subprocess.CompletedProcess(command, 1, "", "")
-
-    monkeypatch.setattr(subprocess, "run", crashing)
+    monkeypatch.setattr("jotnet.sim.tools.synthesis.run_tool", crashing)
     wires = "wire width 5 input 1 \\a\nwire output 2 \\y\n"
     widths = "parameter \\A_SIGNED 0\nparameter \\A_WIDTH 5\nparameter \\Y_WIDTH 1\n"
     cell = f"cell $reduce_xor $1\n{widths}connect \\A \\a\nconnect \\Y \\y\nend\n"
@@ -78,8 +76,10 @@ def test_a_crash_of_abc9_leads_to_classic_abc(tmp_path, monkeypatch):
 
 @pytest.fixture
 def routed_at(monkeypatch, tmp_path):
-    def supply(*fmax_by_seed, constraint=24):
-        def place_and_route(board, folder, seed):
+    def supply(*fmax_by_seed, constraint=24, stalling=()):
+        def place_and_route(board, folder, seed, router):
+            if router in stalling:
+                raise Stalled("no progress")
             (folder / toolchain.ROUTE_LOG).write_text("routed")
             (folder / "top.bit").write_text(f"bits of seed {seed}")
             path = ["system.hub.a", *["system.hub.work.core.stages.layer1_W.total"] * 2]
@@ -107,6 +107,14 @@ def test_seeds_are_tried_in_turn_and_a_miss_spares_the_earlier_build(routed_at, 
         build(SMALL, tmp_path)
     assert (tmp_path / "jotnet.bin").read_text() == "bits of seed 2"
     assert (tmp_path / "nextpnr-failed.log").exists()
+
+
+def test_a_stalled_router_is_stopped_and_the_other_takes_over(routed_at, tmp_path, monkeypatch):
+    routed_at(25, stalling=["router1"])
+    assert build(SMALL, tmp_path)["router"] == "router2"
+    monkeypatch.setattr("jotnet.sim.tools.yowasp.find_tool", lambda tool: sys.executable)
+    with pytest.raises(Stalled, match="sleeper made no progress"):
+        run_tool("sleeper", ["-c", "import time; time.sleep(600)"], tmp_path, "log", 0.1)
 
 
 @pytest.mark.parametrize(

@@ -6,7 +6,7 @@ from jotnet.model import JotnetError, Sensor, load_model, load_sensor
 TEXT = """# für später
 oversampling = 2
 psf_sigma = 0.8
-frames = 3
+frames =\N{NO-BREAK SPACE}3
 peak = 4
 thresholds = [[1, 3], [2, 1]]
 """
