@@ -106,6 +106,8 @@ class Network:
             _check_array("start", self.weights["start"], (self.groups.readings.sum() + 1,))
         for name in ("darkest", "brightest", "gain"):
             _check_array(name, getattr(self.clamp, name), self.groups.thresholds.shape)
+            if getattr(self.clamp, name).min() <= 0:
+                raise JotnetError(f"the array {name} holds a number that is not positive")
 
     @cached_property
     def groups(self) -> JotGroups:

@@ -11,6 +11,7 @@ from typing import IO
 
 import numpy as np
 
+from ..files.matlab import CLASS_BYTES, list_arrays, load_array
 from ..files.npy import NotNumbers, check_header
 from ..files.unpacking import require_deflated, require_plausible
 from ..support.errors import JotnetError
@@ -20,9 +21,6 @@ from .stacks import Stack, one_channel, time_first, unpacked
 VISIONSIM_FILES = ("frames.npy", "transforms.json")
 _MOST_BYTES_AT_ONCE = 2**31  # for layouts that can only be read whole
 _ALLOWANCE = 2**27  # bytes that any file may unpack to
-_MATLAB_BYTES = {"logical": 1, "single": 4, "double": 8} | {
-    f"{sign}int{8 * size}": size for sign in ("", "u") for size in (1, 2, 4, 8)
-}
 
 
 def open_npy(path: Path, layout: Layout) -> Stack:
@@ -143,22 +141,18 @@ def open_hdf5(path: Path, layout: Layout, matlab: bool = False) -> Stack:
 
 def open_mat(path: Path, layout: Layout) -> Stack:
     import h5py
-    from scipy import io
 
     if h5py.is_hdf5(path):
         return open_hdf5(path, layout, matlab=True)
-    listed = [entry for entry in io.whosmat(path) if entry[2] in _MATLAB_BYTES]
-    shapes = {name: shape for name, shape, _ in listed}
-    itemsizes = {name: _MATLAB_BYTES[kind] for name, _, kind in listed}
-    name = _choose(shapes, layout.dataset)
-    height, width, *frames = shapes[name]
-    whole = _read_whole(
-        path, shapes[name], itemsizes[name], lambda: io.loadmat(path, variable_names=[name])[name]
-    )
+    listed = {name: facts for name, facts in list_arrays(path).items() if facts[1] in CLASS_BYTES}
+    name = _choose({name: shape for name, (shape, _) in listed.items()}, layout.dataset)
+    shape, kind = listed[name]
+    height, width, *frames = shape
+    whole = _read_whole(path, shape, CLASS_BYTES[kind], partial(load_array, path, name))
 
     def read(start: int, stop: int) -> np.ndarray:
         return np.moveaxis(np.atleast_3d(whole())[..., start:stop], -1, 0)
 
     if len(frames) > 1:
-        raise JotnetError(f"{name} has shape {shapes[name]}; expected (height, width, frames)")
+        raise JotnetError(f"{name} has shape {shape}; expected (height, width, frames)")
     return _as_described(Stack((math.prod(frames), height, width), read), layout)

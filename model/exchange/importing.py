@@ -9,6 +9,7 @@ import numpy as np
 from ..counts import JotGroups
 from ..files.access import PathLike, reading
 from ..files.archive import read_npz
+from ..files.matlab import list_arrays, load_array
 from ..gradient import design_clamp
 from ..model import Model
 from ..network import Architecture, Network
@@ -70,12 +71,11 @@ def _read_arrays(path: Path) -> dict[str, np.ndarray]:
 
         return load_file(path)
     import h5py
-    from scipy import io
 
     if not h5py.is_hdf5(path):
-        shapes = {name: shape for name, shape, _ in io.whosmat(path) if name.lower() in _NAMES}
+        shapes = {n: shape for n, (shape, _) in list_arrays(path).items() if n.lower() in _NAMES}
         _refuse_huge(shapes)
-        return {name: io.loadmat(path, variable_names=[name])[name] for name in shapes}
+        return {name: load_array(path, name) for name in shapes}
     with h5py.File(path, "r") as file:  # version 7.3 stores the axes reversed
         found = {
             n: v for n, v in file.items() if n.lower() in _NAMES and isinstance(v, h5py.Dataset)

@@ -7,7 +7,7 @@ import numpy as np
 from fxpmath import Fxp
 from numpy.typing import ArrayLike
 
-from ..support.errors import require_whole
+from ..support.errors import require_flag, require_whole
 
 
 @dataclass(frozen=True)
@@ -25,6 +25,7 @@ class Format:
     def __post_init__(self) -> None:
         require_whole("a format's width", self.width, 1, 60)
         require_whole("a format's fraction", self.fraction, -40, 100)
+        require_flag("a format's sign", self.signed)
         if self.limit is not None:
             require_whole("a format's limit", self.limit, 1, 2 ** (self.width - self.signed) - 1)
 

@@ -263,7 +263,8 @@ class Transpose(Stage):
 
     def _fits(self, grid: Grid) -> bool:
         return (
-            sorted(self.axes) == list(range(len(self.shape)))
+            all(type(number) is int and number >= 0 for number in (*self.shape, *self.axes))
+            and sorted(self.axes) == list(range(len(self.shape)))
             and math.prod(self.shape) == self.output.length
             and [wire.format for wire in self.inputs] == [self.output.format]
             and super()._fits(grid)

@@ -4,7 +4,7 @@ import re
 from dataclasses import dataclass
 
 from ..patches import Grid
-from ..support.errors import JotnetError, require_whole
+from ..support.errors import JotnetError, require_flag, require_whole
 from .formats import Format
 
 
@@ -26,6 +26,7 @@ class Wire:
             raise JotnetError(f"{self.name!r} is not a valid name for a signal")
         require_whole(f"the length of {self.name}", self.length, 1, 2**20)
         require_whole(f"the width of {self.name}", self.format.width, 1, 32)
+        require_flag(f"per_patch of {self.name}", self.per_patch)
 
 
 @dataclass(frozen=True)

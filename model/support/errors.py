@@ -21,6 +21,11 @@ def require_number(name: str, value: object, low: float, high: float) -> None:
         raise JotnetError(f"{name} is {value!r}; expected a number from {low:g} to {high:g}")
 
 
+def require_flag(name: str, value: object) -> None:
+    if not isinstance(value, bool):
+        raise JotnetError(f"{name} is {value!r}; expected true or false")
+
+
 def require_choice(name: str, value: object, choices: Collection[str]) -> None:
     """Refuse ``value`` unless it is one of ``choices``."""
     if value not in choices:

@@ -31,7 +31,7 @@ class Checkpoint:
     def __init__(self, path: PathLike, settings: object, arrays: Iterable[np.ndarray]) -> None:
         digest = hashlib.sha256(repr(settings).encode())
         for array in arrays:
-            digest.update(np.ascontiguousarray(array))
+            digest.update(array.tobytes())
         self.path, self.digest = check_output(path), digest.hexdigest()
         self.standing = self._load(self.path) if self.path.exists() else None
 

@@ -78,7 +78,7 @@ def _moving(part: wiring.Component, order: Sequence[int]) -> tuple[wiring.Compon
 def _stage(twin: stages.Stage) -> tuple[wiring.Component, type]:
     """What each input does to the outputs comes from the twin."""
     kind, shape = component_for(twin), _FRAME.shape(twin.inputs[0])
-    impulses = np.eye(np.prod(shape), dtype=np.int64).reshape(-1, *shape)
+    impulses = np.eye(_FRAME.elements(twin.inputs[0]), dtype=np.int64).reshape(-1, *shape)
     response = np.stack([twin.run(_FRAME, impulse).ravel() for impulse in impulses])
     part = kind(twin, _FRAME, list(kind.choices(twin, _FRAME))[-1])
     return StreamRules(part, response, _PATIENCE), kind

@@ -72,7 +72,9 @@ def verify(
 
 def runs_of(model: Model, device: Device, seed: int) -> Iterator[Run]:
     """One for each pacing. They depend only on the seed and the bench, so that it can replay."""
-    rng = np.random.default_rng([seeded(seed).integers(2**32), zlib.crc32(device.name.encode())])
+    rng = np.random.default_rng(
+        [int(seeded(seed).integers(2**32)), zlib.crc32(device.name.encode())]
+    )
     sources = stimuli(model, device, rng)
     for idle, stall in _PACINGS:
         yield Run(device, sources, idle, stall, True, int(rng.integers(2**32)))

@@ -61,7 +61,7 @@ class StreamRules(wiring.Component):
                 for number, wanted in zip(o.payload, np.moveaxis(by_beat, 2, 0), strict=True):
                     answer = Array(Array(row) for row in wanted.tolist())[place][out_beat]
                     m.d.comb += Assert(number == Mux((marked | marking) & (ahead == 0), answer, 0))
-                needs = [int(np.flatnonzero(used).max()) // lanes for used in by_beat.any(2).T]
+                needs = [int(uses.nonzero()[0].max()) // lanes for uses in by_beat.swapaxes(0, 1)]
                 offered = Array(needs)[out_beat] < beat + self.valid
                 m.d.comb += Assert((blocks > 0) | ((blocks == 0) & offered))
             self._soon(m, (blocks > 0) & ~o.valid)

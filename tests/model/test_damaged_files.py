@@ -84,6 +84,15 @@ def test_a_damaged_capture_opens_or_is_refused(layout, data):
         assert layout not in WITH_CHECKSUMS or np.array_equal(frames != 0, BITS)
 
 
+def test_a_mat_file_whose_numbers_have_no_known_type(tmp_path):
+    io.savemat(path := tmp_path / "c.mat", {"OUTPUT": BITS})
+    content = bytearray(path.read_bytes())
+    content[content.index(b"OUTPUT") + 8] = 200
+    path.write_bytes(content)
+    with pytest.raises(JotnetError, match="the array OUTPUT is damaged"):
+        read_capture(path)
+
+
 def add_zeros(path, name, shape, by_column=False, method=zipfile.ZIP_DEFLATED):
     with zipfile.ZipFile(path, "a", method) as archive, archive.open(name, "w") as member:
         header = {"descr": "|u1", "fortran_order": by_column, "shape": shape}

@@ -38,6 +38,7 @@ def test_a_float_model_stays_unquantized(tmp_path):
         (lambda d, a: a.update({"float/D": np.ones((2, 2))}), r"D has shape \(2, 2\)"),
         (lambda d, a: a["fixed/start.W/weights"].fill(9999), "start.W: .* does not fit s10"),
         (lambda d, a: a.update({"fixed/output.x/table": np.ones(3, int)}), "stage output.x"),
+        (lambda d, a: d["counts"]["format"].update(signed=None), "expected true or false"),
         (lambda d, a: d["stages"].pop(2), "lacks 'start.W'"),
         (lambda d, a: d["stages"][0].update(kind="novel"), "kind 'novel'"),
         (lambda d, a: d["stages"][1]["output"].update(name="x*/ y"), "not a valid name"),
