@@ -40,7 +40,7 @@ from .axi_rules import AnyFraming, WellFramed
 from .stream_rules import StreamRules
 
 _PATIENCE = 31  # cycles, within which whatever is due must come
-_FRAME = Frame(Grid(2, 2), height=1, width=3)
+_FRAME = Frame(Grid(2, 2), height=2, width=2)
 _PIXELS, _PATCHES = Wire("pixels", BIT), Wire("patches", BIT, 4, per_patch=True)
 _TASK = """
 [options]
