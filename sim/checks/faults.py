@@ -132,7 +132,7 @@ def never_stalls_input(component: Any) -> AbstractContextManager:
 
 @contextmanager
 def ignores_a_reader(fork: Any) -> Iterator[None]:
-    """A fork takes its second reader to be always ready."""
+    """A fork with no buffers takes its second reader to be always ready."""
     with patch.object(fork.o[1], "ready", Signal(init=1)):
         yield
 

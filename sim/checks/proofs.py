@@ -129,7 +129,8 @@ def _design(name: str, broken: bool) -> str:
             stack.enter_context(patch.object(outlet, "ceil_log2", lambda _: 1))
         rules, kind = make()
         if broken:
-            fault = faults.ignores_a_reader if kind is Fork else faults.never_stalls_input
+            unbuffered = kind is Fork and platform
+            fault = faults.ignores_a_reader if unbuffered else faults.never_stalls_input
             stack.enter_context(faults.tampering(kind, fault))
         return rtlil.convert(rules, platform=platform, emit_src=False)
 
