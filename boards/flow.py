@@ -57,11 +57,12 @@ def build(
     require_whole("the number of seeds", seeds, 1, 1000)
     require_choice("the router", router, toolchain.ROUTERS)
     board = find_board(target.board)
-    announce("1/5 estimating", progress)
     design, estimate = fitted(target)
     if not estimate.fits:
         raise JotnetError("; ".join(estimate.obstacles))
     folder, inputs = make_folder(output), toolchain.prepare(board, design)
+    blocks = f"{estimate.multipliers} multipliers and {estimate.block_rams} block RAMs"
+    announce(f"1/5 estimated to fit, with {blocks}", progress)
 
     tools = [metadata.version(f"yowasp-{tool}") for tool in ("yosys", f"nextpnr-{board.family}")]
     settings = [tools, recipe(board.family), board.chip, board.device, router]

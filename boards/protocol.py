@@ -18,7 +18,6 @@ CHECKSUM_BYTES = 4
 PACKET_OVERHEAD = HEADER.size + CHECKSUM_BYTES + 2
 
 DIGEST_BYTES = NAME_BYTES = 16
-NO_DIGEST = bytes(DIGEST_BYTES)
 
 IDENTITY = struct.Struct(f"<{NAME_BYTES}sIHHBHI")
 """The built model's name, the mask's checksum, width, height, flags, payload and window."""

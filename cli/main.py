@@ -5,9 +5,12 @@ import os
 import signal
 import sys
 import threading
+import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from importlib import metadata
+
+from amaranth.hdl import UnusedElaboratable
 
 from ..model import JotnetError
 from ..model.files.access import sparing_inputs
@@ -73,6 +76,8 @@ def main(argv: Sequence[str] | None = None) -> int:
         module.configure(command)
 
     arguments = parser.parse_args(argv)
+    # A design that is refused half-built would add a warning for each of its parts.
+    warnings.filterwarnings("ignore", category=UnusedElaboratable)
     try:
         with sparing_inputs(), _termination_as_interrupt():
             arguments.run(arguments)

@@ -1,6 +1,5 @@
 """Counting the multipliers and block RAMs of a design, without synthesis."""
 
-from collections import Counter
 from collections.abc import Iterator
 from typing import Any
 
@@ -25,14 +24,6 @@ def blocks_by_part(design: Any, platform: Any) -> Iterator[tuple[tuple[str, ...]
             yield from walk(child, (*path, name or ""))
 
     return walk(Fragment.get(design, platform), ())
-
-
-def count_blocks(design: Any, platform: Any) -> Counter[str]:
-    """The totals of ``multipliers`` and ``block_rams``."""
-    totals = Counter[str]()
-    for _, kind, count in blocks_by_part(design, platform):
-        totals[kind] += count
-    return totals
 
 
 def _inferred_blocks(memory: Any, platform: Any) -> int:

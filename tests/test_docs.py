@@ -1,3 +1,4 @@
+import gc
 import importlib
 import re
 from collections import defaultdict
@@ -9,13 +10,13 @@ ROOT = Path(__file__).parents[1]
 PAGES = sorted([*ROOT.glob("*.md"), *ROOT.glob("docs/*.md")])
 
 
-@pytest.mark.filterwarnings("ignore::amaranth.hdl.UnusedElaboratable")
 @pytest.mark.parametrize("page", ["api.md", "architecture.md"])
 def test_the_examples_run(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     examples = re.findall(r"```python\n(.*?)```", (ROOT / "docs" / page).read_text(), re.S)
     assert examples
     exec("\n".join(examples), {})
+    gc.collect()  # an example's Core is never elaborated, and would warn at exit
 
 
 def test_the_api_page_lists_exactly_the_public_names():

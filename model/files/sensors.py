@@ -1,6 +1,7 @@
 """A sensor as a short TOML file."""
 
 import codecs
+import re
 import tomllib
 from pathlib import Path
 from typing import Any
@@ -40,5 +41,8 @@ def load_sensor(source: PathLike) -> Sensor:
 def _text(raw: bytes) -> str:
     """Windows editors add a byte-order mark, and pasting from a page brings no-break spaces."""
     wide = raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
-    text = raw.decode("utf-16" if wide else "utf-8-sig", "replace")
-    return "\n".join(text.replace("\N{NO-BREAK SPACE}", " ").splitlines())
+    try:
+        text = raw.decode("utf-16" if wide else "utf-8-sig")
+    except UnicodeDecodeError:  # a legacy code page, which only comments can tell from another
+        text = raw.decode("latin1")
+    return re.sub(r"\r\n?", "\n", text.replace("\N{NO-BREAK SPACE}", " "))

@@ -25,6 +25,7 @@ from ...hw.parts.streams import lanes_of
 from ...hw.planning import Plan
 from ...hw.stages import component_for
 from ...hw.stages.base import Parallelism
+from ...hw.stages.lookup import Lookup
 from ...model.fixed import stages
 from ...model.fixed.datapath import Datapath
 from ...model.fixed.shell import BIT
@@ -102,7 +103,7 @@ _PARTS: dict[str, Callable[[], tuple[wiring.Component, type]]] = {
 _AXI: dict[str, Callable[[], tuple[wiring.Component, type]]] = {
     "outlet": lambda: _moving(Regroup(BIT, 1, 1), [0]),
     "axi": lambda: (_moving(WellFramed(_passing()), [0])[0], AxiCore),
-    "axi-framing": lambda: (AnyFraming(_passing()), AxiCore),
+    "axi-framing": lambda: (AnyFraming(_passing()), Lookup),
 }
 PROOFS: dict[str, tuple[Callable, Any]] = {
     **{name: (make, None) for name, make in (_PARTS | _AXI).items()},

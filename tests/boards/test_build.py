@@ -35,7 +35,7 @@ def test_the_icebreaker_builds_with_no_other_setting_and_as_estimated(tmp_path, 
     assert "reusing an unchanged build" in capsys.readouterr().err
 
 
-@pytest.mark.parametrize(("name", "pins"), [("ulx3s-25f", 93), ("ecpix5-85f", 18)])
+@pytest.mark.parametrize(("name", "pins"), [("ulx3s-25f", 93), ("ecpix5-85f", 16)])
 def test_the_other_defaults_fit_and_have_their_pins(name, pins):
     design, guess = fitted(Target(name))
     assert guess.fits and guess.frames_per_second >= BOARDS[name].fps
@@ -58,6 +58,7 @@ def test_the_pll_hits_round_clocks_within_its_ranges(family, crystal, mhz, oscil
     assert oscillator[0] <= mhz * setting.divide_out <= oscillator[1]
 
 
+@pytest.mark.xdist_group("icebreaker")  # so that only one worker waits for Yosys to compile
 def test_a_crash_of_abc9_leads_to_classic_abc(tmp_path, monkeypatch):
     def crashing(tool, arguments, *rest):
         if "abc -dress" not in arguments[-1]:

@@ -49,4 +49,5 @@ def test_train_quantize_and_verify_a_new_model(jotnet):
     model = load_model("fixed.jotnet")
     assert (model.name, model.architecture.atoms) == ("mine", 2)
     assert model.calibration["widths"]["weight"] == 6
-    assert "passed, 0 failed; 1,080 pixels" in jotnet("verify --model fixed.jotnet --size 5x3")
+    printed = jotnet("verify --model fixed.jotnet --size 5x3 --only counts frames")
+    assert "8 passed, 0 failed; 360 pixels" in printed

@@ -9,7 +9,9 @@ from small_models import SMALLEST, SPAD, fixed_model
 
 from jotnet.hw.stages.shrink import Shrink
 from jotnet.model import save_model
+from jotnet.model.files.access import make_folder
 from jotnet.sim.checks import benches
+from jotnet.sim.tools.verilator import cache_folder
 
 
 def test_a_failure_is_located_written_as_junit_and_replayed(jotnet, lowlight, monkeypatch):
@@ -37,6 +39,7 @@ def test_a_failure_is_located_written_as_junit_and_replayed(jotnet, lowlight, mo
 def test_coverage_and_large_frames_with_spaces_in_every_path(jotnet, monkeypatch):
     (scratch := Path("temporary files").absolute()).mkdir()
     monkeypatch.setattr(tempfile, "tempdir", str(scratch))
+    Path("my cache").symlink_to(make_folder(cache_folder()))
     monkeypatch.setenv("JOTNET_CACHE", "my cache")
     monkeypatch.setattr(benches, "_LARGE_FRAME_CYCLES", 2000)
     save_model("a model", fixed_model(SMALLEST, SPAD))

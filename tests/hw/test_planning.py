@@ -4,7 +4,7 @@ import pytest
 
 from jotnet.hw import Core, plan
 from jotnet.hw.parts.ecp5 import Ecp5
-from jotnet.hw.resources import count_blocks
+from jotnet.hw.resources import blocks_by_part
 from jotnet.model import JotnetError
 
 VGA, HD = {"width": 640, "height": 480}, {"width": 1920, "height": 1080}
@@ -13,7 +13,8 @@ VGA, HD = {"width": 640, "height": 480}, {"width": 1920, "height": 1080}
 @pytest.mark.parametrize(("fps", "multipliers"), [(5, 4), (30, 16), (60, 32), (300, 128)])
 def test_the_fewest_multipliers_that_reach_the_rate(lowlight, fps, multipliers):
     core = plan(lowlight, **VGA, fps=fps)
-    assert core.multipliers == multipliers == count_blocks(Core(core), Ecp5())["multipliers"]
+    built = sum(n for _, kind, n in blocks_by_part(Core(core), Ecp5()) if kind == "multipliers")
+    assert core.multipliers == multipliers == built
     assert core.cycles_per_frame * fps < 100e6
 
 

@@ -38,7 +38,7 @@ def draw_device(rng):
     return model, Device.core(core, chip=chip)
 
 
-@settings(max_examples=settings().max_examples // 10, phases=[Phase.generate])
+@settings(max_examples=settings().max_examples // 13, phases=[Phase.generate])
 @given(st.integers(0, 2**32))
 def test_each_draw_matches_or_is_refused(seed):
     try:

@@ -26,10 +26,13 @@ def test_frames_follow_at_the_planned_rate_and_pauses_slow_them(lowlight):
     steady = run_core(core, counts)
     assert steady.cycles_per_pixel * 131 * 30 == pytest.approx(core.cycles_per_frame, rel=0.005)
 
-    device = Device.core(core)
-    runs = [Run(device, {"counts": counts}, **{pause: True}) for pause in ("idle", "stall")]
-    for recordings in simulate_runs(runs):
-        assert recordings["output.x"].frame_ends[-1] > 1.05 * steady.frame_ends[-1]
+    # Line buffers hide all but the longest pauses from so slow a core. A table has none.
+    table, frame = core.datapath.stages[-1], np.zeros((1, 30, 131, 1), int)
+    device = Device(table.name, core, (table,))
+    paces = {}, {"idle": True}, {"stall": True}
+    runs = [Run(device, {table.inputs[0].name: frame}, **pace) for pace in paces]
+    unpaused, *paused = (one[table.name].frame_ends[-1] for one in simulate_runs(runs))
+    assert min(paused) > 1.05 * unpaused
 
 
 def test_a_missing_compiler_is_named(lowlight, monkeypatch, tmp_path):

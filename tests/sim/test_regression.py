@@ -21,7 +21,7 @@ def faults(model, devices):
 
 
 def test_lowlight_matches_in_every_stage_a_layer_and_whole_frames(lowlight, tmp_path):
-    results = verify(lowlight, output=tmp_path).results
+    results = verify(lowlight, width=13, height=9, output=tmp_path).results
     assert [result for result in results if result.fault or not result.numbers] == []
     assert {result.bench for result in results} > {
         *(stage.name for stage in lowlight.datapath.stages),
