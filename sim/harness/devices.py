@@ -97,7 +97,10 @@ class _Devices(wiring.Component):
             m.submodules[f"{device.name.replace('.', '_')}_{index}"] = rig = Module()
             rig.domains.sync = domain = ClockDomain(local=True)
             rig.d.comb += domain.clk.eq(self.clock & (self.select == index))
-            rig.d.comb += domain.rst.eq(self.reset)
+            # Verilator evaluates all logic that cocotb's signals reach at every step, also in
+            # devices that stand still. A register cuts the reset off from that.
+            rig.d.sync += (reset := Signal(reset_less=True)).eq(self.reset)
+            rig.d.comb += domain.rst.eq(reset)
             received = _attach(rig, device, self.netlists)
             with m.If(self.select == index):
                 m.d.comb += self.received.eq(received)

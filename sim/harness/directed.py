@@ -8,6 +8,8 @@ from ...hw.planning import Plan
 from ...model.fixed import stages
 from ...model.fixed.formats import Format
 
+_MATVEC_CYCLES = 40_000
+
 Rng = np.random.Generator
 
 
@@ -52,7 +54,14 @@ def _worst_vectors(stage: stages.MatVec, plan: Plan, rng: Rng) -> list[np.ndarra
     places = rng.integers(columns, size=(len(lone), 1)) == np.arange(columns)
     partway = (worst * rng.random((len(worst), 1))).astype(np.int64)
     small = _any_size(format, (64, columns), rng)
-    return [np.vstack([worst, partway, lone[:, None] * places, small])]
+    vectors = np.vstack([worst, partway, lone[:, None] * places, small])
+    most = max(_MATVEC_CYCLES * plan.stages[stage.name].multipliers // stage.weights.size, 8)
+    if len(vectors) <= most:
+        return [vectors]
+    # A large matrix gets a sample, and the two vectors that come nearest to the rails.
+    sums = vectors @ stage.weights.T
+    ends = [sums.max(axis=1).argmax(), sums.min(axis=1).argmin()]
+    return [vectors[[*ends, *rng.choice(len(vectors), most, replace=False)]]]
 
 
 @aimed_at.register
