@@ -1,6 +1,7 @@
 """Streaming frames through simulated devices, and collecting what comes out."""
 
 import json
+import math
 import os
 import shutil
 import subprocess
@@ -15,6 +16,7 @@ import find_libpython
 import numpy as np
 from cocotb_tools import config as cocotb_config
 
+from ...hw.stages.base import one_patch
 from ...model.files.access import writing, writing_folder
 from ...model.fixed.wires import Wire
 from ...model.support.errors import JotnetError
@@ -106,6 +108,9 @@ def simulate_runs(
 def _settings(run: Run) -> dict[str, int]:
     # Pauses can outlast the latency, so that every buffer both fills and drains.
     latency = run.device.latency
+    # Inner stages may still be at the part of the last patch that lies outside the picture.
+    plan = run.device.plan
+    patch_cycles = math.ceil(one_patch(plan.frame) * plan.row_cycles)
     pause_bits = min(latency.bit_length() + 1, _LONGEST_PAUSE_BITS)
     return {
         "seed": run.seed % 2**32,
@@ -114,7 +119,7 @@ def _settings(run: Run) -> dict[str, int]:
         "watch": int(run.watch),
         "expected": run.frames * run.device.beats(run.device.output),
         "patience": 10_000 + 100 * latency,
-        "linger": min(latency, 1000),
+        "linger": min(latency, 1000) + patch_cycles,
     }
 
 
