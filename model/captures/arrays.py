@@ -13,14 +13,18 @@ import numpy as np
 
 from ..files.matlab import CLASS_BYTES, list_arrays, load_array
 from ..files.npy import NotNumbers, check_header
-from ..files.unpacking import require_deflated, require_plausible
+from ..files.unpacking import (
+    CAPTURE_ALLOWANCE,
+    require_deflatable,
+    require_deflated,
+    require_plausible,
+)
 from ..support.errors import JotnetError
 from .layout import Layout
 from .stacks import Stack, one_channel, time_first, unpacked
 
 VISIONSIM_FILES = ("frames.npy", "transforms.json")
 _MOST_BYTES_AT_ONCE = 2**31  # for layouts that can only be read whole
-_ALLOWANCE = 2**27  # bytes that any file may unpack to
 
 
 def open_npy(path: Path, layout: Layout) -> Stack:
@@ -79,7 +83,7 @@ def _read_whole(
             f"its array {shape} can only be read whole, and {size:,} bytes is too much; "
             "save it in parts, or as HDF5"
         )
-    require_plausible(size, path.stat().st_size, ratio=300, allowance=_ALLOWANCE)
+    require_plausible(size, path.stat().st_size, ratio=300, allowance=CAPTURE_ALLOWANCE)
     return cache(load)
 
 
@@ -95,9 +99,9 @@ def open_npz(path: Path, layout: Layout) -> Stack:
     name = _choose({name: header[0] for name, header in headers.items()}, layout.dataset)
     shape, by_column, dtype, start = headers[name]
     member = archive.open(f"{name}.npy")
-    if math.prod(shape) * dtype.itemsize <= _ALLOWANCE:
+    if math.prod(shape) * dtype.itemsize <= CAPTURE_ALLOWANCE:
         # The checksum comes at the end, which a range of frames would not reach.
-        while member.read(2**20) and member.tell() <= 2 * _ALLOWANCE:
+        while member.read(2**20) and member.tell() <= 2 * CAPTURE_ALLOWANCE:
             pass
         member.seek(0)
     if by_column or len(shape) == 2:
@@ -129,10 +133,9 @@ def open_hdf5(path: Path, layout: Layout, matlab: bool = False) -> Stack:
 
     file.visititems(note)
     dataset = file[_choose(shapes, layout.dataset)]
-    # What was never written reads as zeros. Deflate alone gains no more than 1,032 times.
-    require_plausible(dataset.nbytes, path.stat().st_size, ratio=2000, allowance=_ALLOWANCE)
+    require_deflatable(dataset.nbytes, path.stat().st_size)  # what was never written reads as zeros
     chunk = math.prod(dataset.chunks or ()) * dataset.dtype.itemsize
-    require_plausible(chunk, path.stat().st_size, ratio=300, allowance=_ALLOWANCE)
+    require_plausible(chunk, path.stat().st_size, ratio=300, allowance=CAPTURE_ALLOWANCE)
     stack = time_first(dataset.shape, dataset.__getitem__)
     if matlab and len(stack.shape) == 3:  # (H, W, T) there, and all axes reversed here
         stack = stack.mapped(stack.shape[:0:-1], lambda frames: frames.swapaxes(1, 2))

@@ -10,7 +10,8 @@ import numpy as np
 import tifffile
 from PIL import Image
 
-from ..files.unpacking import require_plausible
+from ..files.tiff import page_pixels
+from ..files.unpacking import require_deflatable
 from ..support.errors import JotnetError
 from .layout import Layout
 from .stacks import Stack, one_channel
@@ -36,7 +37,7 @@ def open_tiff(path: Path, layout: Layout) -> Stack:
     with _complaints_raised():
         file = tifffile.TiffFile(path)
         pages, first = len(file.pages), file.pages.first
-    require_plausible(first.nbytes, path.stat().st_size, ratio=2000, allowance=2**27)
+    require_deflatable(pages * first.nbytes, path.stat().st_size)
     # tifffile saves three or four frames as the colour planes of one page.
     planes = first.shape[0] if first.axes == "SYX" else 1
     frame = first.shape[1:] if first.axes == "SYX" else first.shape
@@ -45,11 +46,11 @@ def open_tiff(path: Path, layout: Layout) -> Stack:
         declared = int(np.prod(note["shape"]) // np.prod(frame))
 
     def read_pages(start: int, stop: int) -> np.ndarray:
-        wanted = range(start // planes, -(-stop // planes))
-        arrays = [file.pages[index].asarray() for index in wanted]
-        if odd := [array.shape for array in arrays if array.shape != first.shape]:
+        wanted = [file.pages[index] for index in range(start // planes, -(-stop // planes))]
+        if odd := [page.shape for page in wanted if page.shape != first.shape]:
             raise JotnetError(f"its pages differ in shape: {first.shape} and {odd[0]}")
-        return np.stack(arrays).reshape(-1, *frame)[start % planes :][: stop - start]
+        frames = np.stack(list(map(page_pixels, wanted))).reshape(-1, *frame)
+        return frames[start % planes :][: stop - start]
 
     def read_contiguous(start: int, stop: int) -> np.ndarray:
         return np.array(tifffile.memmap(path, mode="r").reshape(-1, *frame)[start:stop])

@@ -99,7 +99,7 @@ def _open_file(path: Path, layout: Layout) -> Stack:
     ):
         raise JotnetError(f"--format {layout.format} does not describe a {path.suffix} file")
     stack = reader(path, layout)
-    if len(stack.shape) != 3 or 0 in stack.shape:
+    if len(stack.shape) != 3 or min(stack.shape) < 1:
         raise JotnetError(
             f"it has shape {stack.shape}; expected (frames, height, width), not empty"
         )

@@ -4,6 +4,7 @@ import math
 import struct
 import zlib
 from collections.abc import Iterator
+from io import BytesIO
 from pathlib import Path
 
 import numpy as np
@@ -24,16 +25,24 @@ def list_arrays(path: Path) -> dict[str, tuple[tuple[int, ...], str]]:
     """Each variable's shape and class."""
     from scipy import io
 
-    return {name: (shape, kind) for name, shape, kind in io.whosmat(path)}
+    return {name: (shape, kind) for name, shape, kind in io.whosmat(_checked(path))}
 
 
 def load_array(path: Path, name: str) -> np.ndarray:
     from scipy import io
 
-    if io.matlab.matfile_version(path)[0] == 1:
-        for order, head in _heads(path):
-            _check(name, order, head)
-    return io.loadmat(path, variable_names=[name])[name]
+    return io.loadmat(_checked(path, name), variable_names=[name])[name]
+
+
+def _checked(path: Path, name: str | None = None) -> Path | BytesIO:
+    """What SciPy can safely list, and load the array ``name`` from."""
+    from scipy import io
+
+    if io.matlab.matfile_version(path)[0] == 0:
+        return BytesIO(path.read_bytes())  # which sets no memory aside for a read beyond its end
+    for order, head in _heads(path):
+        _check(name, order, head)
+    return path
 
 
 def _heads(path: Path) -> Iterator[tuple[str, bytes]]:
@@ -49,17 +58,18 @@ def _heads(path: Path) -> Iterator[tuple[str, bytes]]:
             file.seek(start + size)
 
 
-def _check(name: str, order: str, head: bytes) -> None:
+def _check(name: str | None, order: str, head: bytes) -> None:
     (flags,), parts = struct.unpack_from(f"{order}I", head, 8), _parts(order, head[16:])
-    (_, _, sides), (_, _, found) = next(parts), next(parts)
+    (_, sides_size, sides), (_, name_size, found) = next(parts), next(parts)
+    if (sides_size, name_size) != (len(sides), len(found)):
+        raise JotnetError("the heading of one of its arrays is damaged")
     if found.decode("latin1") != name:
         return
     if flags & _COMPLEX or flags & 0xFF not in _DENSE_CLASSES:
         raise JotnetError(f"the array {name} is not a dense array of real numbers")
     kind, size, _ = next(parts)
-    if kind not in _NUMBER_TYPES or size > 8 * math.prod(
-        np.frombuffer(sides, f"{order}i4").tolist()
-    ):
+    numbers = math.prod(np.frombuffer(sides, f"{order}i4").tolist())
+    if kind not in _NUMBER_TYPES or size > 8 * numbers:
         raise JotnetError(f"the array {name} is damaged")
 
 

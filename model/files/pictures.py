@@ -12,6 +12,7 @@ from ..support.errors import JotnetError
 from .access import PathLike, check_output, reading, writing
 from .hdr import HDR_SUFFIXES, read_hdr, write_hdr
 from .npy import map_npy
+from .tiff import page_pixels
 
 OUTPUT_SUFFIXES = (".npy", ".png", ".tif", ".tiff", *HDR_SUFFIXES)
 _INPUT_SUFFIXES = (*OUTPUT_SUFFIXES, ".jpg", ".jpeg", ".bmp", ".pgm", ".ppm", ".webp")
@@ -63,7 +64,7 @@ def _deep_colour(source: Path, image: Image.Image) -> np.ndarray | None:
     if image.format == "TIFF" and 16 in image.getexif().get(_BITS_TAG, ()):
         with tifffile.TiffFile(source) as file:
             page = file.pages.first
-            pixels = np.moveaxis(page.asarray(), page.axes.index("S"), -1)
+            pixels = np.moveaxis(page_pixels(page), page.axes.index("S"), -1)
     elif image.format == "PNG" and (raw := source.read_bytes())[_PNG_DEPTH_BYTE] == 16:
         import imagecodecs
 

@@ -4,6 +4,9 @@ import zipfile
 
 from ..support.errors import JotnetError
 
+CAPTURE_ALLOWANCE = 2**27
+"""Bytes that a capture or a picture of any size may unpack to."""
+
 
 def require_plausible(unpacked: int, stored: int, *, ratio: int, allowance: int) -> None:
     """Refuse more than ``ratio`` times what is stored, beyond an ``allowance`` of bytes."""
@@ -12,6 +15,11 @@ def require_plausible(unpacked: int, stored: int, *, ratio: int, allowance: int)
             f"its {stored:,} bytes would unpack to {unpacked:,}, which is more than jotnet takes "
             f"from so small a file; if it is sound, save it uncompressed"
         )
+
+
+def require_deflatable(unpacked: int, stored: int) -> None:
+    """Deflate gains no more than 1,032 times, so a far larger claim is damage."""
+    require_plausible(unpacked, stored, ratio=2000, allowance=CAPTURE_ALLOWANCE)
 
 
 def require_deflated(archive: zipfile.ZipFile) -> None:

@@ -1,7 +1,9 @@
 """Damaged and hostile files open rightly, or get a clear error."""
 
 import json
+import re
 import tempfile
+import tracemalloc
 import zipfile
 from contextlib import suppress
 from pathlib import Path
@@ -10,9 +12,11 @@ import h5py
 import layouts
 import numpy as np
 import pytest
+import tifffile
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.lib import format as npy_format
+from PIL import Image
 from scipy import io
 from small_models import capture
 
@@ -91,6 +95,69 @@ def test_a_mat_file_whose_numbers_have_no_known_type(tmp_path):
     path.write_bytes(content)
     with pytest.raises(JotnetError, match="the array OUTPUT is damaged"):
         read_capture(path)
+
+
+def refusal_in_bounded_memory(path):
+    tracemalloc.start()
+    try:
+        with pytest.raises(JotnetError) as refusal:
+            read_capture(path)
+        assert tracemalloc.get_traced_memory()[1] < 2**24
+    finally:
+        tracemalloc.stop()
+    return str(refusal.value)
+
+
+@pytest.mark.parametrize(
+    ("before", "offset", "new", "message"),
+    [
+        (b"MATLAB", 0, b"\0", "cannot read the capture"),
+        (b"OUTPUT", -4, b"\xff\xff\xff\x7f", "heading of one of its arrays"),
+        (b"OUTPUT", -16, b"\xfe\xff\xff\xff", r"shape \(-2, 4, 6\)"),
+    ],
+)
+def test_a_mat_file_with_a_wrong_length(before, offset, new, message, tmp_path):
+    io.savemat(path := tmp_path / "c.mat", {"OUTPUT": BITS})
+    content = path.read_bytes()
+    start = content.index(before) + offset
+    path.write_bytes(content[:start] + new + content[start + len(new) :])
+    assert re.search(message, refusal_in_bounded_memory(path))
+
+
+@pytest.mark.parametrize(
+    ("tag", "message"),
+    [
+        ("ImageLength", "pages differ in shape"),
+        ("TileByteCounts", "runs past the file's end"),
+        ("TileLength", "would unpack to"),
+    ],
+)
+def test_a_later_tiff_page_with_a_wrong_length(tag, message, tmp_path):
+    tifffile.imwrite(path := tmp_path / "c.tif", BITS[:2], tile=(16, 16), compression="zlib")
+    with tifffile.TiffFile(path, mode="r+") as file:
+        file.pages[1].tags[tag].overwrite(2**26, dtype="I")
+    assert message in refusal_in_bounded_memory(path)
+
+
+@pytest.mark.parametrize("writer", ["tifffile", "pillow"])
+def test_long_lzw_strips_open_and_a_code_that_names_nothing_is_refused(writer, tmp_path):
+    frame, path = (
+        np.random.default_rng(0).integers(256, size=(99, 200), dtype="u1"),
+        tmp_path / "c.tif",
+    )
+    if writer == "pillow":
+        Image.fromarray(frame).save(path, compression="tiff_lzw")
+    else:
+        tifffile.imwrite(path, frame, compression="lzw")
+    assert np.array_equal(read_capture(path)[0], frame)
+
+    with tifffile.TiffFile(path) as file:
+        start, sound = file.pages.first.dataoffsets[0], path.read_bytes()
+    clear, byte, unknown = (f"{code:09b}" for code in (256, 7, 509))
+    for codes in (clear + unknown, clear + byte * 254 + "0" + clear + unknown):
+        new = np.packbits(list(map(int, codes + byte * 2))).tobytes()
+        path.write_bytes(sound[:start] + new + sound[start + len(new) :])
+        assert "compressed data of page 0 is damaged" in refusal_in_bounded_memory(path)
 
 
 def add_zeros(path, name, shape, by_column=False, method=zipfile.ZIP_DEFLATED):
