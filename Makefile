@@ -32,6 +32,7 @@ bitstream: .venv/.installed
 
 benchmark: .venv/.installed
 	$(BIN)/python tests/benchmarks/streaming.py
+	$(BIN)/python tests/benchmarks/damage.py
 
 # The shipped models. HDR_PICTURES is a folder of 1024x512 panoramas, whose poles are left out.
 PANORAMAS = --pictures '$(or $(HDR_PICTURES),$(error set HDR_PICTURES to a folder))' --rows 96-415

@@ -4,11 +4,11 @@ import math
 from collections import Counter, defaultdict
 from dataclasses import dataclass, replace
 
-from ..hw.parts.ecp5 import Ecp5
-from ..hw.parts.ice40 import Ice40
+from ..hw.parts.chips import PLATFORMS
 from ..hw.planning import Plan, TooSlow
 from ..hw.resources import blocks_by_part
 from ..model.fixed.stages import MatVec
+from ..model.support.errors import JotnetError
 from .catalog import Board, find_board
 from .design import Design
 from .target import Target
@@ -88,6 +88,14 @@ def fitted(target: Target) -> tuple[Design, Estimate]:
     )
 
 
+def fitting(target: Target) -> tuple[Design, Estimate]:
+    """The same, for work that cannot go on unless it fits."""
+    design, estimate = fitted(target)
+    if not estimate.fits:
+        raise JotnetError("; ".join(estimate.obstacles))
+    return design, estimate
+
+
 def stage_in(plan: Plan, path: list[str] | tuple[str, ...]) -> str:
     """The stage that a path of submodules leads into, or ``LINKS``."""
     names = {name.replace(".", "_"): name for name in (*plan.stages, plan.datapath.source.name)}
@@ -104,8 +112,7 @@ def multiplier_use(plan: Plan, cycles_per_frame: float) -> float:
 
 def _blocks(board: Board, design: Design) -> dict[str, Counter[str]]:
     blocks: dict[str, Counter[str]] = defaultdict(Counter)
-    platform = Ice40() if board.family == "ice40" else Ecp5()
-    for path, kind, count in blocks_by_part(board.system(design), platform):
+    for path, kind, count in blocks_by_part(board.system(design), PLATFORMS[board.family]):
         blocks[_DEMO if "demo" in path else stage_in(design.plan, path)][kind] += count
     return blocks
 

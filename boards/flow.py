@@ -10,20 +10,20 @@ from typing import Any
 
 import numpy as np
 
+from ..hw.tools.synthesis import recipe, synthesize
+from ..hw.tools.yowasp import Stalled
 from ..model.engines import from_counts
 from ..model.files.access import PathLike, make_folder, writing, writing_folder
+from ..model.studies.samples import photograph_counts
+from ..model.support.cache import cache_folder
 from ..model.support.errors import JotnetError, require_choice, require_whole
 from ..model.support.progress import announce
 from ..model.support.seeds import seeded
 from ..sim.engine import run_core
-from ..sim.harness.stimuli import photograph_counts
-from ..sim.tools.synthesis import recipe, synthesize
-from ..sim.tools.verilator import cache_folder
-from ..sim.tools.yowasp import Stalled
 from . import timing, toolchain
 from .catalog import Board, find_board
 from .design import Design
-from .estimation import Estimate, fitted, multiplier_use
+from .estimation import Estimate, fitting, multiplier_use
 from .identity import digest
 from .target import Target
 
@@ -57,9 +57,7 @@ def build(
     require_whole("the number of seeds", seeds, 1, 1000)
     require_choice("the router", router, toolchain.ROUTERS)
     board = find_board(target.board)
-    design, estimate = fitted(target)
-    if not estimate.fits:
-        raise JotnetError("; ".join(estimate.obstacles))
+    design, estimate = fitting(target)
     folder, inputs = make_folder(output), toolchain.prepare(board, design)
     blocks = f"{estimate.multipliers} multipliers and {estimate.block_rams} block RAMs"
     announce(f"1/5 estimated to fit, with {blocks}", progress)

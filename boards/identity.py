@@ -11,7 +11,8 @@ import numpy as np
 
 from ..hw.parts.tables import shape_for
 from ..hw.planning import Plan
-from ..model.fixed.stages import Gradient, MatVec, Stage, arrays_of, describe
+from ..model.fixed.records import arrays_of, describe
+from ..model.fixed.stages import Gradient, MatVec, Stage
 from ..model.model import Model
 from .protocol import DIGEST_BYTES
 

@@ -10,6 +10,7 @@ from ..model.bad_pixels import pixel_mask
 from ..model.files.models import load_model
 from ..model.model import Model
 from ..model.support.errors import JotnetError
+from ..model.support.scalars import make_plain
 from .catalog import DEFAULT_BOARD, find_board
 from .design import Design
 from .tops.pll import PllSetting
@@ -32,6 +33,9 @@ class Target:
     planes: bool | None = None
     bad_pixels: np.ndarray | None = None
     loadable: bool = False
+
+    def __post_init__(self) -> None:
+        make_plain(self)
 
     @property
     def rate(self) -> float:
@@ -56,7 +60,7 @@ class Target:
             planes=takes_planes(model, self.planes),
             bad_pixels=self.bad_pixels,
         )
-        if board.family == "ice40" and (wide := core.too_wide_for(ice40.MULTIPLIER_BITS)):
+        if board.family == "ice40" and (wide := core.too_wide_for_ice40()):
             raise JotnetError(
                 f"{wide}, and this chip's multipliers take {ice40.MULTIPLIER_BITS}; "
                 f"quantize {model.name} to narrower widths"

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from amaranth.build.run import BuildPlan
 
-from ..sim.tools.yowasp import run_tool
+from ..hw.tools.yowasp import run_tool
 from .catalog import Board
 from .design import Design
 

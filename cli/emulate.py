@@ -1,9 +1,7 @@
 """Serve a board's gateware on a pseudo-terminal, in Verilator. Frames are 64x48 by default."""
 
 import argparse
-import signal
 import sys
-import threading
 from contextlib import suppress
 
 from ..boards import emulate
@@ -22,7 +20,5 @@ def run(arguments: argparse.Namespace) -> None:
             file=sys.stderr,
         )
 
-    stop = threading.Event()
-    signal.signal(signal.SIGTERM, lambda *_: stop.set())
     with suppress(KeyboardInterrupt):
-        emulate(targets.target(arguments), ready, stop=stop, progress=True)
+        emulate(targets.target(arguments), ready, progress=True)

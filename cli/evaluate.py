@@ -28,11 +28,12 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> None:
-    path = arguments.output and check_output(arguments.output, (".csv", ".json"), arguments.model)
+    pictures, model = read_pictures(arguments.folder, arguments.rows), load_model(arguments.model)
+    path = arguments.output and check_output(arguments.output, (".csv", ".json"))
     methods = arguments.methods.split(",") if arguments.methods else None
     scores = evaluate(
-        read_pictures(arguments.folder, arguments.rows),
-        load_model(arguments.model),
+        pictures,
+        model,
         methods=installed(SCORED_METHODS) if methods == ["all"] else methods,
         solver=options.solver(arguments),
         peak=arguments.peak,

@@ -4,7 +4,6 @@ import argparse
 
 from ..model import import_weights, load_sensor, save_model
 from ..model.exchange.importing import ORDERS
-from ..model.files.access import check_output
 from . import options
 
 
@@ -21,7 +20,6 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> None:
-    check_output(arguments.output, (), arguments.weights, arguments.sensor)
     settings = {name: getattr(arguments, name) for name in ("layers", "rho_scale", "order", "name")}
     model = import_weights(arguments.weights, sensor=load_sensor(arguments.sensor), **settings)
     save_model(arguments.output, model)

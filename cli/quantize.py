@@ -3,6 +3,7 @@
 import argparse
 import re
 from dataclasses import replace
+from pathlib import Path
 
 from ..model import JotnetError, Model, Widths, load_model, quantize, save_model, sweep_widths
 from ..model.files.access import check_output
@@ -66,8 +67,11 @@ def run(arguments: argparse.Namespace) -> None:
         raise JotnetError("the plot and the model need different names")
     settings = {"widths": widths, "fine_tune": arguments.fine_tune, "seed": arguments.seed}
     model = replace(model, name=arguments.name or model.name)
-    model = quantize(model, pictures, **settings, like=like, progress=True)
+    checkpoint = Path(f"{target}.checkpoint")
+    model = quantize(model, pictures, **settings, like=like, checkpoint=checkpoint, progress=True)
     save_model(target, model)
+    if arguments.fine_tune:
+        checkpoint.unlink(missing_ok=True)
     plot_ranges(plot, model)
     _report(model)
     print(f"wrote {target} and {plot}")

@@ -6,7 +6,6 @@ from contextlib import nullcontext
 
 from ..model import JotnetError, Layout, load_model
 from ..model.captures.layout import FORMATS
-from ..model.files.access import refuse_overwriting
 from ..model.files.models import DEFAULT_MODEL
 from ..model.solvers.methods import METHODS
 from ..sim import reconstruct_file
@@ -51,9 +50,6 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> None:
-    refuse_overwriting(
-        arguments.output, arguments.model, arguments.dictionary, arguments.bad_pixels
-    )
     size = arguments.frame_size and (arguments.frame_size["height"], arguments.frame_size["width"])
     names = ("frames", "method", "rotate", "white", "video_fps", "scheduler")
     if (arguments.engine == "board") != bool(arguments.port):

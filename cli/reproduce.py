@@ -28,12 +28,12 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> None:
-    plot = Path(arguments.output, f"{arguments.experiment}.png")
-    refuse_overwriting(plot, arguments.picture)
+    picture = read_picture(arguments.picture) if arguments.picture else None
+    refuse_overwriting(plot := Path(arguments.output, f"{arguments.experiment}.png"))
     findings = reproduce(
         arguments.experiment,
         arguments.output,
-        picture=read_picture(arguments.picture) if arguments.picture else None,
+        picture=picture,
         crop=arguments.crop,
         frames=arguments.frames,
         bm3d=not arguments.no_bm3d,

@@ -17,11 +17,9 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> None:
-    check_output(arguments.output, CAPTURE_SUFFIXES, arguments.image, arguments.model)
-    model = load_model(arguments.model)
-    capture = simulate(
-        read_picture(arguments.image), model, peak=arguments.peak, seed=arguments.seed
-    )
+    model, picture = load_model(arguments.model), read_picture(arguments.image)
+    check_output(arguments.output, CAPTURE_SUFFIXES)
+    capture = simulate(picture, model, peak=arguments.peak, seed=arguments.seed)
     write_capture(arguments.output, capture)
     frames, height, width = capture.shape
     print(f"wrote {arguments.output}: {frames} frames of {width}x{height} jots")

@@ -9,8 +9,9 @@ from ..model import load_model
 from . import options
 
 
-def add_target(parser: argparse.ArgumentParser, board: str = DEFAULT_BOARD) -> None:
-    parser.add_argument("--board", choices=BOARDS, default=board, help="default: %(default)s")
+def add_target(parser: argparse.ArgumentParser) -> None:
+    text = "default: %(default)s"
+    parser.add_argument("--board", choices=BOARDS, default=DEFAULT_BOARD, help=text)
     group = parser.add_argument_group("each board has defaults that fit it")
     group.add_argument("--model", metavar="M", help="a shipped model's name or a model file")
     group.add_argument("--size", type=options.size, metavar="WxH", help="the picture's size")

@@ -14,6 +14,8 @@ from ..model.fixed.stages import MatVec, Stage
 from ..model.fixed.wires import Frame, Wire
 from ..model.model import Model
 from ..model.support.errors import JotnetError, require_number, require_whole
+from .parts import ice40
+from .parts.streams import shape_of
 from .parts.tables import Table
 from .stages import component_for
 from .stages.base import Parallelism, one_patch
@@ -61,12 +63,12 @@ class Plan:
             self.frame.grid.count(self.frame.height) * self.frame.grid.stride
         )
 
-    def too_wide_for(self, bits: int) -> str | None:
-        """What a chip whose signed multipliers take ``bits`` cannot multiply, if anything."""
+    def too_wide_for_ice40(self) -> str | None:
+        """What that chip cannot multiply, if anything."""
         for stage in (s for s in self.datapath.stages if self.stages[s.name].multipliers):
             weights = [stage.weight_format] if isinstance(stage, MatVec) else []
             for format in (*(wire.format for wire in stage.inputs), *weights):
-                if format.width + (not format.signed) > bits:
+                if not ice40.multiplies(shape_of(format)):
                     return f"{stage.name} multiplies numbers of {format.width} bits"
         return None
 

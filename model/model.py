@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 
 from .fixed.datapath import Datapath
-from .fixed.stages import MatVec, kind_of
+from .fixed.records import kind_of
+from .fixed.stages import MatVec
 from .network import Architecture, Network
 from .sensor import Sensor
 from .support.errors import JotnetError

@@ -11,6 +11,7 @@ from .patches import Grid
 from .rho import CURVES, Array, Rho
 from .sensor import Sensor
 from .support.errors import JotnetError, require_choice, require_number, require_whole
+from .support.scalars import make_plain
 
 Weights = dict[str, Array]
 FORMS = ("coupled", "independent")
@@ -34,6 +35,7 @@ class Architecture:
     rho: str = "paper"
 
     def __post_init__(self) -> None:
+        make_plain(self)
         Grid(self.patch, self.stride)
         require_whole("atoms", self.atoms, 1, 1024)
         require_whole("layers", self.layers, 1, 64)

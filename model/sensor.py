@@ -8,6 +8,7 @@ import numpy as np
 from scipy import ndimage, sparse, special
 
 from .support.errors import JotnetError, require_number, require_whole
+from .support.scalars import make_plain
 from .support.seeds import seeded
 
 MAX_SIDE = 8192
@@ -32,6 +33,7 @@ class Sensor:
     thresholds: tuple[tuple[int, ...], ...]
 
     def __post_init__(self) -> None:
+        make_plain(self)
         require_whole("oversampling", self.oversampling, 1, 32)
         require_whole("frames", self.frames, 1, 65535)
         require_number("psf_sigma", self.psf_sigma, 0, 100)

@@ -23,12 +23,12 @@ from ..model.model import Model
 from ..model.solvers.settings import Solver
 from ..model.studies.evaluation import Trial, installed
 from ..model.studies.rates import plot_rates
+from ..model.studies.samples import photograph_counts
 from ..model.support.errors import JotnetError, require_choice
 from ..model.support.progress import announce
 from ..model.support.seeds import seeded
 from ..model.support.threads import core_count
 from .engine import run_core
-from .harness.stimuli import photograph_counts
 
 MODELS = ("lowlight", "fast", "quality")
 BASELINES = ("fista", "blur", "bm3d")

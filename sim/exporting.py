@@ -56,8 +56,8 @@ def export(
     core = planned(fps)
     facts = {
         "module": MODULE,
-        "width": width,
-        "height": height,
+        "width": core.frame.width,
+        "height": core.frame.height,
         "input": core.datapath.source.name,
         "s_axis_tdata_bits": tdata_width(core.datapath.source),
         "m_axis_tdata_bits": tdata_width(core.datapath.output),

@@ -10,7 +10,7 @@ from dataclasses import replace
 from ...model.support.errors import JotnetError
 from ..catalog import find_board
 from ..design import Design
-from ..estimation import fitted
+from ..estimation import fitted, fitting
 from ..systems import UsbSystem
 from ..target import Target
 from .cable import Cable
@@ -53,10 +53,7 @@ def emulate(
     if board.system is not UsbSystem:
         quick["clock_mhz"] = min(board.clock_mhz, _UART_CLOCK_MHZ)
     target = replace(target, **{n: v for n, v in quick.items() if getattr(target, n) is None})
-    design, estimate = fitted(target)
-    if not estimate.fits:
-        raise JotnetError("; ".join(estimate.obstacles))
-    cable = plug_in(target, design, progress)
+    cable = plug_in(target, fitting(target)[0], progress)
     for unwatched in ("sensor", "shift"):
         cable.rig.mhz.pop(unwatched, None)
 

@@ -7,8 +7,8 @@ import numpy as np
 from ...model.bad_pixels import pixel_mask
 from ...model.engines import from_counts
 from ...model.model import Model
+from ...model.studies.samples import sample_counts
 from ...model.support.seeds import seeded
-from ...sim.harness.stimuli import sample_counts
 from .connection import Connection, Status
 
 

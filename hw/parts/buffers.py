@@ -12,7 +12,7 @@ from .counters import Counter, Level
 from .pipeline import Pipeline
 from .streams import moves
 
-_SMALLEST_RAM = 16  # words; a RAM in logic costs the same with fewer
+SMALLEST_RAM = 16  # words; a RAM in logic costs the same with fewer
 
 
 class _Buffer(wiring.Component):
@@ -31,7 +31,7 @@ class Fifo(_Buffer):
     """First in, first out, for at least ``depth`` beats."""
 
     def __init__(self, signature: stream.Signature, depth: int) -> None:
-        self.depth = max(depth, _SMALLEST_RAM)
+        self.depth = max(depth, SMALLEST_RAM)
         super().__init__(signature)
 
     def elaborate(self, platform: Any) -> Module:
@@ -61,7 +61,7 @@ class Replay(_Buffer):
         m = Module()
         p, reading = Pipeline(m, platform), Signal()
         bits = ceil_log2(self.length)
-        blocks = max(2, _SMALLEST_RAM >> bits)
+        blocks = max(2, SMALLEST_RAM >> bits)
         written = Counter(m, "written", self.length, moves(self.i))
         head = Counter(m, "head", blocks, written.wraps)
 

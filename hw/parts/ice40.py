@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from amaranth import ClockSignal, Const, Instance, Signal, Value
+from amaranth import ClockSignal, Const, Instance, Shape, Signal, Value
 
 BLOCK_SHAPES = {16: 256, 8: 512, 4: 1024, 2: 2048}
 """The depth of a block RAM at each width."""
@@ -31,6 +31,11 @@ class Ice40:
 
 def targets_ice40(platform: Any) -> bool:
     return getattr(platform, "family", None) == Ice40.family
+
+
+def multiplies(operand: Shape) -> bool:
+    """Its multipliers are signed, so an unsigned operand needs a bit more."""
+    return operand.width + (not operand.signed) <= MULTIPLIER_BITS
 
 
 def multiplier(a: Value, b: Value, enable: Value, product: Signal) -> Instance:

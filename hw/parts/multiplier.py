@@ -23,14 +23,12 @@ class Multiplier(wiring.Component):
         m = Module()
         operands = self.a, self.b
         if ice40.targets_ice40(platform):
-            self._require(
-                ice40.MULTIPLIER_BITS, *(len(v) + (not v.shape().signed) for v in operands)
-            )
+            self._require(all(ice40.multiplies(value.shape()) for value in operands))
             a, b = (Signal(signed(ice40.MULTIPLIER_BITS), name=name) for name in "ab")
             m.d.comb += [a.eq(self.a), b.eq(self.b)]
             m.submodules.block = ice40.multiplier(a, b, self.enable, product := Signal(signed(32)))
         elif ecp5.targets_ecp5(platform):
-            self._require(18, *map(len, operands))
+            self._require(max(map(len, operands)) <= 18)
             m.submodules.block = ecp5.multiplier(*operands, product := Signal(signed(36)))
         else:
             a, b, inner, product = (
@@ -40,9 +38,9 @@ class Multiplier(wiring.Component):
         m.d.comb += self.product.eq(product)
         return m
 
-    def _require(self, bits: int, *widths: int) -> None:
-        if max(widths) > bits:
+    def _require(self, fits: bool) -> None:
+        if not fits:
             raise JotnetError(
-                f"this chip's multipliers take {bits} bits, and the model has {widths[0]} bits "
-                f"times {widths[1]}; quantize it to narrower widths"
+                f"this chip's multipliers cannot take {len(self.a)} bits times {len(self.b)}; "
+                "quantize the model to narrower widths"
             )

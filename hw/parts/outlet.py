@@ -12,6 +12,11 @@ from .counters import Level
 from .streams import moves
 
 
+def address_bits(latency: int) -> int:
+    """Of a place for each beat that is under way, between its reservation and its release."""
+    return ceil_log2(latency + 5)
+
+
 class Outlet(wiring.Component):
     """A small FIFO whose places are reserved at the pipeline's entrance.
 
@@ -20,7 +25,7 @@ class Outlet(wiring.Component):
     """
 
     def __init__(self, shape: ShapeLike, latency: int) -> None:
-        self.shape, self.address_bits = shape, ceil_log2(latency + 5)
+        self.shape, self.address_bits = shape, address_bits(latency)
         super().__init__(
             {
                 "room": Out(1),

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 from ..support.errors import JotnetError, require_choice, require_whole
+from ..support.scalars import make_plain
 
 FORMATS = ("spad512", "swissspad2-half", "swissspad2-full", "packed")
 
@@ -23,6 +24,7 @@ class Layout:
     full_scale: int | None = None
 
     def __post_init__(self) -> None:
+        make_plain(self)
         if self.format is not None:
             require_choice("the format", self.format, FORMATS)
         if self.frame_size is not None and self.format != "packed":

@@ -10,10 +10,11 @@ import numpy as np
 import tifffile
 from numpy.lib import format as npy_format
 
-from ..files.access import PathLike, check_output, writing, writing_folder
+from ..files.access import PathLike, check_output, refuse_overwriting, writing, writing_folder
 from ..files.pictures import OUTPUT_SUFFIXES, to_bytes, write_picture
 from ..metrics import on_scale
 from ..support.errors import JotnetError, require_number
+from ..support.scalars import make_plain
 
 _STACK_SUFFIXES = (".npy", ".tif", ".tiff")
 
@@ -27,18 +28,20 @@ class Display:
     fps: float
 
     def __post_init__(self) -> None:
+        make_plain(self)
         require_number("white", self.white, 1e-6, 1e9)
         require_number("the video's frame rate", self.fps, 0.01, 1000)
 
 
-def check_target(path: PathLike, pictures: int, inputs: Iterable[PathLike | None]) -> Path:
+def check_target(path: PathLike, pictures: int, inputs: Iterable[PathLike]) -> Path:
     """Refuse an output that cannot take these pictures. A name without a suffix is a folder."""
     target = Path(path)
     if target.is_dir() or not target.suffix:
         if target.exists() and (not target.is_dir() or any(target.iterdir())):
             raise JotnetError(f"cannot write pictures to {target}: it is not an empty folder")
         return target
-    check_output(target, (*OUTPUT_SUFFIXES, ".mp4"), *inputs)
+    check_output(target, (*OUTPUT_SUFFIXES, ".mp4"))
+    refuse_overwriting(target, *inputs)
     if pictures > 1 and target.suffix.lower() not in (*_STACK_SUFFIXES, ".mp4"):
         raise JotnetError(
             f"the capture makes {pictures:,} pictures, and {target.name} holds one. Write .npy, "

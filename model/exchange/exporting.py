@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from ..fixed import stages
+from ..fixed import records, stages
 from ..fixed.formats import Format
 from ..model import Model
 
@@ -62,7 +62,7 @@ class Table:
 
 def tables_of(model: Model) -> Iterator[Table]:
     for stage in model.quantized().stages:
-        for field, values in stages.arrays_of(stage).items():
+        for field, values in records.arrays_of(stage).items():
             yield Table(stage, field, values)
 
 
@@ -153,6 +153,6 @@ def _manifest(model: Model, tables: list[Table]) -> dict[str, Any]:
         },
         "counts": asdict(datapath.source)
         | {"thresholds": model.network.groups.thresholds.tolist()},
-        "stages": [stages.describe(stage) for stage in datapath.stages],
+        "stages": [records.describe(stage) for stage in datapath.stages],
         "arrays": arrays,
     }

@@ -39,8 +39,9 @@ def import_weights(
     """
     order = order or ("column" if Path(path).suffix.lower() == ".mat" else "row")
     require_choice("the order", order, ORDERS)
-    rho = Rho(sensor.peak if rho_scale is None else rho_scale)
-    require_number("the scale of rho", rho.scale, 1e-6, 1e7)
+    rho_scale = sensor.peak if rho_scale is None else rho_scale
+    require_number("the scale of rho", rho_scale, 1e-6, 1e7)
+    rho = Rho(float(rho_scale))
     with reading(path, "weights") as source:
         weights = _five_arrays(_read_arrays(source))
         pixels, atoms = weights["D"].shape

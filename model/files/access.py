@@ -47,7 +47,7 @@ def reading(path: PathLike, what: str) -> Iterator[Path]:
         raise JotnetError(f"cannot read the {what} {source}: {cause}") from error
 
 
-def check_output(path: PathLike, suffixes: tuple[str, ...] = (), *inputs: PathLike | None) -> Path:
+def check_output(path: PathLike, suffixes: tuple[str, ...] = ()) -> Path:
     """Refuse an output that cannot be written or is an input, before long work starts."""
     target = Path(path)
     if suffixes and target.suffix.lower() not in suffixes:
@@ -56,11 +56,11 @@ def check_output(path: PathLike, suffixes: tuple[str, ...] = (), *inputs: PathLi
         raise JotnetError(f"cannot write {target}: it is a folder")
     if not target.parent.is_dir():
         raise JotnetError(f"cannot write {target}: there is no folder {target.parent}")
-    refuse_overwriting(target, *inputs)
+    refuse_overwriting(target)
     return target
 
 
-def refuse_overwriting(path: PathLike, *inputs: PathLike | None) -> None:
+def refuse_overwriting(path: PathLike, *inputs: PathLike) -> None:
     """Refuse a path that is among ``inputs``, or that the running command has read."""
     if not (target := Path(path)).exists():
         return

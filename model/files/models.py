@@ -8,7 +8,8 @@ import numpy as np
 
 from ..fixed.datapath import Datapath
 from ..fixed.formats import Format
-from ..fixed.stages import KINDS, Stage, arrays_of, describe
+from ..fixed.records import KINDS, arrays_of, describe
+from ..fixed.stages import Stage
 from ..fixed.wires import Wire
 from ..gradient import Clamp
 from ..model import Model

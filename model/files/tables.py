@@ -6,6 +6,7 @@ import math
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+from ..support.scalars import plain
 from .access import PathLike, writing
 
 
@@ -20,6 +21,7 @@ def json_text(document: Any) -> str:
     """JSON has no infinity, which a perfect picture scores, so that becomes null."""
 
     def finite(value: Any) -> Any:
+        value = plain(value)
         if isinstance(value, dict):
             return {key: finite(item) for key, item in value.items()}
         if isinstance(value, list | tuple):

@@ -100,7 +100,7 @@ class Calibration:
         }
         return {
             "widths": widths.completed(self.network) | dict(widths.named),
-            "seed": self.seed,
+            "seed": int(self.seed),
             "pictures": list(self.pictures),
             "float_psnr": round(self.float_psnr, 3),
             "fixed_psnr": round(self._psnr([picture for picture, _, _ in tiles]), 3),

@@ -5,13 +5,17 @@ from dataclasses import replace
 
 import numpy as np
 
+from ..files.access import PathLike
 from ..model import Model
 from ..support.errors import JotnetError, require_whole
 from ..support.seeds import seeded
+from ..training.checkpoints import Checkpoint
+from ..training.fitting import fit
 from ..training.recipe import Recipe
-from ..training.train import fit, require_jax
+from ..training.train import require_jax
 from .calibration import Calibration
 from .datapath import Datapath
+from .records import describe
 from .widths import Widths
 
 
@@ -22,6 +26,7 @@ def quantize(
     widths: Widths | None = None,
     like: Model | None = None,
     fine_tune: int = 0,
+    checkpoint: PathLike | None = None,
     seed: int = 0,
     progress: bool = False,
 ) -> Model:
@@ -29,7 +34,8 @@ def quantize(
 
     By default these are scikit-image's free pictures. ``fine_tune`` is a number of training steps
     with the rounding in the loop. It changes the integer weights; the float ones stay as they are.
-    With ``like``, a quantized model of the same shape, its formats are kept.
+    It resumes from ``checkpoint``, as ``train`` does. With ``like``, a quantized model of the
+    same shape, its formats are kept.
     """
     require_whole("the steps of fine-tuning", fine_tune, 0, 10**8)
     if fine_tune:
@@ -39,8 +45,9 @@ def quantize(
     datapath = calibration.datapath(widths)
     record = calibration.record(datapath, widths)
     if fine_tune:
-        datapath = calibration.datapath(widths, _tuned_weights(calibration, datapath, fine_tune))
-        before = {"fine_tune": fine_tune, "untuned_psnr": record["fixed_psnr"]}
+        tuned = _tuned_weights(calibration, datapath, fine_tune, checkpoint)
+        datapath = calibration.datapath(widths, tuned)
+        before = {"fine_tune": int(fine_tune), "untuned_psnr": record["fixed_psnr"]}
         record = calibration.record(datapath, widths) | before
     return replace(model, datapath=datapath, calibration=record)
 
@@ -73,16 +80,18 @@ def sweep_widths(
 
 
 def _tuned_weights(
-    calibration: Calibration, datapath: Datapath, steps: int
+    calibration: Calibration, datapath: Datapath, steps: int, checkpoint: PathLike | None
 ) -> dict[str, np.ndarray]:
     from ..training.adam import Adam
     from ..training.rounding import rounded_forward
 
     network, batch = calibration.network, 12
     pixels = min(steps * batch * 256 + 10_000, 2_000_000)
-    recipe = Recipe(steps, batch, 0.001, pixels, dimmest=calibration.dimmest).suited_to(
-        network.sensor
-    )
+    recipe = Recipe(steps, batch, 0.001, pixels, dimmest=calibration.dimmest)
+    recipe, pictures = recipe.suited_to(network.sensor), calibration.pictures
+    settings = network.sensor, recipe, calibration.seed, list(map(describe, datapath.stages))
+    arrays = *pictures.values(), *network.weights.values()
+    kept = Checkpoint(checkpoint, settings, arrays) if checkpoint else None
     trainer = Adam(network, recipe, rounded_forward(network, datapath))
     rng = seeded(calibration.seed + 1)
-    return fit(trainer, network, calibration.pictures, recipe, rng, calibration.progress)[0]
+    return fit(trainer, network, pictures, recipe, rng, calibration.progress, kept).best

@@ -1,8 +1,7 @@
 """The stages of a quantized network, in plain integers. Each is the twin of a component."""
 
 import math
-from dataclasses import asdict, dataclass, fields
-from typing import Any
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -284,35 +283,3 @@ class Multiply(Narrowing):
 
     def _fits(self, grid: Grid) -> bool:
         return len(self.inputs) == 2 and super()._fits(grid)
-
-
-KINDS: dict[str, type[Stage]] = {
-    "start": Start,
-    "patches": Patches,
-    "matvec": MatVec,
-    "shrink": Shrink,
-    "overlap_add": OverlapAdd,
-    "lookup": Lookup,
-    "gradient": Gradient,
-    "transpose": Transpose,
-    "multiply": Multiply,
-}
-"""Each kind of stage, by its name in a model file."""
-
-
-def kind_of(stage: Stage) -> str:
-    return next(name for name, kind in KINDS.items() if type(stage) is kind)
-
-
-def describe(stage: Stage) -> dict[str, Any]:
-    """All of a stage but its arrays, ready for JSON."""
-    record: dict[str, Any] = {"kind": kind_of(stage), "inputs": [w.name for w in stage.inputs]}
-    for field in fields(stage)[1:]:
-        if not isinstance(value := getattr(stage, field.name), np.ndarray):
-            record[field.name] = asdict(value) if isinstance(value, Format | Wire) else value
-    return record
-
-
-def arrays_of(stage: Stage) -> dict[str, np.ndarray]:
-    """A stage's weights and tables."""
-    return {name: value for name, value in vars(stage).items() if isinstance(value, np.ndarray)}

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field, replace
 
 from ..network import Network
 from ..support.errors import require_whole
+from ..support.scalars import make_plain, plain
 
 _BOUNDS = {
     "signal": (4, 18),  # an ECP5 multiplier takes 18 bits
@@ -35,6 +36,8 @@ class Widths:
     named: Mapping[str, int] = field(default_factory=dict, hash=False)
 
     def __post_init__(self) -> None:
+        make_plain(self)
+        object.__setattr__(self, "named", {name: plain(bits) for name, bits in self.named.items()})
         for name, bits in self.given().items():
             check_width(name.replace("_", " "), name, bits)
 

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 from ..patches import Grid
 from ..support.errors import JotnetError, require_flag, require_whole
+from ..support.scalars import make_plain
 from .formats import Format
 
 
@@ -43,6 +44,9 @@ class Frame:
     grid: Grid
     height: int
     width: int
+
+    def __post_init__(self) -> None:
+        make_plain(self)
 
     @property
     def pixels(self) -> int:

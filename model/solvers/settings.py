@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..support.errors import require_choice, require_number, require_whole
+from ..support.scalars import make_plain
 
 STEP_RULES = ("backtrack", "fixed", "reset")
 STARTS = ("zero", "binned")
@@ -28,6 +29,7 @@ class Solver:
     start: str | None = None
 
     def __post_init__(self) -> None:
+        make_plain(self)
         require_whole("iterations", self.iterations, 1, 10**6)
         require_choice("the step rule", self.step_rule, STEP_RULES)
         if self.start is not None:

@@ -1,1 +1,1 @@
-"""Errors, progress, seeds and threads, for every part of jotnet."""
+"""Errors, progress, seeds, threads and the cache, for every part of jotnet."""

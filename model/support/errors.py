@@ -4,6 +4,8 @@ import importlib
 from collections.abc import Collection
 from types import ModuleType
 
+from .scalars import plain
+
 
 class JotnetError(Exception):
     """Bad input, a missing tool or an unreachable goal. The message names the cause."""
@@ -11,12 +13,14 @@ class JotnetError(Exception):
 
 def require_whole(name: str, value: object, low: int, high: int) -> None:
     """Refuse ``value`` unless it is a whole number from ``low`` to ``high``."""
+    value = plain(value)
     if isinstance(value, bool) or not isinstance(value, int) or not low <= value <= high:
         raise JotnetError(f"{name} is {value!r}; expected a whole number from {low} to {high:,}")
 
 
 def require_number(name: str, value: object, low: float, high: float) -> None:
     """Refuse ``value`` unless it is a number from ``low`` to ``high``."""
+    value = plain(value)
     if isinstance(value, bool) or not isinstance(value, int | float) or not low <= value <= high:
         raise JotnetError(f"{name} is {value!r}; expected a number from {low:g} to {high:g}")
 

@@ -12,6 +12,7 @@ from ..files.access import PathLike, check_output, writing
 from ..files.archive import read_archive, write_archive
 from ..network import Weights
 from ..support.errors import JotnetError
+from ..support.progress import announce
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,7 +49,21 @@ class Checkpoint:
         best = {name: arrays[f"best/{name}"] for name in facts["weights"]}
         return Standing(facts["step"], facts["random_state"], trainer, best, facts["best_psnr"])
 
-    def save(self, standing: Standing) -> None:
+    def follow(
+        self, now: Standing, later: Iterable[Standing], interval: int, progress: bool
+    ) -> Standing:
+        """The last standing. It saves every ``interval`` steps, and on an interruption."""
+        try:
+            for standing in later:
+                if (now := standing).step % interval == 0:
+                    self._save(now)
+        except KeyboardInterrupt:
+            self._save(now)
+            announce(f"step {now.step:,} is kept in {self.path}, for the same command", progress)
+            raise
+        return now
+
+    def _save(self, standing: Standing) -> None:
         facts = {name: getattr(standing, name) for name in ("step", "random_state", "best_psnr")}
         facts |= {"checkpoint": self.digest, "weights": list(standing.best)}
         facts["shapes"] = [array.shape for array in standing.trainer]

@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 
 from ..sensor import Sensor
 from ..support.errors import require_choice, require_number, require_whole
+from ..support.scalars import make_plain
 from .examples import CROP
 
 TRAINERS = ("adam", "sgd")
@@ -29,6 +30,7 @@ class Recipe:
     dimmest: float = 1.0
 
     def __post_init__(self) -> None:
+        make_plain(self)
         require_whole("steps", self.steps, 1, 10**8)
         require_whole("batch", self.batch, 1, 4096)
         require_number("the learning rate", self.learning_rate, 1e-9, 1)

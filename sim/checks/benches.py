@@ -6,7 +6,6 @@ from functools import cached_property
 
 import numpy as np
 
-from ...hw.parts import ice40
 from ...hw.planning import ECP5_85F_MULTIPLIERS, Plan, plan, relaxed, takes_planes
 from ...model.fixed import shell, stages
 from ...model.model import Model
@@ -101,7 +100,7 @@ class Benches:
     def _fits_ice40(self) -> bool:
         """A larger core could not be built for one, and is slow to simulate."""
         bits = sum(table.width * len(table.values) for table in self.slower.tables())
-        return bits < _ICE40_TABLE_BITS and not self.slower.too_wide_for(ice40.MULTIPLIER_BITS)
+        return bits < _ICE40_TABLE_BITS and not self.slower.too_wide_for_ice40()
 
 
 def _with_extremes(stage: stages.Stage, rng: np.random.Generator) -> stages.Stage | None:

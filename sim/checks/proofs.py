@@ -20,12 +20,14 @@ from amaranth.lib import wiring
 from ...hw.axi import AxiCore
 from ...hw.parts import buffers, outlet
 from ...hw.parts.buffers import Fifo, Replay
+from ...hw.parts.chips import PLATFORMS
 from ...hw.parts.plumbing import Fork, Regroup
 from ...hw.parts.streams import lanes_of
 from ...hw.planning import Plan
 from ...hw.stages import component_for
 from ...hw.stages.base import Parallelism
 from ...hw.stages.lookup import Lookup
+from ...hw.tools.yowasp import find_tool
 from ...model.fixed import stages
 from ...model.fixed.datapath import Datapath
 from ...model.fixed.shell import BIT
@@ -33,9 +35,7 @@ from ...model.fixed.wires import Frame, Wire
 from ...model.patches import Grid
 from ...model.support.errors import JotnetError, require_choice
 from ...model.support.threads import map_threads
-from ..harness.devices import PLATFORMS
 from ..tools import bdd_solver
-from ..tools.yowasp import find_tool
 from . import faults
 from .axi_rules import AnyFraming, WellFramed
 from .stream_rules import StreamRules
@@ -126,9 +126,9 @@ def _design(name: str, broken: bool) -> str:
     """Buffers are made shallow, to keep the states few. ``outlet`` has one at its true depth."""
     make, platform = PROOFS[name]
     with ExitStack() as stack:
-        stack.enter_context(patch.object(buffers, "_SMALLEST_RAM", 2))
+        stack.enter_context(patch.object(buffers, "SMALLEST_RAM", 2))
         if name != "outlet":
-            stack.enter_context(patch.object(outlet, "ceil_log2", lambda _: 1))
+            stack.enter_context(patch.object(outlet, "address_bits", lambda latency: 1))
         rules, kind = make()
         if broken:
             unbuffered = kind is Fork and platform

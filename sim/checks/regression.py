@@ -11,9 +11,9 @@ from ...model.files.access import PathLike, make_folder
 from ...model.model import Model
 from ...model.support.errors import require_choice
 from ...model.support.seeds import seeded
-from ..harness.compare import find_fault
+from ..harness.compare import find_mismatch
 from ..harness.devices import Device
-from ..harness.runner import Run, simulate_runs
+from ..harness.runner import Run, simulate_runs, write_waveform
 from ..harness.stimuli import stimuli
 from .benches import Benches
 from .coverage import read_coverage
@@ -22,6 +22,7 @@ from .results import BenchResult, Regression
 
 _PACINGS = {(False, False): "steady", (True, False): "idling", (True, True): "idling-stalling",
             (False, True): "stalling"}  # fmt: skip
+_TRACED_BEFORE, _TRACED_AFTER = 3000, 1000  # cycles; a whole run's waveform can fill a disk
 
 
 def verify(
@@ -47,22 +48,22 @@ def verify(
     height = usual.height if height is None else height
     benches = Benches(model, width, height, seed)
     quick = [*benches.stages(), *benches.extremes(), benches.layer(), *benches.frames()]
-    large, netlists = benches.large(), benches.netlists()
-    names = [device.name for device in (*quick, large, *netlists)]
+    large = [benches.large()] if long or only else []
+    netlists = benches.netlists() if netlist or only else []
     for name in only:
-        require_choice("the bench", name, names)
+        require_choice("the bench", name, [device.name for device in (*quick, *large, *netlists)])
 
-    def runs(devices: list[Device], wanted: bool) -> list[Run]:
-        chosen = [device for device in devices if device.name in only] if only else devices * wanted
+    def runs(devices: list[Device]) -> list[Run]:
+        chosen = [device for device in devices if not only or device.name in only]
         return [run for device in chosen for run in runs_of(model, device, seed)]
 
-    folder, quick_runs = Path(output), runs(quick, True)
+    folder, quick_runs = Path(output), runs(quick)
     counted = folder if coverage and quick_runs else None
     results = judge(quick_runs, folder, progress, counted)
     # The rest are slow, and run faster in simulators of their own.
     for device in netlists:
-        results += judge(runs([device], netlist), folder, progress)
-    results += _judge_large(runs([large], long), progress)
+        results += judge(runs([device]), folder, progress)
+    results += _judge_large(runs(large), folder, progress)
 
     alone = [run for run in quick_runs[:: len(_PACINGS)] if len(run.device.stages) == 1]
     reach = sum((reach_of(run.device, run.sources) for run in alone), Reach())
@@ -88,18 +89,20 @@ def judge(
     recorded = simulate_runs(runs, coverage=coverage, progress=progress) if runs else []
     for run, recordings in zip(runs, recorded, strict=True):
         device, pacing = run.device, _PACINGS[run.idle, run.stall]
-        fault, waveform = find_fault(run, recordings), None
-        if fault and waveforms and not any(result.fault for result in results):
+        mismatch, waveform = find_mismatch(run, recordings), None
+        if mismatch and waveforms and not any(result.fault for result in results):
             waveform = make_folder(waveforms) / f"{device.name}-{pacing}.vcd"
-            simulate_runs([run], waveform=waveform, progress=progress)
+            cycles = range(max(mismatch.cycle - _TRACED_BEFORE, 0), mismatch.cycle + _TRACED_AFTER)
+            write_waveform(run, cycles, waveform, progress)
         numbers = sum(recording.values.size for recording in recordings.values())
         whole = device.stages == device.plan.datapath.stages
         pixels = recordings[device.output.name].values.size * whole
+        fault = mismatch.text if mismatch else None
         results.append(BenchResult(device.name, pacing, numbers, pixels, fault, waveform))
     return results
 
 
-def _judge_large(runs: Sequence[Run], progress: bool) -> list[BenchResult]:
-    """Inner streams are recorded only to locate a fault. A waveform would fill a disk."""
+def _judge_large(runs: Sequence[Run], waveforms: Path, progress: bool) -> list[BenchResult]:
+    """Inner streams are recorded only to locate a fault."""
     results = judge([replace(run, watch=False) for run in runs], None, progress)
-    return judge(runs, None, progress) if any(result.fault for result in results) else results
+    return judge(runs, waveforms, progress) if any(result.fault for result in results) else results

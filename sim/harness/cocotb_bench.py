@@ -15,7 +15,7 @@ _REGISTERS = ("select", "run", "seed", "idle", "stall", "watch", "expected")
 @cocotb.test()
 @cocotb.parametrize(run=json.loads(Path("runs.json").read_text()))
 async def stream_frames(dut: Any, run: dict[str, int]) -> None:
-    """Reset one device, and clock it until its output is complete or has dried up."""
+    """Reset one device, and clock it."""
     dut.clock.value, dut.reset.value = 0, 1
     for name in _REGISTERS:
         getattr(dut, name).value = run[name]
@@ -23,7 +23,18 @@ async def stream_frames(dut: Any, run: dict[str, int]) -> None:
     Clock(dut.clock, _PERIOD_NS, "ns", impl="gpi").start(start_high=False)
     await Timer(2 * _PERIOD_NS, "ns")
     dut.reset.value = 0
+    await (_trace if "traced" in run else _finish)(dut, run)
 
+
+async def _trace(dut: Any, run: dict[str, int]) -> None:
+    if run["untraced"]:
+        await Timer(run["untraced"] * _PERIOD_NS, "ns")
+    dut.trace.value = 1
+    await Timer(run["traced"] * _PERIOD_NS, "ns")
+
+
+async def _finish(dut: Any, run: dict[str, int]) -> None:
+    """Wait until the output is complete or has dried up."""
     received = -1
     while not dut.done.value and int(dut.received.value) > received:
         received = int(dut.received.value)

@@ -2,15 +2,25 @@
 
 from collections import defaultdict
 from collections.abc import Mapping
+from dataclasses import dataclass
 
 import numpy as np
 
 from ...model.fixed.datapath import run_stages
 from ...model.fixed.stages import Stage
-from .runner import Recording, Run
+from .recordings import Recording
+from .runner import Run
 
 
-def find_fault(run: Run, recordings: Mapping[str, Recording]) -> str | None:
+@dataclass(frozen=True)
+class Mismatch:
+    """What went wrong, and about when."""
+
+    text: str
+    cycle: int
+
+
+def find_mismatch(run: Run, recordings: Mapping[str, Recording]) -> Mismatch | None:
     """Where the earliest recorded stage first departs from its twin, if any does."""
     device, expected = run.device, defaultdict(list)
     for index in range(run.frames):
@@ -23,30 +33,40 @@ def find_fault(run: Run, recordings: Mapping[str, Recording]) -> str | None:
     # A stage that hangs cuts all the others short, so wrong numbers are looked for first.
     for check in (_wrong_number, _wrong_stream):
         for stage in recorded:
-            if fault := check(stage, np.stack(expected[stage.name]), recordings[stage.name]):
-                return f"stage {stage.name}, {fault}"
+            recording, lanes = recordings[stage.name], device.plan.lanes(stage.output)
+            if found := check(stage, lanes, np.stack(expected[stage.name]), recording):
+                beat, text = found
+                return Mismatch(f"stage {stage.name}, {text}", recording.cycle_before(beat))
     return None
 
 
-def _wrong_number(stage: Stage, expected: np.ndarray, recording: Recording) -> str | None:
+def _wrong_number(
+    stage: Stage, lanes: int, expected: np.ndarray, recording: Recording
+) -> tuple[int, str] | None:
     common = min(expected.size, recording.values.size)
     wrong = np.flatnonzero(expected.ravel()[:common] != recording.values[:common])
     if not wrong.size:
         return None
     first = wrong[0]
-    return (
+    return first // lanes, (
         f"{_place(stage, expected, first)}: the gateware gave {recording.values[first]} and the "
         f"twin {expected.flat[first]} ({wrong.size} of {expected.size} numbers differ)"
     )
 
 
-def _wrong_stream(stage: Stage, expected: np.ndarray, recording: Recording) -> str | None:
+def _wrong_stream(
+    stage: Stage, lanes: int, expected: np.ndarray, recording: Recording
+) -> tuple[int, str] | None:
+    given = recording.values.size
     if recording.withdrawn:
-        return f"beat {recording.withdrawn[0]}: it changed or was withdrawn before it was taken"
-    if recording.values.size < expected.size:
-        return f"{_place(stage, expected, recording.values.size)}: the stream stopped before it"
-    if recording.values.size > expected.size:
-        return f"after the last frame: {recording.values.size - expected.size} numbers too many"
+        beat = recording.withdrawn[0]
+        return beat, f"beat {beat}: it changed or was withdrawn before it was taken"
+    if given < expected.size:
+        last = given // lanes - 1
+        return last, f"{_place(stage, expected, given)}: the stream stopped before it"
+    if given > expected.size:
+        extra = given - expected.size
+        return expected.size // lanes, f"after the last frame: {extra} numbers too many"
     return None
 
 

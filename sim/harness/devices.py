@@ -18,8 +18,7 @@ from amaranth.lib.wiring import In, Out
 
 from ...hw.circuit import Circuit
 from ...hw.core import Core
-from ...hw.parts.ecp5 import Ecp5
-from ...hw.parts.ice40 import Ice40
+from ...hw.parts.chips import PLATFORMS
 from ...hw.planning import Plan
 from ...model.fixed.datapath import sources_of
 from ...model.fixed.stages import Stage
@@ -28,7 +27,6 @@ from .chip_models import chip_models
 from .netlist import Netlist
 
 GENERATED = "devices.v"
-PLATFORMS = {"ecp5": Ecp5(), "ice40": Ice40(), "portable": None}
 
 
 @dataclass(frozen=True, eq=False)

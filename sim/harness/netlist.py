@@ -11,7 +11,7 @@ from amaranth.back import rtlil
 from amaranth.lib import wiring
 
 from ...hw.core import Core
-from ..tools.synthesis import run_yosys, synthesize
+from ...hw.tools.synthesis import run_yosys, synthesize
 
 
 class Netlist(wiring.Component):

@@ -1,1 +1,1 @@
-"""Verilator and Yosys, from their wheels."""
+"""Verilator, cocotb, and the solver of the proofs."""

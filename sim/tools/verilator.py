@@ -10,10 +10,10 @@ from collections.abc import Mapping
 from importlib import metadata, util
 from pathlib import Path
 
-import platformdirs
 from cocotb_tools import config as cocotb_config
 
 from ...model.files.access import make_folder, writing
+from ...model.support.cache import cache_folder
 from ...model.support.errors import JotnetError
 from ...model.support.progress import announce
 
@@ -22,7 +22,7 @@ _VERILATE = (
     "--x-assign fast --unroll-count 16 --output-groups 2 -Wno-fatal -Wno-lint -Wno-style"
 ).split()
 _COCOTB = ["--vpi", "-LDFLAGS", "-Lcocotb-libs -lcocotbvpi_verilator -Wl,-rpath-link,cocotb-libs"]
-_TRACE = ["--trace", "--trace-underscore"]
+_TRACE = ["--trace", "--trace-underscore", "-DTRACE"]
 _COVERAGE = ["--coverage-line", "--coverage-toggle"]
 _LIBRARY = ["-CFLAGS", "-fPIC -fvisibility=hidden", "-LDFLAGS", "-shared"]
 # The wheel's makefile lacks the flag that names a precompiled header. It also refuses a folder with
@@ -32,17 +32,12 @@ _OPTIMISED = ["OPT_FAST=-O1"]
 _UNOPTIMISED = ["OPT_FAST=-O0", "VM_PARALLEL_BUILDS=0"]
 
 
-def cache_folder() -> Path:
-    """Where simulators are kept: ``$JOTNET_CACHE``, or the user's cache folder."""
-    return Path(os.environ.get("JOTNET_CACHE") or platformdirs.user_cache_path("jotnet")).absolute()
-
-
 def compile_bench(
     sources: Mapping[str, str],
     *,
-    trace: bool,
     optimise: bool,
     progress: bool,
+    trace: bool = False,
     coverage: bool = False,
 ) -> Path:
     """The cocotb simulator for some Verilog files, given by name and text."""

@@ -13,9 +13,9 @@ from jotnet.boards.catalog import BOARDS
 from jotnet.boards.estimation import fitted
 from jotnet.boards.toolchain import Routed, RoutedClock
 from jotnet.boards.tops.pll import PllSetting
+from jotnet.hw.tools.synthesis import synthesize
+from jotnet.hw.tools.yowasp import Stalled, run_tool
 from jotnet.model import JotnetError, Widths
-from jotnet.sim.tools.synthesis import synthesize
-from jotnet.sim.tools.yowasp import Stalled, run_tool
 
 SMALL = Target("icebreaker", width=9, height=7)
 WIDE = fixed_model(SMALLEST, SPAD, Widths(signal=17))
@@ -65,7 +65,7 @@ def test_a_crash_of_abc9_leads_to_classic_abc(tmp_path, monkeypatch):
             raise JotnetError("yosys failed:\nExecuting ABC_OPS_REINTEGRATE pass\nERROR: Assert")
         run_tool(tool, arguments, *rest)
 
-    monkeypatch.setattr("jotnet.sim.tools.synthesis.run_tool", crashing)
+    monkeypatch.setattr("jotnet.hw.tools.synthesis.run_tool", crashing)
     wires = "wire width 5 input 1 \\a\nwire output 2 \\y\n"
     widths = "parameter \\A_SIGNED 0\nparameter \\A_WIDTH 5\nparameter \\Y_WIDTH 1\n"
     cell = f"cell $reduce_xor $1\n{widths}connect \\A \\a\nconnect \\Y \\y\nend\n"
@@ -113,7 +113,7 @@ def test_seeds_are_tried_in_turn_and_a_miss_spares_the_earlier_build(routed_at, 
 def test_a_stalled_router_is_stopped_and_the_other_takes_over(routed_at, tmp_path, monkeypatch):
     routed_at(25, stalling=["router1"])
     assert build(SMALL, tmp_path)["router"] == "router2"
-    monkeypatch.setattr("jotnet.sim.tools.yowasp.find_tool", lambda tool: sys.executable)
+    monkeypatch.setattr("jotnet.hw.tools.yowasp.find_tool", lambda tool: sys.executable)
     with pytest.raises(Stalled, match="sleeper made no progress"):
         run_tool("sleeper", ["-c", "import time; time.sleep(600)"], tmp_path, "log", 0.1)
 

@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from small_models import pictures
+from small_models import SMALLEST, SPAD, float_model, pictures
 
 from jotnet.model import load_model, save_model, write_picture
 from jotnet.model.files.access import writing_folder
@@ -23,11 +23,14 @@ def everything():
 @pytest.fixture
 def inputs(jotnet, lowlight):
     Path("own").mkdir()
-    for name in ("own/a.png", "own/b.npy"):
+    for name in ("own/a.png", "own/b.npy", "own/lowlight.png"):
         write_picture(name, pictures()["blocks"], 1)
     jotnet("simulate own/a.png -o in.npy")
     np.save("video.npy", np.tile(np.load("in.npy"), (3, 1, 1)))
     save_model("own/manifest.json", lowlight)
+    np.save("mask.npy", np.zeros(pictures()["blocks"].shape, bool))
+    tall = np.ones((4, 2))
+    np.savez("own/w.npz", A=tall, Q=tall, D=tall, W=tall.T, theta=tall[0])
     Path("link.png").symlink_to("own/a.png")
 
 
@@ -38,6 +41,10 @@ def inputs(jotnet, lowlight):
         "train --pictures own -o own/a.png",
         "quantize --pictures own -o m --plot link.png",
         "quantize own/manifest.json -o own/manifest.json",
+        "import own/w.npz -o own/w.npz",
+        "evaluate own --model own/manifest.json -o own/manifest.json",
+        "reconstruct in.npy --bad-pixels mask.npy -o mask.npy",
+        "reproduce lowlight --picture own/lowlight.png -o own",
         "dictionary --pictures own -o own/b.npy",
         "export own/manifest.json --size 8x8 -o own",
     ],
@@ -84,11 +91,21 @@ def test_ctrl_c_never_leaves_old_and_new_files_mixed(tmp_path, monkeypatch):
     assert [path.read_text() for path in tmp_path.iterdir()] == ["new", "new"]
 
 
-@pytest.mark.parametrize("trainer", ["adam", "sgd --form independent"])
-def test_an_interrupted_training_resumes_to_the_same_model(jotnet, inputs, trainer, monkeypatch):
+TRAIN = "train --sensor s.toml --patch 2 --atoms 2 --steps 60 --batch 2 --pixels 5000"
+
+
+@pytest.mark.parametrize(
+    "command",
+    [
+        TRAIN,
+        f"{TRAIN} --trainer sgd --form independent",
+        "quantize m --weight-bits 4 --fine-tune 60",
+    ],
+)
+def test_an_interrupted_training_resumes_to_the_same_model(jotnet, inputs, command, monkeypatch):
     Path("s.toml").write_text("frames = 3\npeak = 0.4")
-    line = "train --pictures own --sensor s.toml --patch 2 --atoms 2 --steps 60 --batch 2 "
-    line += f"--pixels 5000 --name n --trainer {trainer} -o"
+    save_model("m", float_model(SMALLEST, SPAD))
+    line = f"{command} --pictures own --name n -o"
     jotnet(f"{line} straight")
     crops, batches = Examples.crops, []
 

@@ -10,8 +10,8 @@ from small_models import SMALLEST, SPAD, fixed_model
 from jotnet.hw.stages.shrink import Shrink
 from jotnet.model import save_model
 from jotnet.model.files.access import make_folder
+from jotnet.model.support.cache import cache_folder
 from jotnet.sim.checks import benches
-from jotnet.sim.tools.verilator import cache_folder
 
 
 def test_a_failure_is_located_written_as_junit_and_replayed(jotnet, lowlight, monkeypatch):

@@ -8,7 +8,7 @@ from small_models import COUPLED, INDEPENDENT, SENSOR, capture, float_model, pic
 from jotnet.model import Architecture, JotnetError, Recipe, reconstruct, train
 from jotnet.model.files.pictures import free_pictures
 from jotnet.model.training.adam import jax_forward
-from jotnet.model.training.train import hold_out
+from jotnet.model.training.fitting import hold_out
 
 
 @pytest.mark.parametrize(

@@ -6,7 +6,6 @@ from hypothesis import strategies as st
 from small_models import fixed_model
 
 from jotnet.hw import plan
-from jotnet.hw.parts.ice40 import MULTIPLIER_BITS
 from jotnet.model import Architecture, JotnetError, Sensor, Widths
 from jotnet.sim.checks.regression import judge, runs_of
 from jotnet.sim.harness.devices import Device
@@ -33,7 +32,7 @@ def draw_device(rng):
     mask = among(None, rng.random((height, width)) < 0.2)
     ways = {"multipliers": between(3, 40), "planes": among(False, False, True), "bad_pixels": mask}
     core = plan(model, width=width, height=height, fps=among(None, 1e3, 1e5), **ways)
-    chip = "ecp5" if core.too_wide_for(MULTIPLIER_BITS) else among("ecp5", "ice40", "portable")
+    chip = "ecp5" if core.too_wide_for_ice40() else among("ecp5", "ice40", "portable")
     note(f"{sensor}\n{network}\n{widths}\n{width}x{height} on {chip}: {core.stages}")
     return model, Device.core(core, chip=chip)
 

@@ -1,16 +1,21 @@
+import re
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import pytest
 from small_models import COUPLED, INDEPENDENT, SENSOR, fixed_model
 
 from jotnet.hw import plan
+from jotnet.hw.stages.lookup import Lookup
 from jotnet.model import Architecture, Sensor, Widths
 from jotnet.sim import verify
+from jotnet.sim.checks.faults import tampering, wrong_entry
 from jotnet.sim.checks.regression import judge, runs_of
-from jotnet.sim.harness.compare import find_fault
+from jotnet.sim.harness.compare import find_mismatch
 from jotnet.sim.harness.devices import Device
-from jotnet.sim.harness.runner import Recording, Run
+from jotnet.sim.harness.recordings import Recording
+from jotnet.sim.harness.runner import Run
 from jotnet.sim.harness.stimuli import captures
 
 
@@ -61,12 +66,29 @@ def test_short_long_and_unsteady_streams_are_faults(lowlight):
 
     def fault(values, withdrawn=()):
         recordings = {"output.x": Recording(values, [], list(withdrawn))}
-        return find_fault(Run(device, {"counts": counts}), recordings)
+        mismatch = find_mismatch(Run(device, {"counts": counts}), recordings)
+        return mismatch and mismatch.text
 
     assert fault(right) is None
     assert "pixel (row 1, column 1), element 0: the stream stopped" in fault(right[:4])
     assert "1 numbers too many" in fault(np.append(right, 0))
     assert "withdrawn" in fault(right, [2])
+
+
+def test_a_waveform_holds_only_the_cycles_around_a_late_mismatch(lowlight, tmp_path):
+    core = plan(lowlight, width=100, height=100)
+    last = core.datapath.stages[-1]
+    wrong = partial(tampering, Lookup, wrong_entry("table", (5,), 1))
+    device, beat = Device("late", core, (last,), tamper=wrong), 14_321
+    addresses = np.zeros((2, 100, 100, 1), int)
+    addresses.flat[beat] = last.inputs[0].format.low + 5
+    (result,) = judge([Run(device, {last.inputs[0].name: addresses})], tmp_path, False)
+    assert "frame 1, pixel (row 43, column 21)" in result.fault
+
+    text = result.waveform.read_text()
+    code = re.escape(re.search(r"(\S+) received ", text)[1])
+    counts = [int(bits, 2) for bits in re.findall(rf"^b([01]+) {code}$", text, re.M)]
+    assert beat - 3300 < counts[0] <= beat - 3000 and beat + 700 < counts[-1] <= beat + 1000
 
 
 @pytest.mark.parametrize(("frames", "sizes"), [(1, [(17, 3)]), (5, [(3, 2), (16, 8), (35, 23)])])

@@ -1,0 +1,1 @@
+"""Yosys and the other FPGA tools, from their wheels."""

@@ -1,0 +1,84 @@
+"""Stepping a trainer through its batches, and choosing its best weights."""
+
+from collections import deque
+from collections.abc import Iterator, Mapping
+from typing import Protocol
+
+import numpy as np
+
+from ..network import Network, Weights
+from ..support.errors import require_whole
+from ..support.progress import announce, progress_bar
+from .checkpoints import Checkpoint, Standing
+from .examples import CROP, Examples, make_examples
+from .recipe import Recipe
+
+_VALIDATIONS = 20
+
+
+class Trainer(Protocol):
+    @property
+    def weights(self) -> Weights: ...
+
+    def state(self) -> list[np.ndarray]:
+        """All that it has learned. Later steps leave these arrays as they are."""
+
+    def restore(self, state: list[np.ndarray], steps: int) -> None: ...
+
+    def step(self, counts: np.ndarray, truth: np.ndarray) -> None: ...
+
+    def score(self, examples: Examples) -> float:
+        """PSNR on the loss's scale."""
+
+
+def fit(
+    trainer: Trainer,
+    network: Network,
+    pictures: Mapping[str, np.ndarray],
+    recipe: Recipe,
+    rng: np.random.Generator,
+    progress: bool,
+    checkpoint: Checkpoint | None,
+) -> Standing:
+    """Where the training ends, with the weights that did best on the validation set."""
+    (seen, held_out), groups = hold_out(pictures), network.groups
+    training = make_examples(seen, groups, recipe.pixels, rng, recipe.dimmest, progress)
+    few = min(recipe.pixels // 8, 100_000)
+    validation = make_examples(held_out, groups, few, rng, recipe.dimmest)
+    interval = max(recipe.steps // _VALIDATIONS, 1)
+
+    def standings(start: Standing) -> Iterator[Standing]:
+        best, best_psnr = start.best, start.best_psnr
+        bar = progress_bar("training", progress, range(start.step + 1, recipe.steps + 1))
+        for step in bar:
+            trainer.step(*training.crops(recipe.batch, rng))
+            if step % interval == 0 or step == recipe.steps:
+                psnr = trainer.score(validation)
+                bar.set_postfix_str(f"validation {psnr:.2f} dB", refresh=False)
+                if psnr > best_psnr:
+                    best, best_psnr = trainer.weights, psnr
+            yield Standing(step, rng.bit_generator.state, trainer.state(), best, best_psnr)
+
+    if start := checkpoint and checkpoint.standing:
+        announce(f"resuming after step {start.step:,}", progress)
+        rng.bit_generator.state = start.random_state
+        trainer.restore(start.trainer, start.step)
+    else:
+        untrained = trainer.weights, trainer.score(validation)
+        start = Standing(0, rng.bit_generator.state, trainer.state(), *untrained)
+    if checkpoint:
+        return checkpoint.follow(start, standings(start), interval, progress)
+    return deque(standings(start), maxlen=1).pop()
+
+
+def hold_out(pictures: Mapping[str, np.ndarray]) -> tuple[list[np.ndarray], list[np.ndarray]]:
+    """Split off each picture's right-hand strip for validation, so that one picture is enough."""
+    seen, held_out = [], []
+    for name, picture in pictures.items():
+        height, width = picture.shape
+        require_whole(f"the height of {name}", height, CROP, 10**6)
+        require_whole(f"the width of {name}", width, 2 * CROP, 10**6)
+        edge = width - max(width // 8, CROP)
+        seen.append(picture[:, :edge])
+        held_out.append(picture[:, edge:])
+    return seen, held_out

@@ -1,0 +1,35 @@
+"""Starting cocotb inside a simulator."""
+
+import os
+import sys
+
+import find_libpython
+from cocotb_tools import config as cocotb_config
+
+from ...model.support.errors import JotnetError
+
+
+def cocotb_environment(module: str) -> dict[str, str]:
+    """What a simulator needs to start cocotb on a module's tests."""
+    libpython = os.environ.get("LIBPYTHON_LOC") or find_libpython.find_libpython()
+    if not libpython:
+        raise JotnetError(
+            "cocotb needs Python's shared library, and this Python has none. Install it, "
+            "for example with `sudo apt install python3-dev`"
+        )
+    libraries = {
+        name: os.pathsep.join(filter(None, [str(cocotb_config.libs_dir), os.environ.get(name)]))
+        for name in ("LD_LIBRARY_PATH", "DYLD_LIBRARY_PATH")
+    }
+    return {
+        **{name: value for name, value in os.environ.items() if not name.startswith("COCOTB_")},
+        **libraries,
+        "GPI_USERS": f"{libpython};{cocotb_config.pygpi_entry_point()}",
+        "PYGPI_PYTHON_BIN": sys.executable,
+        "PYTHONPATH": os.pathsep.join(map(os.path.abspath, sys.path)),
+        "COCOTB_TOPLEVEL": "bench",
+        "COCOTB_TEST_MODULES": module,
+        "COCOTB_TRUST_INERTIAL_WRITES": "1",
+        "COCOTB_REWRITE_ASSERTION_FILES": "",
+        "TOPLEVEL_LANG": "verilog",
+    }
