@@ -51,7 +51,7 @@ def build(
     The placer tries ``seeds`` seeds from ``seed`` up, until one meets timing. A build that misses
     timing or the frame rate is an error, and leaves an earlier build in the folder as it was. One
     that was made before comes from the cache. nextpnr's ``router1`` gives faster clocks; where it
-    stalls in a crowded chip, ``router2`` takes over.
+    stalls in a crowded chip, ``router2`` takes over for that seed.
     """
     require_whole("the seed", seed, 0, 2**30)
     require_whole("the number of seeds", seeds, 1, 1000)
@@ -127,12 +127,12 @@ def _route(
     for seed in seeds:
         announce(f"4/5 placing and routing with seed {seed}, which takes minutes", progress)
         try:
-            routed = toolchain.place_and_route(board, work, seed, router)
+            routed = toolchain.place_and_route(board, work, seed, used := router)
         except Stalled:
             if router == toolchain.ROUTERS[-1]:
                 raise
             announce(f"{router} has stalled; going on with {toolchain.ROUTERS[-1]}", progress)
-            routed = toolchain.place_and_route(board, work, seed, router := toolchain.ROUTERS[-1])
+            routed = toolchain.place_and_route(board, work, seed, used := toolchain.ROUTERS[-1])
         with writing(failed_log) as scratch:  # removed again when the build succeeds
             shutil.copyfile(work / toolchain.ROUTE_LOG, scratch)
         clocks = timing.by_domain(routed, wanted := board.system.clocks(design))
@@ -140,7 +140,7 @@ def _route(
             reached = {n: {"mhz": wanted[n], "fmax_mhz": c.fmax_mhz} for n, c in clocks.items()}
             return {
                 "seed": seed,
-                "router": router,
+                "router": used,
                 "clocks": reached,
                 "resources": routed.resources,
             }

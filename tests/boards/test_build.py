@@ -79,7 +79,7 @@ def test_a_crash_of_abc9_leads_to_classic_abc(tmp_path, monkeypatch):
 def routed_at(monkeypatch, tmp_path):
     def supply(*fmax_by_seed, constraint=24, stalling=()):
         def place_and_route(board, folder, seed, router):
-            if router in stalling:
+            if router == "router1" and seed in stalling:
                 raise Stalled("no progress")
             (folder / toolchain.ROUTE_LOG).write_text("routed")
             (folder / "top.bit").write_text(f"bits of seed {seed}")
@@ -111,8 +111,9 @@ def test_seeds_are_tried_in_turn_and_a_miss_spares_the_earlier_build(routed_at, 
 
 
 def test_a_stalled_router_is_stopped_and_the_other_takes_over(routed_at, tmp_path, monkeypatch):
-    routed_at(25, stalling=["router1"])
-    assert build(SMALL, tmp_path)["router"] == "router2"
+    routed_at(23, 25, 25, stalling=[1, 3])
+    assert build(SMALL, tmp_path, seeds=2)["router"] == "router1"
+    assert build(SMALL, tmp_path, seed=3)["router"] == "router2"
     monkeypatch.setattr("jotnet.hw.tools.yowasp.find_tool", lambda tool: sys.executable)
     with pytest.raises(Stalled, match="sleeper made no progress"):
         run_tool("sleeper", ["-c", "import time; time.sleep(600)"], tmp_path, "log", 0.1)
