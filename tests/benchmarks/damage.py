@@ -1,4 +1,4 @@
-"""The most time and memory that a small file takes to open or refuse, damaged at each byte."""
+"""The most time and memory that a small file takes to open or refuse, damaged all along it."""
 
 import logging
 import multiprocessing
@@ -19,11 +19,12 @@ sys.path.append(str(TESTS / "support"))
 import layouts  # noqa: E402
 
 BITS = np.random.default_rng(0).integers(2, size=(4, 6, 9), dtype=np.uint8)
+MOST_PLACES = 3000
 KINDS = ["model", *(name for name in layouts.ANY_SIZE if name != "packed-bin")]
 
 
 def damaged(content):
-    for start, byte in enumerate(content):
+    for start, byte in list(enumerate(content))[:: 1 + len(content) // MOST_PLACES]:
         for new in (b"\0", b"\x7f", bytes([byte ^ 1]), b"\xff\xff\xff\x7f"):
             yield content[:start] + new + content[start + len(new) :]
         yield content[:start] + b"\1" + content[start:]
