@@ -42,7 +42,9 @@ from .stream_rules import StreamRules
 
 _PATIENCE = 31  # cycles, within which whatever is due must come
 _FRAME = Frame(Grid(2, 2), height=2, width=2)
+_COLUMN = Frame(_FRAME.grid, height=2, width=1)
 _PIXELS, _PATCHES = Wire("pixels", BIT), Wire("patches", BIT, 4, per_patch=True)
+_OVERLAP_ADD = stages.OverlapAdd((_PATCHES,), _PIXELS)
 _TASK = """
 [options]
 mode prove
@@ -76,12 +78,12 @@ def _moving(part: wiring.Component, order: Sequence[int]) -> tuple[wiring.Compon
     return StreamRules(part, np.eye(max(order) + 1, dtype=int)[:, order], _PATIENCE), type(part)
 
 
-def _stage(twin: stages.Stage) -> tuple[wiring.Component, type]:
+def _stage(twin: stages.Stage, frame: Frame = _FRAME) -> tuple[wiring.Component, type]:
     """What each input does to the outputs comes from the twin."""
-    kind, shape = component_for(twin), _FRAME.shape(twin.inputs[0])
-    impulses = np.eye(_FRAME.elements(twin.inputs[0]), dtype=np.int64).reshape(-1, *shape)
-    response = np.stack([twin.run(_FRAME, impulse).ravel() for impulse in impulses])
-    part = kind(twin, _FRAME, list(kind.choices(twin, _FRAME))[-1])
+    kind, shape = component_for(twin), frame.shape(twin.inputs[0])
+    impulses = np.eye(frame.elements(twin.inputs[0]), dtype=np.int64).reshape(-1, *shape)
+    response = np.stack([twin.run(frame, impulse).ravel() for impulse in impulses])
+    part = kind(twin, frame, list(kind.choices(twin, frame))[-1])
     return StreamRules(part, response, _PATIENCE), kind
 
 
@@ -98,7 +100,7 @@ _PARTS: dict[str, Callable[[], tuple[wiring.Component, type]]] = {
     "scatter": lambda: _moving(Regroup(BIT, 3, 1), range(3)),
     "fork": lambda: _moving(Fork(lanes_of(BIT, 1)), [0]),
     "patches": lambda: _stage(stages.Patches((_PIXELS,), _PATCHES)),
-    "overlap-add": lambda: _stage(stages.OverlapAdd((_PATCHES,), _PIXELS)),
+    "overlap-add": lambda: _stage(_OVERLAP_ADD),
 }
 _AXI: dict[str, Callable[[], tuple[wiring.Component, type]]] = {
     "outlet": lambda: _moving(Regroup(BIT, 1, 1), [0]),
@@ -106,8 +108,9 @@ _AXI: dict[str, Callable[[], tuple[wiring.Component, type]]] = {
     "axi-framing": lambda: (AnyFraming(_passing()), Lookup),
 }
 PROOFS: dict[str, tuple[Callable, Any]] = {
-    # With its three small FIFOs, overlap-add has too many states to search.
-    **{name: (make, None) for name, make in (_PARTS | _AXI).items() if name != "overlap-add"},
+    **{name: (make, None) for name, make in (_PARTS | _AXI).items()},
+    # With its three small FIFOs, a wider frame has too many states to search.
+    "overlap-add": (lambda: _stage(_OVERLAP_ADD, _COLUMN), None),
     **{f"{name}-ice40": (make, PLATFORMS["ice40"]) for name, make in _PARTS.items()},
 }
 
