@@ -36,7 +36,8 @@ class Patches(StageComponent[stages.Patches]):
 
     @classmethod
     def lag(cls, twin: stages.Patches, frame: Frame) -> float:
-        return frame.grid.stride
+        # The first row waits for the margin that it reflects. Overlap-add has a stride to spare.
+        return max(frame.grid.stride, frame.grid.margin - frame.grid.stride)
 
     def elaborate(self, platform: Any) -> Module:
         m = Module()

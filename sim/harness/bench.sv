@@ -67,7 +67,7 @@ module bench_source #(parameter NAME = "", WIDTH = 1, SALT = 0) (
     end
 endmodule
 
-// Records a stream's beats. It notes each frame's end, any broken rule, and now and then its count.
+// Records a stream's beats. It notes each frame's end, any broken rule, and now and then its state.
 module bench_monitor #(parameter NAME = "", WIDTH = 1, FRAME = 1, INNER = 0) (
     input clk, valid, ready, input [WIDTH-1:0] payload, output logic [31:0] count);
   int beats = 0, events = 0;
@@ -88,7 +88,7 @@ module bench_monitor #(parameter NAME = "", WIDTH = 1, FRAME = 1, INNER = 0) (
       waiting <= valid && !ready;
       offered <= payload;
       if (waiting && (!valid || payload != offered)) $fwrite(events, "withdrawn %0d\n", count);
-      if (&cycle[7:0]) $fwrite(events, "count %0d %0d\n", count, cycle);
+      if (&cycle[7:0]) $fwrite(events, "count %0d %0d %0d\n", count, cycle, waiting);
       if (valid && ready) begin
         $fwrite(beats, "%h\n", payload);
         count <= count + 1;

@@ -31,8 +31,10 @@ def find_mismatch(run: Run, recordings: Mapping[str, Recording]) -> Mismatch | N
 
     recorded = [stage for stage in device.stages if stage.name in recordings]
     # A stage that hangs cuts all the others short, so wrong numbers are looked for first.
-    for check in (_wrong_number, _wrong_stream):
-        for stage in recorded:
+    # Those before it are merely held up.
+    idle_first = sorted(recorded, key=lambda stage: recordings[stage.name].held_up)
+    for check, stages in ((_wrong_number, recorded), (_wrong_stream, idle_first)):
+        for stage in stages:
             recording, lanes = recordings[stage.name], device.plan.lanes(stage.output)
             if found := check(stage, lanes, np.stack(expected[stage.name]), recording):
                 beat, text = found

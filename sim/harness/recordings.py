@@ -15,7 +15,7 @@ class Recording:
     """What a stream carried, when each frame ended, and beats that did not hold until taken.
 
     ``progress`` is the count of beats at some cycles. ``seconds`` is how long the simulator ran,
-    for all its runs.
+    for all its runs. ``held_up``: it ended with a beat that nothing took.
     """
 
     values: np.ndarray
@@ -23,6 +23,7 @@ class Recording:
     withdrawn: list[int]
     progress: dict[int, int] = field(default_factory=dict)
     seconds: float = 0
+    held_up: bool = False
 
     @classmethod
     def read(cls, stem: Path, format: Format, lanes: int, seconds: float) -> "Recording":
@@ -33,8 +34,9 @@ class Recording:
             read_beats(Path(f"{stem}.out"), format, lanes),
             [cycle for (cycle,) in events["frame"]],
             [beat for (beat,) in events["withdrawn"]],
-            {cycle: count for count, cycle in events["count"]},
+            {cycle: count for count, cycle, _ in events["count"]},
             seconds,
+            any(waiting for *_, waiting in events["count"][-1:]),
         )
 
     def cycle_before(self, beat: int) -> int:

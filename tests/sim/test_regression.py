@@ -1,13 +1,15 @@
 import re
 from dataclasses import replace
 from functools import partial
+from unittest.mock import patch
 
 import numpy as np
 import pytest
-from small_models import COUPLED, INDEPENDENT, SENSOR, fixed_model
+from small_models import COUPLED, INDEPENDENT, SENSOR, SPAD, fixed_model
 
 from jotnet.hw import plan
 from jotnet.hw.stages.lookup import Lookup
+from jotnet.hw.stages.patches import Patches
 from jotnet.model import Architecture, Sensor, Widths
 from jotnet.sim import verify
 from jotnet.sim.checks.faults import tampering, wrong_entry
@@ -57,6 +59,16 @@ def test_other_sensors_networks_and_widths(architecture, sensor, widths, size):
     plans = [plan(model, width=size[0], height=size[1], multipliers=n) for n in (14, 60)]
     devices = [Device.core(plans[0], "narrow", "ice40"), Device.core(plans[1], "wide")]
     assert faults(model, devices) == []
+
+
+def test_a_margin_of_several_strides_and_a_delay_line_too_short_for_it():
+    model = fixed_model(Architecture(patch=4, stride=1, atoms=2, layers=1), SPAD)
+    sound, short = (plan(model, width=70, height=7, multipliers=16) for _ in range(2))
+    with patch.object(Patches, "lag", lambda twin, frame: frame.grid.stride):
+        assert short.ready_at["layer1.z"] < 7  # a plan keeps these times
+    runs = [next(runs_of(model, Device.core(core), 0)) for core in (sound, short)]
+    passed, hung = judge(runs, None, False)
+    assert passed.fault is None and hung.fault.startswith("stage layer1.A, frame 0")
 
 
 def test_short_long_and_unsteady_streams_are_faults(lowlight):
