@@ -40,7 +40,9 @@ class Architecture:
         require_whole("atoms", self.atoms, 1, 1024)
         require_whole("layers", self.layers, 1, 64)
         require_choice("the form", self.form, FORMS)
-        require_choice("rho", self.rho, CURVES if self.coupled else ["paper"])
+        require_choice("rho", self.rho, CURVES)
+        if self.rho != "paper" and not self.coupled:
+            raise JotnetError(f"rho {self.rho!r} needs the coupled form; this one takes 'paper'")
 
     @property
     def coupled(self) -> bool:

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from small_models import COUPLED, INDEPENDENT, capture, fixed_model, float_model
 
-from jotnet.model import engines, load_model, psnr, reconstruct, simulate
+from jotnet.model import Architecture, JotnetError, engines, load_model, psnr, reconstruct, simulate
 from jotnet.model.files.pictures import demo_picture
 from jotnet.model.likelihood import likelihood_gradient
 
@@ -87,3 +87,8 @@ def test_overlap_improves_the_papers_form_on_both_engines():
     for engine in ("float", "fixed"):
         apart, overlapped = (reconstruct(bits, model, engine=engine, stride=n) for n in (8, 4))
         assert psnr(overlapped, 10 * crop, 10) > psnr(apart, 10 * crop, 10) + 0.1
+
+
+def test_square_rho_in_the_independent_form_is_refused_with_the_form_it_needs():
+    with pytest.raises(JotnetError, match="rho 'square' needs the coupled form"):
+        Architecture(form="independent", rho="square")
