@@ -6,7 +6,7 @@ They clip to the peak only at the end, because clipping the noise would darken t
 from collections.abc import Callable
 
 import numpy as np
-from scipy import integrate, ndimage, special, stats
+from scipy import integrate, ndimage, special
 
 from ..counts import JotGroups
 from ..sensor import Sensor
@@ -56,6 +56,8 @@ def stabilised_bm3d(sensor: Sensor, ones: np.ndarray) -> Knob:
 
 def papers_bm3d(sensor: Sensor, ones: np.ndarray) -> np.ndarray:
     """Denoise the jots' counts as Poisson, solve each jot for its rate, and average each pixel."""
+    from scipy import stats  # slow to import, and only this baseline needs it
+
     denoised = _bm3d(2 * np.sqrt(ones + 3 / 8))
     # The exact unbiased inverse of Anscombe's transform, which is algebraic for large counts.
     means, counts = np.linspace(0, 40, 400), np.arange(120)

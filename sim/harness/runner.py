@@ -25,6 +25,7 @@ from .devices import GENERATED, Device, bench_sources
 from .recordings import Recording
 
 COVERAGE = "coverage.dat"
+_BENCH = Path(__file__).with_name("cocotb_bench.py")
 _LONGEST_PAUSE_BITS = 17
 _BRIEF_CYCLES = 400_000  # for each device; below this, optimising takes longer than it saves
 
@@ -137,7 +138,9 @@ def _execute(simulator: Path, folder: Path, runs: Sequence[Run], progress: bool)
         line = line_bytes(wire.format, run.device.plan.lanes(wire))
         sizes[folder / f"{number}.{wire.name}.out"] = run.frames * run.device.beats(wire) * line
 
-    environment = cocotb_environment(f"{__package__}.cocotb_bench")
+    # As a copy, it starts without importing all of jotnet.
+    shutil.copyfile(_BENCH, folder / _BENCH.name)
+    environment = cocotb_environment(_BENCH.stem)
     with (
         (folder / "log").open("w") as log,
         progress_bar(

@@ -10,7 +10,7 @@ from ...model.support.errors import JotnetError
 
 
 def cocotb_environment(module: str) -> dict[str, str]:
-    """What a simulator needs to start cocotb on a module's tests."""
+    """What a simulator needs to start cocotb on a module's tests, which may lie in its folder."""
     libpython = os.environ.get("LIBPYTHON_LOC") or find_libpython.find_libpython()
     if not libpython:
         raise JotnetError(
@@ -26,7 +26,7 @@ def cocotb_environment(module: str) -> dict[str, str]:
         **libraries,
         "GPI_USERS": f"{libpython};{cocotb_config.pygpi_entry_point()}",
         "PYGPI_PYTHON_BIN": sys.executable,
-        "PYTHONPATH": os.pathsep.join(map(os.path.abspath, sys.path)),
+        "PYTHONPATH": os.pathsep.join([os.curdir, *map(os.path.abspath, sys.path)]),
         "COCOTB_TOPLEVEL": "bench",
         "COCOTB_TEST_MODULES": module,
         "COCOTB_TRUST_INERTIAL_WRITES": "1",
