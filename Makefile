@@ -9,13 +9,15 @@ demo: .venv/.installed
 test: .venv/.installed-dev
 	$(BIN)/pytest -n auto
 
-# mypy follows the relative imports only from a folder named like the package.
+# mypy and import-linter follow the relative imports only from a folder named like the package.
 lint: .venv/.installed-dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
-	links=$$(mktemp -d) && trap 'rm -r "$$links"' EXIT && ln -s "$$PWD" "$$links/jotnet" && \
-	cd "$$links" && jotnet/$(BIN)/mypy --config-file jotnet/pyproject.toml \
-	    --cache-dir jotnet/.mypy_cache $(foreach part,model hw sim boards cli,-p jotnet.$(part))
+	top=$$PWD && links=$$(mktemp -d) && trap 'rm -r "$$links"' EXIT && cd "$$links" && \
+	mkdir jotnet && touch jotnet/__init__.py && \
+	for part in model hw sim boards studies cli; do cp -Rp "$$top/$$part" jotnet; done && \
+	"$$top/$(BIN)/lint-imports" --no-cache --config "$$top/pyproject.toml" && \
+	"$$top/$(BIN)/mypy" --config-file "$$top/pyproject.toml" --cache-dir "$$top/.mypy_cache" -p jotnet
 
 thorough: .venv/.installed-dev
 	$(BIN)/jotnet mutate

@@ -11,7 +11,7 @@ from amaranth_boards.icebreaker import ICEBreakerPlatform
 from amaranth_boards.ulx3s import ULX3S_25F_Platform, ULX3S_85F_Platform
 
 from ..hw.planning import DEFAULT_CLOCK_MHZ, ECP5_85F_MULTIPLIERS
-from ..model.files.models import DEFAULT_MODEL
+from ..model.io.models import DEFAULT_MODEL
 from ..model.support.errors import JotnetError
 from .systems import CameraSystem, SerialSystem, System, UsbSystem
 from .tops import ecpix5, icebreaker, ulx3s

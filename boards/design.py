@@ -10,7 +10,7 @@ from ..model.model import Model
 
 @dataclass(frozen=True, eq=False)
 class Design:
-    """``patience`` is the cycles after which a silent host or sensor gives up the core.
+    """``timeout`` is the cycles after which a silent host or sensor gives up the core.
 
     The built-in capture may take ``demo_blocks`` block RAMs.
     """
@@ -19,5 +19,5 @@ class Design:
     plan: Plan
     clock_mhz: float
     bad: np.ndarray | None = None
-    patience: int = 2**29
+    timeout: int = 2**29
     demo_blocks: int = 12

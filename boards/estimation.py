@@ -4,9 +4,9 @@ import math
 from collections import Counter, defaultdict
 from dataclasses import dataclass, replace
 
-from ..hw.parts.chips import PLATFORMS
 from ..hw.planning import Plan, TooSlow
 from ..hw.resources import blocks_by_part
+from ..hw.vendor.platforms import PLATFORMS
 from ..model.fixed.stages import MatVec
 from ..model.support.errors import JotnetError
 from .catalog import Board, find_board
@@ -72,14 +72,14 @@ def fitted(target: Target) -> tuple[Design, Estimate]:
         obstacles.append(
             f"{design.model.name} needs {total['block_rams']} block RAMs at {plan.frame.width}x"
             f"{plan.frame.height}, and {target.board} has {board.block_rams}. Line buffers grow "
-            "with the width, so try a narrower frame" + summing * bool(plan.lead_cycles)
+            "with the width, so try a narrower frame" + summing * bool(plan.startup_cycles)
         )
     return design, Estimate(
         _parts(plan, blocks),
         total["multipliers"],
         total["block_rams"],
         plan.cycles_per_frame / plan.frame.pixels,
-        _cycles(plan, plan.ready_at[plan.datapath.output.name]) + plan.lead_cycles,
+        _cycles(plan, plan.ready_at[plan.datapath.output.name]) + plan.startup_cycles,
         max(plan.stages, key=lambda name: plan.stages[name].cycles),
         design.clock_mhz,
         design.clock_mhz * 1e6 / plan.cycles_per_frame,
@@ -106,8 +106,8 @@ def stage_in(plan: Plan, path: list[str] | tuple[str, ...]) -> str:
 def multiplier_use(plan: Plan, cycles_per_frame: float) -> float:
     """The share of cycles in which the matvecs' multipliers work on a patch of the picture."""
     matvecs = [plan.stages[s.name] for s in plan.datapath.stages if isinstance(s, MatVec)]
-    products = sum(way.multipliers * way.cycles for way in matvecs)
-    return products / (sum(way.multipliers for way in matvecs) * cycles_per_frame)
+    products = sum(folding.multipliers * folding.cycles for folding in matvecs)
+    return products / (sum(folding.multipliers for folding in matvecs) * cycles_per_frame)
 
 
 def _blocks(board: Board, design: Design) -> dict[str, Counter[str]]:
@@ -124,10 +124,10 @@ def _parts(plan: Plan, blocks: dict[str, Counter[str]]) -> list[PartEstimate]:
 
     parts = [part(plan.datapath.source.name)]
     for stage in plan.datapath.stages:
-        way, rows = plan.stages[stage.name], plan.ready_at[stage.name] - plan.starts_at(stage)
+        folding, rows = plan.stages[stage.name], plan.ready_at[stage.name] - plan.starts_at(stage)
         cycles, latency = (
-            (way.cycles + way.lead) / plan.frame.pixels,
-            _cycles(plan, rows) + way.lead,
+            (folding.cycles + folding.startup_cycles) / plan.frame.pixels,
+            _cycles(plan, rows) + folding.startup_cycles,
         )
         parts.append(replace(part(stage.name), cycles_per_pixel=cycles, latency_cycles=latency))
     return parts + [part(name) for name in (LINKS, _DEMO) if name in blocks]

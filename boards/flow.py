@@ -10,13 +10,13 @@ from typing import Any
 
 import numpy as np
 
-from ..hw.tools.synthesis import recipe, synthesize
-from ..hw.tools.yowasp import Stalled
-from ..model.engines import from_counts
-from ..model.files.access import PathLike, make_folder, writing, writing_folder
-from ..model.studies.samples import photograph_counts
+from ..hw.vendor.synthesis import recipe, synthesize
+from ..hw.vendor.yowasp import Stalled
+from ..model.engines.cpu import FIXED
+from ..model.engines.samples import photograph_counts
 from ..model.support.cache import cache_folder
 from ..model.support.errors import JotnetError, require_choice, require_whole
+from ..model.support.files import PathLike, make_folder, writing, writing_folder
 from ..model.support.progress import announce
 from ..model.support.seeds import seeded
 from ..sim.engine import run_core
@@ -99,7 +99,7 @@ def _simulate(board: Board, design: Design, fps: float, progress: bool) -> dict[
     model, plan = design.model, design.plan
     counts = photograph_counts(model, plan.frame, seeded(0))
     result = run_core(plan, np.stack([counts] * _SIMULATED_FRAMES), progress, board.family)
-    expected = from_counts(counts, model, "fixed", design.bad)
+    expected = FIXED.run(counts[None], model, design.bad)
     if wrong := np.count_nonzero(plan.datapath.output.format.real(result.pixels) != expected):
         raise JotnetError(f"{wrong} simulated pixels differ from the twin; run `jotnet verify`")
     period = int(np.diff(result.frame_ends).max())

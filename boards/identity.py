@@ -4,7 +4,7 @@ import hashlib
 import json
 import zlib
 from collections.abc import Iterator
-from dataclasses import asdict
+from dataclasses import astuple
 from typing import Any
 
 import numpy as np
@@ -14,7 +14,7 @@ from ..hw.planning import Plan
 from ..model.fixed.records import arrays_of, describe
 from ..model.fixed.stages import Gradient, MatVec, Stage
 from ..model.model import Model
-from .protocol import DIGEST_BYTES
+from .protocol import DIGEST_BYTES, FOLDING_KEYS
 
 
 def digest(model: Model) -> bytes:
@@ -66,5 +66,5 @@ def differences(built: Any, offered: Any, path: str = "") -> Iterator[str]:
 
 def description(model: Model, plan: Plan) -> bytes:
     """What a loadable board tells of itself, so that a host can lay out another model's tables."""
-    lanes = {name: asdict(way) for name, way in plan.stages.items()}
+    lanes = {n: dict(zip(FOLDING_KEYS, astuple(f), strict=True)) for n, f in plan.stages.items()}
     return zlib.compress(json.dumps({"outline": outline(model), "stages": lanes}).encode(), 9)

@@ -34,6 +34,9 @@ COUNTERS = (
 )
 """32 bits each. A status is the digest, the identity and these."""
 
+FOLDING_KEYS = ("lanes_in", "lanes_out", "cycles", "multipliers", "lead")
+"""The fields of a stage's ``Folding``, as a description names them."""
+
 LOAD_HEADER = struct.Struct("<HIH")
 """The table, the first row, and the bytes in a row."""
 

@@ -7,15 +7,15 @@ from amaranth.lib import wiring
 from amaranth.lib.cdc import PulseSynchronizer
 from amaranth.lib.wiring import In, Out
 
-from ..hw.parts.buffers import Fifo
+from ..hw.stream.buffers import Fifo
 from . import protocol
 from .design import Design
 from .links import frame_store, screen, sensor_port
 from .links.dvi import Dvi
-from .links.feed import Feed
-from .links.greys import GREY_WORDS, Greys
-from .links.hub import Hub
-from .links.joints import Crossing, add, pipe, restartable
+from .links.host_bridge import HostBridge
+from .links.source_mux import SourceMux
+from .links.streams import ClockDomainCrossing, add, pipe, restartable
+from .links.tone_mapping import GREY_WORDS, ToneMapper
 from .links.uart import Uart
 
 
@@ -63,10 +63,10 @@ class SerialSystem(System):
 
     def elaborate(self, platform: Any) -> Module:
         m = Module()
-        self._serve(m, Hub(self.design, self.buffer_bytes))
+        self._serve(m, HostBridge(self.design, self.buffer_bytes))
         return m
 
-    def _serve(self, m: Module, hub: Hub) -> None:
+    def _serve(self, m: Module, hub: HostBridge) -> None:
         uart = add(m, "uart", Uart(self.design.clock_mhz))
         pipe(m, uart.rx, add(m, "hub", hub).rx)
         pipe(m, hub.tx, uart.tx)
@@ -102,14 +102,14 @@ class CameraSystem(SerialSystem):
 
     def elaborate(self, platform: Any) -> Module:
         m = Module()
-        self._serve(m, hub := Hub(self.design, self.buffer_bytes, shared=True))
+        self._serve(m, hub := HostBridge(self.design, self.buffer_bytes, shared=True))
         self._take_sensor(m, hub)
         self._show(m, hub)
         return m
 
-    def _take_sensor(self, m: Module, hub: Hub) -> None:
+    def _take_sensor(self, m: Module, hub: HostBridge) -> None:
         port = add(m, "sensor_port", sensor_port.SensorPort(self.design.plan))
-        feed = add(m, "feed", Feed(self.design))
+        feed = add(m, "feed", SourceMux(self.design))
         pipe(m, port.o, feed.i)
         pipe(m, feed.o, hub.feed)
         m.d.comb += [
@@ -125,10 +125,10 @@ class CameraSystem(SerialSystem):
             self.live.eq(feed.live),
         ]
 
-    def _show(self, m: Module, hub: Hub) -> None:
+    def _show(self, m: Module, hub: HostBridge) -> None:
         in_pixel = DomainRenamer("pixel")
-        greys = add(restartable(m, "shown", hub.flushing), "greys", Greys(self.design))
-        crossing = add(m, "crossing", Crossing(17, "sync", "pixel"))
+        greys = add(restartable(m, "shown", hub.flushing), "greys", ToneMapper(self.design))
+        crossing = add(m, "crossing", ClockDomainCrossing(17, "sync", "pixel"))
         queue = add(m, "queue", in_pixel(Fifo(GREY_WORDS, 1024)))
         place = screen.Placement.of(self.design.plan.frame)
         store = add(m, "frame_store", in_pixel(frame_store.FrameStore(place)))
@@ -171,7 +171,7 @@ class UsbSystem(System):
 
         m = Module()
         usb = add(m, "usb", UsbSerial())
-        hub = add(m, "hub", Hub(self.design, self.buffer_bytes, self._WINDOW))
+        hub = add(m, "hub", HostBridge(self.design, self.buffer_bytes, self._WINDOW))
         pipe(m, usb.rx, hub.rx)
         pipe(m, hub.tx, usb.tx)
         wiring.connect(m, usb.ulpi, wiring.flipped(self.ulpi))

@@ -4,13 +4,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..hw.parts import ice40
 from ..hw.planning import plan, takes_planes
-from ..model.bad_pixels import pixel_mask
-from ..model.files.models import load_model
+from ..hw.vendor import ice40
+from ..model.io.models import load_model
 from ..model.model import Model
+from ..model.physics.bad_pixels import pixel_mask
+from ..model.support.arrays import make_plain
 from ..model.support.errors import JotnetError
-from ..model.support.scalars import make_plain
 from .catalog import DEFAULT_BOARD, find_board
 from .design import Design
 from .tops.pll import PllSetting

@@ -7,13 +7,13 @@ from pathlib import Path
 
 from amaranth.build.run import BuildPlan
 
-from ..hw.tools.yowasp import run_tool
+from ..hw.vendor.yowasp import run_tool
 from .catalog import Board
 from .design import Design
 
 ROUTE_LOG = "nextpnr.log"
 ROUTERS = ("router1", "router2")
-_PATIENCE_SECONDS = 300
+_STALL_SECONDS = 300
 _FILES = {"ecp5": "--lpf top.lpf --textcfg top.config", "ice40": "--pcf top.pcf --asc top.config"}
 _RESOURCES = {
     "ecp5": {
@@ -60,7 +60,7 @@ def place_and_route(board: Board, folder: Path, seed: int, router: str) -> Route
     """Timing is left for the caller to judge, so that a miss still has its figures."""
     options = f"--quiet --timing-allow-fail --seed {seed} {board.chip} {_FILES[board.family]}"
     options += f" --json top.json --router {router} --log {ROUTE_LOG} --report top.out"
-    run_tool(f"nextpnr-{board.family}", options.split(), folder, ROUTE_LOG, _PATIENCE_SECONDS)
+    run_tool(f"nextpnr-{board.family}", options.split(), folder, ROUTE_LOG, _STALL_SECONDS)
     return read_routed(json.loads((folder / "top.out").read_text()), board.family)
 
 

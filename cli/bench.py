@@ -3,8 +3,7 @@
 import argparse
 
 from ..model import load_model, read_pictures
-from ..sim import bench
-from ..sim.benchmark import BASELINES, MODELS
+from ..studies.benchmark import BASELINES, MODELS, bench
 from . import options
 from .tables import print_table
 

@@ -3,7 +3,7 @@
 import argparse
 
 from ..model import JotnetError
-from ..sim import demo
+from ..studies.demo import demo
 
 
 def configure(parser: argparse.ArgumentParser) -> None:

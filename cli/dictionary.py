@@ -3,7 +3,7 @@
 import argparse
 
 from ..model import learn_dictionary, save_dictionary
-from ..model.files.access import check_output
+from ..model.support.files import check_output
 from . import options
 
 

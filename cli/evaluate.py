@@ -3,10 +3,10 @@
 import argparse
 from dataclasses import asdict
 
-from ..model import evaluate, load_model, read_pictures
-from ..model.files.access import check_output
-from ..model.files.tables import json_text, write_csv, write_json
-from ..model.studies.evaluation import SCORED_METHODS, installed, mean_scores
+from ..model import load_model, read_pictures
+from ..model.io.tables import json_text, write_csv, write_json
+from ..model.support.files import check_output
+from ..studies.evaluation import SCORED_METHODS, evaluate, installed, mean_scores
 from . import options
 from .tables import print_table
 

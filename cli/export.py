@@ -2,8 +2,8 @@
 
 import argparse
 
+from ..hw.export.files import export
 from ..model import load_model
-from ..sim import export
 from . import options
 
 

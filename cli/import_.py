@@ -3,7 +3,7 @@
 import argparse
 
 from ..model import import_weights, load_sensor, save_model
-from ..model.exchange.importing import ORDERS
+from ..model.io.weights_in import ORDERS
 from . import options
 
 

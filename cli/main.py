@@ -8,42 +8,17 @@ import threading
 import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from importlib import metadata
+from importlib import import_module, metadata
 
 from amaranth.hdl import UnusedElaboratable
 
 from ..model import JotnetError
-from ..model.files.access import sparing_inputs
-from . import (
-    bench,
-    build,
-    demo,
-    dictionary,
-    emulate,
-    estimate,
-    evaluate,
-    export,
-    import_,
-    info,
-    mutate,
-    program,
-    prove,
-    quantize,
-    reconstruct,
-    reproduce,
-    selftest,
-    simulate,
-    train,
-    verify,
-)
+from ..model.support.files import sparing_inputs
 
-_COMMANDS = (
-    *(demo, simulate, reconstruct, info),
-    *(train, import_, quantize, export),
-    *(verify, mutate, prove),
-    *(estimate, build, program, selftest, emulate),
-    *(evaluate, bench, reproduce, dictionary),
-)
+_COMMANDS = """
+    demo simulate reconstruct info  train import_ quantize export  verify mutate prove
+    estimate build program selftest emulate  evaluate bench reproduce dictionary
+""".split()
 
 
 @contextmanager
@@ -69,8 +44,9 @@ def main(argv: Sequence[str] | None = None) -> int:
     )
     parser.add_argument("--version", action="version", version=metadata.version("jotnet"))
     commands = parser.add_subparsers(required=True, metavar="COMMAND")
-    for module in _COMMANDS:
-        name, summary = module.__name__.rpartition(".")[2].rstrip("_"), module.__doc__
+    for file in _COMMANDS:
+        module = import_module(f".{file}", __package__)
+        name, summary = file.rstrip("_"), module.__doc__
         command = commands.add_parser(name, help=summary, description=summary, allow_abbrev=False)
         command.set_defaults(run=module.run)
         module.configure(command)

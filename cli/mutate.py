@@ -4,7 +4,7 @@ import argparse
 
 from ..model import JotnetError, load_model
 from ..sim import mutate
-from ..sim.checks.injection import MODELS
+from ..sim.checks.mutation import MODELS
 from . import options
 from .tables import print_table
 

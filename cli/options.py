@@ -9,10 +9,10 @@ import numpy as np
 
 from ..hw.planning import DEFAULT_CLOCK_MHZ
 from ..model import JotnetError, Solver, load_dictionary, read_mask, read_pictures
-from ..model.files.hdr import HDR_SUFFIXES
-from ..model.files.models import DEFAULT_MODEL
-from ..model.files.pictures import free_pictures, tone_mapped
-from ..model.sensors import SENSORS
+from ..model.io.hdr import HDR_SUFFIXES
+from ..model.io.models import DEFAULT_MODEL
+from ..model.io.pictures import free_pictures, tone_mapped
+from ..model.physics.presets import SENSORS
 from ..model.solvers.settings import STARTS, STEP_RULES
 
 _MODEL_HELP = f"a shipped model's name or a model file (default: {DEFAULT_MODEL})"

@@ -6,8 +6,8 @@ from dataclasses import replace
 from pathlib import Path
 
 from ..model import JotnetError, Model, Widths, load_model, quantize, save_model, sweep_widths
-from ..model.files.access import check_output
-from ..model.studies.ranges import plot_ranges
+from ..model.support.files import check_output
+from ..studies.ranges import plot_ranges
 from . import options
 from .tables import print_table
 

@@ -4,9 +4,10 @@ import argparse
 import sys
 from contextlib import nullcontext
 
+from ..boards import Connection
 from ..model import JotnetError, Layout, load_model
-from ..model.captures.layout import FORMATS
-from ..model.files.models import DEFAULT_MODEL
+from ..model.io.captures.layout import FORMATS
+from ..model.io.models import DEFAULT_MODEL
 from ..model.solvers.methods import METHODS
 from ..sim import reconstruct_file
 from ..sim.engine import ENGINES
@@ -21,7 +22,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     text = "the others take only the sensor from the model (default: %(default)s)"
     parser.add_argument("--method", choices=("mlnet", *METHODS), default="mlnet", help=text)
     text = "rtl is the simulated gateware (default: fixed, or float for an unquantized model)"
-    parser.add_argument("--engine", choices=(*ENGINES, "board"), help=text)
+    parser.add_argument("--engine", choices=[e.name for e in (*ENGINES, Connection)], help=text)
     targets.add_port(parser, required=False)
     text = ".npy, .tif, .exr or .hdr in photons; .png or .mp4; or a new folder for PNGs"
     options.add_output(parser, "OUT", text)
@@ -52,7 +53,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> None:
     size = arguments.frame_size and (arguments.frame_size["height"], arguments.frame_size["width"])
     names = ("frames", "method", "rotate", "white", "video_fps", "scheduler")
-    if (arguments.engine == "board") != bool(arguments.port):
+    if (arguments.engine == Connection.name) != bool(arguments.port):
         raise JotnetError("--engine board and --port go together")
     with targets.connection(arguments) if arguments.port else nullcontext() as board:
         if board and not arguments.model:

@@ -4,10 +4,10 @@ import argparse
 from dataclasses import astuple
 from pathlib import Path
 
-from ..model import read_picture, reproduce
-from ..model.files.access import refuse_overwriting
-from ..model.studies.evaluation import installed
-from ..model.studies.reproduction import EXPERIMENTS
+from ..model import read_picture
+from ..model.support.files import refuse_overwriting
+from ..studies.evaluation import installed
+from ..studies.paper.reproduction import EXPERIMENTS, reproduce
 from . import options
 from .tables import print_table
 

@@ -3,8 +3,8 @@
 import argparse
 
 from ..model import load_model, read_picture, simulate, write_capture
-from ..model.captures.recording import CAPTURE_SUFFIXES
-from ..model.files.access import check_output
+from ..model.io.captures.recording import CAPTURE_SUFFIXES
+from ..model.support.files import check_output
 from . import options
 
 

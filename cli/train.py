@@ -4,9 +4,9 @@ import argparse
 from pathlib import Path
 
 from ..model import Architecture, Recipe, load_sensor, save_model, train
-from ..model.files.access import check_output
-from ..model.network import FORMS
-from ..model.rho import CURVES
+from ..model.network.network import FORMS
+from ..model.network.rho import CURVES
+from ..model.support.files import check_output
 from ..model.training.recipe import LOSSES, TRAINERS
 from . import options
 

@@ -4,7 +4,7 @@ import argparse
 from itertools import groupby
 
 from ..model import JotnetError, load_model
-from ..model.files.access import check_output
+from ..model.support.files import check_output
 from ..sim import Regression, verify
 from . import options
 

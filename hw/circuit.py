@@ -10,12 +10,12 @@ from amaranth.lib.wiring import In, Out
 from ..model.fixed.datapath import sources_of
 from ..model.fixed.stages import Stage
 from ..model.fixed.wires import Wire
-from .parts.buffers import Fifo
-from .parts.plumbing import Fork, Regroup
-from .parts.streams import lanes_of
 from .parts.tables import load_bus
 from .planning import Plan
 from .stages import component_for
+from .stream.buffers import Fifo
+from .stream.lanes import lanes_of
+from .stream.routing import Fork, WidthConverter
 
 
 class Circuit(wiring.Component):
@@ -47,7 +47,7 @@ class Circuit(wiring.Component):
             self._distribute(m, wire, wiring.flipped(port))
         for name, part in self.parts.items():
             m.submodules[name.replace(".", "_")] = part
-            self._distribute(m, part.twin.output, part.o)
+            self._distribute(m, part.stage.output, part.o)
         if self.plan.loadable:
             buses = [part.load for part in self.parts.values() if part.loadable]
             m.d.comb += Cat(bus.write for bus in buses).eq(self.load.write)
@@ -59,10 +59,10 @@ class Circuit(wiring.Component):
     def _distribute(self, m: Module, wire: Wire, source: stream.Interface) -> None:
         """Bring a signal to its readers, earliest first, along one chain of delay lines."""
         readers = [
-            (self.plan.starts_at(part.twin), port, lanes)
+            (self.plan.starts_at(part.stage), port, lanes)
             for part in self.parts.values()
             for read, port, lanes in zip(
-                part.twin.inputs, part.inputs, part.parallelism.lanes_in, strict=True
+                part.stage.inputs, part.inputs, part.folding.lanes_in, strict=True
             )
             if read == wire
         ]
@@ -82,6 +82,6 @@ class Circuit(wiring.Component):
             if index + 1 < len(readers):
                 branch, source = through(f"fork{index}", Fork(self._stream(wire)), source)
             if lanes != self.plan.lanes(wire):
-                regroup = Regroup(wire.format, self.plan.lanes(wire), lanes)
+                regroup = WidthConverter(wire.format, self.plan.lanes(wire), lanes)
                 branch = through(f"regroup{index}", regroup, branch)
             wiring.connect(m, branch, port)

@@ -7,8 +7,8 @@ from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 
 from .circuit import Circuit
-from .parts.streams import lanes_of
 from .planning import Plan
+from .stream.lanes import lanes_of
 
 
 class Core(wiring.Component):

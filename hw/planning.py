@@ -1,24 +1,24 @@
 """Choosing each stage's parallelism for a frame size and rate."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
-from ..model.bad_pixels import pixel_mask
 from ..model.fixed.datapath import Datapath
-from ..model.fixed.shell import with_bad_pixels, with_planes
+from ..model.fixed.front_end import with_bad_pixels, with_planes
 from ..model.fixed.stages import MatVec, Stage
 from ..model.fixed.wires import Frame, Wire
 from ..model.model import Model
+from ..model.physics.bad_pixels import pixel_mask
 from ..model.support.errors import JotnetError, require_number, require_whole
-from .parts import ice40
-from .parts.streams import shape_of
 from .parts.tables import Table
 from .stages import component_for
-from .stages.base import Parallelism, one_patch
+from .stages.base import Folding, one_patch
+from .stream.lanes import shape_of
+from .vendor import ice40
 
 DEFAULT_CLOCK_MHZ = 100.0
 ECP5_85F_MULTIPLIERS = 156
@@ -37,7 +37,7 @@ class Plan:
 
     datapath: Datapath
     frame: Frame
-    stages: Mapping[str, Parallelism]
+    stages: Mapping[str, Folding]
     loadable: bool = False
 
     @property
@@ -47,15 +47,15 @@ class Plan:
     @property
     def cycles_per_frame(self) -> int:
         """From the slowest stage. A simulation gives the true figure, which is close."""
-        return self.busy_cycles + self.lead_cycles
+        return self.busy_cycles + self.startup_cycles
 
     @property
     def busy_cycles(self) -> int:
         return max(choice.cycles for choice in self.stages.values())
 
     @property
-    def lead_cycles(self) -> int:
-        return sum(choice.lead for choice in self.stages.values())
+    def startup_cycles(self) -> int:
+        return sum(choice.startup_cycles for choice in self.stages.values())
 
     @property
     def row_cycles(self) -> float:
@@ -88,11 +88,19 @@ class Plan:
         times = {self.datapath.source.name: 0.0}
         for stage in self.datapath.stages:
             start = max(times[wire.name] for wire in stage.inputs)
-            times[stage.name] = start + component_for(stage).lag(stage, self.frame) + registers
+            times[stage.name] = (
+                start + component_for(stage).line_latency(stage, self.frame) + registers
+            )
         return times
 
     def starts_at(self, stage: Stage) -> float:
         return max(self.ready_at[wire.name] for wire in stage.inputs)
+
+    def latency(self, stages: Sequence[Stage]) -> int:
+        """Roughly the cycles through consecutive stages, with a row of patches to spare."""
+        rows = self.ready_at[stages[-1].name] - self.starts_at(stages[0]) + self.frame.grid.stride
+        startup = sum(self.stages[stage.name].startup_cycles for stage in stages)
+        return math.ceil(rows * self.row_cycles) + startup
 
     def beats_in(self, wire: Wire, rows: float) -> int:
         """The beats of a signal that pass in the time of some rows, with a patch to spare."""
@@ -106,25 +114,34 @@ class _Options:
 
     def __init__(self, datapath: Datapath, frame: Frame) -> None:
         self.datapath, self.frame = datapath, frame
-        self.ways = {
+        self.foldings = {
             stage.name: sorted(component_for(stage).choices(stage, frame), key=_cost)
             for stage in datapath.stages
         }
-        self.quickest = {name: min(w.cycles for w in ways) for name, ways in self.ways.items()}
+        self.quickest = {
+            name: min(w.cycles for w in foldings) for name, foldings in self.foldings.items()
+        }
         self.floor = max(self.quickest.values())
 
     def within(self, cycles: float) -> Plan:
         """The cheapest plan that is busy for no more than ``cycles`` a frame."""
-        chosen = {n: next(w for w in ways if w.cycles <= cycles) for n, ways in self.ways.items()}
+        chosen = {
+            n: next(w for w in foldings if w.cycles <= cycles)
+            for n, foldings in self.foldings.items()
+        }
         return Plan(self.datapath, self.frame, chosen)
 
     def balanced(self, cycles: float) -> Plan:
         """The same, with no stage that lacks multipliers left to hold up those that have them."""
         chosen = self.within(cycles).stages.values()
-        return self.within(max(self.floor, *(way.cycles for way in chosen if way.multipliers)))
+        return self.within(
+            max(self.floor, *(folding.cycles for folding in chosen if folding.multipliers))
+        )
 
     def fastest(self, multipliers: int) -> Plan:
-        periods = sorted({way.cycles for ways in self.ways.values() for way in ways})
+        periods = sorted(
+            {folding.cycles for foldings in self.foldings.values() for folding in foldings}
+        )
         for period in (period for period in periods if period >= self.floor):
             if (candidate := self.within(period)).multipliers <= multipliers:
                 return candidate
@@ -163,26 +180,26 @@ def plan(
         return fastest
 
     require_number("the frame rate", fps, 1e-3, 1e6)
-    budget = clock_mhz * 1e6 / fps / _SLACK - fastest.lead_cycles
+    budget = clock_mhz * 1e6 / fps / _SLACK - fastest.startup_cycles
     if budget >= fastest.busy_cycles:
         return options.balanced(budget)
-    reach = math.floor(clock_mhz * 1e8 / _SLACK / fastest.cycles_per_frame) / 100
+    attainable = math.floor(clock_mhz * 1e8 / _SLACK / fastest.cycles_per_frame) / 100
     raise TooSlow(
         f"{model.name} cannot reach {fps:g} frames/s at {width}x{height} and {clock_mhz:g} MHz: "
-        f"{_obstacle(options, budget, multipliers, fastest.lead_cycles)}. "
-        f"It can reach {reach:g} frames/s; or try a smaller frame or a faster clock"
+        f"{_obstacle(options, budget, multipliers, fastest.startup_cycles)}. "
+        f"It can reach {attainable:g} frames/s; or try a smaller frame or a faster clock"
     )
 
 
-def _obstacle(options: _Options, budget: float, multipliers: int, lead: int) -> str:
+def _obstacle(options: _Options, budget: float, multipliers: int, startup: int) -> str:
     if budget >= options.floor:
         return (
             f"it needs {options.within(budget).multipliers} multipliers and there are {multipliers}"
         )
     pixels, slowest = options.frame.pixels, max(options.quickest, key=options.quickest.__getitem__)
-    summing = f", after {lead / pixels:.2f} to sum the bit-planes" if lead else ""
+    summing = f", after {startup / pixels:.2f} to sum the bit-planes" if startup else ""
     return (
-        f"that leaves {(budget + lead) / pixels:.2f} cycles a pixel, and the stage {slowest} "
+        f"that leaves {(budget + startup) / pixels:.2f} cycles a pixel, and the stage {slowest} "
         f"takes {options.floor / pixels:.2f} at best{summing}"
     )
 
@@ -197,6 +214,6 @@ def takes_planes(model: Model, choice: bool | None) -> bool:
     return model.sensor.oversampling == 1 if choice is None else choice
 
 
-def _cost(choice: Parallelism) -> tuple[int, int, int]:
+def _cost(choice: Folding) -> tuple[int, int, int]:
     """Multipliers first, then wires, then accumulators."""
     return choice.multipliers, sum(choice.lanes_in) + choice.lanes_out, choice.lanes_out

@@ -6,8 +6,8 @@ from typing import Any
 from amaranth import Instance, Shape
 from amaranth.hdl import Fragment, MemoryInstance
 
-from .parts import ecp5, ice40
 from .parts.memory import DEEPEST_IN_LOGIC
+from .vendor import ecp5, ice40
 
 _PRIMITIVES = {"MULT18X18D": "multipliers", "SB_MAC16": "multipliers", "DP16KD": "block_rams"}
 

@@ -1,16 +1,18 @@
-"""A model: a float network, its fixed-point datapath, and how both were made."""
+"""A model, and the interface of the engines that run one."""
 
+from collections.abc import Sequence
 from dataclasses import asdict, dataclass, field, replace
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
 from .fixed.datapath import Datapath
 from .fixed.records import kind_of
 from .fixed.stages import MatVec
-from .network import Architecture, Network
-from .sensor import Sensor
-from .support.errors import JotnetError
+from .network.network import Architecture, Network
+from .physics.bad_pixels import pixel_mask
+from .physics.sensor import Sensor
+from .support.errors import JotnetError, require_choice
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,3 +84,49 @@ class Model:
             "training": self.training,
             "calibration": self.calibration,
         }
+
+
+class Engine:
+    """One way to run a model. It takes about ``chunk_jots`` of a recording in each call.
+
+    An ``exclusive`` one is a device, which threads and Dask workers cannot share.
+    """
+
+    name: ClassVar[str]
+    chunk_jots: ClassVar[int] = 2**18
+    exclusive: ClassVar[bool] = False
+
+    def run(
+        self,
+        counts: np.ndarray,
+        model: Model,
+        bad: np.ndarray | None = None,
+        progress: bool = False,
+    ) -> np.ndarray:
+        """Frames of counts, ``(frames, H, W, groups)``, to pictures in photons."""
+        raise NotImplementedError
+
+    def warnings(self, model: Model, size: tuple[int, int]) -> list[str]:
+        """What a user should know about its pictures of this height and width."""
+        return []
+
+    def reconstruct(
+        self,
+        capture: np.ndarray,
+        model: Model,
+        *,
+        bad_pixels: np.ndarray | None = None,
+        progress: bool = False,
+    ) -> np.ndarray:
+        """The picture of one capture. ``bad_pixels`` is True for each pixel or jot to leave out."""
+        counts = model.counts(capture)
+        bad = pixel_mask(bad_pixels, model.sensor, *counts.shape[:2])
+        return self.run(counts[None], model, bad, progress)[0]
+
+
+def find_engine(wanted: str | Engine, among: Sequence[Engine]) -> Engine:
+    """An engine as it is, or by its name."""
+    if isinstance(wanted, Engine):
+        return wanted
+    require_choice("the engine", wanted, names := [engine.name for engine in among])
+    return among[names.index(wanted)]

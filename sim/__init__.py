@@ -1,28 +1,18 @@
 """Gateware in simulation, with cocotb on Verilator. ``__all__`` is the public API."""
 
-from .benchmark import bench
-from .checks.injection import Injection, mutate
+from ..hw.export.files import export
+from ..model.engines.streaming import Written
+from ..model.support.aliases import aliases
+from .checks.mutation import Injection, mutate
 from .checks.proofs import Proof, prove
 from .checks.regression import verify
 from .checks.results import BenchResult, Regression
-from .demonstration import DemoResult, demo
-from .engine import reconstruct
-from .exporting import export
-from .streaming import Written, reconstruct_file
+from .engine import reconstruct, reconstruct_file
 
+__getattr__ = aliases(
+    __name__, bench="..studies.benchmark", demo="..studies.demo", DemoResult="..studies.demo"
+)
 __all__ = [
-    "BenchResult",
-    "DemoResult",
-    "Injection",
-    "Proof",
-    "Regression",
-    "Written",
-    "bench",
-    "demo",
-    "export",
-    "mutate",
-    "prove",
-    "reconstruct",
-    "reconstruct_file",
-    "verify",
-]
+    "BenchResult", "DemoResult", "Injection", "Proof", "Regression", "Written", "bench", "demo",
+    "export", "mutate", "prove", "reconstruct", "reconstruct_file", "verify",
+]  # fmt: skip

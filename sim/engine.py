@@ -1,19 +1,19 @@
 """The ``rtl`` engine: pictures, and cycle counts, from the simulated gateware alone."""
 
 from dataclasses import dataclass
+from functools import wraps
+from typing import Any
 
 import numpy as np
 
 from ..hw.planning import Plan, plan, relaxed
-from ..model import engines
-from ..model.bad_pixels import pixel_mask
-from ..model.model import Model
-from ..model.support.errors import JotnetError, require_choice
-from .harness.devices import Device
-from .harness.runner import Run, simulate_runs
-from .harness.stimuli import as_source
+from ..model.engines import cpu, streaming
+from ..model.engines.samples import as_source
+from ..model.model import Engine, Model, find_engine
+from ..model.support.errors import JotnetError
+from .testbench.devices import Device
+from .testbench.runner import Run, simulate_runs
 
-ENGINES = ("float", "fixed", "rtl")
 _CYCLES_FOR_A_SMALL_CORE = 100_000
 
 
@@ -35,40 +35,52 @@ def run_core(
     plan: Plan, counts: np.ndarray, progress: bool = False, chip: str = "ecp5"
 ) -> CoreOutput:
     """Stream frames of counts, ``(frames, H, W, groups)``, through a core with no pauses."""
-    run = Run(Device.core(plan, chip=chip), {plan.datapath.source.name: as_source(plan, counts)})
+    source = plan.datapath.source
+    run = Run(Device.core(plan, chip=chip), {source.name: as_source(source, plan.frame, counts)})
     recording = simulate_runs([run], progress=progress)[0][plan.datapath.output.name]
     if recording.values.size != counts[..., 0].size:
         raise JotnetError(
             f"the gateware gave {recording.values.size} pixels for {counts[..., 0].size}; "
-            "`jotnet verify` can find the stage at fault"
+            "`jotnet verify` can find the stage that fails"
         )
     pixels = recording.values.reshape(counts.shape[:-1])
     return CoreOutput(pixels, recording.frame_ends, recording.seconds)
+
+
+class RtlEngine(Engine):
+    name, chunk_jots = "rtl", 2**24  # starting a simulator takes time
+
+    def run(
+        self,
+        counts: np.ndarray,
+        model: Model,
+        bad: np.ndarray | None = None,
+        progress: bool = False,
+    ) -> np.ndarray:
+        # A small core compiles sooner, and a wide one is through many pixels sooner.
+        fastest = plan(model, width=counts.shape[2], height=counts.shape[1], bad_pixels=bad)
+        core = relaxed(fastest, _CYCLES_FOR_A_SMALL_CORE)
+        return core.datapath.output.format.real(run_core(core, counts, progress).pixels)
+
+
+ENGINES = (*cpu.CPU_ENGINES, RTL := RtlEngine())
 
 
 def reconstruct(
     capture: np.ndarray,
     model: Model,
     *,
-    engine: str = "rtl",
+    engine: str | Engine = RTL.name,
     stride: int | None = None,
     bad_pixels: np.ndarray | None = None,
     progress: bool = False,
 ) -> np.ndarray:
-    """As ``jotnet.model.reconstruct``, with the ``rtl`` engine beside ``float`` and ``fixed``."""
-    require_choice("the engine", engine, ENGINES)
-    counts = model.counts(capture)
-    bad = pixel_mask(bad_pixels, model.sensor, *counts.shape[:2])
-    return pictures_from_counts(counts[None], model.with_stride(stride), engine, bad, progress)[0]
+    """As ``jotnet.model.reconstruct``, with ``rtl`` among the names of engines."""
+    engine, model = find_engine(engine, ENGINES), model.with_stride(stride)
+    return engine.reconstruct(capture, model, bad_pixels=bad_pixels, progress=progress)
 
 
-def pictures_from_counts(
-    counts: np.ndarray, model: Model, engine: str, bad: np.ndarray | None, progress: bool
-) -> np.ndarray:
-    """A picture for each frame of counts, ``(frames, H, W, groups)``."""
-    if engine != "rtl":
-        return np.stack([engines.from_counts(one, model, engine, bad, progress) for one in counts])
-    # A small core compiles sooner, and a wide one is through many pixels sooner.
-    fastest = plan(model, width=counts.shape[2], height=counts.shape[1], bad_pixels=bad)
-    core = relaxed(fastest, _CYCLES_FOR_A_SMALL_CORE)
-    return core.datapath.output.format.real(run_core(core, counts, progress).pixels)
+@wraps(streaming.reconstruct_file, assigned=["__doc__"])
+def reconstruct_file(*files: Any, engine: Any = None, **settings: Any) -> streaming.Written:
+    engine = engine and find_engine(engine, ENGINES)
+    return streaming.reconstruct_file(*files, engine=engine, **settings)

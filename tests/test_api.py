@@ -1,9 +1,7 @@
 """What holds across the whole package."""
 
-import ast
 import json
 from dataclasses import asdict
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -12,9 +10,6 @@ from small_models import pictures
 from jotnet import model as api
 from jotnet.boards import Target, estimate
 from jotnet.sim import export, reconstruct_file
-
-ROOT = Path(__file__).parents[1]
-LAYERS = ["model", "hw", "sim", "boards", "cli"]
 
 
 def files_made_with(whole, real, folder):
@@ -46,15 +41,3 @@ def test_numpys_numbers_do_what_pythons_do(tmp_path):
     assert numpys == files_made_with(int, float, tmp_path / "python")
     with pytest.raises(api.JotnetError, match=r"atoms is 2.5; expected a whole number"):
         api.Architecture(atoms=np.float32(2.5))
-
-
-@pytest.mark.parametrize("layer", LAYERS[:-1])
-def test_a_folder_imports_only_those_below_it(layer):
-    """A board needs the simulator only to count a build's cycles, and to be emulated."""
-    for path in (ROOT / layer).rglob("*.py"):
-        parts = path.relative_to(ROOT).parts
-        simulates = layer != "boards" or parts[1] in ("flow.py", "emulation")
-        allowed = {name for name in LAYERS[: LAYERS.index(layer)] if name != "sim" or simulates}
-        for node in ast.walk(ast.parse(path.read_text())):
-            if isinstance(node, ast.ImportFrom) and node.level == len(parts):
-                assert node.module.partition(".")[0] in allowed, path

@@ -12,9 +12,9 @@ from amaranth.hdl import Fragment
 from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 
-from ...hw.parts.chips import PLATFORMS
+from ...hw.vendor.platforms import PLATFORMS
 from ...model.support.errors import JotnetError
-from ...sim.harness.chip_models import chip_models
+from ...sim.testbench.chip_models import chip_models
 from ...sim.tools.verilator import compile_library
 from ..systems import CameraSystem, SerialSystem, System, UsbSystem
 

@@ -10,12 +10,11 @@ from itertools import chain
 import numpy as np
 
 from ...hw.planning import Plan
-from ...hw.stages.base import Parallelism
-from ...model.bad_pixels import pixel_mask
-from ...model.files.models import load_model, shipped_models
-from ...model.fixed.shell import as_planes, with_planes
+from ...hw.stages.base import Folding
+from ...model.fixed.front_end import as_planes, with_planes
 from ...model.fixed.wires import PlaneWire
-from ...model.model import Model
+from ...model.io.models import load_model, shipped_models
+from ...model.model import Engine, Model
 from ...model.support.errors import JotnetError, require_number
 from ...model.support.progress import progress_bar
 from .. import identity, protocol
@@ -50,8 +49,13 @@ def connect(port: str, *, timeout: float = DEFAULT_TIMEOUT) -> "Connection":
     return Connection(SerialPort(port, timeout), timeout)
 
 
-class Connection:
-    """Made by ``connect``; a context manager. After an error, the next call starts afresh."""
+class Connection(Engine):
+    """Made by ``connect``; a context manager. After an error, the next call starts afresh.
+
+    As an engine it takes frames of any size. A bad-pixel mask must be the one that is built in.
+    """
+
+    name, chunk_jots, exclusive = "board", 2**24, True
 
     def __init__(self, port: Port, timeout: float) -> None:
         self._link = Link(port, timeout)
@@ -104,42 +108,34 @@ class Connection:
                 f"{model.name} does not fit the board's build of {status.name}: {found[0]}{more}. "
                 "`jotnet quantize --like` gives a model of the same shape the same formats"
             )
-        ways = {name: Parallelism(**way) for name, way in built["stages"].items()}
+        foldings = {
+            n: Folding(*map(f.get, protocol.FOLDING_KEYS)) for n, f in built["stages"].items()
+        }
         datapath = model.quantized()
-        tables = Plan(datapath, datapath.frame(status.height, status.width), ways).tables()
+        tables = Plan(datapath, datapath.frame(status.height, status.width), foldings).tables()
         loads = ((Kind.LOAD, body) for body in load_bodies(tables, status._payload))
         self._link.ask(Kind.BEGIN)
         list(self._link.session(chain(loads, [(Kind.SEAL, digest)]), status._window))
 
-    def reconstruct(
-        self,
-        capture: np.ndarray,
-        model: Model,
-        *,
-        bad_pixels: np.ndarray | None = None,
-        progress: bool = False,
-    ) -> np.ndarray:
-        """As ``jotnet.model.reconstruct``, on the board. A mask must be the built-in one."""
-        counts = model.counts(capture)
-        bad = pixel_mask(bad_pixels, model.sensor, *counts.shape[:2])
-        return self.pictures_from_counts(counts[None], model, bad, progress)[0]
-
-    def size_note(self, model: Model, size: tuple[int, int]) -> str | None:
+    def warnings(self, model: Model, size: tuple[int, int]) -> list[str]:
         """A warning, if pictures of this size cannot equal the fixed engine's."""
         status = self.status()
         height, width = Tiling(size, (status.height, status.width), model.architecture).padded
         if (height, width) == size:
-            return None
-        return (
+            return []
+        return [
             f"the board's frames are {status.width}x{status.height}, so the capture was "
             f"mirrored out to {width}x{height}. Pixels near its right or bottom edge differ from "
             "the fixed engine's"
-        )
+        ]
 
-    def pictures_from_counts(
-        self, counts: np.ndarray, model: Model, bad: np.ndarray | None, progress: bool
+    def run(
+        self,
+        counts: np.ndarray,
+        model: Model,
+        bad: np.ndarray | None = None,
+        progress: bool = False,
     ) -> np.ndarray:
-        """A picture for each frame of counts, ``(frames, H, W, groups)``, of any size."""
         self.load(model)
         status, datapath = self.status(), model.quantized()
         frame = status.height, status.width

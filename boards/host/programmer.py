@@ -6,8 +6,8 @@ import shutil
 import subprocess
 from pathlib import Path
 
-from ...model.files.access import PathLike, reading
 from ...model.support.errors import JotnetError
+from ...model.support.files import PathLike, reading
 from ..catalog import find_board
 from ..flow import REPORT, bitstream_name
 

@@ -4,10 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...model.bad_pixels import pixel_mask
-from ...model.engines import from_counts
+from ...model.engines.cpu import FIXED
+from ...model.engines.samples import sample_counts
 from ...model.model import Model
-from ...model.studies.samples import sample_counts
+from ...model.physics.bad_pixels import pixel_mask
 from ...model.support.seeds import seeded
 from .connection import Connection, Status
 
@@ -40,14 +40,11 @@ def selftest(
     board.load(model)
     status, clock = board.status(), board._link.port.now
     bad = pixel_mask(bad_pixels, model.sensor, status.height, status.width)
-    frames = sample_counts(
-        model, model.quantized().frame(status.height, status.width), seeded(seed)
-    )
+    frame = model.quantized().frame(status.height, status.width)
+    counts = np.stack(list((frames := sample_counts(model, frame, seeded(seed))).values()))
     began = clock()
-    pictures = board.pictures_from_counts(np.stack(list(frames.values())), model, bad, progress)
+    pictures = board.run(counts, model, bad, progress)
     rate = len(frames) / (clock() - began)
-    mismatches = {
-        name: int(np.count_nonzero(picture != from_counts(counts, model, "fixed", bad)))
-        for (name, counts), picture in zip(frames.items(), pictures, strict=True)
-    }
+    wrong = np.count_nonzero(pictures != FIXED.run(counts, model, bad), axis=(1, 2))
+    mismatches = dict(zip(frames, wrong.tolist(), strict=True))
     return SelfTest(model.name, board.status(), mismatches, rate)

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...model.network import Architecture
+from ...model.network.network import Architecture
 from ...model.support.errors import JotnetError
 
 
@@ -18,18 +18,18 @@ class Axis:
     @classmethod
     def of(cls, pixels: int, frame: int, network: Architecture) -> "Axis":
         """Tiles lie on the grid of patches, and overlap by as far as a pixel's influence goes."""
-        stride, reach = network.stride, network.reach
+        stride, halo = network.stride, network.halo
         length = frame + max(-(-(pixels - frame) // stride), 0) * stride
         # The last patches of a frame reflect back, by less than a patch.
-        after = reach + (stride + network.patch if frame % stride else 0)
-        step = (frame - reach - after) // stride * stride
+        after = halo + (stride + network.patch if frame % stride else 0)
+        step = (frame - halo - after) // stride * stride
         if length > frame and step <= 0:
             raise JotnetError(
                 f"the board's frames are {frame} pixels across, too few to tile {pixels}; "
                 "build it with a larger --size"
             )
         starts = [*range(0, length - frame, max(step, 1)), length - frame]
-        edges = [0, *(start + reach for start in starts[1:]), length]
+        edges = [0, *(start + halo for start in starts[1:]), length]
         sources = np.pad(np.arange(pixels), (0, length - pixels), mode="symmetric")
         return cls(sources, [(s, slice(edges[n], edges[n + 1])) for n, s in enumerate(starts)])
 

@@ -9,11 +9,11 @@ from amaranth.lib import wiring
 from amaranth.lib.wiring import Out
 
 from ...hw.parts.counters import Counter
-from ...hw.parts.pipeline import Pipeline
-from ...hw.parts.streams import lanes_of
-from ...model.files.pictures import demo_picture
-from ...model.fixed.shell import as_planes
+from ...hw.stream.lanes import lanes_of
+from ...hw.stream.pipeline import Pipeline
+from ...model.fixed.front_end import as_planes
 from ...model.fixed.wires import PlaneWire
+from ...model.io.pictures import demo_picture
 from ...model.support.seeds import seeded
 from ..design import Design
 

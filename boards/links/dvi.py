@@ -7,8 +7,8 @@ from amaranth.lib import wiring
 from amaranth.lib.cdc import FFSynchronizer
 from amaranth.lib.wiring import In, Out
 
-from ...hw.parts.counters import Counter, held
-from ...hw.parts.pipeline import Pipeline
+from ...hw.parts.counters import Counter, registered
+from ...hw.stream.pipeline import Pipeline
 from . import screen
 
 _CONTROL = (0b1101010100, 0b0010101011, 0b0101010100, 0b1010101011)
@@ -37,10 +37,10 @@ class Dvi(wiring.Component):
         active = (x.value >= screen.H_ACTIVE) & (y.value >= screen.V_ACTIVE)
         syncs, active = (p.delay(value, self.latency + 1) for value in (syncs, active))
 
-        symbol = _balanced(m, held(m, _few_transitions(self.grey)), active)
+        symbol = _balanced(m, registered(m, _few_transitions(self.grey)), active)
         control = Const(sum(code << 10 * n for n, code in enumerate(_CONTROL)), 40)
-        blue = held(m, Mux(active, symbol, control.word_select(syncs, 10)))
-        others = held(m, Mux(active, symbol, _CONTROL[0]))
+        blue = registered(m, Mux(active, symbol, control.word_select(syncs, 10)))
+        others = registered(m, Mux(active, symbol, _CONTROL[0]))
         self._serialize(m, [blue, others, others, Const(_CLOCK, 10)])
         return m
 

@@ -13,11 +13,11 @@ from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 
 from ...hw.parts.counters import Counter
-from ...hw.parts.pipeline import Pipeline
+from ...hw.stream.pipeline import Pipeline
 from . import screen
-from .greys import GREY_WORDS
-from .joints import bits_of
 from .screen import Placement
+from .streams import bits_of
+from .tone_mapping import GREY_WORDS
 
 
 class Command(enum.IntEnum):
@@ -128,9 +128,9 @@ class FrameStore(wiring.Component):
         inside = _within(x, left, place.width << place.zoom)
         inside &= enabled & _within(y, top, place.height << place.zoom)
         pair = p.fetch(lines, Cat(offset[1:], y[0]))
-        (grey,) = p.step([Mux(p.carry(inside), pair.word_select(p.carry(offset[0]), 8), 0)])
+        (grey,) = p.step([Mux(p.align(inside), pair.word_select(p.align(offset[0]), 8), 0)])
         m.d.comb += self.grey.eq(grey)
-        assert p.age == self.latency
+        assert p.latency == self.latency
 
     def _write(self, m: Module, bank: Value, allowed: Value) -> Value:
         """Returns a pulse for each picture that is whole."""

@@ -8,9 +8,9 @@ from amaranth.lib.crc.catalog import CRC32_ISO_HDLC
 from amaranth.lib.wiring import In, Out
 from amaranth.utils import exact_log2
 
-from ...hw.parts.pipeline import Pipeline
+from ...hw.stream.pipeline import Pipeline
 from .. import protocol
-from .joints import BYTES, add, bits_of, slot, words
+from .streams import BYTES, add, bits_of, slot, words
 
 TOKENS = words(9)
 """A packet's bytes, and then ``CLOSE``."""

@@ -7,7 +7,7 @@ from amaranth import Cat, Module, Signal
 from amaranth.lib import data, wiring
 from amaranth.lib.wiring import In, Out
 
-from ...hw.parts.counters import held
+from ...hw.parts.counters import registered
 from ...hw.parts.tables import Table, load_bus
 from .. import protocol
 
@@ -29,7 +29,7 @@ class Loader(wiring.Component):
         header = Signal(data.StructLayout({"table": 16, "row": 32, "row_bytes": 16}))
         seen, in_rows = Signal(range(protocol.LOAD_HEADER.size)), Signal()
         count, word, written = Signal(16, init=1), Signal.like(self.bus.word), Signal()
-        row_ends = held(m, count == header.row_bytes)
+        row_ends = registered(m, count == header.row_bytes)
 
         m.d.sync += written.eq(0)
         with m.If(self.closed):
@@ -44,7 +44,7 @@ class Loader(wiring.Component):
         row = header.row[: len(self.bus.row)]
         with m.If(written):
             m.d.sync += row.eq(row + 1)
-        chosen = Cat(held(m, header.table == index) for index in range(len(self.bus.write)))
+        chosen = Cat(registered(m, header.table == index) for index in range(len(self.bus.write)))
         m.d.sync += [
             self.bus.write.eq(chosen & written.replicate(len(chosen))),
             self.bus.row.eq(row),
@@ -53,7 +53,9 @@ class Loader(wiring.Component):
 
         digest = Signal(len(self.digest), init=self.built, reset_less=True)
         m.d.comb += self.digest.eq(digest)
-        loading, sealing, byte = (held(m, value) for value in (self.load, self.seal, self.byte))
+        loading, sealing, byte = (
+            registered(m, value) for value in (self.load, self.seal, self.byte)
+        )
         with m.If(loading):
             m.d.sync += digest.eq(0)
         with m.Elif(sealing):

@@ -7,13 +7,13 @@ from amaranth import Array, Cat, Const, Module, Signal, Value
 from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 
-from ...hw.parts.counters import held
-from ...hw.parts.pipeline import Pipeline
+from ...hw.parts.counters import registered
+from ...hw.stream.pipeline import Pipeline
 from .. import protocol
 from ..protocol import Kind
 from .framing import CLOSE, TOKENS
-from .joints import BYTES, bits_of, slot
 from .requests import REPLIES, Answer
+from .streams import BYTES, bits_of, slot
 
 _LINGER_BITS = 8  # a packet of pixels waits 256 cycles for more
 _FETCH_BITS = 2  # a byte of a reply is there within five cycles
@@ -51,13 +51,13 @@ class Replies(wiring.Component):
 
         def step(length: int, then: str) -> None:
             m.d.sync += index.eq(index + 1)
-            with m.If(held_last[length]):
+            with m.If(at_last[length]):
                 m.d.sync += index.eq(0)
                 m.next = then
 
         # A byte takes two cycles, so these flags are in time.
         lengths = {protocol.HEADER.size, len(status), len(self.description), self.payload}
-        held_last = {length: held(m, index == length - 1) for length in sorted(lengths)}
+        at_last = {length: registered(m, index == length - 1) for length in sorted(lengths)}
         bodies = {"STATUS": (_pick(m, status, index), len(status))}
         if self.description:
             p = Pipeline(m, None)
@@ -110,4 +110,6 @@ def _header(kind: Value, sequence: Value) -> Value:
 def _pick(m: Module, choices: Sequence[Value], index: Value) -> Value:
     """In two registered steps."""
     groups = [choices[first : first + 8] for first in range(0, len(choices), 8)]
-    return held(m, Array(held(m, Array(group)[index[:3]]) for group in groups)[index[3:]])
+    return registered(
+        m, Array(registered(m, Array(group)[index[:3]]) for group in groups)[index[3:]]
+    )

@@ -6,11 +6,11 @@ from amaranth import Cat, Module, Signal, Value
 from amaranth.lib import data, enum, stream, wiring
 from amaranth.lib.wiring import In, Out
 
-from ...hw.parts.counters import Counter, held
+from ...hw.parts.counters import Counter, registered
 from .. import protocol
 from ..protocol import Kind
 from .framing import TOKENS
-from .joints import BYTES, bits_of, slot
+from .streams import BYTES, bits_of, slot
 
 
 class Answer(enum.Enum, shape=3):  # type: ignore[call-arg]
@@ -27,12 +27,12 @@ REPLIES = stream.Signature(data.StructLayout({"answer": Answer, "sequence": 16})
 class Requests(wiring.Component):
     """Takes sound packets, and asks for one reply to each.
 
-    ``BEGIN`` opens a session. A request out of sequence closes it, as do ``patience`` idle cycles,
+    ``BEGIN`` opens a session. A request out of sequence closes it, as do ``timeout`` idle cycles,
     if given. The bodies of ``DATA`` go to ``o``; those of ``LOAD`` and ``SEAL`` are pulses.
     """
 
-    def __init__(self, loadable: bool, patience: int | None) -> None:
-        self.loadable, self.patience = loadable, patience
+    def __init__(self, loadable: bool, timeout: int | None) -> None:
+        self.loadable, self.timeout = loadable, timeout
         streams = {"i": In(TOKENS), "o": Out(BYTES), "replies": Out(REPLIES)}
         flags = ("in_session", "begun", "refused", "closed", "load", "seal")
         super().__init__(streams | {name: Out(1) for name in flags} | {"byte": Out(8)})
@@ -42,9 +42,9 @@ class Requests(wiring.Component):
         token, full = slot(m, self.i)
         header = Signal(data.StructLayout({"version": 8, "kind": 8, "sequence": 16}))
         expected, reply = Signal(16), self.replies.payload
-        known = held(m, header.version == protocol.VERSION)
-        asks = {kind: held(m, header.kind == kind) for kind in Kind if kind < Kind.DONE}
-        in_order = held(m, header.sequence == expected) & self.in_session
+        known = registered(m, header.version == protocol.VERSION)
+        asks = {kind: registered(m, header.kind == kind) for kind in Kind if kind < Kind.DONE}
+        in_order = registered(m, header.sequence == expected) & self.in_session
         feeding, loading, sealing, taken = Signal(), Signal(), Signal(), Signal()
         position = Counter(m, "position", protocol.HEADER.size, taken)
 
@@ -93,10 +93,10 @@ class Requests(wiring.Component):
         return m
 
     def _lapse(self, m: Module, active: Value) -> None:
-        if self.patience:
-            idle = Signal((self.patience - 1).bit_length() + 1)
+        if self.timeout:
+            idle = Signal((self.timeout - 1).bit_length() + 1)
             m.d.sync += idle.eq(idle + self.in_session)
-            with m.If(held(m, active) | idle[-1]):
+            with m.If(registered(m, active) | idle[-1]):
                 m.d.sync += idle.eq(0)
             with m.If(idle[-1]):
                 m.d.sync += self.in_session.eq(0)

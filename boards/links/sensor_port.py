@@ -6,12 +6,12 @@ from amaranth import Cat, Module, Signal
 from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 
-from ...hw.parts.buffers import Fifo
-from ...hw.parts.streams import moves
 from ...hw.planning import Plan
+from ...hw.stream.buffers import Fifo
+from ...hw.stream.lanes import fire
 from ...model.fixed.wires import PlaneWire
 from ..protocol import words_per_beat
-from .joints import Crossing, add, bits_of, pipe, words
+from .streams import ClockDomainCrossing, add, bits_of, pipe, words
 
 DATA_PINS = 40
 _FASTEST_MHZ = 75.0
@@ -48,7 +48,7 @@ class SensorPort(wiring.Component):
 
     def elaborate(self, platform: Any) -> Module:
         m = Module()
-        crossing = add(m, "crossing", Crossing(self.bits + 1, "sensor", "sync"))
+        crossing = add(m, "crossing", ClockDomainCrossing(self.bits + 1, "sensor", "sync"))
         buffer = add(m, "buffer", Fifo(words(self.bits + 1), self.depth))
         m.d.sensor += bits_of(crossing.i).eq(Cat(self.data, self.start))
         m.d.sensor += crossing.i.valid.eq(self.valid)
@@ -59,6 +59,6 @@ class SensorPort(wiring.Component):
         m.d.comb += [bits_of(buffer.i).eq(word), buffer.i.valid.eq(valid & (word[-1] | ~dropping))]
         m.d.sync += self.overrun.eq(buffer.i.valid & ~buffer.i.ready)
         with m.If(buffer.i.valid):
-            m.d.sync += dropping.eq(~moves(buffer.i))
+            m.d.sync += dropping.eq(~fire(buffer.i))
         pipe(m, buffer.o, self.o)
         return m

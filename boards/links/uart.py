@@ -9,7 +9,7 @@ from amaranth.lib.wiring import In, Out
 
 from ...model.support.errors import JotnetError
 from ..protocol import BAUD
-from .joints import BYTES, bits_of
+from .streams import BYTES, bits_of
 
 _PHASE_BITS = 14
 _FEWEST_SAMPLES = 6

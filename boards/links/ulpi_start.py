@@ -7,7 +7,7 @@ from amaranth.lib import wiring
 from amaranth.lib.cdc import FFSynchronizer
 from amaranth.lib.wiring import In, Out
 
-from ...hw.parts.counters import Counter, held
+from ...hw.parts.counters import Counter, registered
 
 
 class UlpiStart(wiring.Component):
@@ -28,7 +28,7 @@ class UlpiStart(wiring.Component):
         m.submodules.beat = FFSynchronizer(self.beat, beat)
         with m.If(Counter(m, "time", self.cycles, ~self.ready).wraps & (step < 4)):
             m.d.sync += step.eq(step + 1)
-        with m.If((step == 1) & ~changes[-1] & (beat != held(m, beat))):
+        with m.If((step == 1) & ~changes[-1] & (beat != registered(m, beat))):
             m.d.sync += changes.eq(changes + 1)
         m.d.sync += [
             self.reset_phy.eq((step == 0) | (step == 2)),

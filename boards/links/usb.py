@@ -16,7 +16,7 @@ from usb_protocol.emitters.descriptors import cdc
 from usb_protocol.types import USBRequestType
 
 from .. import protocol
-from .joints import BYTES, Crossing, add, bits_of, pipe
+from .streams import BYTES, ClockDomainCrossing, add, bits_of, pipe
 
 VENDOR, PRODUCT = 0x1209, 0x0001  # the pair that pid.codes keeps for private tests
 DATA_ENDPOINT, PACKET_BYTES = 1, 512
@@ -55,8 +55,8 @@ class UsbSerial(wiring.Component):
             device.add_endpoint(endpoint)
         m.d.comb += device.connect.eq(1)
 
-        inward = add(m, "inward", Crossing(8, "usb", "sync"))
-        outward = add(m, "outward", Crossing(8, "sync", "usb"))
+        inward = add(m, "inward", ClockDomainCrossing(8, "usb", "sync"))
+        outward = add(m, "outward", ClockDomainCrossing(8, "sync", "usb"))
         pipe(m, from_host.stream, inward.i)
         pipe(m, inward.o, self.rx)
         pipe(m, self.tx, outward.i)

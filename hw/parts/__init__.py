@@ -1,1 +1,1 @@
-"""Building blocks that know nothing of MLNet."""
+"""Counters, memories and multipliers."""

@@ -5,7 +5,7 @@ from typing import Any
 from amaranth import Const, Module, Mux, Signal, Value
 
 
-def held(m: Module, value: Value) -> Value:
+def registered(m: Module, value: Value) -> Value:
     """``value``, a cycle later, with no reset."""
     if isinstance(value := Value.cast(value), Const):
         return value

@@ -7,8 +7,8 @@ from amaranth import Array, Cat, Const, Module, Signal, Value
 from amaranth.lib import memory, wiring
 from amaranth.lib.wiring import In, Out
 
-from . import ecp5
-from .counters import held
+from ..vendor import ecp5
+from .counters import registered
 
 DEEPEST_IN_LOGIC = 64
 _DEEPEST_COMPACT_ROM_IN_LOGIC = 128  # an iCE40 runs out of blocks first
@@ -16,7 +16,7 @@ _DEEPEST_COMPACT_ROM_IN_LOGIC = 128  # an iCE40 runs out of blocks first
 
 class Memory(wiring.Component):
     """``word`` follows ``address`` by ``latency`` cycles. It is a ROM if it has ``contents`` and
-    is not ``loadable``. A ``compact`` one has a single register, which waits for ``enable``.
+    is not ``loadable``. A ``global_stall`` one has a single register, which waits for ``enable``.
 
     A read sees the writes of earlier cycles. One that meets a write gives anything.
     """
@@ -28,13 +28,13 @@ class Memory(wiring.Component):
         contents: Sequence[int] = (),
         *,
         loadable: bool = False,
-        compact: bool = False,
+        global_stall: bool = False,
     ) -> None:
         self.width, self.depth, self.contents = width, depth, list(contents)
-        self.writable, self.compact = loadable or not contents, compact
+        self.writable, self.global_stall = loadable or not contents, global_stall
         self.in_blocks = depth > DEEPEST_IN_LOGIC
         self.latency = 4 if self.in_blocks else 2
-        if compact:
+        if global_stall:
             self.in_blocks, self.latency = self.writable or depth > _DEEPEST_COMPACT_ROM_IN_LOGIC, 1
         members = {"address": In(range(depth)), "enable": In(1), "word": Out(width)}
         if self.writable:
@@ -50,7 +50,7 @@ class Memory(wiring.Component):
         write = (Const(0), Const(0), Const(0))
         if self.writable:
             write = self.write, self.write_address, self.write_word
-        if self.compact:
+        if self.global_stall:
             style = {"ram_style": "block" if self.in_blocks else "logic", "no_rw_check": 1}
             # Yosys heeds no_rw_check only where it finds the register itself. Without that it
             # builds a bypass around each block.
@@ -64,17 +64,17 @@ class Memory(wiring.Component):
             return m
 
         address, write = (
-            held(m, self.address),
-            (held(m, write[0]), held(m, write[1]), held(m, write[2])),
+            registered(m, self.address),
+            (registered(m, write[0]), registered(m, write[1]), registered(m, write[2])),
         )
         if not self.in_blocks:
             word = self._inferred(m, address, write, "comb").data
         elif ecp5.targets_ecp5(platform):
             bank, words = self._ecp5_banks(m, address, write)
-            word = Array(words)[held(m, held(m, bank))] if len(words) > 1 else words[0]
+            word = Array(words)[registered(m, registered(m, bank))] if len(words) > 1 else words[0]
         else:
-            word = held(m, self._inferred(m, address, write, "sync").data)
-        m.d.comb += self.word.eq(held(m, word))
+            word = registered(m, self._inferred(m, address, write, "sync").data)
+        m.d.comb += self.word.eq(registered(m, word))
         return m
 
     def _inferred(

@@ -7,7 +7,7 @@ from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 
 from ...model.support.errors import JotnetError
-from . import ecp5, ice40
+from ..vendor import ecp5, ice40
 
 
 class Multiplier(wiring.Component):

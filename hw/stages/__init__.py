@@ -1,6 +1,6 @@
 """One component for each stage in ``model.fixed``, under the same name."""
 
-from ...model.fixed import shell, stages
+from ...model.fixed import front_end, stages
 from .bad_pixels import Fill, Gate, Mark
 from .base import StageComponent
 from .gradient import Gradient
@@ -15,10 +15,10 @@ from .start import Start
 from .transpose import Transpose
 
 _COMPONENTS: dict[type[stages.Stage], type[StageComponent]] = {
-    shell.Fill: Fill,
-    shell.Gate: Gate,
-    shell.Mark: Mark,
-    shell.SumPlanes: SumPlanes,
+    front_end.Fill: Fill,
+    front_end.Gate: Gate,
+    front_end.Mark: Mark,
+    front_end.SumPlanes: SumPlanes,
     stages.Gradient: Gradient,
     stages.Lookup: Lookup,
     stages.MatVec: MatVec,
@@ -31,5 +31,5 @@ _COMPONENTS: dict[type[stages.Stage], type[StageComponent]] = {
 }
 
 
-def component_for(twin: stages.Stage) -> type[StageComponent]:
-    return _COMPONENTS[type(twin)]
+def component_for(stage: stages.Stage) -> type[StageComponent]:
+    return _COMPONENTS[type(stage)]

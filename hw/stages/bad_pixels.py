@@ -6,25 +6,25 @@ from typing import Any
 import numpy as np
 from amaranth import Module, Mux, Signal
 
-from ...model.fixed import shell
+from ...model.fixed import front_end
 from ...model.fixed.wires import Frame
 from ..parts.counters import Counter
-from ..parts.pipeline import Pipeline
-from .base import Parallelism, StageComponent
+from ..stream.pipeline import Pipeline
+from .base import Folding, StageComponent
 
 _WORD = 18  # pixels in a word of the ROM, which fills a block RAM's width
 
 
-class Mark(StageComponent[shell.Mark]):
+class Mark(StageComponent[front_end.Mark]):
     """A ROM with a bit for each pixel, read at the pace of the counts."""
 
     @classmethod
-    def choices(cls, twin: shell.Mark, frame: Frame) -> Iterator[Parallelism]:
-        yield Parallelism((twin.inputs[0].length,), twin.output.length, frame.pixels)
+    def choices(cls, stage: front_end.Mark, frame: Frame) -> Iterator[Folding]:
+        yield Folding((stage.inputs[0].length,), stage.output.length, frame.pixels)
 
     def elaborate(self, platform: Any) -> Module:
         m = Module()
-        p, bits = Pipeline(m, platform), self.twin.mask.ravel()
+        p, bits = Pipeline(m, platform), self.stage.mask.ravel()
         words = np.pad(bits, (0, -len(bits) % _WORD)).reshape(-1, _WORD) @ 2 ** np.arange(_WORD)
         rom = p.memory(_WORD, len(words), words.tolist())
 
@@ -38,16 +38,16 @@ class Mark(StageComponent[shell.Mark]):
         with m.Elif(beat):
             m.d.sync += bit.eq(bit + 1)
         marks = p.fetch(rom, word)
-        p.emit(self.o, p.step([marks.bit_select(p.carry(bit), 1)]) * len(self.o.payload), beat)
+        p.emit(self.o, p.step([marks.bit_select(p.align(bit), 1)]) * len(self.o.payload), beat)
         return m
 
 
-class Fill(StageComponent[shell.Fill]):
+class Fill(StageComponent[front_end.Fill]):
     """Remembers the last pixel, and the first of the last line."""
 
     @classmethod
-    def choices(cls, twin: shell.Fill, frame: Frame) -> Iterator[Parallelism]:
-        yield Parallelism((twin.output.length, 1), twin.output.length, frame.pixels)
+    def choices(cls, stage: front_end.Fill, frame: Frame) -> Iterator[Folding]:
+        yield Folding((stage.output.length, 1), stage.output.length, frame.pixels)
 
     def elaborate(self, platform: Any) -> Module:
         m = Module()
@@ -64,12 +64,12 @@ class Fill(StageComponent[shell.Fill]):
             m.d.sync += left.eq(good)
             with m.If(first_column):
                 m.d.sync += above.eq(good)
-        p.age += 1
+        p.latency += 1
         p.emit(self.o, list(self.o.payload.shape()(left)), beat)
         return m
 
 
-class Gate(StageComponent[shell.Gate]):
+class Gate(StageComponent[front_end.Gate]):
     """Zeroes the gradient of bad pixels."""
 
     def elaborate(self, platform: Any) -> Module:

@@ -10,73 +10,73 @@ from amaranth.lib.wiring import In, Out
 
 from ...model.fixed.stages import Stage
 from ...model.fixed.wires import Frame
-from ..parts.pipeline import Pipeline
-from ..parts.streams import lanes_of
 from ..parts.tables import Table, load_bus
+from ..stream.lanes import lanes_of
+from ..stream.pipeline import Pipeline
 
-Twin = TypeVar("Twin", bound=Stage)
+StageT = TypeVar("StageT", bound=Stage)
 
 
 @dataclass(frozen=True)
-class Parallelism:
+class Folding:
     """One way to build a stage: its numbers a beat, its cycles a frame, and its multipliers.
 
-    ``lead`` is the cycles before each frame in which it gives nothing, and all later stages wait.
+    For ``startup_cycles`` before each frame it gives nothing, and all later stages wait.
     """
 
     lanes_in: tuple[int, ...]
     lanes_out: int
     cycles: int
     multipliers: int = 0
-    lead: int = 0
+    startup_cycles: int = 0
 
 
 def divisors(number: int) -> list[int]:
     return [n for n in range(1, number + 1) if number % n == 0]
 
 
-class StageComponent(wiring.Component, Generic[Twin]):
+class StageComponent(wiring.Component, Generic[StageT]):
     """Streams in on ``i``, and on ``j`` if the twin has two inputs, and out on ``o``.
 
     A ``loadable`` one that has tables keeps them in RAM, behind the bus ``load``.
     """
 
     def __init__(
-        self, twin: Twin, frame: Frame, parallelism: Parallelism, loadable: bool = False
+        self, stage: StageT, frame: Frame, folding: Folding, loadable: bool = False
     ) -> None:
-        self.twin, self.frame, self.parallelism = twin, frame, parallelism
-        tables = self.tables(twin, parallelism) if loadable else []
+        self.stage, self.frame, self.folding = stage, frame, folding
+        tables = self.tables(stage, folding) if loadable else []
         self.loadable = bool(tables)
-        ports = zip("ij", twin.inputs, parallelism.lanes_in, strict=False)
+        ports = zip("ij", stage.inputs, folding.lanes_in, strict=False)
         members = {name: In(lanes_of(wire.format, lanes)) for name, wire, lanes in ports}
         members |= {"load": In(load_bus(tables))} if tables else {}
-        super().__init__(members | {"o": Out(lanes_of(twin.output.format, parallelism.lanes_out))})
+        super().__init__(members | {"o": Out(lanes_of(stage.output.format, folding.lanes_out))})
 
     @property
     def inputs(self) -> list[stream.Interface]:
-        return [getattr(self, name) for name in "ij"[: len(self.twin.inputs)]]
+        return [getattr(self, name) for name in "ij"[: len(self.stage.inputs)]]
 
     @classmethod
-    def choices(cls, twin: Twin, frame: Frame) -> Iterator[Parallelism]:
+    def choices(cls, stage: StageT, frame: Frame) -> Iterator[Folding]:
         """Every way to build it. By default, a stage works on each number alone."""
-        for lanes in divisors(twin.output.length):
-            cycles = frame.elements(twin.output) // lanes
-            yield Parallelism((lanes,) * len(twin.inputs), lanes, cycles)
+        for lanes in divisors(stage.output.length):
+            cycles = frame.elements(stage.output) // lanes
+            yield Folding((lanes,) * len(stage.inputs), lanes, cycles)
 
     @classmethod
-    def tables(cls, twin: Twin, parallelism: Parallelism) -> list[Table]:
+    def tables(cls, stage: StageT, folding: Folding) -> list[Table]:
         """Its weights or tables, as its memories hold them. The link protocol sends them so."""
         return []
 
     def look_up(self, p: Pipeline, addresses: Sequence[Value]) -> list[list[Value]]:
         """A row of each of its tables."""
-        tables = self.tables(self.twin, self.parallelism)
+        tables = self.tables(self.stage, self.folding)
         if self.loadable:
             return p.read_loadable(tables, addresses, self.load)
         return p.read([table.values for table in tables], addresses)
 
     @classmethod
-    def lag(cls, twin: Twin, frame: Frame) -> float:
+    def line_latency(cls, stage: StageT, frame: Frame) -> float:
         """How many rows of the picture the output trails the input by, registers aside."""
         return 0
 

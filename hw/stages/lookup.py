@@ -5,25 +5,25 @@ from typing import Any
 from amaranth import Module
 
 from ...model.fixed import stages
-from ..parts.pipeline import Pipeline
-from ..parts.streams import shape_of
 from ..parts.tables import Table
-from .base import Parallelism, StageComponent
+from ..stream.lanes import shape_of
+from ..stream.pipeline import Pipeline
+from .base import Folding, StageComponent
 
 
 class Lookup(StageComponent[stages.Lookup]):
     """A copy of the table for each lane."""
 
     @classmethod
-    def tables(cls, twin: stages.Lookup, parallelism: Parallelism) -> list[Table]:
-        return [Table(twin.table[:, None], [shape_of(twin.output.format)])] * parallelism.lanes_out
+    def tables(cls, stage: stages.Lookup, folding: Folding) -> list[Table]:
+        return [Table(stage.table[:, None], [shape_of(stage.output.format)])] * folding.lanes_out
 
     def elaborate(self, platform: Any) -> Module:
         m = Module()
         p = Pipeline(m, platform)
         beat = p.admit(self.i)
         # Subtracting the lowest value only flips the sign bit.
-        addresses = [value.as_unsigned() ^ -self.twin.inputs[0].format.low for value in self.i.p]
+        addresses = [value.as_unsigned() ^ -self.stage.inputs[0].format.low for value in self.i.p]
         rows = self.look_up(p, addresses)
         p.emit(self.o, [value for (value,) in rows], beat)
         return m

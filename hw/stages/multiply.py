@@ -8,16 +8,16 @@ from amaranth import Module
 
 from ...model.fixed import stages
 from ...model.fixed.wires import Frame
-from ..parts.pipeline import Pipeline
-from .base import Parallelism, StageComponent
+from ..stream.pipeline import Pipeline
+from .base import Folding, StageComponent
 
 
 class Multiply(StageComponent[stages.Multiply]):
     """A multiplier for each lane."""
 
     @classmethod
-    def choices(cls, twin: stages.Multiply, frame: Frame) -> Iterator[Parallelism]:
-        for choice in super().choices(twin, frame):
+    def choices(cls, stage: stages.Multiply, frame: Frame) -> Iterator[Folding]:
+        for choice in super().choices(stage, frame):
             yield replace(choice, multipliers=choice.lanes_out)
 
     def elaborate(self, platform: Any) -> Module:
@@ -25,5 +25,9 @@ class Multiply(StageComponent[stages.Multiply]):
         p = Pipeline(m, platform)
         beat = p.admit(self.i, self.j)
         products = p.multiply(p.step(list(self.i.p)), [p.delay(value, 1) for value in self.j.p])
-        p.emit(self.o, p.narrow(products, self.twin.fraction, self.twin.output.format), beat)
+        p.emit(
+            self.o,
+            p.round_and_saturate(products, self.stage.fraction, self.stage.output.format),
+            beat,
+        )
         return m

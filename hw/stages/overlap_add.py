@@ -9,11 +9,11 @@ from amaranth.lib import data, stream, wiring
 from ...model.fixed import stages
 from ...model.fixed.formats import Format
 from ...model.fixed.wires import Frame
-from ..parts.buffers import Replay
 from ..parts.counters import Counter
-from ..parts.pipeline import Pipeline
-from ..parts.streams import lanes_of
-from .base import Parallelism, StageComponent
+from ..stream.buffers import ReorderBuffer
+from ..stream.lanes import lanes_of
+from ..stream.pipeline import Pipeline
+from .base import Folding, StageComponent
 
 
 class OverlapAdd(StageComponent[stages.OverlapAdd]):
@@ -25,20 +25,20 @@ class OverlapAdd(StageComponent[stages.OverlapAdd]):
     """
 
     @classmethod
-    def choices(cls, twin: stages.OverlapAdd, frame: Frame) -> Iterator[Parallelism]:
+    def choices(cls, stage: stages.OverlapAdd, frame: Frame) -> Iterator[Folding]:
         grid = frame.grid
-        columns = frame.elements(twin.inputs[0]) // grid.patch
+        columns = frame.elements(stage.inputs[0]) // grid.patch
         raster = grid.count(frame.height) * grid.stride * frame.width
-        yield Parallelism((grid.patch,), 1, max(columns, raster))
+        yield Folding((grid.patch,), 1, max(columns, raster))
 
     @classmethod
-    def lag(cls, twin: stages.OverlapAdd, frame: Frame) -> float:
+    def line_latency(cls, stage: stages.OverlapAdd, frame: Frame) -> float:
         return frame.grid.patch
 
     def elaborate(self, platform: Any) -> Module:
         m = Module()
-        p, twin, grid, width = Pipeline(m, platform), self.twin, self.frame.grid, self.frame.width
-        format, skipped = twin.inputs[0].format, grid.margin // grid.stride
+        p, stage, grid, width = Pipeline(m, platform), self.stage, self.frame.grid, self.frame.width
+        format, skipped = stage.inputs[0].format, grid.margin // grid.stride
         sums = Format.holding(format.low * grid.coverage, format.high * grid.coverage)
         shape = Shape(sums.width, signed=True)
 
@@ -51,18 +51,18 @@ class OverlapAdd(StageComponent[stages.OverlapAdd]):
         last_width = (width - 1) % grid.stride + 1
         finished = beat & past_left & (x.value < Mux(column.last, last_width, grid.stride))
 
-        values = p.relay(list(self.i.payload))
+        values = p.retime(list(self.i.payload))
         if grid.margin:
             values = self._sum_across(m, p, values, shape, beat, x.value >= grid.stride)
             values = self._sum_down(m, p, values, shape, finished)
 
-        factor, fraction = twin.scale(grid)
+        factor, fraction = stage.scale(grid)
         places = [place for place in range(factor.bit_length()) if factor >> place & 1]
         values = p.sum([[value.shift_left(place) for place in places] for value in values])
-        values = p.narrow(values, format.fraction + fraction, twin.output.format)
+        values = p.round_and_saturate(values, format.fraction + fraction, stage.output.format)
 
-        strip = lanes_of(twin.output.format, grid.stride)
-        m.submodules.strips = strips = Replay(strip, width, [(grid.stride, 0), (width, 1)])
+        strip = lanes_of(stage.output.format, grid.stride)
+        m.submodules.strips = strips = ReorderBuffer(strip, width, [(grid.stride, 0), (width, 1)])
         p.emit(wiring.flipped(strips.i), values, finished & past_top)
         self._rasterize(m, Pipeline(m, platform), strips.o)
         return m
@@ -71,7 +71,7 @@ class OverlapAdd(StageComponent[stages.OverlapAdd]):
         self, m: Module, p: Pipeline, values: list[Value], shape: Shape, beat: Value, open: Value
     ) -> list[Value]:
         """Add the same column of the patch before. ``open`` columns wait for the next patch."""
-        arrived, kept = p.arrives(beat), p.carry(open)
+        arrived, kept = p.arrives(beat), p.align(open)
         sums = []
         for value in values:
             waiting = [Signal(shape, reset_less=True) for _ in range(self.frame.grid.margin)]
@@ -86,7 +86,7 @@ class OverlapAdd(StageComponent[stages.OverlapAdd]):
         self, m: Module, p: Pipeline, values: Sequence[Value], shape: Shape, finished: Value
     ) -> list[Value]:
         """Add the lines that the row above left open, and keep those that this one leaves."""
-        grid, since = self.frame.grid, p.age
+        grid, since = self.frame.grid, p.latency
         layout = data.ArrayLayout(shape, grid.margin)
         lines = p.memory(layout.size, self.frame.width)
         used = p.arrives(finished)
@@ -94,11 +94,11 @@ class OverlapAdd(StageComponent[stages.OverlapAdd]):
         above = [*layout(p.fetch(lines, address)), *[0] * grid.stride]
         sums = p.step(
             [
-                (p.carry(value, since) + rest)[: shape.width].as_signed()
+                (p.align(value, since) + rest)[: shape.width].as_signed()
                 for value, rest in zip(values, above, strict=True)
             ]
         )
-        place = p.carry(address, since)
+        place = p.align(address, since)
         m.d.comb += lines.store(p.arrives(used, since), place, Cat(sums[grid.stride :]))
         return sums[: grid.stride]
 

@@ -9,11 +9,11 @@ from amaranth import Array, Cat, Module, Mux, Signal, Value
 
 from ...model.fixed import stages
 from ...model.fixed.wires import Frame
-from ..parts.counters import Counter, held
+from ..parts.counters import Counter, registered
 from ..parts.memory import Memory
-from ..parts.pipeline import Pipeline
-from ..parts.streams import moves
-from .base import Parallelism, StageComponent
+from ..stream.lanes import fire
+from ..stream.pipeline import Pipeline
+from .base import Folding, StageComponent
 
 _TURNAROUND = 6  # idle cycles after a row of patches, while the next one's slots settle
 _READ_AGE = 3
@@ -27,15 +27,15 @@ class Patches(StageComponent[stages.Patches]):
     """
 
     @classmethod
-    def choices(cls, twin: stages.Patches, frame: Frame) -> Iterator[Parallelism]:
-        pixel, (rows, columns, _) = twin.inputs[0].length, frame.shape(twin.output)
+    def choices(cls, stage: stages.Patches, frame: Frame) -> Iterator[Folding]:
+        pixel, (rows, columns, _) = stage.inputs[0].length, frame.shape(stage.output)
         for high in (1, frame.grid.patch):
             cycles = rows * (columns * frame.grid.patch**2 // high + _TURNAROUND)
             writing = rows * frame.grid.stride * frame.width
-            yield Parallelism((pixel,), pixel * high, max(cycles, writing))
+            yield Folding((pixel,), pixel * high, max(cycles, writing))
 
     @classmethod
-    def lag(cls, twin: stages.Patches, frame: Frame) -> float:
+    def line_latency(cls, stage: stages.Patches, frame: Frame) -> float:
         # The first row waits for the margin that it reflects. Overlap-add has a stride to spare.
         return max(frame.grid.stride, frame.grid.margin - frame.grid.stride)
 
@@ -43,7 +43,7 @@ class Patches(StageComponent[stages.Patches]):
         m = Module()
         p, grid, width = Pipeline(m, platform), self.frame.grid, self.frame.width
         ring, pixel = grid.patch + grid.stride, self.i.payload.shape()
-        by_column = self.parallelism.lanes_out > pixel.length
+        by_column = self.folding.lanes_out > pixel.length
 
         running = Signal()
         beat = running & p.room
@@ -56,24 +56,24 @@ class Patches(StageComponent[stages.Patches]):
         with m.Elif(y.wraps):
             m.d.sync += position.eq(position + Mux(x.last, 1 - grid.margin, 1))
 
-        written = Counter(m, "written", width, moves(self.i))
+        written = Counter(m, "written", width, fire(self.i))
         slots = self._keep_lines(m, p, running, written.wraps, column.wraps)
         (address,) = p.step([self._reflected(m, position)])
 
         if by_column:
             head = Counter(m, "head", ring, written.wraps)
             lines = [
-                self._line_store(p, width, moves(self.i) & (head.value == slot), written.value)
+                self._line_store(p, width, fire(self.i) & (head.value == slot), written.value)
                 for slot in range(ring)
             ]
             m.d.comb += [line.address.eq(address) for line in lines]
-            p.age += lines[0].latency
-            words = p.step([Array(line.word for line in lines)[p.carry(slot)] for slot in slots])
+            p.latency += lines[0].latency
+            words = p.step([Array(line.word for line in lines)[p.align(slot)] for slot in slots])
         else:
-            head = Counter(m, "head", ring * width, moves(self.i))
-            lines = [self._line_store(p, ring * width, moves(self.i), head.value)]
-            (start,) = p.step([Array(range(0, ring * width, width))[p.carry(slots[y.value])]])
-            words = [p.fetch(lines[0], *p.step([start + p.carry(address, 1)]))]
+            head = Counter(m, "head", ring * width, fire(self.i))
+            lines = [self._line_store(p, ring * width, fire(self.i), head.value)]
+            (start,) = p.step([Array(range(0, ring * width, width))[p.align(slots[y.value])]])
+            words = [p.fetch(lines[0], *p.step([start + p.align(address, 1)]))]
         p.emit(self.o, [value for word in words for value in pixel(word)], beat)
         return m
 
@@ -101,7 +101,7 @@ class Patches(StageComponent[stages.Patches]):
         grid = self.frame.grid
         ring = grid.patch + grid.stride
         # A compact pipeline may stand still, so a row is done only once its last read is made.
-        done = p.arrives(row_read, p.age - (_READ_AGE if p.compact else 2))
+        done = p.arrives(row_read, p.latency - (_READ_AGE if p.global_stall else 2))
         row = Counter(m, "row", grid.count(self.frame.height), done)
         needed, spent, *offsets = self._row_plan(m, row.value)
 
@@ -111,15 +111,15 @@ class Patches(StageComponent[stages.Patches]):
         with m.If(done):
             m.d.sync += oldest.eq(_wrapped(oldest + spent, ring))
 
-        settled = Signal(_TURNAROUND - 1 + p.compact)
+        settled = Signal(_TURNAROUND - 1 + p.global_stall)
         with p.advancing():
             m.d.sync += settled.eq(Cat(1, settled))
-        complete = held(m, stored >= needed)
+        complete = registered(m, stored >= needed)
         with m.If(row_read):
             m.d.sync += [running.eq(0), settled.eq(0)]
         with m.Elif(settled[-1] & complete):
             m.d.sync += running.eq(1)
-        return Array(held(m, _wrapped(held(m, oldest + n), ring)) for n in offsets)
+        return Array(registered(m, _wrapped(registered(m, oldest + n), ring)) for n in offsets)
 
     def _row_plan(self, m: Module, row: Value) -> Sequence[Signal]:
         """Lines that a row needs, lines that it frees, and its lines counted from the oldest."""

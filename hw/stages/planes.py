@@ -6,32 +6,32 @@ from typing import Any
 from amaranth import Cat, Module, Mux, Signal, Value, unsigned
 from amaranth.lib import data, stream, wiring
 
-from ...model.fixed import shell
+from ...model.fixed import front_end
 from ...model.fixed.wires import Frame
 from ..parts.counters import Counter
-from ..parts.pipeline import Pipeline
-from ..parts.plumbing import Regroup
-from .base import Parallelism, StageComponent
+from ..stream.pipeline import Pipeline
+from ..stream.routing import WidthConverter
+from .base import Folding, StageComponent
 
 _ROUND_TRIP = 8  # cycles from reading a word of counts until its new value can be read
 
 
-def _words(twin: shell.SumPlanes, frame: Frame) -> int:
-    return frame.elements(twin.inputs[0]) // twin.inputs[0].length // twin.planes
+def _words(stage: front_end.SumPlanes, frame: Frame) -> int:
+    return frame.elements(stage.inputs[0]) // stage.inputs[0].length // stage.planes
 
 
-class SumPlanes(StageComponent[shell.SumPlanes]):
+class SumPlanes(StageComponent[front_end.SumPlanes]):
     """All planes but the last add up in a frame of counts. The last takes the sums out with it."""
 
     @classmethod
-    def choices(cls, twin: shell.SumPlanes, frame: Frame) -> Iterator[Parallelism]:
-        words, lanes = _words(twin, frame), twin.inputs[0].length
-        lead = (twin.planes - 1) * words * (_ROUND_TRIP if words < _ROUND_TRIP else 1)
-        yield Parallelism((lanes,), 1, words * lanes, lead=lead)
+    def choices(cls, stage: front_end.SumPlanes, frame: Frame) -> Iterator[Folding]:
+        words, lanes = _words(stage, frame), stage.inputs[0].length
+        startup_cycles = (stage.planes - 1) * words * (_ROUND_TRIP if words < _ROUND_TRIP else 1)
+        yield Folding((lanes,), 1, words * lanes, startup_cycles=startup_cycles)
 
     def elaborate(self, platform: Any) -> Module:
         m = Module()
-        p, lanes, words = Pipeline(m, platform), len(self.i.payload), _words(self.twin, self.frame)
+        p, lanes, words = Pipeline(m, platform), len(self.i.payload), _words(self.stage, self.frame)
         clear = p.room
         beat = Signal()
         if words < _ROUND_TRIP:  # a word comes round again before its sum is stored
@@ -41,13 +41,13 @@ class SumPlanes(StageComponent[shell.SumPlanes]):
             clear = clear & ~recent.any()
         m.d.comb += [self.i.ready.eq(clear), beat.eq(clear & self.i.valid)]
         word = Counter(m, "word", words, beat)
-        plane = Counter(m, "plane", self.twin.planes, word.wraps)
+        plane = Counter(m, "plane", self.stage.planes, word.wraps)
 
-        if self.twin.planes > 1:
+        if self.stage.planes > 1:
             sums = self._add_to_frame(m, p, beat, word, plane)
         else:
             sums = p.step(list(self.i.payload))
-        m.submodules.scatter = scatter = Regroup(self.twin.output.format, lanes, 1)
+        m.submodules.scatter = scatter = WidthConverter(self.stage.output.format, lanes, 1)
         p.emit(wiring.flipped(scatter.i), sums, beat & plane.last)
         self._trim_lines(Pipeline(m, platform), scatter.o, words * lanes // self.frame.height)
         return m
@@ -56,15 +56,15 @@ class SumPlanes(StageComponent[shell.SumPlanes]):
         self, m: Module, p: Pipeline, beat: Value, word: Counter, plane: Counter
     ) -> list[Value]:
         # The last plane is never stored, which saves a bit when K is a power of two.
-        count = unsigned((self.twin.planes - 1).bit_length())
+        count = unsigned((self.stage.planes - 1).bit_length())
         layout = data.ArrayLayout(count, len(self.i.payload))
-        counts = p.memory(layout.size, _words(self.twin, self.frame))
+        counts = p.memory(layout.size, _words(self.stage, self.frame))
         stored = layout(p.fetch(counts, word.value))
-        first = p.carry(plane.value == 0)
+        first = p.align(plane.value == 0)
         pairs = zip(stored, self.i.payload, strict=True)
-        sums = p.step([Mux(first, 0, old) + p.carry(bit) for old, bit in pairs])
+        sums = p.step([Mux(first, 0, old) + p.align(bit) for old, bit in pairs])
         totals = Cat(total[: count.width] for total in sums)
-        m.d.comb += counts.store(p.arrives(beat), p.carry(word.value), totals)
+        m.d.comb += counts.store(p.arrives(beat), p.align(word.value), totals)
         return sums
 
     def _trim_lines(self, p: Pipeline, padded: stream.Interface, padded_width: int) -> None:

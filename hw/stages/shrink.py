@@ -6,30 +6,30 @@ from amaranth import Module, Mux, unsigned
 
 from ...model.fixed import stages
 from ..parts.counters import Counter
-from ..parts.pipeline import Pipeline
 from ..parts.tables import Table
-from .base import Parallelism, StageComponent
+from ..stream.pipeline import Pipeline
+from .base import Folding, StageComponent
 
 
 class Shrink(StageComponent[stages.Shrink]):
     """``b = i − j``, then ``sign(b)·max(|b| − θ, 0)``."""
 
     @classmethod
-    def tables(cls, twin: stages.Shrink, parallelism: Parallelism) -> list[Table]:
+    def tables(cls, stage: stages.Shrink, folding: Folding) -> list[Table]:
         # All thresholds above the largest |b| do the same.
-        bits = max(w.format.width + twin.fraction - w.format.fraction for w in twin.inputs) + 1
-        thetas = twin.theta.clip(max=2**bits - 1).reshape(-1, parallelism.lanes_out)
-        return [Table(thetas, [unsigned(bits)] * parallelism.lanes_out)]
+        bits = max(w.format.width + stage.fraction - w.format.fraction for w in stage.inputs) + 1
+        thetas = stage.theta.clip(max=2**bits - 1).reshape(-1, folding.lanes_out)
+        return [Table(thetas, [unsigned(bits)] * folding.lanes_out)]
 
     def elaborate(self, platform: Any) -> Module:
         m = Module()
-        p, twin = Pipeline(m, platform), self.twin
+        p, stage = Pipeline(m, platform), self.stage
         beat = p.admit(*self.inputs)
-        turn = Counter(m, "turn", len(twin.theta) // self.parallelism.lanes_out, beat)
-        (thetas,) = self.look_up(p, [turn.value])
+        phase = Counter(m, "turn", len(stage.theta) // self.folding.lanes_out, beat)
+        (thetas,) = self.look_up(p, [phase.value])
         values, *steps = (
-            [p.carry(value).shift_left(twin.fraction - wire.format.fraction) for value in port.p]
-            for port, wire in zip(self.inputs, twin.inputs, strict=True)
+            [p.align(value).shift_left(stage.fraction - wire.format.fraction) for value in port.p]
+            for port, wire in zip(self.inputs, stage.inputs, strict=True)
         )
         if steps:
             values = [value - step for value, step in zip(values, steps[0], strict=True)]
@@ -42,5 +42,5 @@ class Shrink(StageComponent[stages.Shrink]):
                 for low, high in zip(lowered, raised, strict=True)
             ]
         )
-        p.emit(self.o, p.narrow(shrunk, twin.fraction, twin.output.format), beat)
+        p.emit(self.o, p.round_and_saturate(shrunk, stage.fraction, stage.output.format), beat)
         return m

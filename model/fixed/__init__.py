@@ -1,1 +1,1 @@
-"""Fixed point: formats, the integer twins of the gateware, and the quantizer."""
+"""Number formats, the integer stages, and their graph."""

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..network import Network, Weights
+from ..network.network import Network, Weights
 from ..support.errors import JotnetError
 from . import stages
 from .formats import Format
@@ -120,7 +120,7 @@ class Builder:
 
         # Jots of one threshold share a table.
         _, kept, table_of = np.unique(terms.groups.thresholds, True, True)
-        zero, one = (values.T[kept] for values in terms.hazards(points))
+        zero, one = (values.T[kept] for values in terms.score_terms(points))
         format = Format.fit(zero + one, self.bits["signal"], signed=False)
         # Rounded apart, so that readings which agree with t add nothing, however many they are.
         zero, one = format.quantize(zero), format.quantize(one)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..patches import Grid
+from ..network.patches import Grid
 from ..support.errors import JotnetError
 from .stages import Stage
 from .wires import Frame, Wire

@@ -77,7 +77,7 @@ class Format:
         """What integers of this format stand for."""
         return np.asarray(integers) * 2.0**-self.fraction
 
-    def narrow(self, integers: np.ndarray, fraction: int) -> np.ndarray:
+    def round_and_saturate(self, integers: np.ndarray, fraction: int) -> np.ndarray:
         """Round and saturate integers that have ``fraction`` fractional bits."""
         drop = fraction - self.fraction
         if drop > 0:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..patches import Grid
+from ..network.patches import Grid
 from ..support.errors import JotnetError
 from .formats import Format
 from .wires import Frame, Wire
@@ -44,7 +44,7 @@ class Stage:
         self._expect(inside, f"it holds a number that does not fit {format}")
 
 
-class Narrowing(Stage):
+class RoundingStage(Stage):
     """A stage that computes exactly, and then rounds and saturates once."""
 
     def exact(self, frame: Frame, /, *operands: np.ndarray) -> tuple[np.ndarray, int]:
@@ -52,7 +52,7 @@ class Narrowing(Stage):
         raise NotImplementedError
 
     def run(self, frame: Frame, /, *operands: np.ndarray) -> np.ndarray:
-        return self.output.format.narrow(*self.exact(frame, *operands))
+        return self.output.format.round_and_saturate(*self.exact(frame, *operands))
 
 
 @dataclass(frozen=True, eq=False)
@@ -86,7 +86,7 @@ class Patches(Stage):
 
 
 @dataclass(frozen=True, eq=False)
-class MatVec(Narrowing):
+class MatVec(RoundingStage):
     """``weights · x``, for each run of ``weights.shape[1]`` numbers in a patch."""
 
     weights: np.ndarray
@@ -115,7 +115,7 @@ class MatVec(Narrowing):
 
 
 @dataclass(frozen=True, eq=False)
-class Shrink(Narrowing):
+class Shrink(RoundingStage):
     """``σθ(z − step)``, or ``σθ(z)`` with one input. ``theta`` has the finer input's fraction."""
 
     theta: np.ndarray
@@ -141,7 +141,7 @@ class Shrink(Narrowing):
 
 
 @dataclass(frozen=True, eq=False)
-class OverlapAdd(Narrowing):
+class OverlapAdd(RoundingStage):
     """Patches summed into a picture, or averaged."""
 
     average: bool = False
@@ -181,7 +181,7 @@ class Lookup(Stage):
 
 
 @dataclass(frozen=True, eq=False)
-class Gradient(Narrowing):
+class Gradient(RoundingStage):
     """The likelihood-gradient tables: ``base[a] − count·slope[a]`` for each count.
 
     The inputs are the counts and ``t``. Count ``e`` uses table ``table_of[e % len(table_of)]``, at
@@ -271,7 +271,7 @@ class Transpose(Stage):
 
 
 @dataclass(frozen=True, eq=False)
-class Multiply(Narrowing):
+class Multiply(RoundingStage):
     """The product of two signals, number by number."""
 
     @property

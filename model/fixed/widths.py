@@ -4,9 +4,9 @@ import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 
-from ..network import Network
+from ..network.network import Network
+from ..support.arrays import make_plain, plain
 from ..support.errors import require_whole
-from ..support.scalars import make_plain, plain
 
 _BOUNDS = {
     "signal": (4, 18),  # an ECP5 multiplier takes 18 bits

@@ -3,9 +3,9 @@
 import re
 from dataclasses import dataclass
 
-from ..patches import Grid
+from ..network.patches import Grid
+from ..support.arrays import make_plain
 from ..support.errors import JotnetError, require_flag, require_whole
-from ..support.scalars import make_plain
 from .formats import Format
 
 

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from ..counts import JotGroups
-from ..sensor import Sensor
+from ..physics.counts import JotGroups
+from ..physics.sensor import Sensor
 from ..support.threads import map_threads
-from .table import hazard_grid
+from .table import score_term_grid
 
 _CHUNK_NUMBERS = 2**18
 
@@ -18,7 +18,7 @@ def binned_ml(sensor: Sensor, ones: np.ndarray) -> np.ndarray:
 
 def fit_rates(groups: JotGroups, counts: np.ndarray) -> np.ndarray:
     """From pooled counts, and up to twice the peak. ``ℓ`` is convex, so bisection finds them."""
-    rates, zero, one = hazard_grid(groups.sensor)
+    rates, zero, one = score_term_grid(groups.sensor)
     # Times λ, which keeps the slope's sign and straightens it near zero.
     base = groups.readings @ zero * rates
     slopes = np.ascontiguousarray(((zero + one) * rates).T)

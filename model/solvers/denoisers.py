@@ -8,8 +8,8 @@ from collections.abc import Callable
 import numpy as np
 from scipy import integrate, ndimage, special
 
-from ..counts import JotGroups
-from ..sensor import Sensor
+from ..physics.counts import JotGroups
+from ..physics.sensor import Sensor
 from ..support.errors import import_extra
 from .binned import fit_rates
 

@@ -4,9 +4,9 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from ..files.pictures import free_pictures
-from ..metrics import on_scale
-from ..patches import Grid
+from ..io.pictures import free_pictures
+from ..network.patches import Grid
+from ..physics.metrics import on_scale
 from ..support.errors import JotnetError, require_whole
 from ..support.progress import progress_bar
 from ..support.seeds import seeded

@@ -4,10 +4,10 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from ..bad_pixels import filled, pixel_mask
-from ..files.pictures import free_pictures
-from ..metrics import sensor_psnr
-from ..sensor import Sensor
+from ..io.pictures import free_pictures
+from ..physics.bad_pixels import filled, pixel_mask
+from ..physics.metrics import sensor_psnr
+from ..physics.sensor import Sensor
 from ..support.errors import require_choice
 from . import denoisers
 from .binned import binned_ml

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import optimize
 
-from ..sensor import Sensor
+from ..physics.sensor import Sensor
 from ..support.progress import progress_bar
 from .binned import binned_ml
 from .table import LikelihoodTable

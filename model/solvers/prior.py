@@ -5,10 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..counts import JotGroups
-from ..files.dictionaries import check_dictionary, load_dictionary
-from ..rho import Rho
-from ..sensor import Sensor
+from ..io.dictionaries import check_dictionary, load_dictionary
+from ..network.rho import Rho
+from ..physics.counts import JotGroups
+from ..physics.sensor import Sensor
 
 
 @dataclass(frozen=True, eq=False)

@@ -9,12 +9,12 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..counts import JotGroups
-from ..gradient import pixel_information
-from ..mlnet import shrink
-from ..optics import PatchOptics
-from ..patches import Grid
-from ..sensor import Sensor
+from ..network.gradient import pixel_information
+from ..network.mlnet import shrink
+from ..network.patches import Grid
+from ..physics.counts import JotGroups
+from ..physics.optics import PatchOptics
+from ..physics.sensor import Sensor
 from ..support.errors import JotnetError
 from ..support.threads import map_threads
 from .binned import binned_ml

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ..support.arrays import make_plain
 from ..support.errors import require_choice, require_number, require_whole
-from ..support.scalars import make_plain
 
 STEP_RULES = ("backtrack", "fixed", "reset")
 STARTS = ("zero", "binned")

@@ -10,9 +10,9 @@ from functools import lru_cache
 import numpy as np
 from scipy import special
 
-from ..counts import JotGroups
-from ..likelihood import hazards
-from ..sensor import Sensor
+from ..physics.counts import JotGroups
+from ..physics.likelihood import score_terms
+from ..physics.sensor import Sensor
 
 _CELLS_PER_UNIT = 8
 _DARKEST = 1e-6
@@ -24,12 +24,12 @@ def _position(rates: np.ndarray, roots: np.ndarray) -> np.ndarray:
 
 
 @lru_cache(maxsize=2)
-def hazard_grid(sensor: Sensor) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+def score_term_grid(sensor: Sensor) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Rates from almost 0 to beyond the peak, and both hazards there for each threshold."""
     brightest = np.array(2.0 * sensor.peak)
     cells = np.arange(np.ceil(_position(brightest, np.sqrt(brightest))) + 1)
     rates = special.wrightomega((cells / _CELLS_PER_UNIT + np.log(_DARKEST)) / 2) ** 2
-    return rates, *hazards(rates, JotGroups(sensor, pooled=True).thresholds[:, None])
+    return rates, *score_terms(rates, JotGroups(sensor, pooled=True).thresholds[:, None])
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,7 +57,7 @@ class LikelihoodTable:
         present[pairs] = True
         self.kinds = (np.cumsum(present, dtype=np.int32) - 1)[pairs]
 
-        rates, zero, one = hazard_grid(sensor)
+        rates, zero, one = score_term_grid(sensor)
         groups, counts = np.divmod(np.flatnonzero(present), outcomes)
         slopes = (sensor.frames - counts[:, None]) * zero[groups] - counts[:, None] * one[groups]
         slopes *= rates / (1 + np.sqrt(rates)) / _CELLS_PER_UNIT

@@ -1,1 +1,1 @@
-"""Errors, progress, seeds, threads and the cache, for every part of jotnet."""
+"""Errors, atomic writes, progress, seeds, threads and the cache, for every part of jotnet."""

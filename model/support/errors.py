@@ -4,7 +4,7 @@ import importlib
 from collections.abc import Collection
 from types import ModuleType
 
-from .scalars import plain
+from .arrays import plain
 
 
 class JotnetError(Exception):

@@ -1,1 +1,1 @@
-"""Training. JAX and Optax are imported only when it starts."""
+"""Training, calibration and quantization. JAX and Optax are imported only when needed."""

@@ -8,12 +8,12 @@ import jax.numpy as jnp
 import numpy as np
 import optax
 
-from ..gradient import GradientTerms
-from ..metrics import on_scale
-from ..mlnet import forward
-from ..network import Network, Weights
-from ..optics import Probe, unprobed
-from ..rho import Array
+from ..network.gradient import GradientTerms
+from ..network.mlnet import forward
+from ..network.network import Network, Weights
+from ..physics.metrics import on_scale
+from ..physics.optics import Probe, unprobed
+from ..support.arrays import Array
 from .examples import Examples
 from .recipe import Recipe
 
@@ -26,11 +26,11 @@ class InterpolatedTerms(GradientTerms):
 
     def __init__(self, exact: GradientTerms) -> None:
         super().__init__(exact.groups, exact.rho, exact.clamp)
-        knots = np.stack(exact.hazards(np.linspace(self.low, self.high, _KNOTS + 1)), axis=-1)
+        knots = np.stack(exact.score_terms(np.linspace(self.low, self.high, _KNOTS + 1)), axis=-1)
         segments = np.concatenate([knots[:-1], np.diff(knots, axis=0)], axis=-1)
         self.segments = jnp.asarray(segments.swapaxes(0, 1).reshape(-1, 4))
 
-    def hazards(self, t: Array) -> tuple[Array, Array]:
+    def score_terms(self, t: Array) -> tuple[Array, Array]:
         position = jnp.clip((t - self.low) * (_KNOTS / (self.high - self.low)), 0, _KNOTS)
         knot = jnp.minimum(position.astype(int), _KNOTS - 1)
         segment = self.segments[knot + _KNOTS * np.arange(len(self.low))]

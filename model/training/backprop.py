@@ -5,10 +5,10 @@ Every factor of a layer's derivative is taken at the layer's input ``z_{t−1}``
 
 import numpy as np
 
-from ..metrics import on_scale
-from ..mlnet import forward, patch_counts
-from ..network import Network, Weights
-from ..optics import PatchOptics
+from ..network.mlnet import forward, patch_counts
+from ..network.network import Network, Weights
+from ..physics.metrics import on_scale
+from ..physics.optics import PatchOptics
 
 
 def loss_and_gradients(

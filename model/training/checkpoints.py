@@ -8,15 +8,15 @@ from typing import Any
 
 import numpy as np
 
-from ..files.access import PathLike, check_output, writing
-from ..files.archive import read_archive, write_archive
-from ..network import Weights
+from ..io.archive import read_archive, write_archive
+from ..network.network import Weights
 from ..support.errors import JotnetError
+from ..support.files import PathLike, check_output, writing
 from ..support.progress import announce
 
 
 @dataclass(frozen=True, eq=False)
-class Standing:
+class TrainingState:
     """All that the steps after ``step`` depend on."""
 
     step: int
@@ -34,9 +34,9 @@ class Checkpoint:
         for array in arrays:
             digest.update(array.tobytes())
         self.path, self.digest = check_output(path), digest.hexdigest()
-        self.standing = self._load(self.path) if self.path.exists() else None
+        self.state = self._load(self.path) if self.path.exists() else None
 
-    def _load(self, path: Path) -> Standing:
+    def _load(self, path: Path) -> TrainingState:
         try:
             facts, arrays = read_archive(path)
             if facts["checkpoint"] != self.digest:
@@ -47,15 +47,17 @@ class Checkpoint:
             ) from error
         trainer = [arrays[f"trainer/{n}"].reshape(shape) for n, shape in enumerate(facts["shapes"])]
         best = {name: arrays[f"best/{name}"] for name in facts["weights"]}
-        return Standing(facts["step"], facts["random_state"], trainer, best, facts["best_psnr"])
+        return TrainingState(
+            facts["step"], facts["random_state"], trainer, best, facts["best_psnr"]
+        )
 
     def follow(
-        self, now: Standing, later: Iterable[Standing], interval: int, progress: bool
-    ) -> Standing:
+        self, now: TrainingState, later: Iterable[TrainingState], interval: int, progress: bool
+    ) -> TrainingState:
         """The last standing. It saves every ``interval`` steps, and on an interruption."""
         try:
-            for standing in later:
-                if (now := standing).step % interval == 0:
+            for state in later:
+                if (now := state).step % interval == 0:
                     self._save(now)
         except KeyboardInterrupt:
             self._save(now)
@@ -63,11 +65,11 @@ class Checkpoint:
             raise
         return now
 
-    def _save(self, standing: Standing) -> None:
-        facts = {name: getattr(standing, name) for name in ("step", "random_state", "best_psnr")}
-        facts |= {"checkpoint": self.digest, "weights": list(standing.best)}
-        facts["shapes"] = [array.shape for array in standing.trainer]
-        arrays = {f"trainer/{index}": array for index, array in enumerate(standing.trainer)}
-        arrays |= {f"best/{name}": array for name, array in standing.best.items()}
+    def _save(self, state: TrainingState) -> None:
+        facts = {name: getattr(state, name) for name in ("step", "random_state", "best_psnr")}
+        facts |= {"checkpoint": self.digest, "weights": list(state.best)}
+        facts["shapes"] = [array.shape for array in state.trainer]
+        arrays = {f"trainer/{index}": array for index, array in enumerate(state.trainer)}
+        arrays |= {f"best/{name}": array for name, array in state.best.items()}
         with writing(self.path) as scratch:
             write_archive(scratch, facts, arrays)

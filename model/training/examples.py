@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..counts import JotGroups
+from ..physics.counts import JotGroups
 from ..support.errors import JotnetError
 from ..support.progress import progress_bar
 

@@ -6,10 +6,10 @@ from typing import Protocol
 
 import numpy as np
 
-from ..network import Network, Weights
+from ..network.network import Network, Weights
 from ..support.errors import require_whole
 from ..support.progress import announce, progress_bar
-from .checkpoints import Checkpoint, Standing
+from .checkpoints import Checkpoint, TrainingState
 from .examples import CROP, Examples, make_examples
 from .recipe import Recipe
 
@@ -39,7 +39,7 @@ def fit(
     rng: np.random.Generator,
     progress: bool,
     checkpoint: Checkpoint | None,
-) -> Standing:
+) -> TrainingState:
     """Where the training ends, with the weights that did best on the validation set."""
     (seen, held_out), groups = hold_out(pictures), network.groups
     training = make_examples(seen, groups, recipe.pixels, rng, recipe.dimmest, progress)
@@ -47,7 +47,7 @@ def fit(
     validation = make_examples(held_out, groups, few, rng, recipe.dimmest)
     interval = max(recipe.steps // _VALIDATIONS, 1)
 
-    def standings(start: Standing) -> Iterator[Standing]:
+    def states(start: TrainingState) -> Iterator[TrainingState]:
         best, best_psnr = start.best, start.best_psnr
         bar = progress_bar("training", progress, range(start.step + 1, recipe.steps + 1))
         for step in bar:
@@ -57,18 +57,18 @@ def fit(
                 bar.set_postfix_str(f"validation {psnr:.2f} dB", refresh=False)
                 if psnr > best_psnr:
                     best, best_psnr = trainer.weights, psnr
-            yield Standing(step, rng.bit_generator.state, trainer.state(), best, best_psnr)
+            yield TrainingState(step, rng.bit_generator.state, trainer.state(), best, best_psnr)
 
-    if start := checkpoint and checkpoint.standing:
+    if start := checkpoint and checkpoint.state:
         announce(f"resuming after step {start.step:,}", progress)
         rng.bit_generator.state = start.random_state
         trainer.restore(start.trainer, start.step)
     else:
         untrained = trainer.weights, trainer.score(validation)
-        start = Standing(0, rng.bit_generator.state, trainer.state(), *untrained)
+        start = TrainingState(0, rng.bit_generator.state, trainer.state(), *untrained)
     if checkpoint:
-        return checkpoint.follow(start, standings(start), interval, progress)
-    return deque(standings(start), maxlen=1).pop()
+        return checkpoint.follow(start, states(start), interval, progress)
+    return deque(states(start), maxlen=1).pop()
 
 
 def hold_out(pictures: Mapping[str, np.ndarray]) -> tuple[list[np.ndarray], list[np.ndarray]]:

@@ -3,11 +3,11 @@
 import numpy as np
 from scipy import fft
 
-from ..counts import JotGroups
-from ..gradient import Clamp, design_clamp
-from ..network import Architecture, Network
-from ..rho import CURVES
-from ..sensor import Sensor
+from ..network.gradient import Clamp, design_clamp
+from ..network.network import Architecture, Network
+from ..network.rho import CURVES
+from ..physics.counts import JotGroups
+from ..physics.sensor import Sensor
 from ..solvers.prior import Prior, make_prior
 from ..support.errors import JotnetError
 

@@ -2,9 +2,9 @@
 
 from dataclasses import dataclass, replace
 
-from ..sensor import Sensor
+from ..physics.sensor import Sensor
+from ..support.arrays import make_plain
 from ..support.errors import require_choice, require_number, require_whole
-from ..support.scalars import make_plain
 from .examples import CROP
 
 TRAINERS = ("adam", "sgd")

@@ -6,8 +6,8 @@ import jax.numpy as jnp
 from ..fixed.datapath import Datapath
 from ..fixed.formats import Format
 from ..fixed.stages import MatVec
-from ..network import Network, Weights
-from ..rho import Array
+from ..network.network import Network, Weights
+from ..support.arrays import Array
 from .adam import Forward, jax_forward
 
 

@@ -4,9 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..metrics import on_scale, psnr
-from ..mlnet import forward
-from ..network import Network
+from ..network.mlnet import forward
+from ..network.network import Network
+from ..physics.metrics import on_scale, psnr
 from ..support.errors import JotnetError
 from .backprop import loss_and_gradients
 from .examples import Examples

@@ -5,13 +5,13 @@ from dataclasses import asdict, replace
 
 import numpy as np
 
-from ..files.access import PathLike
-from ..files.pictures import free_pictures
+from ..io.pictures import free_pictures
 from ..model import Model
-from ..network import Architecture, Network
-from ..sensor import Sensor
-from ..sensors import LOW_LIGHT
+from ..network.network import Architecture, Network
+from ..physics.presets import LOW_LIGHT
+from ..physics.sensor import Sensor
 from ..support.errors import import_extra
+from ..support.files import PathLike
 from ..support.seeds import seeded
 from .checkpoints import Checkpoint
 from .fitting import Trainer, fit

@@ -7,10 +7,10 @@ from amaranth.hdl import Assume
 from amaranth.lib import stream, wiring
 from amaranth.lib.wiring import In, Out
 
-from ...hw.axi import AxiCore
-from ...hw.parts.streams import lanes_of, moves
+from ...hw.export.axi import AxiCore
 from ...hw.planning import Plan
-from ...model.fixed.shell import BIT
+from ...hw.stream.lanes import fire, lanes_of
+from ...model.fixed.front_end import BIT
 from .stream_rules import holds, position
 
 
@@ -33,7 +33,7 @@ def _shell(m: Module, plan: Plan, source: Any, sink: Any) -> AxiCore:
 
 def _marks(m: Module, plan: Plan, port: Any) -> Any:
     """The right ``tuser`` and ``tlast`` for a stream's next beat."""
-    x, line_ends = position(m, plan.frame.width, moves(port))
+    x, line_ends = position(m, plan.frame.width, fire(port))
     y, _ = position(m, plan.frame.height, line_ends)
     return Cat((x == 0) & (y == 0), x == plan.frame.width - 1)
 

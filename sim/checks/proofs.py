@@ -17,26 +17,26 @@ import numpy as np
 from amaranth.back import rtlil
 from amaranth.lib import wiring
 
-from ...hw.axi import AxiCore
-from ...hw.parts import buffers, outlet
-from ...hw.parts.buffers import Fifo, Replay
-from ...hw.parts.chips import PLATFORMS
-from ...hw.parts.plumbing import Fork, Regroup
-from ...hw.parts.streams import lanes_of
+from ...hw.export.axi import AxiCore
 from ...hw.planning import Plan
 from ...hw.stages import component_for
-from ...hw.stages.base import Parallelism
+from ...hw.stages.base import Folding
 from ...hw.stages.lookup import Lookup
-from ...hw.tools.yowasp import find_tool
+from ...hw.stream import buffers, output_fifo
+from ...hw.stream.buffers import Fifo, ReorderBuffer
+from ...hw.stream.lanes import lanes_of
+from ...hw.stream.routing import Fork, WidthConverter
+from ...hw.vendor.platforms import PLATFORMS
+from ...hw.vendor.yowasp import find_tool
 from ...model.fixed import stages
 from ...model.fixed.datapath import Datapath
-from ...model.fixed.shell import BIT
+from ...model.fixed.front_end import BIT
 from ...model.fixed.wires import Frame, Wire
-from ...model.patches import Grid
+from ...model.network.patches import Grid
 from ...model.support.errors import JotnetError, require_choice
 from ...model.support.threads import map_threads
 from ..tools import bdd_solver
-from . import faults
+from . import mutants
 from .axi_rules import AnyFraming, WellFramed
 from .stream_rules import StreamRules
 
@@ -78,32 +78,32 @@ def _moving(part: wiring.Component, order: Sequence[int]) -> tuple[wiring.Compon
     return StreamRules(part, np.eye(max(order) + 1, dtype=int)[:, order], _PATIENCE), type(part)
 
 
-def _stage(twin: stages.Stage, frame: Frame = _FRAME) -> tuple[wiring.Component, type]:
+def _stage(stage: stages.Stage, frame: Frame = _FRAME) -> tuple[wiring.Component, type]:
     """What each input does to the outputs comes from the twin."""
-    kind, shape = component_for(twin), frame.shape(twin.inputs[0])
-    impulses = np.eye(frame.elements(twin.inputs[0]), dtype=np.int64).reshape(-1, *shape)
-    response = np.stack([twin.run(frame, impulse).ravel() for impulse in impulses])
-    part = kind(twin, frame, list(kind.choices(twin, frame))[-1])
+    kind, shape = component_for(stage), frame.shape(stage.inputs[0])
+    impulses = np.eye(frame.elements(stage.inputs[0]), dtype=np.int64).reshape(-1, *shape)
+    response = np.stack([stage.run(frame, impulse).ravel() for impulse in impulses])
+    part = kind(stage, frame, list(kind.choices(stage, frame))[-1])
     return StreamRules(part, response, _PATIENCE), kind
 
 
 def _passing() -> Plan:
     same = stages.Lookup((_PIXELS,), Wire("same", BIT), np.arange(2))
-    way = Parallelism((1,), 1, _FRAME.pixels)
-    return Plan(Datapath(_FRAME.grid, _PIXELS, (same,)), _FRAME, {same.name: way})
+    folding = Folding((1,), 1, _FRAME.pixels)
+    return Plan(Datapath(_FRAME.grid, _PIXELS, (same,)), _FRAME, {same.name: folding})
 
 
 _PARTS: dict[str, Callable[[], tuple[wiring.Component, type]]] = {
     "fifo": lambda: _moving(Fifo(lanes_of(BIT, 1), 3), [0]),
-    "replay": lambda: _moving(Replay(lanes_of(BIT, 1), 4, [(2, 1), (2, 2)]), [0, 2, 1, 3]),
-    "gather": lambda: _moving(Regroup(BIT, 1, 3), range(3)),
-    "scatter": lambda: _moving(Regroup(BIT, 3, 1), range(3)),
+    "replay": lambda: _moving(ReorderBuffer(lanes_of(BIT, 1), 4, [(2, 1), (2, 2)]), [0, 2, 1, 3]),
+    "gather": lambda: _moving(WidthConverter(BIT, 1, 3), range(3)),
+    "scatter": lambda: _moving(WidthConverter(BIT, 3, 1), range(3)),
     "fork": lambda: _moving(Fork(lanes_of(BIT, 1)), [0]),
     "patches": lambda: _stage(stages.Patches((_PIXELS,), _PATCHES)),
     "overlap-add": lambda: _stage(_OVERLAP_ADD),
 }
 _AXI: dict[str, Callable[[], tuple[wiring.Component, type]]] = {
-    "outlet": lambda: _moving(Regroup(BIT, 1, 1), [0]),
+    "outlet": lambda: _moving(WidthConverter(BIT, 1, 1), [0]),
     "axi": lambda: (_moving(WellFramed(_passing()), [0])[0], AxiCore),
     "axi-framing": lambda: (AnyFraming(_passing()), Lookup),
 }
@@ -131,12 +131,12 @@ def _design(name: str, broken: bool) -> str:
     with ExitStack() as stack:
         stack.enter_context(patch.object(buffers, "SMALLEST_RAM", 2))
         if name != "outlet":
-            stack.enter_context(patch.object(outlet, "address_bits", lambda latency: 1))
+            stack.enter_context(patch.object(output_fifo, "address_bits", lambda latency: 1))
         rules, kind = make()
         if broken:
             unbuffered = kind is Fork and platform
-            fault = faults.ignores_a_reader if unbuffered else faults.never_stalls_input
-            stack.enter_context(faults.tampering(kind, fault))
+            fault = mutants.ignores_a_reader if unbuffered else mutants.never_stalls_input
+            stack.enter_context(mutants.injecting(kind, fault))
         return rtlil.convert(rules, platform=platform, emit_src=False)
 
 

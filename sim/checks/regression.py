@@ -7,18 +7,18 @@ from pathlib import Path
 
 import numpy as np
 
-from ...model.files.access import PathLike, make_folder
 from ...model.model import Model
 from ...model.support.errors import require_choice
+from ...model.support.files import PathLike, make_folder
 from ...model.support.seeds import seeded
-from ..harness.compare import find_mismatch
-from ..harness.devices import Device
-from ..harness.runner import Run, simulate_runs, write_waveform
-from ..harness.stimuli import stimuli
-from .benches import Benches
-from .coverage import read_coverage
-from .reach import Reach, reach_of
+from ..testbench.compare import find_mismatch
+from ..testbench.devices import Device
+from ..testbench.runner import Run, simulate_runs, write_waveform
+from ..testbench.stimuli import stimuli
+from .code_coverage import read_coverage
+from .functional_coverage import FunctionalCoverage, functional_coverage
 from .results import BenchResult, Regression
+from .testbenches import Testbenches
 
 _PACINGS = {(False, False): "steady", (True, False): "idling", (True, True): "idling-stalling",
             (False, True): "stalling"}  # fmt: skip
@@ -43,10 +43,10 @@ def verify(
     ``long`` adds large frames, and ``netlist`` the synthesized core. ``only`` names benches, which
     get the same inputs as among the others. ``coverage`` has Verilator count, into ``output``.
     """
-    usual = Benches.quick(model, seed)
+    usual = Testbenches.quick(model, seed)
     width = usual.width if width is None else width
     height = usual.height if height is None else height
-    benches = Benches(model, width, height, seed)
+    benches = Testbenches(model, width, height, seed)
     quick = [*benches.stages(), *benches.extremes(), benches.layer(), *benches.frames()]
     large = [benches.large()] if long or only else []
     netlists = benches.netlists() if netlist or only else []
@@ -66,7 +66,9 @@ def verify(
     results += _judge_large(runs(large), folder, progress)
 
     alone = [run for run in quick_runs[:: len(_PACINGS)] if len(run.device.stages) == 1]
-    reach = sum((reach_of(run.device, run.sources) for run in alone), Reach())
+    reach = sum(
+        (functional_coverage(run.device, run.sources) for run in alone), FunctionalCoverage()
+    )
     flags = f"--size {width}x{height} --seed {seed}"
     return Regression(results, reach, read_coverage(counted) if counted else {}, flags)
 

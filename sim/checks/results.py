@@ -5,8 +5,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from xml.etree import ElementTree
 
-from ...model.files.access import PathLike, writing
-from .reach import Reach
+from ...model.support.files import PathLike, writing
+from .functional_coverage import FunctionalCoverage
 
 
 @dataclass(frozen=True)
@@ -29,7 +29,7 @@ class Regression:
     """``coverage`` has, for each kind of point, how many were hit and how many there are."""
 
     results: list[BenchResult]
-    reach: Reach
+    reach: FunctionalCoverage
     coverage: dict[str, tuple[int, int]]
     _flags: str
 

@@ -8,7 +8,7 @@ from amaranth.hdl import Assume
 from amaranth.lib import wiring
 from amaranth.lib.wiring import In
 
-from ...hw.parts.streams import moves
+from ...hw.stream.lanes import fire
 
 
 class StreamRules(wiring.Component):
@@ -30,7 +30,7 @@ class StreamRules(wiring.Component):
         m = Module()
         m.submodules.part = self.part
         i, lanes = self.part.i, len(self.marks)
-        beat, block_ends = position(m, len(self.response) // lanes, moves(i))
+        beat, block_ends = position(m, len(self.response) // lanes, fire(i))
         m.d.comb += [i.valid.eq(self.valid), i.payload.eq(self.noise), Assume(holds(m, i))]
         with m.If(self.valid):
             m.d.comb += [lane.eq(mark) for lane, mark in zip(i.payload, self.marks, strict=True)]
@@ -47,7 +47,7 @@ class StreamRules(wiring.Component):
         owed = []
         for o, ready in zip(self.outputs, self.ready, strict=True):
             by_beat = self.response.reshape(len(self.response), -1, len(o.payload))
-            out_beat, out_ends = position(m, by_beat.shape[1], moves(o))
+            out_beat, out_ends = position(m, by_beat.shape[1], fire(o))
             # Blocks that have gone in and not come out, and those before the marked one. A block
             # can come out before inputs that it has no use for.
             blocks, before = Signal(range(-1, 16)), Signal(range(-1, 16))

@@ -27,7 +27,7 @@ def cocotb_environment(module: str) -> dict[str, str]:
         "GPI_USERS": f"{libpython};{cocotb_config.pygpi_entry_point()}",
         "PYGPI_PYTHON_BIN": sys.executable,
         "PYTHONPATH": os.pathsep.join([os.curdir, *map(os.path.abspath, sys.path)]),
-        "COCOTB_TOPLEVEL": "bench",
+        "COCOTB_TOPLEVEL": "testbench",
         "COCOTB_TEST_MODULES": module,
         "COCOTB_TRUST_INERTIAL_WRITES": "1",
         "COCOTB_REWRITE_ASSERTION_FILES": "",

@@ -12,9 +12,9 @@ from pathlib import Path
 
 from cocotb_tools import config as cocotb_config
 
-from ...model.files.access import make_folder, writing
 from ...model.support.cache import cache_folder
 from ...model.support.errors import JotnetError
+from ...model.support.files import make_folder, writing
 from ...model.support.progress import announce
 
 _VERILATE = (
@@ -32,7 +32,7 @@ _OPTIMISED = ["OPT_FAST=-O1"]
 _UNOPTIMISED = ["OPT_FAST=-O0", "VM_PARALLEL_BUILDS=0"]
 
 
-def compile_bench(
+def compile_testbench(
     sources: Mapping[str, str],
     *,
     optimise: bool,
@@ -44,7 +44,7 @@ def compile_bench(
     main = (cocotb_config.share_dir / "lib/verilator/verilator.cpp").read_text()
     flags = [*_COCOTB, *_TRACE * trace, *_COVERAGE * coverage]
     effort = _OPTIMISED if optimise else _UNOPTIMISED
-    return _compile({"main.cpp": main, **sources}, "bench", flags, effort, progress)
+    return _compile({"main.cpp": main, **sources}, "testbench", flags, effort, progress)
 
 
 def compile_library(sources: Mapping[str, str], top: str, progress: bool) -> Path:

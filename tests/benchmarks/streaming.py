@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 
 from jotnet.model import load_model, simulate
-from jotnet.model.files.pictures import demo_picture
+from jotnet.model.io.pictures import demo_picture
 
 PICTURES = (25, 250)
 

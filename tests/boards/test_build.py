@@ -13,8 +13,8 @@ from jotnet.boards.catalog import BOARDS
 from jotnet.boards.estimation import fitted
 from jotnet.boards.toolchain import Routed, RoutedClock
 from jotnet.boards.tops.pll import PllSetting
-from jotnet.hw.tools.synthesis import synthesize
-from jotnet.hw.tools.yowasp import Stalled, run_tool
+from jotnet.hw.vendor.synthesis import synthesize
+from jotnet.hw.vendor.yowasp import Stalled, run_tool
 from jotnet.model import JotnetError, Widths
 
 SMALL = Target("icebreaker", width=9, height=7)
@@ -65,7 +65,7 @@ def test_a_crash_of_abc9_leads_to_classic_abc(tmp_path, monkeypatch):
             raise JotnetError("yosys failed:\nExecuting ABC_OPS_REINTEGRATE pass\nERROR: Assert")
         run_tool(tool, arguments, *rest)
 
-    monkeypatch.setattr("jotnet.hw.tools.synthesis.run_tool", crashing)
+    monkeypatch.setattr("jotnet.hw.vendor.synthesis.run_tool", crashing)
     wires = "wire width 5 input 1 \\a\nwire output 2 \\y\n"
     widths = "parameter \\A_SIGNED 0\nparameter \\A_WIDTH 5\nparameter \\Y_WIDTH 1\n"
     cell = f"cell $reduce_xor $1\n{widths}connect \\A \\a\nconnect \\Y \\y\nend\n"
@@ -114,7 +114,7 @@ def test_a_stalled_router_is_stopped_and_the_other_takes_over(routed_at, tmp_pat
     routed_at(23, 25, 25, stalling=[1, 3])
     assert build(SMALL, tmp_path, seeds=2)["router"] == "router1"
     assert build(SMALL, tmp_path, seed=3)["router"] == "router2"
-    monkeypatch.setattr("jotnet.hw.tools.yowasp.find_tool", lambda tool: sys.executable)
+    monkeypatch.setattr("jotnet.hw.vendor.yowasp.find_tool", lambda tool: sys.executable)
     with pytest.raises(Stalled, match="sleeper made no progress"):
         run_tool("sleeper", ["-c", "import time; time.sleep(600)"], tmp_path, "log", 0.1)
 

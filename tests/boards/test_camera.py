@@ -12,8 +12,8 @@ from jotnet.boards.emulation.terminal import plug_in
 from jotnet.boards.links.demo_source import demo_counts
 from jotnet.boards.links.screen import Placement
 from jotnet.model import Architecture, reconstruct
-from jotnet.model.engines import from_counts
-from jotnet.model.files.pictures import to_bytes
+from jotnet.model.engines.cpu import FIXED
+from jotnet.model.io.pictures import to_bytes
 
 MODEL = fixed_model(Architecture(2, 2, 2, 1))
 HEIGHT, WIDTH = 45, 71
@@ -24,7 +24,7 @@ pytestmark = pytest.mark.xdist_group("camera")
 @pytest.fixture(scope="module")
 def cable():
     target = Target("ulx3s-85f", MODEL, WIDTH, HEIGHT, fps=1500, clock_mhz=25)
-    design = replace(target.design(), patience=2**21, demo_blocks=1)
+    design = replace(target.design(), timeout=2**21, demo_blocks=1)
     return plug_in(target, design)
 
 
@@ -47,7 +47,7 @@ def test_the_demo_shows_until_a_sensor_sends(rig):
     design = rig.system.design
     tile = demo_counts(design)
     assert tile.shape[:2] == (32, 32)
-    picture = from_counts(np.tile(tile, (2, 3, 1))[:HEIGHT, :WIDTH], MODEL, "fixed")
+    picture = FIXED.run(np.tile(tile, (2, 3, 1))[:HEIGHT, :WIDTH][None], MODEL)[0]
     assert np.array_equal(watch_screen(rig), on_screen(picture, design.plan, MODEL.sensor.peak))
 
 

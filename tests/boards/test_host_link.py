@@ -54,14 +54,14 @@ def test_selftest_finds_no_mismatch(plugged):
 
 def test_selftest_notices_a_wrong_pixel(uart, monkeypatch):
     board = Connection(uart[0], TIMEOUT)
-    sound = board.pictures_from_counts
+    sound = board.run
 
     def one_off(*arguments):
         result = sound(*arguments)
         result[2, 3, 4] += 1 / 16
         return result
 
-    monkeypatch.setattr(board, "pictures_from_counts", one_off)
+    monkeypatch.setattr(board, "run", one_off)
     result = selftest(board)
     assert (result.model, result.passed, result.mismatches["all ones"]) == ("tiny", False, 1)
 

@@ -9,14 +9,14 @@ from jotnet.boards import Target, identity
 from jotnet.boards.host.packets import Decoder, Packet
 from jotnet.boards.host.payloads import pack_beats
 from jotnet.boards.host.tiles import Tiling
-from jotnet.boards.links.greys import Greys, grey_thresholds
+from jotnet.boards.links.tone_mapping import ToneMapper, grey_thresholds
 from jotnet.boards.links.ulpi_start import UlpiStart
 from jotnet.model import JotnetError, load_model
-from jotnet.model.engines import from_counts
-from jotnet.model.files.pictures import to_bytes
+from jotnet.model.engines.cpu import FIXED
 from jotnet.model.fixed.formats import Format
 from jotnet.model.fixed.wires import Wire
-from jotnet.model.metrics import on_scale
+from jotnet.model.io.pictures import to_bytes
+from jotnet.model.physics.metrics import on_scale
 
 
 def run(part, bench):
@@ -41,10 +41,10 @@ def test_the_bytes_of_protocol_1_stay_as_they_are():
 def test_tiles_join_to_the_picture_of_the_padded_capture(architecture, frame, size):
     model = fixed_model(architecture)
     counts, tiling = model.counts(capture(model, *size)), Tiling(size, frame, architecture)
-    joined = tiling.join(np.stack([from_counts(t, model, "fixed") for t in tiling.cut(counts)]))
+    joined = tiling.join(FIXED.run(np.stack(tiling.cut(counts)), model))
     extra = np.subtract(tiling.padded, size)
     padded = np.pad(counts, [(0, extra[0]), (0, extra[1]), (0, 0)], mode="symmetric")
-    assert np.array_equal(joined, from_counts(padded, model, "fixed")[: size[0], : size[1]])
+    assert np.array_equal(joined, FIXED.run(padded[None], model)[0][: size[0], : size[1]])
     assert all(
         n < architecture.stride for n, a, b in zip(extra, size, frame, strict=True) if a >= b
     )
@@ -66,7 +66,7 @@ def test_the_screen_has_the_greys_of_a_png(name):
 
 
 def test_a_picture_wider_than_the_screen_keeps_every_other_pixel(lowlight):
-    part, words = Greys(Target(width=645, height=3).design()), []
+    part, words = ToneMapper(Target(width=645, height=3).design()), []
     pixels = np.random.default_rng(0).integers(4096, size=(2, 3, 645))
 
     async def bench(ctx):

@@ -10,7 +10,7 @@ import tifffile
 from PIL import Image
 
 from jotnet.model import Layout, load_model, read_capture, read_mask, reconstruct
-from jotnet.model.captures.recording import Recording
+from jotnet.model.io.captures.recording import Recording
 
 RUN = "reconstruct --model spad-4"
 
@@ -92,7 +92,7 @@ def test_a_frame_range_and_a_turn(jotnet, video):
 def test_dask_gives_the_same_pictures_and_the_same_errors(jotnet, video, monkeypatch):
     from distributed import LocalCluster
 
-    monkeypatch.setattr("jotnet.sim.streaming._CHUNK_JOTS", 1)
+    monkeypatch.setattr("jotnet.model.model.Engine.chunk_jots", 1)
     np.save("bad.npy", np.load("in.npy") * np.arange(23)[:, None, None] // 12 * 3)
     local = {"host": "127.0.0.1", "dashboard_address": None, "threads_per_worker": 1}
     with LocalCluster(n_workers=2, **local) as cluster:
@@ -105,8 +105,8 @@ def test_dask_gives_the_same_pictures_and_the_same_errors(jotnet, video, monkeyp
 
 @pytest.mark.parametrize("output", ["out.npy", "out.tif", "out.mp4", "frames"])
 def test_a_fault_late_in_a_video_leaves_nothing(jotnet, video, output, monkeypatch):
-    monkeypatch.setattr("jotnet.sim.streaming._CHUNK_JOTS", 1)
-    monkeypatch.setattr("jotnet.model.captures.chunks.core_count", lambda: 1)
+    monkeypatch.setattr("jotnet.model.model.Engine.chunk_jots", 1)
+    monkeypatch.setattr("jotnet.model.engines.chunks.core_count", lambda: 1)
     bits = np.load("in.npy")
     bits[19, 2, 3] = 7
     np.save("in.npy", bits)

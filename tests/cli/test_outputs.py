@@ -11,7 +11,7 @@ import pytest
 from small_models import SMALLEST, SPAD, float_model, pictures
 
 from jotnet.model import load_model, save_model, write_picture
-from jotnet.model.files.access import writing_folder
+from jotnet.model.support.files import writing_folder
 from jotnet.model.training.examples import Examples
 from jotnet.sim.tools.verilator import compile_library
 

@@ -8,7 +8,7 @@ import pytest
 from PIL import Image
 
 from jotnet.model import load_dictionary, load_model, psnr, write_picture
-from jotnet.model.files.pictures import demo_picture
+from jotnet.model.io.pictures import demo_picture
 
 CROP = demo_picture()[100:140, 200:270]
 

@@ -9,16 +9,16 @@ from small_models import SMALLEST, SPAD, fixed_model
 
 from jotnet.hw.stages.shrink import Shrink
 from jotnet.model import save_model
-from jotnet.model.files.access import make_folder
 from jotnet.model.support.cache import cache_folder
-from jotnet.sim.checks import benches
+from jotnet.model.support.files import make_folder
+from jotnet.sim.checks import testbenches as benches
 
 
 def test_a_failure_is_located_written_as_junit_and_replayed(jotnet, lowlight, monkeypatch):
     sound = Shrink.elaborate
 
     def one_wrong_threshold(self, platform):
-        self.twin = replace(self.twin, theta=self.twin.theta + 40 * (np.arange(8) == 5))
+        self.stage = replace(self.stage, theta=self.stage.theta + 40 * (np.arange(8) == 5))
         return sound(self, platform)
 
     monkeypatch.setattr(Shrink, "elaborate", one_wrong_threshold)

@@ -12,8 +12,8 @@ from scipy import io
 from small_models import SENSOR, float_model, pictures
 
 from jotnet.model import load_model, reconstruct, save_model, write_picture
-from jotnet.model.likelihood import likelihood_gradient
-from jotnet.model.rho import Rho
+from jotnet.model.network.rho import Rho
+from jotnet.model.physics.likelihood import likelihood_gradient
 
 
 @pytest.fixture

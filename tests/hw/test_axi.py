@@ -5,9 +5,9 @@ import numpy as np
 from small_models import capture
 
 from jotnet.hw import plan
-from jotnet.hw.axi import AxiCore, axi_verilog
+from jotnet.hw.export.axi import AxiCore, axi_verilog
 from jotnet.sim.tools.cocotb import cocotb_environment
-from jotnet.sim.tools.verilator import compile_bench
+from jotnet.sim.tools.verilator import compile_testbench
 
 WIDTH, HEIGHT = 6, 5
 
@@ -50,7 +50,7 @@ def test_no_cut_line_or_frame_spoils_the_next_frame(lowlight, tmp_path):
 
     core = plan(lowlight, width=WIDTH, height=HEIGHT, multipliers=16)
     sources = {"bench.sv": top_level(core), "core.v": axi_verilog(core, "core")}
-    simulator = compile_bench(sources, optimise=False, progress=False)
+    simulator = compile_testbench(sources, optimise=False, progress=False)
     log = subprocess.run(
         [simulator], cwd=tmp_path, env=cocotb_environment("axi_bench"), capture_output=True
     )

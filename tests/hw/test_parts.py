@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 from amaranth.sim import Simulator
 
-from jotnet.hw.parts.buffers import Fifo, Replay
-from jotnet.hw.parts.plumbing import Regroup
-from jotnet.hw.parts.streams import lanes_of
+from jotnet.hw.stream.buffers import Fifo, ReorderBuffer
+from jotnet.hw.stream.lanes import lanes_of
+from jotnet.hw.stream.routing import WidthConverter
 from jotnet.model.fixed.formats import Format
 
 FORMAT = Format(9, 0)
@@ -43,16 +43,16 @@ def through(part, count, pause):
     [
         (lambda: Fifo(lanes_of(FORMAT, 1), 20), NUMBERS, 360),
         (lambda: Fifo(lanes_of(FORMAT, 2), 70), NUMBERS, 180),
-        (lambda: Regroup(FORMAT, 1, 4), NUMBERS, 360),
-        (lambda: Regroup(FORMAT, 6, 2), NUMBERS, 180),
-        (lambda: Regroup(FORMAT, 2, 3), NUMBERS, 180),
+        (lambda: WidthConverter(FORMAT, 1, 4), NUMBERS, 360),
+        (lambda: WidthConverter(FORMAT, 6, 2), NUMBERS, 180),
+        (lambda: WidthConverter(FORMAT, 2, 3), NUMBERS, 180),
         (
-            lambda: Replay(lanes_of(FORMAT, 1), 3, [(2, 0), (3, 1)]),
+            lambda: ReorderBuffer(lanes_of(FORMAT, 1), 3, [(2, 0), (3, 1)]),
             np.tile(NUMBERS.reshape(-1, 3), 2),
             720,
         ),
         (
-            lambda: Replay(lanes_of(FORMAT, 1), 45, [(5, 1), (9, 5)]),
+            lambda: ReorderBuffer(lanes_of(FORMAT, 1), 45, [(5, 1), (9, 5)]),
             NUMBERS.reshape(-1, 9, 5).swapaxes(1, 2),
             360 + 45,
         ),

@@ -3,8 +3,8 @@ import re
 import pytest
 
 from jotnet.hw import Core, plan
-from jotnet.hw.parts.ecp5 import Ecp5
 from jotnet.hw.resources import blocks_by_part
+from jotnet.hw.vendor.ecp5 import Ecp5
 from jotnet.model import JotnetError
 
 VGA, HD = {"width": 640, "height": 480}, {"width": 1920, "height": 1080}

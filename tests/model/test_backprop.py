@@ -6,7 +6,7 @@ import pytest
 from small_models import INDEPENDENT, SENSOR, capture, float_model, pictures
 
 from jotnet.model import JotnetError, Recipe, train
-from jotnet.model.metrics import on_scale
+from jotnet.model.physics.metrics import on_scale
 from jotnet.model.training.adam import jax_forward
 from jotnet.model.training.backprop import loss_and_gradients
 from jotnet.model.training.initial import cosine_atoms

@@ -3,8 +3,8 @@ import pytest
 from small_models import COUPLED, INDEPENDENT, capture, fixed_model
 
 from jotnet.model import Solver, Widths, load_model, psnr, reconstruct, simulate, solve
-from jotnet.model.bad_pixels import filled
-from jotnet.model.files.pictures import demo_picture
+from jotnet.model.io.pictures import demo_picture
+from jotnet.model.physics.bad_pixels import filled
 
 
 def test_a_bad_pixel_takes_the_left_one_or_in_the_first_column_the_upper():

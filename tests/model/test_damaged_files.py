@@ -21,7 +21,7 @@ from scipy import io
 from small_models import capture
 
 from jotnet.model import JotnetError, load_model, read_capture, reconstruct, save_model
-from jotnet.model.files.archive import read_archive, write_archive
+from jotnet.model.io.archive import read_archive, write_archive
 
 FIXTURES = Path(__file__).parents[1] / "fixtures/format-1"
 BITS = np.random.default_rng(0).integers(2, size=(4, 6, 9), dtype=np.uint8)

@@ -27,11 +27,13 @@ def resized(number, format):
 )
 def test_narrowing_equals_fxpmath_for_every_input(format):
     integers = np.arange(-2048, 2048)
-    assert np.array_equal(format.narrow(integers, 5), resized(fxp(integers, Format(12, 5)), format))
+    assert np.array_equal(
+        format.round_and_saturate(integers, 5), resized(fxp(integers, Format(12, 5)), format)
+    )
 
 
 def test_ties_round_up_and_the_ends_saturate():
-    assert Format(4, 0).narrow(np.array([-99, -3, -1, 1, 3, 99]), 1).tolist() == [
+    assert Format(4, 0).round_and_saturate(np.array([-99, -3, -1, 1, 3, 99]), 1).tolist() == [
         -8,
         -1,
         0,

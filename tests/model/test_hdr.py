@@ -11,9 +11,9 @@ from jotnet.model import (
     solve,
     write_picture,
 )
-from jotnet.model.files.hdr import read_hdr
-from jotnet.model.files.pictures import demo_picture
-from jotnet.model.metrics import sensor_psnr
+from jotnet.model.io.hdr import read_hdr
+from jotnet.model.io.pictures import demo_picture
+from jotnet.model.physics.metrics import sensor_psnr
 
 DECADES = np.geomspace(1, 1e5, 40 * 50).reshape(40, 50)
 

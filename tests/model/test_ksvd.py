@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 from jotnet.model import JotnetError, learn_dictionary
-from jotnet.model.files.pictures import free_pictures
-from jotnet.model.patches import Grid
+from jotnet.model.io.pictures import free_pictures
+from jotnet.model.network.patches import Grid
 from jotnet.model.solvers.ksvd import matching_pursuit
 from jotnet.model.training.initial import cosine_atoms
 

@@ -4,7 +4,11 @@ from decimal import Decimal, localcontext
 import numpy as np
 import pytest
 
-from jotnet.model.likelihood import likelihood_gradient, log_probabilities, negative_log_likelihood
+from jotnet.model.physics.likelihood import (
+    likelihood_gradient,
+    log_probabilities,
+    negative_log_likelihood,
+)
 
 
 @pytest.mark.parametrize("rate", [1e-6, 0.3, 7, 90, 900])

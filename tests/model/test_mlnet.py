@@ -4,9 +4,10 @@ import numpy as np
 import pytest
 from small_models import COUPLED, INDEPENDENT, capture, fixed_model, float_model
 
-from jotnet.model import Architecture, JotnetError, engines, load_model, psnr, reconstruct, simulate
-from jotnet.model.files.pictures import demo_picture
-from jotnet.model.likelihood import likelihood_gradient
+from jotnet.model import Architecture, JotnetError, load_model, psnr, reconstruct, simulate
+from jotnet.model.engines import cpu as engines
+from jotnet.model.io.pictures import demo_picture
+from jotnet.model.physics.likelihood import likelihood_gradient
 
 
 def soft(value, theta):
@@ -74,7 +75,7 @@ def test_lowlight_is_sharp_and_loses_little_in_fixed_point(lowlight):
 @pytest.mark.parametrize("architecture", [COUPLED, INDEPENDENT, replace(INDEPENDENT, stride=1)])
 @pytest.mark.parametrize("height", [97, 100, 194])
 def test_bands_give_the_same_as_the_whole_picture(architecture, height, monkeypatch):
-    monkeypatch.setattr(engines, "_BAND_NUMBERS", 1)
+    monkeypatch.setattr(engines, "_BAND_SAMPLES", 1)
     model = fixed_model(architecture)
     bits = capture(model, height, 4)
     whole = model.datapath.output.format.real(model.datapath.run(model.counts(bits)))

@@ -6,7 +6,7 @@ import pytest
 from small_models import COUPLED, INDEPENDENT, capture, fixed_model, float_model
 
 from jotnet.model import JotnetError, load_model, reconstruct, save_model
-from jotnet.model.files.archive import read_archive, write_archive
+from jotnet.model.io.archive import read_archive, write_archive
 
 
 @pytest.mark.parametrize("architecture", [COUPLED, INDEPENDENT])

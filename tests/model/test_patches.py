@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from jotnet.model import JotnetError
-from jotnet.model.patches import Grid
+from jotnet.model.network.patches import Grid
 
 GRIDS = [Grid(4, 2), Grid(6, 2), Grid(3, 3), Grid(2, 1), Grid(8, 4)]
 SIZES = [(1, 1), (2, 9), (7, 5), (8, 8)]

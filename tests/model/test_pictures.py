@@ -5,7 +5,7 @@ import tifffile
 from PIL import Image
 
 from jotnet.model import JotnetError, read_picture, read_pictures, write_picture
-from jotnet.model.files.access import writing
+from jotnet.model.support.files import writing
 
 GREY = np.random.default_rng(0).integers(256, size=(6, 9), dtype=np.uint8)
 

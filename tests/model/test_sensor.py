@@ -6,8 +6,8 @@ from scipy import ndimage, stats
 from small_models import SENSOR
 
 from jotnet.model import JotnetError
-from jotnet.model.counts import JotGroups
-from jotnet.model.sensors import LOW_LIGHT
+from jotnet.model.physics.counts import JotGroups
+from jotnet.model.physics.presets import LOW_LIGHT
 
 
 def test_low_light_thresholds_are_spread_evenly():

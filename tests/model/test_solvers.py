@@ -6,11 +6,11 @@ from scipy import optimize
 from small_models import SENSOR
 
 from jotnet.model import Architecture, JotnetError, Model, Solver, hdr_sensor, reconstruct, solve
-from jotnet.model.files.pictures import free_pictures
-from jotnet.model.gradient import Clamp
-from jotnet.model.likelihood import likelihood_gradient, negative_log_likelihood
-from jotnet.model.metrics import sensor_psnr
-from jotnet.model.sensors import LOW_LIGHT
+from jotnet.model.io.pictures import free_pictures
+from jotnet.model.network.gradient import Clamp
+from jotnet.model.physics.likelihood import likelihood_gradient, negative_log_likelihood
+from jotnet.model.physics.metrics import sensor_psnr
+from jotnet.model.physics.presets import LOW_LIGHT
 from jotnet.model.solvers import denoisers
 from jotnet.model.solvers.prior import make_prior
 from jotnet.model.solvers.proximal import safe_step

@@ -6,7 +6,7 @@ import pytest
 from small_models import COUPLED, INDEPENDENT, SENSOR, capture, float_model, pictures
 
 from jotnet.model import Architecture, JotnetError, Recipe, reconstruct, train
-from jotnet.model.files.pictures import free_pictures
+from jotnet.model.io.pictures import free_pictures
 from jotnet.model.training.adam import jax_forward
 from jotnet.model.training.fitting import hold_out
 

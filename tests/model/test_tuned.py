@@ -5,8 +5,8 @@ import pytest
 from small_models import COUPLED, INDEPENDENT, SENSOR, fixed_model
 
 from jotnet.model import Widths, load_model, shipped_models
-from jotnet.model.fixed.shell import with_bad_pixels
-from jotnet.model.fixed.tuned import run_tuned
+from jotnet.model.fixed.fast_path import run_fast
+from jotnet.model.fixed.front_end import with_bad_pixels
 
 OTHERS = {
     "narrow": lambda: fixed_model(COUPLED, SENSOR, Widths(7, 4, 5, 6, 3)),
@@ -25,4 +25,4 @@ def test_the_tuned_path_equals_the_twin(name):
     extremes = np.broadcast_to(rng.choice([0, high], (19, 30, 1)), shape)
     for counts in (likely, extremes, rng.integers(high + 1, size=shape)):
         for path in (datapath, masked):
-            assert np.array_equal(run_tuned(path, counts), path.run(counts))
+            assert np.array_equal(run_fast(path, counts), path.run(counts))

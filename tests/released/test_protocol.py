@@ -39,7 +39,8 @@ class Host:
 
     def packet(self):
         while b"\xc0" not in self.received.lstrip(b"\xc0"):
-            assert (more := self.cable.read(0.01))
+            more = self.cable.read(0.01)
+            assert more
             self.received += more
         framed, self.received = self.received.lstrip(b"\xc0").split(b"\xc0", 1)
         packet = unescaped(framed)

@@ -8,7 +8,7 @@ from small_models import fixed_model
 from jotnet.hw import plan
 from jotnet.model import Architecture, JotnetError, Sensor, Widths
 from jotnet.sim.checks.regression import judge, runs_of
-from jotnet.sim.harness.devices import Device
+from jotnet.sim.testbench.devices import Device
 
 
 def draw_device(rng):

@@ -3,14 +3,14 @@ import pytest
 from small_models import capture
 
 from jotnet.hw import plan
+from jotnet.hw.export.beats import read_beats, write_beats
 from jotnet.model import JotnetError, load_model
 from jotnet.model.fixed.datapath import Datapath
 from jotnet.model.fixed.formats import Format
 from jotnet.sim import reconstruct
 from jotnet.sim.engine import run_core
-from jotnet.sim.harness.beats import read_beats, write_beats
-from jotnet.sim.harness.devices import Device
-from jotnet.sim.harness.runner import Run, simulate_runs
+from jotnet.sim.testbench.devices import Device
+from jotnet.sim.testbench.runner import Run, simulate_runs
 
 
 def test_rtl_equals_fixed_without_running_the_twin(lowlight, monkeypatch):

@@ -8,31 +8,33 @@ from small_models import INDEPENDENT, SMALLEST, SPAD, fixed_model
 
 from jotnet.model import load_model, shipped_models
 from jotnet.sim import mutate, prove, verify
-from jotnet.sim.checks import injection
-from jotnet.sim.checks.benches import Benches
-from jotnet.sim.checks.reach import Reach, reach_of
+from jotnet.sim.checks import mutation as injection
+from jotnet.sim.checks.functional_coverage import FunctionalCoverage, functional_coverage
 from jotnet.sim.checks.regression import runs_of
+from jotnet.sim.checks.testbenches import Testbenches
 
 
 @pytest.mark.parametrize("name", shipped_models())
 def test_the_inputs_reach_every_entry_and_every_rail(name):
-    benches, reach = Benches.quick(model := load_model(name), 0), Reach()
+    benches, reach = Testbenches.quick(model := load_model(name), 0), FunctionalCoverage()
     for device in (*benches.stages(), *benches.extremes()):
-        reach += reach_of(device, next(runs_of(model, device, 0)).sources)
+        reach += functional_coverage(device, next(runs_of(model, device, 0)).sources)
     assert reach.entries == reach.reachable_entries > 512
     assert reach.rails == reach.reachable_rails > 20
 
 
 def test_dull_inputs_reach_little(lowlight):
-    devices = {device.name: device for device in Benches(lowlight, 6, 5, 0).stages()}
+    devices = {device.name: device for device in Testbenches(lowlight, 6, 5, 0).stages()}
 
     def reach(name):
         device = devices[name]
         shapes = {w.name: (1, *device.plan.frame.shape(w)) for w in device.sources}
-        return reach_of(device, {wire: np.zeros(shape, int) for wire, shape in shapes.items()})
+        return functional_coverage(
+            device, {wire: np.zeros(shape, int) for wire, shape in shapes.items()}
+        )
 
-    assert reach("output.x") == Reach(1, 2048, 0, 0)
-    assert reach("output.D") == Reach(0, 0, 0, 2)
+    assert reach("output.x") == FunctionalCoverage(1, 2048, 0, 0)
+    assert reach("output.D") == FunctionalCoverage(0, 0, 0, 2)
 
 
 def test_faults_of_every_sort_are_caught():

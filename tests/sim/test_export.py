@@ -10,7 +10,7 @@ import pytest
 from standalone import compile_verilog
 
 from jotnet.hw import plan
-from jotnet.hw.axi import axi_verilog
+from jotnet.hw.export.axi import axi_verilog
 from jotnet.model import load_model
 from jotnet.sim import export
 

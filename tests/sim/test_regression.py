@@ -11,14 +11,14 @@ from jotnet.hw import plan
 from jotnet.hw.stages.lookup import Lookup
 from jotnet.hw.stages.patches import Patches
 from jotnet.model import Architecture, Sensor, Widths
+from jotnet.model.engines.samples import core_inputs
 from jotnet.sim import verify
-from jotnet.sim.checks.faults import tampering, wrong_entry
+from jotnet.sim.checks.mutants import injecting, wrong_entry
 from jotnet.sim.checks.regression import judge, runs_of
-from jotnet.sim.harness.compare import find_mismatch
-from jotnet.sim.harness.devices import Device
-from jotnet.sim.harness.recordings import Recording
-from jotnet.sim.harness.runner import Run
-from jotnet.sim.harness.stimuli import captures
+from jotnet.sim.testbench.compare import find_mismatch
+from jotnet.sim.testbench.devices import Device
+from jotnet.sim.testbench.recordings import Recording
+from jotnet.sim.testbench.runner import Run
 
 
 def faults(model, devices):
@@ -64,7 +64,7 @@ def test_other_sensors_networks_and_widths(architecture, sensor, widths, size):
 def test_a_margin_of_several_strides_and_a_delay_line_too_short_for_it():
     model = fixed_model(Architecture(patch=4, stride=1, atoms=2, layers=1), SPAD)
     sound, short = (plan(model, width=70, height=7, multipliers=16) for _ in range(2))
-    with patch.object(Patches, "lag", lambda twin, frame: frame.grid.stride):
+    with patch.object(Patches, "line_latency", lambda stage, frame: frame.grid.stride):
         assert short.ready_at["layer1.z"] < 7  # a plan keeps these times
     runs = [next(runs_of(model, Device.core(core), 0)) for core in (sound, short)]
     passed, hung = judge(runs, None, False)
@@ -73,7 +73,9 @@ def test_a_margin_of_several_strides_and_a_delay_line_too_short_for_it():
 
 def test_short_long_and_unsteady_streams_are_faults(lowlight):
     device = Device.core(plan(lowlight, width=3, height=2))
-    counts = captures(lowlight, device.plan, np.random.default_rng(0))[:1]
+    counts = core_inputs(
+        lowlight, lowlight.datapath.source, device.plan.frame, np.random.default_rng(0)
+    )[:1]
     right = lowlight.datapath.run(counts[0]).ravel()
 
     def fault(values, withdrawn=()):
@@ -90,8 +92,8 @@ def test_short_long_and_unsteady_streams_are_faults(lowlight):
 def test_a_waveform_holds_only_the_cycles_around_a_late_mismatch(lowlight, tmp_path):
     core = plan(lowlight, width=100, height=100)
     last = core.datapath.stages[-1]
-    wrong = partial(tampering, Lookup, wrong_entry("table", (5,), 1))
-    device, beat = Device("late", core, (last,), tamper=wrong), 14_321
+    wrong = partial(injecting, Lookup, wrong_entry("table", (5,), 1))
+    device, beat = Device("late", core, (last,), inject=wrong), 14_321
     addresses = np.zeros((2, 100, 100, 1), int)
     addresses.flat[beat] = last.inputs[0].format.low + 5
     (result,) = judge([Run(device, {last.inputs[0].name: addresses})], tmp_path, False)

@@ -1,0 +1,1 @@
+"""Valid/ready streams: pipelines, FIFOs, width converters and forks."""

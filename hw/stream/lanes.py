@@ -1,0 +1,20 @@
+"""Stream types and handshakes."""
+
+from amaranth import Shape, Value
+from amaranth.lib import data, stream
+
+from ...model.fixed.formats import Format
+
+
+def shape_of(format: Format) -> Shape:
+    return Shape(format.width, format.signed)
+
+
+def lanes_of(format: Format, lanes: int) -> stream.Signature:
+    """A stream that carries ``lanes`` numbers a beat, the first in the lowest bits."""
+    return stream.Signature(data.ArrayLayout(shape_of(format), lanes))
+
+
+def fire(port: stream.Interface) -> Value:
+    """High in each cycle in which a beat is handed over."""
+    return port.valid & port.ready

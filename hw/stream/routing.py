@@ -1,0 +1,86 @@
+"""Changing a stream's lanes, and giving it to two readers."""
+
+import math
+from typing import Any
+
+from amaranth import Array, Cat, Module, Mux, Signal
+from amaranth.lib import stream, wiring
+from amaranth.lib.wiring import In, Out
+
+from ...model.fixed.formats import Format
+from ..parts.counters import Counter
+from ..vendor.ice40 import targets_ice40
+from .lanes import lanes_of, shape_of
+from .pipeline import Pipeline
+
+
+class WidthConverter(wiring.Component):
+    """The same numbers in the same order, with another count of them in a beat."""
+
+    def __init__(self, format: Format, lanes_in: int, lanes_out: int) -> None:
+        self.format, self.lanes_in, self.lanes_out = format, lanes_in, lanes_out
+        super().__init__(
+            {"i": In(lanes_of(format, lanes_in)), "o": Out(lanes_of(format, lanes_out))}
+        )
+
+    def elaborate(self, platform: Any) -> Module:
+        m = Module()
+        common = math.lcm(self.lanes_in, self.lanes_out)
+        if common == self.lanes_out:
+            self._gather(m, Pipeline(m, platform))
+        elif common == self.lanes_in:
+            self._scatter(m, Pipeline(m, platform))
+        else:
+            m.submodules.gather = gather = WidthConverter(self.format, self.lanes_in, common)
+            m.submodules.scatter = scatter = WidthConverter(self.format, common, self.lanes_out)
+            wiring.connect(m, wiring.flipped(self.i), gather.i)
+            wiring.connect(m, gather.o, scatter.i)
+            wiring.connect(m, scatter.o, wiring.flipped(self.o))
+        return m
+
+    def _gather(self, m: Module, p: Pipeline) -> None:
+        beat = p.admit(self.i)
+        part = Counter(m, "part", self.lanes_out // self.lanes_in, beat)
+        arriving = p.retime(list(self.i.payload))
+        gathered = [Signal(shape_of(self.format), reset_less=True) for _ in range(self.lanes_out)]
+        with m.If(p.arrives(beat)):
+            shifted = [*gathered[self.lanes_in :], *arriving]
+            m.d.sync += [lane.eq(value) for lane, value in zip(gathered, shifted, strict=True)]
+        p.latency += 1
+        p.emit(self.o, gathered, part.wraps)
+
+    def _scatter(self, m: Module, p: Pipeline) -> None:
+        lanes = self.lanes_out
+        beat = self.i.valid & p.room
+        part = Counter(m, "part", self.lanes_in // lanes, beat)
+        m.d.comb += self.i.ready.eq(p.room & part.last)
+        whole = p.retime(list(self.i.payload))
+        index = p.align(part.value)
+        p.emit(self.o, p.step([Array(whole[k::lanes])[index] for k in range(lanes)]), beat)
+
+
+class Fork(wiring.Component):
+    """Each beat goes to both outputs, and each may take it in its own time."""
+
+    def __init__(self, signature: stream.Signature) -> None:
+        super().__init__({"i": In(signature), "o": Out(signature).array(2)})
+
+    def elaborate(self, platform: Any) -> Module:
+        m = Module()
+        if targets_ice40(platform):
+            self._without_buffers(m)
+            return m
+        near, far = Pipeline(m, platform), Pipeline(m, platform)
+        m.d.comb += self.i.ready.eq(near.room & far.room)
+        for p, port in zip((near, far), self.o, strict=True):
+            p.emit(port, p.step(list(self.i.payload)), self.i.valid & self.i.ready)
+        return m
+
+    def _without_buffers(self, m: Module) -> None:
+        served = Signal(2)
+        done = served | Cat(port.ready for port in self.o)
+        for port, has_it in zip(self.o, served, strict=True):
+            m.d.comb += [port.payload.eq(self.i.payload), port.valid.eq(self.i.valid & ~has_it)]
+        m.d.comb += self.i.ready.eq(done.all())
+        with m.If(self.i.valid):
+            m.d.sync += served.eq(Mux(done.all(), 0, done))

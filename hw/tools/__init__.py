@@ -1,1 +1,0 @@
-"""Yosys and the other FPGA tools, from their wheels."""

@@ -1,0 +1,79 @@
+"""Running a recording's chunks on all cores or on Dask, in order and a few at a time."""
+
+from collections import deque
+from collections.abc import Callable, Generator, Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from ..io.captures.exposures import Exposures
+from ..support.errors import JotnetError, import_extra
+from ..support.threads import core_count
+
+Method = Callable[[np.ndarray], list]
+"""From some exposures' ones, ``(n, H·s, W·s)``, to a result for each."""
+
+_CONNECT_SECONDS = 10
+
+
+@dataclass(frozen=True, eq=False)
+class Job:
+    """A chunk is a range of exposures."""
+
+    exposures: Exposures
+    method: Method
+
+    def read(self, chunk: range) -> np.ndarray:
+        return np.stack([self.exposures.ones(index) for index in chunk])
+
+    def run(self, chunk: range) -> list:
+        return self.method(self.read(chunk))
+
+
+def on_threads(job: Job, chunks: list[range]) -> Generator[list]:
+    """Files are read here, in order, which is the only quick way through a compressed one."""
+    if len(chunks) == 1:
+        yield job.run(chunks[0])
+        return
+    pool = ThreadPoolExecutor(core_count())
+    try:
+        with threadpool_limits(1):
+            futures = (pool.submit(job.method, job.read(chunk)) for chunk in chunks)
+            yield from _in_order(futures, core_count() + 1)
+    finally:
+        pool.shutdown(cancel_futures=True)
+
+
+def on_dask(job: Job, chunks: list[range], scheduler: str) -> Generator[list]:
+    """Workers read their own chunks, so they need jotnet, and the capture at the same path."""
+    distributed = import_extra("distributed", "dask")
+    try:
+        client = distributed.Client(scheduler, timeout=_CONNECT_SECONDS, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise JotnetError(f"cannot reach a Dask scheduler at {scheduler}: {error}") from error
+    with client:
+        try:
+            client.wait_for_workers(1, timeout=6 * _CONNECT_SECONDS)
+        except TimeoutError as error:
+            raise JotnetError(f"the Dask scheduler at {scheduler} has no workers") from error
+        # As a task's result, the job travels once to each worker and survives the loss of one.
+        shared = client.submit(lambda: job, pure=False)
+        futures = (client.submit(Job.run, shared, chunk, pure=False) for chunk in chunks)
+        try:
+            yield from _in_order(futures, 2 * sum(client.nthreads().values()))
+        except (ImportError, distributed.KilledWorker, distributed.CancelledError) as error:
+            raise JotnetError(f"a Dask worker could not run its chunk: {error}") from error
+
+
+def _in_order(futures: Iterable[Any], ahead: int) -> Iterator[list]:
+    """Results, with no more than ``ahead`` chunks begun and not yet handed on."""
+    waiting: deque[Any] = deque()
+    for future in futures:
+        waiting.append(future)
+        if len(waiting) >= ahead:
+            yield waiting.popleft().result()
+    while waiting:
+        yield waiting.popleft().result()

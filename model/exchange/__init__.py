@@ -1,1 +1,0 @@
-"""Weights in from other tools, and out to them."""

@@ -1,1 +1,0 @@
-"""Reading and writing pictures, captures and models."""

@@ -1,0 +1,1 @@
+"""Model files, pictures, captures and videos, and weights in and out."""

@@ -1,0 +1,39 @@
+"""What a user says of a capture where its files cannot tell."""
+
+from dataclasses import dataclass
+
+from ...support.arrays import make_plain
+from ...support.errors import JotnetError, require_choice, require_whole
+
+FORMATS = ("spad512", "swissspad2-half", "swissspad2-full", "packed")
+
+
+@dataclass(frozen=True)
+class Layout:
+    """``format`` names a raw or packed layout, and ``frame_size`` is its (height, width) in jots.
+
+    ``dataset`` picks one of a file's arrays, and ``channel`` one of its colours. With ``counts``
+    each frame is already a sum over K, and ``full_scale`` is the value that stands for K ones.
+    """
+
+    format: str | None = None
+    frame_size: tuple[int, int] | None = None
+    dataset: str | None = None
+    channel: int | None = None
+    counts: bool = False
+    full_scale: int | None = None
+
+    def __post_init__(self) -> None:
+        make_plain(self)
+        if self.format is not None:
+            require_choice("the format", self.format, FORMATS)
+        if self.frame_size is not None and self.format != "packed":
+            raise JotnetError("a frame size goes only with --format packed")
+        for side in self.frame_size or ():
+            require_whole("a side of the frame", side, 1, 10**6)
+        if self.counts and self.format:
+            raise JotnetError(f"--format {self.format} holds single bits, so --counts cannot apply")
+        if self.full_scale is not None:
+            require_whole("the full scale", self.full_scale, 1, 65535)
+            if not self.counts:
+                raise JotnetError("--full-scale goes only with --counts")

@@ -1,0 +1,101 @@
+"""Writing pictures as they come. The output appears whole, or not at all."""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from fractions import Fraction
+from itertools import chain
+from pathlib import Path
+
+import numpy as np
+import tifffile
+from numpy.lib import format as npy_format
+
+from ...physics.metrics import on_scale
+from ...support.arrays import make_plain
+from ...support.errors import JotnetError, require_number
+from ...support.files import PathLike, check_output, refuse_overwriting, writing, writing_folder
+from ..pictures import OUTPUT_SUFFIXES, to_bytes, write_picture
+
+_STACK_SUFFIXES = (".npy", ".tif", ".tiff")
+
+
+@dataclass(frozen=True)
+class Display:
+    """For PNG and MP4: the rate that is white, whether by ``log(1+x)``, and pictures a second."""
+
+    white: float
+    log: bool
+    fps: float
+
+    def __post_init__(self) -> None:
+        make_plain(self)
+        require_number("white", self.white, 1e-6, 1e9)
+        require_number("the video's frame rate", self.fps, 0.01, 1000)
+
+
+def check_target(path: PathLike, pictures: int, inputs: Iterable[PathLike]) -> Path:
+    """Refuse an output that cannot take these pictures. A name without a suffix is a folder."""
+    target = Path(path)
+    if target.is_dir() or not target.suffix:
+        if target.exists() and (not target.is_dir() or any(target.iterdir())):
+            raise JotnetError(f"cannot write pictures to {target}: it is not an empty folder")
+        return target
+    check_output(target, (*OUTPUT_SUFFIXES, ".mp4"))
+    refuse_overwriting(target, *inputs)
+    if pictures > 1 and target.suffix.lower() not in (*_STACK_SUFFIXES, ".mp4"):
+        raise JotnetError(
+            f"the capture makes {pictures:,} pictures, and {target.name} holds one. Write .npy, "
+            ".tif, .mp4 or a folder of PNGs, or choose some frames with --frames"
+        )
+    return target
+
+
+def write_video(
+    target: Path, pictures: Iterator[np.ndarray], count: int, stacked: bool, display: Display
+) -> None:
+    """Write ``count`` pictures. Unless ``stacked``, an array has no axis for the one picture."""
+    suffix, first = target.suffix.lower(), next(pictures)
+    pictures, shape = chain([first], pictures), (count, *first.shape)
+    if target.is_dir() or not suffix:
+        with writing_folder(target) as folder:
+            for number, picture in enumerate(pictures):
+                name = f"{number:0{max(len(str(count)), 5)}}.png"
+                write_picture(folder / name, picture, display.white, log=display.log)
+    elif suffix == ".mp4":
+        with writing(target) as scratch:
+            _write_mp4(scratch, pictures, first.shape, display)
+    elif not stacked or suffix not in _STACK_SUFFIXES:
+        write_picture(target, first, display.white, log=display.log)
+    elif suffix == ".npy":
+        with writing(target) as scratch, scratch.open("wb") as file:
+            header = {"descr": "<f8", "fortran_order": False, "shape": shape}
+            npy_format.write_array_header_1_0(file, header)
+            for picture in pictures:
+                file.write(picture.astype("<f8").tobytes())
+    else:
+        with writing(target) as scratch:
+            pages = (picture.astype(np.float32) for picture in pictures)
+            with tifffile.TiffWriter(scratch, bigtiff=count * first.size * 4 > 2**31) as tiff:
+                tiff.write(pages, shape=shape, dtype=np.float32, photometric="minisblack")
+
+
+def _write_mp4(
+    path: Path, pictures: Iterator[np.ndarray], shape: tuple[int, ...], display: Display
+) -> None:
+    """H.264 in the form that every player takes, which needs even sides."""
+    import av
+
+    padding = [(0, side % 2) for side in shape]
+    # FFmpeg gets an open file, so that it never reads a name as a URL.
+    with path.open("wb") as file, av.open(file, "w", format="mp4") as container:
+        rate = Fraction(display.fps).limit_denominator(1001)
+        video = container.add_stream("libx264", rate, options={"crf": "16"})
+        video.height, video.width = (side + side % 2 for side in shape)
+        video.pix_fmt = "yuv420p"
+        for picture in pictures:
+            grey = np.pad(
+                to_bytes(on_scale(picture, display.white, display.log), 1), padding, "edge"
+            )
+            frame = av.VideoFrame.from_ndarray(np.dstack([grey] * 3), format="rgb24")
+            container.mux(video.encode(frame))
+        container.mux(video.encode())

@@ -1,0 +1,34 @@
+"""Dictionaries on disk: a ``.npy`` of shape ``(patch², atoms)``."""
+
+import math
+from pathlib import Path
+
+import numpy as np
+
+from ..support.errors import JotnetError
+from ..support.files import PathLike, check_output, reading, writing
+from .npy import map_npy
+
+SHIPPED_DICTIONARIES = ("linear", "log")
+
+
+def check_dictionary(dictionary: np.ndarray) -> np.ndarray:
+    matrix = np.array(dictionary, float)
+    if matrix.ndim != 2 or math.isqrt(len(matrix)) ** 2 != len(matrix):
+        raise JotnetError(f"the dictionary has shape {matrix.shape}; expected (patch², atoms)")
+    if not np.isfinite(matrix).all() or not matrix.any():
+        raise JotnetError("the dictionary is all zeros, or holds values that are not finite")
+    return matrix
+
+
+def load_dictionary(source: PathLike) -> np.ndarray:
+    """A shipped dictionary by its name, ``linear`` or ``log``, or a file by its path."""
+    if source in SHIPPED_DICTIONARIES:
+        source = Path(__file__).parents[1] / "shipped" / f"{source}.npy"
+    with reading(source, "dictionary") as path:
+        return check_dictionary(map_npy(path))
+
+
+def save_dictionary(path: PathLike, dictionary: np.ndarray) -> None:
+    with writing(check_output(path, (".npy",))) as scratch:
+        np.save(scratch, dictionary.astype(np.float32))

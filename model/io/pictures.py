@@ -1,0 +1,145 @@
+"""Pictures on disk. A picture that is read is grey and runs from 0 to 1."""
+
+from pathlib import Path
+
+import numpy as np
+import skimage.data
+import tifffile
+from PIL import Image, ImageOps
+
+from ..physics.metrics import on_scale
+from ..support.errors import JotnetError
+from ..support.files import PathLike, check_output, reading, writing
+from .hdr import HDR_SUFFIXES, read_hdr, write_hdr
+from .npy import map_npy
+from .tiff import page_pixels
+
+OUTPUT_SUFFIXES = (".npy", ".png", ".tif", ".tiff", *HDR_SUFFIXES)
+_INPUT_SUFFIXES = (*OUTPUT_SUFFIXES, ".jpg", ".jpeg", ".bmp", ".pgm", ".ppm", ".webp")
+_BITS_TAG, _TURN_TAG, _PNG_DEPTH_BYTE = 258, 274, 24
+_LUMA = np.array([299, 587, 114])  # ITU-R BT.601, in thousandths so that grey stays exact
+
+# scikit-image's CC0 and public-domain photographs, less `camera`, which the demo is scored on.
+_FREE_PICTURES = (
+    "astronaut", "brick", "chelsea", "coffee", "coins", "grass", "gravel", "rocket", "text",
+)  # fmt: skip
+
+
+def read_picture(path: PathLike, rows: slice | None = None) -> np.ndarray:
+    """A picture, or some of its rows.
+
+    Integer pixels are divided by their full scale, and float pixels above 1 by the largest. In
+    Radiance and OpenEXR files the 99.9th percentile is 1, and brighter pixels are clipped to it.
+    """
+    with reading(path, "picture") as source:
+        whole = _read_pixels(source)
+        pixels = whole[rows or slice(None)]
+        if not pixels.size:
+            raise JotnetError(f"it has {len(whole)} rows, and none of those asked for")
+        if source.suffix.lower() not in HDR_SUFFIXES:
+            return to_grey(pixels)
+        grey = to_grey(pixels.clip(min=0))  # colours beyond the gamut are negative
+        return np.minimum(grey / (np.percentile(grey, 99.9) or 1), 1)
+
+
+def _read_pixels(source: Path) -> np.ndarray:
+    if source.suffix.lower() == ".npy":
+        return map_npy(source)
+    if source.suffix.lower() in HDR_SUFFIXES:
+        return read_hdr(source)
+    with Image.open(source) as opened:
+        if (deep := _deep_colour(source, opened)) is not None:
+            return deep
+        image = ImageOps.exif_transpose(opened)
+        if image.mode == "I":  # how Pillow holds some 16-bit files
+            return np.asarray(image).clip(0, 65535).astype(np.uint16)
+        plain = image.mode in ("L", "F") or image.mode.startswith("I;16")
+        return np.asarray(image if plain else image.convert("RGBA"))
+
+
+def _deep_colour(source: Path, image: Image.Image) -> np.ndarray | None:
+    """Pillow keeps only 8 of a colour picture's 16 bits."""
+    if image.mode not in ("RGB", "RGBA", "LA"):
+        return None
+    if image.format == "TIFF" and 16 in image.getexif().get(_BITS_TAG, ()):
+        with tifffile.TiffFile(source) as file:
+            page = file.pages.first
+            pixels = np.moveaxis(page_pixels(page), page.axes.index("S"), -1)
+    elif image.format == "PNG" and (raw := source.read_bytes())[_PNG_DEPTH_BYTE] == 16:
+        import imagecodecs
+
+        pixels = imagecodecs.png_decode(raw)
+    else:
+        return None
+    pixels = pixels[..., 0] if pixels.shape[-1] == 2 else pixels
+    turn = image.getexif().get(_TURN_TAG, 1)
+    pixels = pixels.swapaxes(0, 1) if turn in (5, 6, 7, 8) else pixels
+    return pixels[:: -1 if turn in (3, 4, 7, 8) else 1, :: -1 if turn in (2, 3, 6, 7) else 1]
+
+
+def to_grey(pixels: np.ndarray) -> np.ndarray:
+    """Grey, RGB or RGBA pixels as a grey picture from 0 to 1. Alpha is ignored."""
+    grey = np.asarray(pixels, float)
+    if grey.ndim == 3 and grey.shape[2] in (3, 4):
+        grey = grey[..., :3] @ _LUMA / 1000
+    if grey.ndim != 2:
+        raise JotnetError(f"it has shape {pixels.shape}; expected a grey or an RGB picture")
+    if not np.isfinite(grey).all() or grey.min() < 0:
+        raise JotnetError("it holds negative or non-finite values")
+    if pixels.dtype.kind == "u" and pixels.dtype.itemsize <= 2:
+        return grey / np.iinfo(pixels.dtype).max
+    return grey / max(grey.max(), 1)
+
+
+def read_pictures(folder: PathLike, rows: slice | None = None) -> dict[str, np.ndarray]:
+    """Every picture in a folder, by file name."""
+    if not Path(folder).is_dir():
+        raise JotnetError(f"there is no folder {folder}")
+    paths = [
+        path
+        for path in sorted(Path(folder).iterdir())
+        if path.suffix.lower() in _INPUT_SUFFIXES and not path.name.startswith(".")
+    ]
+    if not paths:
+        raise JotnetError(f"{folder} holds no pictures ({', '.join(_INPUT_SUFFIXES)})")
+    return {path.name: read_picture(path, rows) for path in paths}
+
+
+def tone_mapped(picture: np.ndarray) -> np.ndarray:
+    """An HDR picture with the contrast of an ordinary photograph."""
+    pressed = picture / (picture + 3 * np.median(picture) + 1e-9)
+    return (pressed / (pressed.max() or 1)) ** (1 / 1.6)
+
+
+def free_pictures(hdr: bool = False) -> dict[str, np.ndarray]:
+    """The default training set."""
+    return {name: _stock_picture(name, hdr) for name in _FREE_PICTURES}
+
+
+def demo_picture(hdr: bool = False) -> np.ndarray:
+    """scikit-image's `camera`, CC0 by Lav Varshney. Nothing is trained or calibrated on it."""
+    return _stock_picture("camera", hdr)
+
+
+def _stock_picture(name: str, hdr: bool) -> np.ndarray:
+    """No HDR photograph is bundled. ``hdr`` stands in by stretching grey over five decades."""
+    grey = to_grey(getattr(skimage.data, name)())
+    return (1e5**grey - 1) / (1e5 - 1) if hdr else grey
+
+
+def to_bytes(picture: np.ndarray, peak: float) -> np.ndarray:
+    """Eight-bit grey, with ``peak`` as white."""
+    return np.round(np.clip(picture / peak, 0, 1) * 255).astype(np.uint8)
+
+
+def write_picture(path: PathLike, picture: np.ndarray, peak: float, *, log: bool = False) -> None:
+    """PNG is 8 bits with ``peak`` as white, linear or of ``log(1+x)``. The rest keep photons."""
+    with writing(check_output(path, OUTPUT_SUFFIXES)) as scratch:
+        if scratch.suffix == ".npy":
+            np.save(scratch, picture)
+        elif scratch.suffix == ".png":
+            Image.fromarray(to_bytes(on_scale(picture, peak, log), 1)).save(scratch)
+        elif scratch.suffix in HDR_SUFFIXES:
+            write_hdr(scratch, picture)
+        else:
+            tifffile.imwrite(scratch, picture.astype(np.float32), photometric="minisblack")

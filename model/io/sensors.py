@@ -1,0 +1,48 @@
+"""A sensor as a short TOML file."""
+
+import codecs
+import re
+import tomllib
+from pathlib import Path
+from typing import Any
+
+from ..physics.presets import SENSORS
+from ..physics.sensor import Sensor
+from ..support.errors import JotnetError
+from ..support.files import PathLike, reading
+from .models import load_model, shipped_models
+
+_DEFAULTS: dict[str, Any] = {"oversampling": 1, "psf_sigma": 0.0, "thresholds": ((1,),)}
+_REQUIRED = ("frames", "peak")
+
+
+def load_sensor(source: PathLike) -> Sensor:
+    """The sensor of a ``.toml`` file, or of a shipped model or a model file."""
+    if isinstance(source, str) and source in SENSORS:
+        return SENSORS[source]
+    if Path(source).suffix.lower() != ".toml":
+        if source not in shipped_models() and not Path(source).exists():
+            raise JotnetError(
+                f"there is no sensor {source}; give a .toml file, a model file, or one of "
+                + ", ".join(SENSORS)
+            )
+        return load_model(source).sensor
+    with reading(source, "sensor") as path:
+        keys = tomllib.loads(_text(path.read_bytes()))
+        keys = keys["sensor"] if list(keys) == ["sensor"] else keys
+        if unknown := [key for key in keys if key not in (*_REQUIRED, *_DEFAULTS)]:
+            known = ", ".join([*_REQUIRED, *_DEFAULTS])
+            raise JotnetError(f"it has the key {unknown[0]!r}; the keys are {known}")
+        if missing := [key for key in _REQUIRED if key not in keys]:
+            raise JotnetError(f"it lacks {' and '.join(missing)}")
+        return Sensor(**_DEFAULTS | keys)
+
+
+def _text(raw: bytes) -> str:
+    """Windows editors add a byte-order mark, and pasting from a page brings no-break spaces."""
+    wide = raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
+    try:
+        text = raw.decode("utf-16" if wide else "utf-8-sig")
+    except UnicodeDecodeError:  # a legacy code page, which only comments can tell from another
+        text = raw.decode("latin1")
+    return re.sub(r"\r\n?", "\n", text.replace("\N{NO-BREAK SPACE}", " "))

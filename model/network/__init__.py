@@ -1,0 +1,1 @@
+"""MLNet: its shape and weights, and the one forward pass."""

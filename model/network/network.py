@@ -1,0 +1,137 @@
+"""A float MLNet: its shape, its weights and the clamp that it was trained with."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from ..physics.counts import JotGroups
+from ..physics.sensor import Sensor
+from ..support.arrays import Array, make_plain
+from ..support.errors import JotnetError, require_choice, require_number, require_whole
+from .gradient import Clamp, GradientTerms
+from .patches import Grid
+from .rho import CURVES, Rho
+
+Weights = dict[str, Array]
+FORMS = ("coupled", "independent")
+
+
+@dataclass(frozen=True)
+class Architecture:
+    """The size and wiring of a network.
+
+    ``coupled``: patches are overlap-added between layers, each layer has its own weights,
+    ``Q = A``, ``H`` is a box, and ``z`` starts from the counts. ``independent`` is the paper's
+    form: each patch stands alone, layers share their weights, ``H`` is Gaussian, and ``z₀ = 0``.
+    ``rho`` is ``paper``, or for the coupled form also ``square``.
+    """
+
+    patch: int = 4
+    stride: int = 2
+    atoms: int = 8
+    layers: int = 1
+    form: str = "coupled"
+    rho: str = "paper"
+
+    def __post_init__(self) -> None:
+        make_plain(self)
+        Grid(self.patch, self.stride)
+        require_whole("atoms", self.atoms, 1, 1024)
+        require_whole("layers", self.layers, 1, 64)
+        require_choice("the form", self.form, FORMS)
+        require_choice("rho", self.rho, CURVES)
+        if self.rho != "paper" and not self.coupled:
+            raise JotnetError(f"rho {self.rho!r} needs the coupled form; this one takes 'paper'")
+
+    @property
+    def coupled(self) -> bool:
+        return self.form == "coupled"
+
+    @property
+    def grid(self) -> Grid:
+        return Grid(self.patch, self.stride)
+
+    @property
+    def halo(self) -> int:
+        """How far a cut along the grid of patches changes the picture, in pixels."""
+        return self.grid.margin * (self.layers + 1 if self.coupled else 1)
+
+    @property
+    def weight_shapes(self) -> dict[str, tuple[int, ...]]:
+        """The arrays that such a network has, by the paper's letters."""
+        pixels, atoms, layers = self.patch**2, self.atoms, self.layers
+        synthesis, analysis = (pixels, atoms), (atoms, pixels)
+        if not self.coupled:
+            return {
+                "A": synthesis,
+                "Q": synthesis,
+                "W": analysis,
+                "theta": (atoms,),
+                "D": synthesis,
+            }
+        return {
+            "W0": analysis,
+            "theta0": (atoms,),
+            "A": (layers, *synthesis),
+            "W": (layers, *analysis),
+            "theta": (layers, atoms),
+            "D": synthesis,
+        }
+
+    def layer_weights(self, weights: Weights, layer: int) -> tuple[Array, ...]:
+        """``A``, ``Q``, ``W`` and ``θ`` of one layer. Where ``Q = A``, they are one object."""
+        if not self.coupled:
+            return weights["A"], weights["Q"], weights["W"], weights["theta"]
+        synthesis = weights["A"][layer]
+        return synthesis, synthesis, weights["W"][layer], weights["theta"][layer]
+
+
+@dataclass(frozen=True, eq=False)
+class Network:
+    """Everything that the float reference needs."""
+
+    sensor: Sensor
+    architecture: Architecture
+    rho: Rho
+    clamp: Clamp
+    weights: Weights
+
+    def __post_init__(self) -> None:
+        require_number("the scale of rho", self.rho.scale, 1e-6, 1e7)
+        require_number("the gradient's limit", self.clamp.limit, 1e-6, 1e300)
+        for name, shape in self.architecture.weight_shapes.items():
+            if name not in self.weights:
+                raise JotnetError(f"the array {name} is missing")
+            _check_array(name, self.weights[name], shape)
+            if name.startswith("theta") and self.weights[name].min() < 0:
+                raise JotnetError(f"the array {name} holds a negative threshold")
+        if "start" in self.weights:
+            _check_array("start", self.weights["start"], (self.groups.readings.sum() + 1,))
+        for name in ("darkest", "brightest", "gain"):
+            _check_array(name, getattr(self.clamp, name), self.groups.thresholds.shape)
+            if getattr(self.clamp, name).min() <= 0:
+                raise JotnetError(f"the array {name} holds a number that is not positive")
+
+    @cached_property
+    def groups(self) -> JotGroups:
+        return JotGroups(self.sensor, pooled=self.architecture.coupled)
+
+    @cached_property
+    def terms(self) -> GradientTerms:
+        return GradientTerms(self.groups, self.rho, self.clamp)
+
+    @cached_property
+    def start_table(self) -> np.ndarray:
+        """The warm start: ``u₀`` for each total of ones in a pixel. It may have been learned."""
+        if "start" in self.weights:
+            return self.weights["start"]
+        window = self.clamp.darkest.min(), self.clamp.brightest.max()
+        return self.rho.inverse(self.groups.rate_of_total(*window))
+
+
+def _check_array(name: str, array: np.ndarray, shape: tuple[int, ...]) -> None:
+    if array.shape != shape:
+        raise JotnetError(f"the array {name} has shape {array.shape}; expected {shape}")
+    if array.dtype.kind not in "fiu" or not np.isfinite(array).all():
+        raise JotnetError(f"the array {name} holds values that are not finite numbers")

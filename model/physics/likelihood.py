@@ -1,0 +1,87 @@
+"""The likelihood of one-bit readings of Poisson counts.
+
+For a jot of threshold ``q`` at rate ``λ``, ``p = P(count < q)`` and ``d = P(count = q−1)``.
+With ``n`` ones in ``K`` frames, ``ℓ = −(K−n)·log p − n·log(1−p)`` and
+``∂ℓ/∂λ = (K−n)·d/p − n·d/(1−p)``. All is computed in the log domain.
+"""
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import special
+
+SMALLEST_RATE = 1e-100
+"""Lower rates count as this one, because ``∂ℓ/∂λ`` grows as ``−n·q/λ``."""
+
+_UNDERFLOW = 1e-200
+
+
+def log_probabilities(rate: ArrayLike, threshold: ArrayLike) -> tuple[np.ndarray, ...]:
+    """``log p``, ``log(1−p)`` and ``log d``."""
+    rates, q = np.broadcast_arrays(np.maximum(np.asarray(rate, float), SMALLEST_RATE), threshold)
+    shape = rates.shape
+    rates, q = rates.ravel(), q.ravel().astype(float)
+    log_d = (q - 1) * np.log(rates) - rates - special.gammaln(q)
+
+    # Only the tail on the far side of the threshold can be small; the other follows from it.
+    dark = rates < q
+    tail = np.empty_like(rates)
+    tail[dark] = special.gammainc(q[dark], rates[dark])
+    tail[~dark] = special.gammaincc(q[~dark], rates[~dark])
+    log_tail = np.log(np.maximum(tail, _UNDERFLOW))
+    far = tail < _UNDERFLOW
+    log_tail[far] = log_d[far] + np.log(_tail_over_d(rates[far], q[far]))
+    log_rest = np.log1p(-tail)
+
+    logs = np.where(dark, log_rest, log_tail), np.where(dark, log_tail, log_rest), log_d
+    return tuple(log.reshape(shape) for log in logs)
+
+
+def _tail_over_d(rates: np.ndarray, q: np.ndarray) -> np.ndarray:
+    """The small tail as a sum of Poisson terms relative to ``d``. They fall geometrically."""
+    dark = rates < q
+    term = np.where(dark, rates / q, 1.0)
+    total, k = term.copy(), 1
+    while (term > 1e-17 * total).any():
+        term = term * np.where(dark, rates / (q + k), np.maximum(q - k, 0) / rates)
+        total += term
+        k += 1
+    return total
+
+
+def score_terms(rate: ArrayLike, threshold: ArrayLike) -> tuple[np.ndarray, np.ndarray]:
+    """``d/p`` and ``d/(1−p)``: what a zero adds to ``∂ℓ/∂λ``, and what a one takes away."""
+    log_zero, log_one, log_d = log_probabilities(rate, threshold)
+    return np.exp(log_d - log_zero), np.exp(log_d - log_one)
+
+
+def negative_log_likelihood(
+    rate: ArrayLike, threshold: ArrayLike, ones: ArrayLike, frames: ArrayLike
+) -> np.ndarray:
+    """``ℓ`` of each jot."""
+    log_zero, log_one, _ = log_probabilities(rate, threshold)
+    n = np.asarray(ones, float)
+    return -(np.asarray(frames) - n) * log_zero - n * log_one
+
+
+def likelihood_gradient(
+    rate: ArrayLike, threshold: ArrayLike, ones: ArrayLike, frames: ArrayLike
+) -> np.ndarray:
+    """``∂ℓ/∂λ`` of each jot."""
+    zero, one = score_terms(rate, threshold)
+    n = np.asarray(ones, float)
+    return (np.asarray(frames) - n) * zero - n * one
+
+
+def likelihood_curvature(
+    rate: np.ndarray, threshold: np.ndarray, ones: np.ndarray, frames: np.ndarray
+) -> np.ndarray:
+    """``∂²ℓ/∂λ²`` of each jot, at a positive rate."""
+    zero, one = score_terms(rate, threshold)
+    growth = (threshold - 1) / rate - 1  # of log d
+    return (frames - ones) * zero * (growth + zero) - ones * one * (growth - one)
+
+
+def fisher_information(rate: ArrayLike, threshold: ArrayLike) -> np.ndarray:
+    """``d²/(p·(1−p))``: what one reading tells about ``λ``."""
+    zero, one = score_terms(rate, threshold)
+    return zero * one

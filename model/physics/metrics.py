@@ -1,0 +1,35 @@
+"""Picture quality."""
+
+import numpy as np
+
+from ..support.arrays import Array
+from .sensor import Sensor
+
+
+def psnr(estimate: np.ndarray, truth: np.ndarray, peak: float) -> float:
+    """Peak signal-to-noise ratio in dB, over all pixels."""
+    error = np.mean((np.asarray(estimate, float) - truth) ** 2)
+    return float(10 * np.log10(peak**2 / error)) if error else float("inf")
+
+
+def on_scale(photons: Array, peak: float, log: bool) -> Array:
+    """From 0 at black to 1 at the peak: linear, or by ``log(1+x)``."""
+    return photons.__array_namespace__().log1p(photons) / np.log1p(peak) if log else photons / peak
+
+
+def as_judged(photons: np.ndarray, sensor: Sensor) -> np.ndarray:
+    """On the scale on which this sensor's pictures are scored and shown."""
+    return on_scale(np.maximum(photons, 0.0), sensor.peak, sensor.high_dynamic_range)
+
+
+def sensor_psnr(estimate: np.ndarray, truth: np.ndarray, sensor: Sensor) -> float:
+    return psnr(as_judged(estimate, sensor), as_judged(truth, sensor), 1)
+
+
+def sensor_ssim(estimate: np.ndarray, truth: np.ndarray, sensor: Sensor) -> float:
+    """SSIM with Wang's 11×11 Gaussian window."""
+    from skimage.metrics import structural_similarity
+
+    pictures = as_judged(estimate, sensor), as_judged(truth, sensor)
+    options = {"data_range": 1, "gaussian_weights": True, "use_sample_covariance": False}
+    return float(structural_similarity(*pictures, **options))

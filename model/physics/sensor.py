@@ -1,0 +1,166 @@
+"""The one-bit sensor: oversampling, a Gaussian PSF, Poisson counts, thresholds and frames."""
+
+import math
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from scipy import ndimage, sparse, special
+
+from ..support.arrays import make_plain
+from ..support.errors import JotnetError, require_number, require_whole
+from ..support.seeds import seeded
+
+MAX_SIDE = 8192
+"""Pixels along either side of a picture."""
+
+MAX_JOTS = 2**28
+"""Jots in one frame."""
+
+
+@dataclass(frozen=True)
+class Sensor:
+    """A jot reads 1 when its Poisson count in a frame reaches its threshold.
+
+    ``thresholds`` is a tile, as rows, that repeats over the sensor. ``psf_sigma`` is in jots,
+    and ``peak``, the brightest rate expected, in photons per jot per frame.
+    """
+
+    oversampling: int
+    psf_sigma: float
+    frames: int
+    peak: float
+    thresholds: tuple[tuple[int, ...], ...]
+
+    def __post_init__(self) -> None:
+        make_plain(self)
+        require_whole("oversampling", self.oversampling, 1, 32)
+        require_whole("frames", self.frames, 1, 65535)
+        require_number("psf_sigma", self.psf_sigma, 0, 100)
+        require_number("peak", self.peak, 1e-4, 1e6)
+        try:
+            tile = np.array(self.thresholds)
+        except ValueError:
+            raise JotnetError("the rows of thresholds differ in length") from None
+        if tile.ndim != 2 or not tile.size or tile.dtype.kind not in "iu":
+            raise JotnetError("thresholds must be rows of whole numbers, such as [[1, 2], [2, 1]]")
+        for threshold in (tile.min(), tile.max()):
+            require_whole("a threshold", int(threshold), 1, 10**7)
+        if any(self.oversampling % side for side in tile.shape):
+            raise JotnetError(
+                f"the threshold tile is {tile.shape[0]}x{tile.shape[1]}; its sides must divide "
+                f"the oversampling, {self.oversampling}, so that all pixels have the same jots"
+            )
+        object.__setattr__(self, "peak", float(self.peak))
+        object.__setattr__(self, "thresholds", tuple(map(tuple, tile.tolist())))
+
+    @property
+    def pixel_thresholds(self) -> np.ndarray:
+        """The thresholds of one pixel's jots, ``(s, s)``."""
+        tile = np.array(self.thresholds)
+        return np.tile(tile, [self.oversampling // side for side in tile.shape])
+
+    @property
+    def high_dynamic_range(self) -> bool:
+        """Whether its pictures span decades, and so are judged by ``log(1+x)``."""
+        return self.peak >= 1000
+
+    def at_peak(self, peak: float | None) -> "Sensor":
+        """The same jots, in front of a scene with another white."""
+        return self if peak is None else replace(self, peak=peak)
+
+    def check_size(self, height: int, width: int) -> None:
+        """Refuse a picture that is empty or beyond the stated limits."""
+        if min(height, width) < 1:
+            raise JotnetError(f"a picture of {width}x{height} pixels is empty")
+        if max(height, width) > MAX_SIDE or height * width * self.oversampling**2 > MAX_JOTS:
+            raise JotnetError(
+                f"{width}x{height} pixels is too large: the limits are {MAX_SIDE} pixels a side "
+                f"and {MAX_JOTS:,} jots a frame"
+            )
+
+    def blur_matrix(self, pixels: int) -> sparse.csr_array:
+        """``H`` along one axis: each pixel repeated over its jots, then blurred. Edges reflect."""
+        s = self.oversampling
+        # Pixels this far apart light no jot in common, so one comb of them gives many columns.
+        halo = math.ceil((4 * self.psf_sigma + 1) / s)
+        teeth = min(2 * halo + 1, pixels)
+        combs = np.repeat(np.arange(pixels)[:, None] % teeth == np.arange(teeth), s, 0) * 1.0
+        if self.psf_sigma:
+            combs = ndimage.gaussian_filter1d(combs, self.psf_sigma, axis=0, mode="reflect")
+        jot, comb = np.nonzero(combs)
+        first = np.clip(jot // s - halo, 0, pixels - teeth)
+        entries = combs[jot, comb], (jot, first + (comb - first) % teeth)
+        return sparse.csr_array(entries, shape=(pixels * s, pixels))
+
+    def jot_rates(self, picture: np.ndarray) -> np.ndarray:
+        """``λ = Hx``."""
+        down, across = (self.blur_matrix(side) for side in picture.shape)
+        return down @ np.ascontiguousarray(picture @ across.T)
+
+    def simulate(self, picture: np.ndarray, seed: int = 0) -> np.ndarray:
+        """The capture, ``(K, H·s, W·s)`` bits, of a picture in photons per jot per frame."""
+        rng = seeded(seed)
+        chance = self._chance_of_one(picture)
+        capture = np.empty((self.frames, *chance.shape), np.uint8)
+        for frame in capture:
+            np.less(rng.random(chance.shape), chance, out=frame.view(bool))
+        return capture
+
+    def simulate_ones(self, picture: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+        """Each jot's ones over all frames, ``(H·s, W·s)``, without making the frames."""
+        return rng.binomial(self.frames, self._chance_of_one(picture)).astype(np.uint16)
+
+    def _chance_of_one(self, picture: np.ndarray) -> np.ndarray:
+        picture = np.asarray(picture)
+        if picture.ndim != 2:
+            raise JotnetError(f"the picture has shape {picture.shape}; expected (height, width)")
+        self.check_size(*picture.shape)
+        if not np.isfinite(picture).all() or picture.min() < 0:
+            raise JotnetError("the picture holds negative or non-finite values")
+        thresholds = np.tile(self.pixel_thresholds.astype(np.int32), picture.shape)
+        rates = self.jot_rates(picture)
+        # Twelve standard deviations from its threshold, a jot is certain to within a float.
+        margin = np.sqrt(rates) - np.tile(np.sqrt(self.pixel_thresholds), picture.shape)
+        near, chance = np.abs(margin) < 6, (margin > 0) * 1.0
+        chance[near] = special.gammainc(thresholds[near], rates[near])
+        return chance
+
+    def count_ones(self, capture: np.ndarray) -> np.ndarray:
+        """Check a capture, and count each jot's ones over its frames, ``(H·s, W·s)``."""
+        capture = np.asarray(capture)
+        self._check_shape(capture.shape)
+        if capture.dtype.kind not in "biuf":
+            raise JotnetError(f"the capture holds {capture.dtype} values; expected zeros and ones")
+        ones = np.zeros(capture.shape[1:], np.uint16)
+        for index, frame in enumerate(capture):
+            ones += as_bits(frame, index)
+        return ones
+
+    def _check_shape(self, shape: tuple[int, ...]) -> None:
+        s = self.oversampling
+        if len(shape) != 3 or shape[0] != self.frames or shape[1] % s or shape[2] % s:
+            raise JotnetError(
+                f"the capture has shape {shape}; this sensor takes {self.frames} frames of "
+                f"{s}x{s} jots a pixel, so ({self.frames}, height*{s}, width*{s}) is expected"
+            )
+        self.check_size(shape[1] // s, shape[2] // s)
+
+    def describe(self) -> dict[str, Any]:
+        """The constructor's arguments, ready for JSON."""
+        return {**vars(self), "thresholds": [list(row) for row in self.thresholds]}
+
+
+def as_bits(frame: np.ndarray, number: int) -> np.ndarray:
+    """A frame whose ones are stored as 1, or as 8-bit or 16-bit white."""
+    bits = frame != 0
+    top = frame.max()
+    stray = bits & (frame != (top if top in (255, 65535) else 1))
+    if stray.any():
+        row, column = np.unravel_index(stray.argmax(), stray.shape)
+        raise JotnetError(
+            f"the capture holds {frame[row, column]} in frame {number}, row {row}, "
+            f"column {column}; expected zeros and ones. For packed bits give --format packed "
+            "(raw files take spad512, swissspad2-half or swissspad2-full); for sums, --counts"
+        )
+    return bits

@@ -1,1 +1,0 @@
-"""Measurements: scores on a folder of pictures, and the paper's three experiments."""

@@ -1,0 +1,108 @@
+"""What a network's signals do on calibration pictures, in float and in fixed point."""
+
+from collections import Counter
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from ..fixed.builder import Builder
+from ..fixed.datapath import Datapath
+from ..fixed.formats import Format
+from ..fixed.widths import Widths
+from ..fixed.wires import Wire
+from ..fixed.wiring import wire_coupled, wire_independent
+from ..io.pictures import free_pictures
+from ..model import Model
+from ..network.mlnet import forward
+from ..physics.metrics import sensor_psnr
+from ..support.seeds import seeded
+from ..support.threads import map_threads
+from .examples import make_examples
+
+_PIXELS = 250_000
+
+
+class Calibration:
+    """One run of the float network, from which datapaths of any widths are built and judged."""
+
+    def __init__(
+        self,
+        model: Model,
+        pictures: Mapping[str, np.ndarray] | None,
+        seed: int,
+        progress: bool,
+        like: Datapath | None = None,
+    ) -> None:
+        self.like = like
+        self.network, self.seed, self.progress = model.network, seed, progress
+        self.dimmest = model.training.get("dimmest", 1)
+        hdr = model.sensor.high_dynamic_range
+        self.pictures = free_pictures(hdr) if pictures is None else pictures
+        sources = list(self.pictures.values())
+        pixels = min(_PIXELS, sum(picture.size for picture in sources))
+        self.examples = make_examples(
+            sources, self.network.groups, pixels, seeded(seed), self.dimmest, progress
+        )
+        tiles = map_threads(self._in_float, list(self.examples.counts), "calibrating", progress)
+        self.float_psnr = self._psnr([picture for picture, _ in tiles])
+        ends = {name: np.array([seen[name] for _, seen in tiles]) for name in tiles[0][1]}
+        self.ranges = {name: np.array([both.min(), both.max()]) for name, both in ends.items()}
+
+    def _in_float(self, counts: np.ndarray) -> tuple[np.ndarray, dict[str, tuple[float, float]]]:
+        seen = {}
+
+        def note(name: str, value: np.ndarray) -> np.ndarray:
+            seen[name] = value.min(), value.max()
+            return value
+
+        return forward(self.network, counts, probe=note), seen
+
+    def _psnr(self, pictures: list[np.ndarray]) -> float:
+        return sensor_psnr(np.stack(pictures), self.examples.pictures, self.network.sensor)
+
+    def datapath(self, widths: Widths, weights: dict[str, np.ndarray] | None = None) -> Datapath:
+        """Formats come from the float network. Tuned ``weights`` are rounded into the same ones."""
+        network, readings = self.network, self.network.groups.readings
+        counts = Wire("counts", Format(int(readings.max()).bit_length(), 0, False), len(readings))
+        wire = wire_coupled if network.architecture.coupled else wire_independent
+        builder = Builder(network, self.ranges, widths)
+        if self.like:
+            builder.keep_formats_of(self.like.stages)
+        wire(builder, counts)
+        builder.check_names()
+        if weights is not None:
+            wire(builder := builder.for_weights(weights), counts)
+        return Datapath(network.architecture.grid, counts, tuple(builder.stages))
+
+    def record(self, datapath: Datapath, widths: Widths) -> dict[str, Any]:
+        """What a model file keeps: the PSNRs, and each signal's range and saturation."""
+        formats = {stage.name: stage.output.format for stage in datapath.stages}
+
+        def run(counts: np.ndarray) -> tuple[np.ndarray, Counter[str], Counter[str]]:
+            saturated, numbers = Counter[str](), Counter[str]()
+            for name, values in datapath.trace(counts):
+                at_bottom = (values == formats[name].low) & formats[name].signed
+                saturated[name] = int(np.count_nonzero(at_bottom | (values == formats[name].high)))
+                numbers[name] = values.size
+            return datapath.output.format.real(values[..., 0]), saturated, numbers
+
+        tiles = map_threads(run, list(self.examples.counts), "checking", self.progress)
+        signals = {
+            name: {
+                "low": float(f"{self.ranges[name][0]:.4g}"),
+                "high": float(f"{self.ranges[name][1]:.4g}"),
+                "saturated": sum(saturated[name] for _, saturated, _ in tiles),
+                "numbers": sum(numbers[name] for _, _, numbers in tiles),
+            }
+            for name in formats
+            if name in self.ranges
+        }
+        return {
+            "widths": widths.completed(self.network) | dict(widths.named),
+            "seed": int(self.seed),
+            "pictures": list(self.pictures),
+            "float_psnr": round(self.float_psnr, 3),
+            "fixed_psnr": round(self._psnr([picture for picture, _, _ in tiles]), 3),
+            "signals": signals,
+        }

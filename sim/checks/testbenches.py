@@ -1,0 +1,115 @@
+"""The devices that a model's regression runs."""
+
+import math
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from ...hw.planning import ECP5_85F_MULTIPLIERS, Plan, plan, relaxed, takes_planes
+from ...model.fixed import front_end, stages
+from ...model.model import Model
+from ...model.support.seeds import seeded
+from ..testbench.devices import Device
+
+_QUICK_SIZES, _QUICK_FRAME_CYCLES = ((37, 23), (19, 13), (11, 9)), 6000
+_ICE40_TABLE_BITS = 30 * 4096
+_LARGE_FRAME_CYCLES = 40_000
+_LARGE_WIDTH, _LARGE_HEIGHT = 211, 157
+_BLOCK_RAM_SIZE = 67, 5  # lines too long for a RAM in logic
+
+
+@dataclass(frozen=True, eq=False)
+class Testbenches:
+    """A sensor with one jot a pixel is fed bit-planes."""
+
+    model: Model
+    width: int
+    height: int
+    seed: int
+
+    @classmethod
+    def quick(cls, model: Model, seed: int) -> "Testbenches":
+        """At a size that is the smaller, the slower the model is."""
+        sized = [cls(model, *size, seed) for size in _QUICK_SIZES]
+        return next((b for b in sized if b.fastest.busy_cycles < _QUICK_FRAME_CYCLES), sized[-1])
+
+    def _plan(self, width: int, height: int, mask: np.ndarray | None = None) -> Plan:
+        """The fastest that an ECP5-85F holds, or for a deeper model, that a larger chip would."""
+        return plan(
+            self.model,
+            width=width,
+            height=height,
+            multipliers=max(ECP5_85F_MULTIPLIERS, len(self.model.quantized().stages)),
+            planes=takes_planes(self.model, None),
+            bad_pixels=mask,
+        )
+
+    @cached_property
+    def fastest(self) -> Plan:
+        return self._plan(self.width, self.height)
+
+    @cached_property
+    def slower(self) -> Plan:
+        """A quarter of that rate, with a fifth of the pixels masked."""
+        budget, mask = 4.2 * self.fastest.busy_cycles, np.zeros((self.height, self.width), bool)
+        mask.flat[seeded(self.seed).permutation(mask.size)[: mask.size // 5]] = True
+        return relaxed(self._plan(self.width, self.height, mask), budget)
+
+    def stages(self) -> list[Device]:
+        """Each stage alone, and those that a mask adds."""
+        masking = front_end.Mark | front_end.Fill | front_end.Gate
+        added = [stage for stage in self.slower.datapath.stages if isinstance(stage, masking)]
+        return [
+            *(Device(stage.name, self.fastest, (stage,)) for stage in self.fastest.datapath.stages),
+            *(Device(f"{stage.name}-masked", self.slower, (stage,)) for stage in added),
+        ]
+
+    def extremes(self) -> list[Device]:
+        """Each matvec and shrinkage with weights at the ends of their formats."""
+        rng, plan = seeded(self.seed), self.slower
+        changed = filter(None, (_with_extremes(stage, rng) for stage in plan.datapath.stages))
+        return [Device(f"{stage.name}-extreme", plan, (stage,)) for stage in changed]
+
+    def layer(self) -> Device:
+        name = f"layer{self.model.architecture.layers}"
+        parts = [s for s in self.fastest.datapath.stages if s.name.startswith(f"{name}.")]
+        return Device(name, self.fastest, tuple(parts))
+
+    def frames(self) -> list[Device]:
+        cores = [Device.core(self.fastest), Device.core(self.slower, "frames-portable", "portable")]
+        return cores + [Device.core(self.slower, "frames-ice40", "ice40")] * self._fits_ice40
+
+    def large(self) -> Device:
+        """As large a frame as simulates in about a minute."""
+        full = self._plan(_LARGE_WIDTH, _LARGE_HEIGHT)
+        scale = min(math.sqrt(_LARGE_FRAME_CYCLES / full.cycles_per_frame), 1)
+        width, height = (int(side * scale) | 1 for side in (_LARGE_WIDTH, _LARGE_HEIGHT))
+        return Device.core(self._plan(width, height), "frames-large")
+
+    def netlists(self) -> list[Device]:
+        """A small core, because cells are slow to simulate."""
+        fastest = self._plan(*_BLOCK_RAM_SIZE)
+        small = relaxed(fastest, 13 * fastest.busy_cycles)
+        return [
+            replace(Device.core(small, f"netlist-{chip}", chip), synthesized=True)
+            for chip in ("ecp5", "ice40")[: 1 + self._fits_ice40]
+        ]
+
+    @property
+    def _fits_ice40(self) -> bool:
+        """A larger core could not be built for one, and is slow to simulate."""
+        bits = sum(table.width * len(table.values) for table in self.slower.tables())
+        return bits < _ICE40_TABLE_BITS and not self.slower.too_wide_for_ice40()
+
+
+def _with_extremes(stage: stages.Stage, rng: np.random.Generator) -> stages.Stage | None:
+    if isinstance(stage, stages.MatVec):
+        low, high = stage.weight_format.low, stage.weight_format.high
+        weights = rng.choice([low, high], stage.weights.shape)
+        weights[0], weights[1:2] = low, high
+        return replace(stage, weights=weights)
+    if isinstance(stage, stages.Shrink):
+        thetas = [0, 2**32 - 1, 1, max(wire.format.high for wire in stage.inputs)]
+        return replace(stage, theta=np.resize(thetas, stage.theta.shape))
+    return None

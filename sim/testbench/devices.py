@@ -1,0 +1,147 @@
+"""Devices under test, wired to the sources, sinks and monitors of ``testbench.sv``.
+
+All devices of a regression share one simulator, and only the selected one is clocked.
+"""
+
+from collections.abc import Callable, Sequence
+from contextlib import AbstractContextManager, nullcontext
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from amaranth import ClockDomain, ClockSignal, Instance, Module, Signal, Value
+from amaranth.back import verilog
+from amaranth.hdl import Fragment
+from amaranth.lib import stream, wiring
+from amaranth.lib.wiring import In, Out
+
+from ...hw.circuit import Circuit
+from ...hw.core import Core
+from ...hw.planning import Plan
+from ...hw.vendor.platforms import PLATFORMS
+from ...model.fixed.datapath import sources_of
+from ...model.fixed.stages import Stage
+from ...model.fixed.wires import Wire
+from .chip_models import chip_models
+from .netlist import Netlist
+
+GENERATED = "devices.v"
+
+
+@dataclass(frozen=True, eq=False)
+class Device:
+    """Some stages of a plan, built for a ``chip``: ``ecp5``, ``ice40`` or ``portable``.
+
+    A core that is ``synthesized`` is Yosys's netlist of it. ``inject`` is in force while the device
+    is elaborated.
+    """
+
+    name: str
+    plan: Plan
+    stages: tuple[Stage, ...]
+    chip: str = "ecp5"
+    synthesized: bool = False
+    inject: Callable[[], AbstractContextManager] = nullcontext
+
+    @classmethod
+    def core(cls, plan: Plan, name: str = "frames", chip: str = "ecp5") -> "Device":
+        return cls(name, plan, plan.datapath.stages, chip)
+
+    @property
+    def sources(self) -> list[Wire]:
+        return sources_of(self.stages)
+
+    @property
+    def output(self) -> Wire:
+        return self.stages[-1].output
+
+    @property
+    def watchable(self) -> tuple[Stage, ...]:
+        """The stages whose outputs can be recorded."""
+        return self.stages[-1:] if self.synthesized else self.stages
+
+    def beats(self, wire: Wire) -> int:
+        """Beats in one frame of a signal."""
+        return self.plan.frame.elements(wire) // self.plan.lanes(wire)
+
+    @property
+    def latency(self) -> int:
+        return self.plan.latency(self.stages)
+
+    def build(self) -> tuple[wiring.Component, list[stream.Interface], Circuit]:
+        """The component, its inputs, and the circuit in it."""
+        if self.stages == self.plan.datapath.stages:
+            core = Core(self.plan)
+            top = Netlist(core, self.chip, PLATFORMS[self.chip]) if self.synthesized else core
+            return top, [top.i], core._circuit
+        circuit = Circuit(self.plan, self.stages)
+        return circuit, circuit.inputs, circuit
+
+
+class _Devices(wiring.Component):
+    def __init__(self, devices: Sequence[Device]) -> None:
+        self.devices, self.netlists = devices, dict[str, str]()
+        super().__init__({"clock": In(1), "reset": In(1), "select": In(32), "received": Out(32)})
+
+    def elaborate(self, platform: Any) -> Module:
+        m = Module()
+        for index, device in enumerate(self.devices):
+            m.submodules[f"{device.name.replace('.', '_')}_{index}"] = rig = Module()
+            rig.domains.sync = domain = ClockDomain(local=True)
+            rig.d.comb += domain.clk.eq(self.clock & (self.select == index))
+            # Verilator evaluates all logic that cocotb's signals reach at every step, also in
+            # devices that stand still. A register cuts the reset off from that.
+            rig.d.sync += (reset := Signal(reset_less=True)).eq(self.reset)
+            rig.d.comb += domain.rst.eq(reset)
+            received = _attach(rig, device, self.netlists)
+            with m.If(self.select == index):
+                m.d.comb += self.received.eq(received)
+        return m
+
+
+def _attach(m: Module, device: Device, netlists: dict[str, str]) -> Signal:
+    """Put a device between its files. Returns the count of its output beats."""
+    component, inputs, circuit = device.build()
+    with device.inject():
+        m.submodules.device = Fragment.get(component, PLATFORMS[device.chip])
+    if isinstance(component, Netlist):
+        netlists |= component.sources
+    m.submodules += Instance("testbench_sink", i_clk=ClockSignal(), o_ready=component.o.ready)
+    for salt, (wire, port) in enumerate(zip(device.sources, inputs, strict=True)):
+        m.submodules += Instance(
+            "testbench_source",
+            p_NAME=wire.name,
+            p_WIDTH=len(Value.cast(port.payload)),
+            p_SALT=salt,
+            i_clk=ClockSignal(),
+            i_ready=port.ready,
+            o_valid=port.valid,
+            o_payload=Value.cast(port.payload),
+        )
+    for stage in device.watchable:
+        inner = stage.output != device.output
+        port = circuit.parts[stage.name].o if inner else component.o
+        m.submodules += Instance(
+            "testbench_monitor",
+            p_NAME=stage.name,
+            p_WIDTH=len(Value.cast(port.payload)),
+            p_FRAME=device.beats(stage.output),
+            p_INNER=int(inner),
+            i_clk=ClockSignal(),
+            i_valid=port.valid,
+            i_ready=port.ready,
+            i_payload=Value.cast(port.payload),
+            o_count=(count := Signal(32)),
+        )
+    return count
+
+
+def testbench_sources(devices: Sequence[Device]) -> dict[str, str]:
+    """The Verilog files of a simulator, by name."""
+    text = verilog.convert(top := _Devices(devices), name="devices", emit_src=False)
+    return {
+        "testbench.sv": Path(__file__).with_name("testbench.sv").read_text(),
+        "chips.sv": chip_models(without=top.netlists.values()),
+        GENERATED: text,
+        **top.netlists,
+    }

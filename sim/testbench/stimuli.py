@@ -1,0 +1,35 @@
+"""What the benches feed to the gateware."""
+
+import numpy as np
+
+from ...model.engines.samples import core_inputs, extremes
+from ...model.fixed.wires import Frame, Wire
+from ...model.model import Model
+from .devices import Device
+from .directed import aimed_at
+
+
+def stimuli(model: Model, device: Device, rng: np.random.Generator) -> dict[str, np.ndarray]:
+    """Frames for each of a device's sources.
+
+    Inner ones get a photograph's signal, and extremes. A lone stage also gets inputs aimed at it.
+    """
+    datapath, frame = device.plan.datapath, device.plan.frame
+    frames = core_inputs(model, datapath.source, frame, rng)
+    sources = {datapath.source.name: frames}
+    if device.sources != [datapath.source]:
+        signals = {datapath.source.name: frames[0], **dict(datapath.trace(frames[0], frame))}
+        sources = {
+            w.name: np.stack([signals[w.name], *extremes(w, frame, rng)]) for w in device.sources
+        }
+    if len(device.stages) == 1:
+        (stage,) = device.stages
+        for wire, numbers in zip(stage.inputs, aimed_at(stage, device.plan, rng), strict=False):
+            sources[wire.name] = np.concatenate([sources[wire.name], _framed(numbers, wire, frame)])
+    return sources
+
+
+def _framed(numbers: np.ndarray, wire: Wire, frame: Frame) -> np.ndarray:
+    """As whole frames, the last of which is filled up from the start."""
+    frames = -(-numbers.size // frame.elements(wire))
+    return np.resize(numbers.clip(wire.format.low, wire.format.high), (frames, *frame.shape(wire)))

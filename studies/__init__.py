@@ -1,0 +1,1 @@
+"""What measures the product: the demo, scores, the benchmark and the paper's experiments."""

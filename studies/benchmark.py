@@ -1,0 +1,151 @@
+"""Quality and speed of every way to a picture, in one run and on the same captures."""
+
+import json
+import multiprocessing
+import os
+import re
+import sys
+import time
+from collections.abc import Mapping, Sequence
+from concurrent.futures import ProcessPoolExecutor
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..hw.planning import plan
+from ..model.engines.cpu import FIXED
+from ..model.engines.samples import photograph_counts
+from ..model.io.models import load_model
+from ..model.io.pictures import demo_picture
+from ..model.io.tables import write_json
+from ..model.model import Model
+from ..model.solvers.settings import Solver
+from ..model.support.errors import JotnetError, require_choice
+from ..model.support.files import PathLike, reading, writing_folder
+from ..model.support.progress import announce
+from ..model.support.seeds import seeded
+from ..model.support.threads import core_count
+from ..sim.engine import run_core
+from .evaluation import MLNET_METHODS, Trial, installed
+from .rates import plot_rates
+
+MODELS = ("lowlight", "fast", "quality")
+BASELINES = ("fista", "blur", "bm3d")
+FISTA_ITERATIONS = 50  # within 0.1 dB of converged, in low light
+_ENGINES = {engine.name: method for method, engine in reversed(MLNET_METHODS.items())}
+_REPORTED = ("board", "width", "height", "clock_mhz", "frames_per_second", "multiplier_use")
+
+
+def bench(
+    output: PathLike,
+    pictures: Mapping[str, np.ndarray] | None = None,
+    *,
+    models: Sequence[Model] | None = None,
+    baselines: Sequence[str] | None = None,
+    reports: Sequence[PathLike] = (),
+    quick: bool = False,
+    seed: int = 0,
+    progress: bool = False,
+) -> dict[str, Any]:
+    """Write ``bench.json`` and ``bench.png`` to a folder, and return the figures.
+
+    ``models`` share a sensor, and the first is also timed at several sizes and in co-simulation.
+    ``reports`` are of builds of them. ``quick`` shrinks everything, to show that it runs.
+    """
+    models = models or [load_model(name) for name in MODELS]
+    baselines = installed(BASELINES) if baselines is None else baselines
+    for name in baselines:
+        require_choice("the baseline", name, BASELINES)
+    sensor, names = models[0].sensor, [model.name for model in models]
+    if any(model.sensor != sensor for model in models) or len(set(names)) < len(names):
+        raise JotnetError("the models of one benchmark need one sensor, and different names")
+    gateware = [_gateware(report, names) for report in reports]
+    pictures = pictures or {"camera": demo_picture(sensor.high_dynamic_range)}
+    crop = np.s_[:32, :32] if quick else np.s_[:, :]
+    trials = [
+        Trial.capture(name, picture[crop], sensor, seed + index)
+        for index, (name, picture) in enumerate(pictures.items())
+    ]
+
+    with writing_folder(output) as folder:
+        jobs = [(model, engine) for model in models if model.quantized() for engine in _ENGINES]
+        cpu = [_alone(trials, *job, progress) for job in [*jobs, *((None, b) for b in baselines)]]
+        scores = {row["model"]: row["psnr"] for row in cpu if row["method"] == FIXED.name}
+        figures: dict[str, Any] = {
+            "pictures": list(pictures),
+            "cores": core_count(),
+            "cpu": cpu,
+            "gateware": [row | {"psnr": scores[row["model"]]} for row in gateware],
+            "scaling": _scaling(models[0], *((48, 64) if quick else (480, 640))),
+            "cosimulation_cycles_per_second": _cosimulation(models[0], 16 if quick else 384),
+        }
+        write_json(folder / "bench.json", figures)
+        plot_rates(folder / "bench.png", cpu, figures["gateware"])
+    return figures
+
+
+def _alone(trials: list[Trial], model: Model | None, method: str, progress: bool) -> dict[str, Any]:
+    """In a new process, so that the peak memory is this method's."""
+    announce(f"timing {model.name + ', ' if model else ''}{method}", progress)
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as process:
+        return process.submit(_measure, trials, model, method).result()
+
+
+def _measure(trials: list[Trial], model: Model | None, method: str) -> dict[str, Any]:
+    solver = Solver(FISTA_ITERATIONS)
+    scores = [trial.run(_ENGINES.get(method, method), model, solver)[1] for trial in trials]
+    pixels, seconds = sum(trial.truth.size for trial in trials), sum(s.seconds for s in scores)
+    return {
+        "model": model and model.name,
+        "method": method,
+        "psnr": float(np.mean([score.psnr for score in scores])),
+        "psnr_by_picture": {score.picture: score.psnr for score in scores},
+        "mpixels_per_second": pixels / seconds / 1e6,
+        "peak_megabytes": _peak_bytes() / 1e6,
+    }
+
+
+def _peak_bytes() -> int:
+    # Linux carries getrusage's figure over from the parent process.
+    if os.path.exists(status := "/proc/self/status"):
+        return 1024 * int(re.findall(r"VmHWM:\s*(\d+)", Path(status).read_text())[0])
+    import resource
+
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (
+        1 if sys.platform == "darwin" else 1024
+    )
+
+
+def _scaling(model: Model, height: int, width: int) -> list[dict[str, float]]:
+    """The fixed engine's best of three, from counts, on more and more pixels."""
+    counts, rows = photograph_counts(model, model.quantized().frame(height, width), seeded(0)), []
+    for down, across in ((1, 1), (2, 2), (5, 2)):
+        larger, seconds = np.tile(counts, (down, across, 1)), []
+        for _ in range(3):
+            began = time.perf_counter()
+            FIXED.run(larger[None], model)
+            seconds.append(time.perf_counter() - began)
+        rows.append({"width": width * across, "height": height * down, "seconds": min(seconds)})
+    return rows
+
+
+def _cosimulation(model: Model, side: int) -> float:
+    """For the fastest core, without compiling."""
+    core = plan(model, width=side, height=side)
+    result = run_core(core, np.stack([photograph_counts(model, core.frame, seeded(0))] * 3))
+    return result.frame_ends[-1] / result.seconds
+
+
+def _gateware(source: PathLike, names: list[str]) -> dict[str, Any]:
+    path = Path(source, "report.json") if Path(source).is_dir() else source
+    with reading(path, "build report") as file:
+        report = json.loads(file.read_text())
+        if report["model"] not in names:
+            raise JotnetError(f"it is of {report['model']}, which is not among {', '.join(names)}")
+        pixels = report["width"] * report["height"]
+        return {name: report[name] for name in ("model", *_REPORTED)} | {
+            "mpixels_per_second": report["frames_per_second"] * pixels / 1e6,
+            "latency_microseconds": report["latency_cycles"] / report["clock_mhz"],
+            "multipliers": report["resources"]["multipliers"]["used"],
+        }

@@ -1,0 +1,124 @@
+"""Scoring methods on the same simulated captures."""
+
+import time
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from importlib import util
+
+import numpy as np
+
+from ..model.engines.cpu import FIXED, FLOAT
+from ..model.model import Model
+from ..model.physics.metrics import sensor_psnr, sensor_ssim
+from ..model.physics.sensor import Sensor
+from ..model.solvers.methods import METHODS, solve_ones
+from ..model.solvers.settings import Solver
+from ..model.support.errors import JotnetError, import_extra, require_choice
+from ..model.support.progress import progress_bar
+from ..model.support.seeds import seeded
+
+MLNET_METHODS = {"mlnet": FIXED, "mlnet-float": FLOAT}
+SCORED_METHODS = (*MLNET_METHODS, *METHODS)
+_SSIM_WINDOW = 11
+
+
+@dataclass(frozen=True)
+class Score:
+    """One method on one picture. ``seconds`` runs from the jots' counts of ones to the picture."""
+
+    picture: str
+    method: str
+    psnr: float
+    ssim: float
+    seconds: float
+
+
+def installed(methods: Sequence[str]) -> list[str]:
+    """Those of some methods that can run here."""
+    return [name for name in methods if not name.startswith("bm3d") or util.find_spec("bm3d")]
+
+
+@dataclass(frozen=True, eq=False)
+class Trial:
+    """A picture in photons, and the ones that a sensor counted of it."""
+
+    name: str
+    sensor: Sensor
+    truth: np.ndarray
+    ones: np.ndarray
+
+    @classmethod
+    def capture(cls, name: str, picture: np.ndarray, sensor: Sensor, seed: int) -> "Trial":
+        if min(picture.shape) < _SSIM_WINDOW:
+            raise JotnetError(
+                f"{name} is too small to score: SSIM needs {_SSIM_WINDOW} pixels a side"
+            )
+        truth = picture * sensor.peak
+        return cls(name, sensor, truth, sensor.simulate_ones(truth, seeded(seed)))
+
+    def psnr(self, estimate: np.ndarray) -> float:
+        return sensor_psnr(estimate, self.truth, self.sensor)
+
+    def run(
+        self,
+        method: str,
+        model: Model | None = None,
+        solver: Solver | None = None,
+        progress: bool = False,
+    ) -> tuple[np.ndarray, Score]:
+        """The picture and its score."""
+        began = time.perf_counter()
+        if model and method in MLNET_METHODS:
+            counts = model.network.groups.count(self.ones)
+            estimate = MLNET_METHODS[method].run(counts[None], model, progress=progress)[0]
+        else:
+            estimate = solve_ones(
+                self.ones, self.sensor, method, solver, truth=self.truth, progress=progress
+            )
+        seconds = time.perf_counter() - began
+        ssim = sensor_ssim(estimate, self.truth, self.sensor)
+        return estimate, Score(self.name, method, self.psnr(estimate), ssim, seconds)
+
+
+def evaluate(
+    pictures: Mapping[str, np.ndarray],
+    model: Model,
+    *,
+    methods: Sequence[str] | None = None,
+    solver: Solver | None = None,
+    peak: float | None = None,
+    seed: int = 0,
+    progress: bool = False,
+) -> list[Score]:
+    """Score methods on captures of named pictures that run from 0 to 1, by the model's sensor.
+
+    By default these are the model and the quick baselines. ``solver.stride`` also applies to a
+    model of independent patches. HDR sensors are scored on ``log(1+x)``. ``peak`` is the pictures'
+    white in photons, by default the sensor's.
+    """
+    if methods is None:
+        methods = installed([*MLNET_METHODS, "binned", "blur", "bm3d"])[model.datapath is None :]
+    for method in methods:
+        require_choice("the method", method, SCORED_METHODS)
+        if method.startswith("bm3d"):
+            import_extra("bm3d", "bm3d")
+    # A stride is for the solvers if they are there and the model cannot take it.
+    if solver and not (model.architecture.coupled and {"ista", "fista"} & set(methods)):
+        model = model.with_stride(solver.stride)
+
+    scores = []
+    for index, name in enumerate(progress_bar("pictures", progress, list(pictures))):
+        trial = Trial.capture(name, pictures[name], model.sensor.at_peak(peak), seed + index)
+        scores += [
+            trial.run(method, model, solver, progress)[1] for method in dict.fromkeys(methods)
+        ]
+    return scores
+
+
+def mean_scores(scores: Sequence[Score]) -> list[Score]:
+    """Each method's means over the pictures."""
+    means = []
+    for method in dict.fromkeys(score.method for score in scores):
+        rows = [(s.psnr, s.ssim, s.seconds) for s in scores if s.method == method]
+        means.append(Score("mean", method, *np.mean(rows, axis=0).tolist()))
+    return means

@@ -1,0 +1,59 @@
+"""Running one of the paper's experiments."""
+
+from collections.abc import Sequence
+from dataclasses import asdict
+
+import numpy as np
+
+from ...model.io.pictures import demo_picture
+from ...model.io.tables import write_json
+from ...model.support.errors import JotnetError, require_choice, require_whole
+from ...model.support.files import PathLike, writing_folder
+from ..evaluation import installed
+from .exposures import FRAMES, exposures
+from .findings import Finding, Setup
+from .hdr import hdr
+from .lowlight import lowlight
+
+EXPERIMENTS = {"lowlight": 256, "exposures": 128, "hdr": 96}
+"""Each experiment, with the side of the square that it takes by default."""
+
+
+def reproduce(
+    experiment: str,
+    output: PathLike,
+    *,
+    picture: np.ndarray | None = None,
+    crop: int | None = None,
+    frames: Sequence[int] | None = None,
+    bm3d: bool = True,
+    quick: bool = False,
+    seed: int = 0,
+    progress: bool = False,
+) -> list[Finding]:
+    """Run ``lowlight``, ``exposures`` or ``hdr``, and write its PNG and JSON to a folder.
+
+    It takes the middle ``crop`` pixels each way of a picture from 0 to 1, by default the demo's.
+    ``frames`` are the values of K for ``exposures``. BM3D is left out unless it is installed.
+    ``quick`` shows only that the experiment runs.
+    """
+    require_choice("the experiment", experiment, EXPERIMENTS)
+    if frames and experiment != "exposures":
+        raise JotnetError("only the exposures experiment takes numbers of frames")
+    crop = (24 if quick else EXPERIMENTS[experiment]) if crop is None else crop
+    require_whole("the crop", crop, 16, 10**6)
+    picture = demo_picture(hdr=experiment == "hdr") if picture is None else picture
+    top, left = (max(side - crop, 0) // 2 for side in picture.shape)
+    picture = picture[top : top + crop, left : left + crop]
+
+    bm3d = bm3d and not quick and bool(installed(["bm3d"]))
+    with writing_folder(output) as folder:
+        plot, iterations = folder / f"{experiment}.png", 30 if quick else 400
+        setup = Setup(picture, plot, iterations, bm3d, seed, progress)
+        if experiment == "exposures":
+            findings, numbers = exposures(setup, frames or ((1, 32) if quick else FRAMES))
+        else:
+            findings, numbers = (lowlight if experiment == "lowlight" else hdr)(setup)
+        facts = {"size": picture.shape[::-1], "seed": seed, "findings": list(map(asdict, findings))}
+        write_json(plot.with_suffix(".json"), facts | numbers)
+    return findings

@@ -1,0 +1,31 @@
+"""Each signal's calibrated range, drawn against what its format holds."""
+
+import numpy as np
+
+from ..model.io.plots import plotting
+from ..model.model import Model
+from ..model.support.files import PathLike
+
+
+def plot_ranges(path: PathLike, model: Model) -> None:
+    """On an axis of bits: a format spans from its step to its largest number."""
+    signals = model.calibration["signals"]
+    formats = [s.output.format for s in model.quantized().stages if s.name in signals]
+    steps = np.array([-format.fraction for format in formats])
+    tops = np.log2([float(format.real(max(format.high, -format.low))) for format in formats])
+    reached = np.log2([max(-s["low"], s["high"], 1e-30) for s in signals.values()])
+    labels = [f"{name}  {format}" for name, format in zip(signals, formats, strict=True)]
+
+    with plotting(path, 8, 1.4 + 0.27 * len(labels)) as figure:
+        axes = figure.subplots()
+        axes.barh(labels, tops - steps, left=steps, color="lightsteelblue", label="format")
+        axes.plot(np.maximum(reached, steps - 1), labels, "k|", ms=12, mew=2, label="largest seen")
+        for label, top, signal in zip(labels, tops, signals.values(), strict=True):
+            if signal["saturated"]:
+                axes.annotate(
+                    f"  {signal['saturated']:,} saturated", (top, label), va="center", color="C3"
+                )  # type: ignore[arg-type]
+        axes.set(xlabel="log₂ of magnitude", xlim=(steps.min() - 2, tops.max() + 5))
+        axes.invert_yaxis()
+        axes.grid(axis="x", alpha=0.3)
+        figure.legend(loc="outside upper center", ncols=2)

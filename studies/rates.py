@@ -1,0 +1,42 @@
+"""The plot of quality against rate."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from ..model.engines.cpu import FIXED, FLOAT
+from ..model.io.plots import plotting
+from ..model.support.files import PathLike
+from .paper.findings import LABELS
+
+_VIDEO = {"640×480 at 30": 640 * 480 * 30e-6, "1920×1080 at 60": 1920 * 1080 * 60e-6}
+_MARKERS = {FLOAT.name: "x", FIXED.name: "o"}
+
+Rows = Sequence[dict[str, Any]]
+
+
+def plot_rates(path: PathLike, cpu: Rows, gateware: Rows) -> None:
+    models = list(dict.fromkeys(row["model"] for row in cpu if row["model"]))
+    with plotting(path, 9, 4.8) as figure:
+        axes = figure.subplots()
+
+        def mark(row: dict[str, Any], marker: str, label: str, size: int = 7) -> None:
+            colour = f"C{models.index(row['model'])}" if row["model"] else "k"
+            point = row["mpixels_per_second"], row["psnr"]
+            axes.semilogx(*point, marker, color=colour, markersize=size, label=label)
+
+        shapes = iter("^vs")
+        for row in cpu:
+            if row["model"]:
+                mark(row, _MARKERS[row["method"]], f"{row['model']}, {row['method']}, CPU")
+            else:
+                mark(row, next(shapes), f"{LABELS[row['method']]}, CPU")
+        for row in gateware:
+            mark(row, "*", f"{row['model']}, {row['board']}, {row['width']}×{row['height']}", 13)
+        for name, rate in _VIDEO.items():
+            axes.axvline(rate, color="grey", linestyle=":")
+            axes.text(
+                rate, 0.02, name, transform=axes.get_xaxis_transform(), rotation=90, ha="right"
+            )
+        axes.set(xlabel="Mpixel/s", ylabel="PSNR (dB)", title="Quality against rate")
+        axes.grid(alpha=0.3)
+        figure.legend(loc="outside right center")
