@@ -16,7 +16,7 @@ lint: .venv/.installed-dev
 	top=$$PWD && links=$$(mktemp -d) && trap 'rm -r "$$links"' EXIT && cd "$$links" && \
 	mkdir jotnet && touch jotnet/__init__.py && \
 	for part in model hw sim boards studies cli; do cp -Rp "$$top/$$part" jotnet; done && \
-	"$$top/$(BIN)/lint-imports" --no-cache --config "$$top/pyproject.toml" && \
+	"$$top/$(BIN)/lint-imports" --no-cache "$$top/pyproject.toml" && \
 	"$$top/$(BIN)/mypy" --config-file "$$top/pyproject.toml" --cache-dir "$$top/.mypy_cache" -p jotnet
 
 thorough: .venv/.installed-dev

@@ -9,10 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from ..hw.parts.tables import shape_for
 from ..hw.planning import Plan
-from ..model.fixed.records import arrays_of, describe
-from ..model.fixed.stages import Gradient, MatVec, Stage
 from ..model.model import Model
 from .protocol import DIGEST_BYTES, FOLDING_KEYS
 
@@ -21,7 +18,7 @@ def digest(model: Model) -> bytes:
     """Of all that decides the integer picture. Names and float weights do not."""
     hashed = hashlib.sha256(json.dumps(outline(model), sort_keys=True).encode())
     for stage in model.quantized().stages:
-        for _, array in sorted(arrays_of(stage).items()):
+        for _, array in sorted(stage.arrays().items()):
             hashed.update(array.astype("<i8").tobytes())
     return hashed.digest()[:DIGEST_BYTES]
 
@@ -37,22 +34,9 @@ def outline(model: Model) -> dict[str, Any]:
     record = {
         "sensor": model.sensor.describe(),
         "network": {n: getattr(shape, n) for n in ("form", "patch", "stride", "atoms", "layers")},
-        "stages": {stage.name: _stage_outline(stage) for stage in datapath.stages},
+        "stages": {stage.name: stage.outline() for stage in datapath.stages},
     }
     return json.loads(json.dumps(record))
-
-
-def _stage_outline(stage: Stage) -> dict[str, Any]:
-    record = describe(stage) | {"output": str(stage.output.format)}
-    record |= {f"{name} shape": array.shape for name, array in arrays_of(stage).items()}
-    record |= {"limit": stage.output.format.limit}
-    if isinstance(stage, MatVec):
-        record["weight_format"] = str(stage.weight_format)
-    if isinstance(stage, Gradient):
-        addressing = np.concatenate([stage.table_of, stage.origin, stage.shift]).astype("<i8")
-        record["addressing checksum"] = zlib.crc32(addressing.tobytes())
-        record["entry widths"] = [shape_for(stage.base).width, shape_for(-stage.slope).width]
-    return record
 
 
 def differences(built: Any, offered: Any, path: str = "") -> Iterator[str]:

@@ -1,4 +1,4 @@
-"""Wiring stages together: forks, delay lines and lane changes, as the plan dictates."""
+"""Wiring stages together: forks, delay lines and width converters, as the plan dictates."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -68,9 +68,9 @@ class Circuit(wiring.Component):
         ]
         readers.sort(key=lambda reader: reader[0])
 
-        def through(role: str, part: wiring.Component, feed: stream.Interface) -> Any:
+        def through(role: str, part: wiring.Component, upstream: stream.Interface) -> Any:
             m.submodules[f"{wire.name.replace('.', '_')}__{role}"] = part
-            wiring.connect(m, feed, part.i)
+            wiring.connect(m, upstream, part.i)
             return part.o
 
         now = self.plan.ready_at[wire.name]
@@ -82,6 +82,6 @@ class Circuit(wiring.Component):
             if index + 1 < len(readers):
                 branch, source = through(f"fork{index}", Fork(self._stream(wire)), source)
             if lanes != self.plan.lanes(wire):
-                regroup = WidthConverter(wire.format, self.plan.lanes(wire), lanes)
-                branch = through(f"regroup{index}", regroup, branch)
+                converter = WidthConverter(wire.format, self.plan.lanes(wire), lanes)
+                branch = through(f"width{index}", converter, branch)
             wiring.connect(m, branch, port)

@@ -1,4 +1,4 @@
-"""The frame shell."""
+"""The top level of the gateware: a whole datapath between two streams."""
 
 from typing import Any
 

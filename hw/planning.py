@@ -1,4 +1,4 @@
-"""Choosing each stage's parallelism for a frame size and rate."""
+"""Choosing each stage's folding for a frame size and rate."""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -9,7 +9,7 @@ import numpy as np
 
 from ..model.fixed.datapath import Datapath
 from ..model.fixed.front_end import with_bad_pixels, with_planes
-from ..model.fixed.stages import MatVec, Stage
+from ..model.fixed.stages import Stage
 from ..model.fixed.wires import Frame, Wire
 from ..model.model import Model
 from ..model.physics.bad_pixels import pixel_mask
@@ -66,10 +66,10 @@ class Plan:
     def too_wide_for_ice40(self) -> str | None:
         """What that chip cannot multiply, if anything."""
         for stage in (s for s in self.datapath.stages if self.stages[s.name].multipliers):
-            weights = [stage.weight_format] if isinstance(stage, MatVec) else []
+            weights = [stage.formats()["weights"]] if "weights" in stage.formats() else []
             for format in (*(wire.format for wire in stage.inputs), *weights):
                 if not ice40.multiplies(shape_of(format)):
-                    return f"{stage.name} multiplies numbers of {format.width} bits"
+                    return f"{stage.name} multiplies samples of {format.width} bits"
         return None
 
     def tables(self) -> list[Table]:
@@ -78,7 +78,7 @@ class Plan:
         return [t for s in stages for t in component_for(s).tables(s, self.stages[s.name])]
 
     def lanes(self, wire: Wire) -> int:
-        """The numbers a beat with which a signal is produced."""
+        """The samples a beat with which a signal is produced."""
         return self.stages[wire.name].lanes_out if wire.name in self.stages else wire.length
 
     @cached_property
@@ -109,8 +109,8 @@ class Plan:
         return math.ceil(items) * wire.length // self.lanes(wire)
 
 
-class _Options:
-    """Every way to build each stage of a datapath, cheapest first."""
+class _Foldings:
+    """Every folding of each stage of a datapath, cheapest first."""
 
     def __init__(self, datapath: Datapath, frame: Frame) -> None:
         self.datapath, self.frame = datapath, frame
@@ -174,39 +174,39 @@ def plan(
         datapath = with_bad_pixels(datapath, bad)
     if planes:
         datapath = with_planes(datapath, model.sensor)
-    options = _Options(datapath, datapath.frame(height, width))
-    fastest = options.fastest(multipliers)
+    foldings = _Foldings(datapath, datapath.frame(height, width))
+    fastest = foldings.fastest(multipliers)
     if fps is None:
         return fastest
 
     require_number("the frame rate", fps, 1e-3, 1e6)
     budget = clock_mhz * 1e6 / fps / _SLACK - fastest.startup_cycles
     if budget >= fastest.busy_cycles:
-        return options.balanced(budget)
+        return foldings.balanced(budget)
     attainable = math.floor(clock_mhz * 1e8 / _SLACK / fastest.cycles_per_frame) / 100
     raise TooSlow(
         f"{model.name} cannot reach {fps:g} frames/s at {width}x{height} and {clock_mhz:g} MHz: "
-        f"{_obstacle(options, budget, multipliers, fastest.startup_cycles)}. "
+        f"{_obstacle(foldings, budget, multipliers, fastest.startup_cycles)}. "
         f"It can reach {attainable:g} frames/s; or try a smaller frame or a faster clock"
     )
 
 
-def _obstacle(options: _Options, budget: float, multipliers: int, startup: int) -> str:
-    if budget >= options.floor:
-        return (
-            f"it needs {options.within(budget).multipliers} multipliers and there are {multipliers}"
-        )
-    pixels, slowest = options.frame.pixels, max(options.quickest, key=options.quickest.__getitem__)
+def _obstacle(foldings: _Foldings, budget: float, multipliers: int, startup: int) -> str:
+    if budget >= foldings.floor:
+        needed = foldings.within(budget).multipliers
+        return f"it needs {needed} multipliers and there are {multipliers}"
+    pixels = foldings.frame.pixels
+    slowest = next(name for name, cycles in foldings.quickest.items() if cycles == foldings.floor)
     summing = f", after {startup / pixels:.2f} to sum the bit-planes" if startup else ""
     return (
         f"that leaves {(budget + startup) / pixels:.2f} cycles a pixel, and the stage {slowest} "
-        f"takes {options.floor / pixels:.2f} at best{summing}"
+        f"takes {foldings.floor / pixels:.2f} at best{summing}"
     )
 
 
 def relaxed(fast: Plan, cycles: float) -> Plan:
     """A smaller core than ``fast``, which may be busy for up to ``cycles`` a frame."""
-    return _Options(fast.datapath, fast.frame).balanced(max(cycles, fast.busy_cycles))
+    return _Foldings(fast.datapath, fast.frame).balanced(max(cycles, fast.busy_cycles))
 
 
 def takes_planes(model: Model, choice: bool | None) -> bool:

@@ -7,8 +7,6 @@ from typing import Any, ClassVar
 import numpy as np
 
 from .fixed.datapath import Datapath
-from .fixed.records import kind_of
-from .fixed.stages import MatVec
 from .network.network import Architecture, Network
 from .physics.bad_pixels import pixel_mask
 from .physics.sensor import Sensor
@@ -71,10 +69,8 @@ class Model:
         """The facts that ``jotnet info`` prints, ready for JSON."""
         stages = []
         for stage in self.datapath.stages if self.datapath else ():
-            row = {"name": stage.name, "kind": kind_of(stage), "format": str(stage.output.format)}
-            if isinstance(stage, MatVec):
-                row |= {"weights": str(stage.weight_format), "accumulator": str(stage.accumulator)}
-            stages.append(row)
+            row = {"name": stage.name, "kind": stage.kind, "format": str(stage.output.format)}
+            stages.append(row | {part: str(format) for part, format in stage.formats().items()})
         return {
             "name": self.name,
             "sensor": self.sensor.describe(),

@@ -30,7 +30,7 @@ def write_beats(path: Path, values: np.ndarray, format: Format, lanes: int) -> N
 
 
 def read_beats(path: Path, format: Format, lanes: int) -> np.ndarray:
-    """All the numbers of a stream, in order."""
+    """All the samples of a stream, in order."""
     if path.stat().st_size % line_bytes(format, lanes):
         raise JotnetError(f"the simulator's output {path} is cut short; is that disk full?")
     lines = np.fromfile(path, np.uint8).reshape(-1, line_bytes(format, lanes))

@@ -83,8 +83,8 @@ def _write_testbench(model: Model, core: Plan, folder: Path) -> None:
         "TIMEOUT": min(10_000 + 20 * core.latency(datapath.stages), 2**31 - 2),
     }
     sides = ("IN", "input", datapath.source, frames), ("OUT", "expected", datapath.output, expected)
-    for side, file, wire, numbers in sides:
-        write_beats(folder / f"{file}.mem", numbers, wire.format, wire.length)
+    for side, file, wire, samples in sides:
+        write_beats(folder / f"{file}.mem", samples, wire.format, wire.length)
         lines, beats, _ = frame.shape(wire)
         values |= {f"{side}_WIDTH": tdata_width(wire), f"{side}_LINE": beats}
         values |= {f"{side}_FRAME": lines * beats, f"{side}_BEATS": len(frames) * lines * beats}

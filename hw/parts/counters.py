@@ -9,7 +9,7 @@ def registered(m: Module, value: Value) -> Value:
     """``value``, a cycle later, with no reset."""
     if isinstance(value := Value.cast(value), Const):
         return value
-    register = Signal(value.shape(), name="held", reset_less=True)
+    register = Signal(value.shape(), name="registered", reset_less=True)
     m.d.sync += register.eq(value)
     return register
 

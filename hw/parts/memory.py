@@ -11,12 +11,12 @@ from ..vendor import ecp5
 from .counters import registered
 
 DEEPEST_IN_LOGIC = 64
-_DEEPEST_COMPACT_ROM_IN_LOGIC = 128  # an iCE40 runs out of blocks first
+_DEEPEST_ICE40_ROM_IN_LOGIC = 128  # an iCE40 runs out of blocks first
 
 
 class Memory(wiring.Component):
     """``word`` follows ``address`` by ``latency`` cycles. It is a ROM if it has ``contents`` and
-    is not ``loadable``. A ``global_stall`` one has a single register, which waits for ``enable``.
+    is not ``loadable``. With a ``global_stall`` it has one register, which waits for ``enable``.
 
     A read sees the writes of earlier cycles. One that meets a write gives anything.
     """
@@ -35,7 +35,7 @@ class Memory(wiring.Component):
         self.in_blocks = depth > DEEPEST_IN_LOGIC
         self.latency = 4 if self.in_blocks else 2
         if global_stall:
-            self.in_blocks, self.latency = self.writable or depth > _DEEPEST_COMPACT_ROM_IN_LOGIC, 1
+            self.in_blocks, self.latency = self.writable or depth > _DEEPEST_ICE40_ROM_IN_LOGIC, 1
         members = {"address": In(range(depth)), "enable": In(1), "word": Out(width)}
         if self.writable:
             members |= {"write": In(1), "write_address": In(range(depth)), "write_word": In(width)}

@@ -7,10 +7,12 @@ import numpy as np
 from amaranth import Shape
 from amaranth.lib import data
 
+from ...model.fixed.formats import bit_width
+
 
 def shape_for(values: np.ndarray) -> Shape:
     """The narrowest shape that holds these integers."""
-    return Shape.cast(range(min(int(values.min()), 0), max(int(values.max()), 1) + 1))
+    return Shape(bit_width(values), signed=bool(values.min() < 0))
 
 
 @dataclass(frozen=True, eq=False)

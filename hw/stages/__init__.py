@@ -1,35 +1,11 @@
-"""One component for each stage in ``model.fixed``, under the same name."""
+"""The gateware of each stage in ``model/fixed/stages``, in a file and a class of the same name."""
 
-from ...model.fixed import front_end, stages
-from .bad_pixels import Fill, Gate, Mark
+from importlib import import_module
+
+from ...model.fixed.stages import Stage
 from .base import StageComponent
-from .gradient import Gradient
-from .lookup import Lookup
-from .matvec import MatVec
-from .multiply import Multiply
-from .overlap_add import OverlapAdd
-from .patches import Patches
-from .planes import SumPlanes
-from .shrink import Shrink
-from .start import Start
-from .transpose import Transpose
-
-_COMPONENTS: dict[type[stages.Stage], type[StageComponent]] = {
-    front_end.Fill: Fill,
-    front_end.Gate: Gate,
-    front_end.Mark: Mark,
-    front_end.SumPlanes: SumPlanes,
-    stages.Gradient: Gradient,
-    stages.Lookup: Lookup,
-    stages.MatVec: MatVec,
-    stages.Multiply: Multiply,
-    stages.OverlapAdd: OverlapAdd,
-    stages.Patches: Patches,
-    stages.Shrink: Shrink,
-    stages.Start: Start,
-    stages.Transpose: Transpose,
-}
 
 
-def component_for(stage: stages.Stage) -> type[StageComponent]:
-    return _COMPONENTS[type(stage)]
+def component_for(stage: Stage) -> type[StageComponent]:
+    file = type(stage).__module__.rpartition(".")[2]
+    return getattr(import_module(f".{file}", __name__), type(stage).__name__)

@@ -1,12 +1,11 @@
 """The bad-pixel mask."""
 
 from collections.abc import Iterator
-from typing import Any
 
 import numpy as np
 from amaranth import Module, Mux, Signal
 
-from ...model.fixed import front_end
+from ...model.fixed import stages
 from ...model.fixed.wires import Frame
 from ..parts.counters import Counter
 from ..stream.pipeline import Pipeline
@@ -15,16 +14,15 @@ from .base import Folding, StageComponent
 _WORD = 18  # pixels in a word of the ROM, which fills a block RAM's width
 
 
-class Mark(StageComponent[front_end.Mark]):
+class Mark(StageComponent[stages.Mark]):
     """A ROM with a bit for each pixel, read at the pace of the counts."""
 
     @classmethod
-    def choices(cls, stage: front_end.Mark, frame: Frame) -> Iterator[Folding]:
+    def choices(cls, stage: stages.Mark, frame: Frame) -> Iterator[Folding]:
         yield Folding((stage.inputs[0].length,), stage.output.length, frame.pixels)
 
-    def elaborate(self, platform: Any) -> Module:
-        m = Module()
-        p, bits = Pipeline(m, platform), self.stage.mask.ravel()
+    def build(self, m: Module, p: Pipeline) -> None:
+        bits = self.stage.mask.ravel()
         words = np.pad(bits, (0, -len(bits) % _WORD)).reshape(-1, _WORD) @ 2 ** np.arange(_WORD)
         rom = p.memory(_WORD, len(words), words.tolist())
 
@@ -39,19 +37,16 @@ class Mark(StageComponent[front_end.Mark]):
             m.d.sync += bit.eq(bit + 1)
         marks = p.fetch(rom, word)
         p.emit(self.o, p.step([marks.bit_select(p.align(bit), 1)]) * len(self.o.payload), beat)
-        return m
 
 
-class Fill(StageComponent[front_end.Fill]):
+class Fill(StageComponent[stages.Fill]):
     """Remembers the last pixel, and the first of the last line."""
 
     @classmethod
-    def choices(cls, stage: front_end.Fill, frame: Frame) -> Iterator[Folding]:
+    def choices(cls, stage: stages.Fill, frame: Frame) -> Iterator[Folding]:
         yield Folding((stage.output.length, 1), stage.output.length, frame.pixels)
 
-    def elaborate(self, platform: Any) -> Module:
-        m = Module()
-        p = Pipeline(m, platform)
+    def build(self, m: Module, p: Pipeline) -> None:
         beat = p.admit(self.i, self.j)
         x = Counter(m, "x", self.frame.width, beat)
         y = Counter(m, "y", self.frame.height, x.wraps)
@@ -66,16 +61,12 @@ class Fill(StageComponent[front_end.Fill]):
                 m.d.sync += above.eq(good)
         p.latency += 1
         p.emit(self.o, list(self.o.payload.shape()(left)), beat)
-        return m
 
 
-class Gate(StageComponent[front_end.Gate]):
+class Gate(StageComponent[stages.Gate]):
     """Zeroes the gradient of bad pixels."""
 
-    def elaborate(self, platform: Any) -> Module:
-        m = Module()
-        p = Pipeline(m, platform)
+    def build(self, m: Module, p: Pipeline) -> None:
         beat = p.admit(self.i, self.j)
         pairs = zip(self.i.payload, self.j.payload, strict=True)
         p.emit(self.o, p.step([Mux(bad, 0, value) for value, bad in pairs]), beat)
-        return m

@@ -2,9 +2,9 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from typing import Generic, TypeVar
+from typing import Any, Generic, TypeVar
 
-from amaranth import Value
+from amaranth import Module, Value
 from amaranth.lib import stream, wiring
 from amaranth.lib.wiring import In, Out
 
@@ -19,7 +19,7 @@ StageT = TypeVar("StageT", bound=Stage)
 
 @dataclass(frozen=True)
 class Folding:
-    """One way to build a stage: its numbers a beat, its cycles a frame, and its multipliers.
+    """How far a stage is folded in time: samples a beat, cycles a frame, and multipliers.
 
     For ``startup_cycles`` before each frame it gives nothing, and all later stages wait.
     """
@@ -36,7 +36,7 @@ def divisors(number: int) -> list[int]:
 
 
 class StageComponent(wiring.Component, Generic[StageT]):
-    """Streams in on ``i``, and on ``j`` if the twin has two inputs, and out on ``o``.
+    """Streams in on ``i``, and on ``j`` if the stage has two inputs, and out on ``o``.
 
     A ``loadable`` one that has tables keeps them in RAM, behind the bus ``load``.
     """
@@ -56,9 +56,18 @@ class StageComponent(wiring.Component, Generic[StageT]):
     def inputs(self) -> list[stream.Interface]:
         return [getattr(self, name) for name in "ij"[: len(self.stage.inputs)]]
 
+    def elaborate(self, platform: Any) -> Module:
+        m, self.platform = Module(), platform
+        self.build(m, Pipeline(m, platform))
+        return m
+
+    def build(self, m: Module, p: Pipeline) -> None:
+        """Its logic, which starts in the pipeline ``p``."""
+        raise NotImplementedError
+
     @classmethod
     def choices(cls, stage: StageT, frame: Frame) -> Iterator[Folding]:
-        """Every way to build it. By default, a stage works on each number alone."""
+        """Every folding. By default, a stage works on each sample alone."""
         for lanes in divisors(stage.output.length):
             cycles = frame.elements(stage.output) // lanes
             yield Folding((lanes,) * len(stage.inputs), lanes, cycles)

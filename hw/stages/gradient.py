@@ -1,7 +1,6 @@
 """The likelihood-gradient tables."""
 
 from collections.abc import Iterator
-from typing import Any
 
 import numpy as np
 from amaranth import Cat, Const, Module, Mux, Value
@@ -45,11 +44,10 @@ class Gradient(StageComponent[stages.Gradient]):
         share = max(base.width, slope.width + self.stage.inputs[0].format.width) + 2
         return Format(share + len(self.stage.table_of).bit_length(), 0)
 
-    def elaborate(self, platform: Any) -> Module:
-        m = Module()
-        p, stage, lanes = Pipeline(m, platform), self.stage, self.folding.lanes_in[0]
+    def build(self, m: Module, p: Pipeline) -> None:
+        stage, lanes = self.stage, self.folding.lanes_in[0]
         beat = p.room & Cat(port.valid for port in self.inputs).all()
-        phase = Counter(m, "turn", len(stage.table_of) // lanes, beat)
+        phase = Counter(m, "phase", len(stage.table_of) // lanes, beat)
         # A pixel's t stays on its port until the last of its counts has passed.
         ends = phase.last if stage.pooled else Const(1)
         m.d.comb += self.i.ready.eq(beat)
@@ -67,7 +65,6 @@ class Gradient(StageComponent[stages.Gradient]):
         p.emit(
             self.o, p.round_and_saturate(shares, stage.fraction, stage.output.format), beat & ends
         )
-        return m
 
     def _entries(self, p: Pipeline, phase: Value) -> list[list[Value]]:
         """Each lane's base and negated slope."""

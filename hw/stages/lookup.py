@@ -1,6 +1,4 @@
-"""The ρ table, and any other function of one number."""
-
-from typing import Any
+"""The ρ table, and any other function of one sample."""
 
 from amaranth import Module
 
@@ -18,12 +16,9 @@ class Lookup(StageComponent[stages.Lookup]):
     def tables(cls, stage: stages.Lookup, folding: Folding) -> list[Table]:
         return [Table(stage.table[:, None], [shape_of(stage.output.format)])] * folding.lanes_out
 
-    def elaborate(self, platform: Any) -> Module:
-        m = Module()
-        p = Pipeline(m, platform)
+    def build(self, m: Module, p: Pipeline) -> None:
         beat = p.admit(self.i)
         # Subtracting the lowest value only flips the sign bit.
         addresses = [value.as_unsigned() ^ -self.stage.inputs[0].format.low for value in self.i.p]
         rows = self.look_up(p, addresses)
         p.emit(self.o, [value for (value,) in rows], beat)
-        return m

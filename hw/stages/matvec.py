@@ -1,7 +1,6 @@
 """The matrix-vector product."""
 
 from collections.abc import Iterator
-from typing import Any
 
 from amaranth import Module
 from amaranth.lib import wiring
@@ -46,8 +45,7 @@ class MatVec(StageComponent[stages.MatVec]):
         widths = self.stage.weight_format.width + self.stage.inputs[0].format.width
         return Format(widths + self.stage.weights.shape[1].bit_length(), 0)
 
-    def elaborate(self, platform: Any) -> Module:
-        m = Module()
+    def build(self, m: Module, p: Pipeline) -> None:
         stage, (wide,), high = self.stage, self.folding.lanes_in, self.folding.lanes_out
         down, across = stage.weights.shape[0] // high, stage.weights.shape[1] // wide
 
@@ -58,7 +56,6 @@ class MatVec(StageComponent[stages.MatVec]):
             wiring.connect(m, wiring.flipped(self.i), replay.i)
             vector = replay.o
 
-        p = Pipeline(m, platform)
         beat = p.admit(vector)
         column = Counter(m, "column", across, beat)
         tile = Counter(m, "tile", down * across, beat)
@@ -74,4 +71,3 @@ class MatVec(StageComponent[stages.MatVec]):
             p.round_and_saturate(sums, stage.accumulator.fraction, stage.output.format),
             column.wraps,
         )
-        return m

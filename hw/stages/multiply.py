@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
-from typing import Any
 
 from amaranth import Module
 
@@ -20,9 +19,7 @@ class Multiply(StageComponent[stages.Multiply]):
         for choice in super().choices(stage, frame):
             yield replace(choice, multipliers=choice.lanes_out)
 
-    def elaborate(self, platform: Any) -> Module:
-        m = Module()
-        p = Pipeline(m, platform)
+    def build(self, m: Module, p: Pipeline) -> None:
         beat = p.admit(self.i, self.j)
         products = p.multiply(p.step(list(self.i.p)), [p.delay(value, 1) for value in self.j.p])
         p.emit(
@@ -30,4 +27,3 @@ class Multiply(StageComponent[stages.Multiply]):
             p.round_and_saturate(products, self.stage.fraction, self.stage.output.format),
             beat,
         )
-        return m

@@ -1,7 +1,6 @@
 """Overlap-add onto line buffers."""
 
 from collections.abc import Iterator, Sequence
-from typing import Any
 
 from amaranth import Array, Cat, Module, Mux, Shape, Signal, Value
 from amaranth.lib import data, stream, wiring
@@ -35,9 +34,8 @@ class OverlapAdd(StageComponent[stages.OverlapAdd]):
     def line_latency(cls, stage: stages.OverlapAdd, frame: Frame) -> float:
         return frame.grid.patch
 
-    def elaborate(self, platform: Any) -> Module:
-        m = Module()
-        p, stage, grid, width = Pipeline(m, platform), self.stage, self.frame.grid, self.frame.width
+    def build(self, m: Module, p: Pipeline) -> None:
+        stage, grid, width = self.stage, self.frame.grid, self.frame.width
         format, skipped = stage.inputs[0].format, grid.margin // grid.stride
         sums = Format.holding(format.low * grid.coverage, format.high * grid.coverage)
         shape = Shape(sums.width, signed=True)
@@ -64,8 +62,7 @@ class OverlapAdd(StageComponent[stages.OverlapAdd]):
         strip = lanes_of(stage.output.format, grid.stride)
         m.submodules.strips = strips = ReorderBuffer(strip, width, [(grid.stride, 0), (width, 1)])
         p.emit(wiring.flipped(strips.i), values, finished & past_top)
-        self._rasterize(m, Pipeline(m, platform), strips.o)
-        return m
+        self._rasterize(m, Pipeline(m, self.platform), strips.o)
 
     def _sum_across(
         self, m: Module, p: Pipeline, values: list[Value], shape: Shape, beat: Value, open: Value

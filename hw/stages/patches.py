@@ -2,7 +2,6 @@
 
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
-from typing import Any
 
 import numpy as np
 from amaranth import Array, Cat, Module, Mux, Signal, Value
@@ -16,7 +15,7 @@ from ..stream.pipeline import Pipeline
 from .base import Folding, StageComponent
 
 _TURNAROUND = 6  # idle cycles after a row of patches, while the next one's slots settle
-_READ_AGE = 3
+_READ_LATENCY = 3
 
 
 class Patches(StageComponent[stages.Patches]):
@@ -39,9 +38,8 @@ class Patches(StageComponent[stages.Patches]):
         # The first row waits for the margin that it reflects. Overlap-add has a stride to spare.
         return max(frame.grid.stride, frame.grid.margin - frame.grid.stride)
 
-    def elaborate(self, platform: Any) -> Module:
-        m = Module()
-        p, grid, width = Pipeline(m, platform), self.frame.grid, self.frame.width
+    def build(self, m: Module, p: Pipeline) -> None:
+        grid, width = self.frame.grid, self.frame.width
         ring, pixel = grid.patch + grid.stride, self.i.payload.shape()
         by_column = self.folding.lanes_out > pixel.length
 
@@ -75,7 +73,6 @@ class Patches(StageComponent[stages.Patches]):
             (start,) = p.step([Array(range(0, ring * width, width))[p.align(slots[y.value])]])
             words = [p.fetch(lines[0], *p.step([start + p.align(address, 1)]))]
         p.emit(self.o, [value for word in words for value in pixel(word)], beat)
-        return m
 
     def _line_store(self, p: Pipeline, depth: int, write: Value, address: Value) -> Memory:
         lines = p.memory(self.i.payload.shape().size, depth)
@@ -100,8 +97,8 @@ class Patches(StageComponent[stages.Patches]):
         """Start each row of patches when its lines are in. Returns the slots of its lines."""
         grid = self.frame.grid
         ring = grid.patch + grid.stride
-        # A compact pipeline may stand still, so a row is done only once its last read is made.
-        done = p.arrives(row_read, p.latency - (_READ_AGE if p.global_stall else 2))
+        # Under a global stall, a row is done only once its last read is made.
+        done = p.arrives(row_read, p.latency - (_READ_LATENCY if p.global_stall else 2))
         row = Counter(m, "row", grid.count(self.frame.height), done)
         needed, spent, *offsets = self._row_plan(m, row.value)
 

@@ -1,12 +1,11 @@
 """The front end that sums bit-planes."""
 
 from collections.abc import Iterator
-from typing import Any
 
 from amaranth import Cat, Module, Mux, Signal, Value, unsigned
 from amaranth.lib import data, stream, wiring
 
-from ...model.fixed import front_end
+from ...model.fixed import stages
 from ...model.fixed.wires import Frame
 from ..parts.counters import Counter
 from ..stream.pipeline import Pipeline
@@ -16,22 +15,21 @@ from .base import Folding, StageComponent
 _ROUND_TRIP = 8  # cycles from reading a word of counts until its new value can be read
 
 
-def _words(stage: front_end.SumPlanes, frame: Frame) -> int:
+def _words(stage: stages.SumPlanes, frame: Frame) -> int:
     return frame.elements(stage.inputs[0]) // stage.inputs[0].length // stage.planes
 
 
-class SumPlanes(StageComponent[front_end.SumPlanes]):
+class SumPlanes(StageComponent[stages.SumPlanes]):
     """All planes but the last add up in a frame of counts. The last takes the sums out with it."""
 
     @classmethod
-    def choices(cls, stage: front_end.SumPlanes, frame: Frame) -> Iterator[Folding]:
+    def choices(cls, stage: stages.SumPlanes, frame: Frame) -> Iterator[Folding]:
         words, lanes = _words(stage, frame), stage.inputs[0].length
         startup_cycles = (stage.planes - 1) * words * (_ROUND_TRIP if words < _ROUND_TRIP else 1)
         yield Folding((lanes,), 1, words * lanes, startup_cycles=startup_cycles)
 
-    def elaborate(self, platform: Any) -> Module:
-        m = Module()
-        p, lanes, words = Pipeline(m, platform), len(self.i.payload), _words(self.stage, self.frame)
+    def build(self, m: Module, p: Pipeline) -> None:
+        lanes, words = len(self.i.payload), _words(self.stage, self.frame)
         clear = p.room
         beat = Signal()
         if words < _ROUND_TRIP:  # a word comes round again before its sum is stored
@@ -49,8 +47,7 @@ class SumPlanes(StageComponent[front_end.SumPlanes]):
             sums = p.step(list(self.i.payload))
         m.submodules.scatter = scatter = WidthConverter(self.stage.output.format, lanes, 1)
         p.emit(wiring.flipped(scatter.i), sums, beat & plane.last)
-        self._trim_lines(Pipeline(m, platform), scatter.o, words * lanes // self.frame.height)
-        return m
+        self._trim_lines(Pipeline(m, self.platform), scatter.o, words * lanes // self.frame.height)
 
     def _add_to_frame(
         self, m: Module, p: Pipeline, beat: Value, word: Counter, plane: Counter

@@ -1,7 +1,5 @@
 """The ISTA update and its soft threshold."""
 
-from typing import Any
-
 from amaranth import Module, Mux, unsigned
 
 from ...model.fixed import stages
@@ -21,11 +19,10 @@ class Shrink(StageComponent[stages.Shrink]):
         thetas = stage.theta.clip(max=2**bits - 1).reshape(-1, folding.lanes_out)
         return [Table(thetas, [unsigned(bits)] * folding.lanes_out)]
 
-    def elaborate(self, platform: Any) -> Module:
-        m = Module()
-        p, stage = Pipeline(m, platform), self.stage
+    def build(self, m: Module, p: Pipeline) -> None:
+        stage = self.stage
         beat = p.admit(*self.inputs)
-        phase = Counter(m, "turn", len(stage.theta) // self.folding.lanes_out, beat)
+        phase = Counter(m, "phase", len(stage.theta) // self.folding.lanes_out, beat)
         (thetas,) = self.look_up(p, [phase.value])
         values, *steps = (
             [p.align(value).shift_left(stage.fraction - wire.format.fraction) for value in port.p]
@@ -43,4 +40,3 @@ class Shrink(StageComponent[stages.Shrink]):
             ]
         )
         p.emit(self.o, p.round_and_saturate(shrunk, stage.fraction, stage.output.format), beat)
-        return m

@@ -1,7 +1,6 @@
 """The warm start."""
 
 from collections.abc import Iterator
-from typing import Any
 
 from amaranth import Module, Mux
 
@@ -24,12 +23,10 @@ class Start(StageComponent[stages.Start]):
     def tables(cls, stage: stages.Start, folding: Folding) -> list[Table]:
         return [Table(stage.table[:, None], [shape_of(stage.output.format)])]
 
-    def elaborate(self, platform: Any) -> Module:
-        m = Module()
-        p, last = Pipeline(m, platform), len(self.stage.table) - 1
+    def build(self, m: Module, p: Pipeline) -> None:
+        last = len(self.stage.table) - 1
         beat = p.admit(self.i)
         (total,) = p.sum([p.retime(list(self.i.payload))])
         address = p.step([Mux(total > last, last, total)])
         (start,) = self.look_up(p, address)
         p.emit(self.o, start, beat)
-        return m

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Iterator
-from typing import Any
 
 from amaranth import Module
 from amaranth.lib import wiring
@@ -10,11 +9,12 @@ from amaranth.lib import wiring
 from ...model.fixed import stages
 from ...model.fixed.wires import Frame
 from ..stream.buffers import ReorderBuffer
+from ..stream.pipeline import Pipeline
 from .base import Folding, StageComponent, one_patch
 
 
 class Transpose(StageComponent[stages.Transpose]):
-    """A number a cycle, through a double buffer."""
+    """A sample a cycle, through a double buffer."""
 
     @classmethod
     def choices(cls, stage: stages.Transpose, frame: Frame) -> Iterator[Folding]:
@@ -24,11 +24,9 @@ class Transpose(StageComponent[stages.Transpose]):
     def line_latency(cls, stage: stages.Transpose, frame: Frame) -> float:
         return one_patch(frame)
 
-    def elaborate(self, platform: Any) -> Module:
-        m = Module()
+    def build(self, m: Module, p: Pipeline) -> None:
         shape = self.stage.shape
         loops = [(shape[axis], math.prod(shape[axis + 1 :])) for axis in self.stage.axes]
         m.submodules.replay = replay = ReorderBuffer(self.o.signature, math.prod(shape), loops)
         wiring.connect(m, wiring.flipped(self.i), replay.i)
         wiring.connect(m, replay.o, wiring.flipped(self.o))
-        return m

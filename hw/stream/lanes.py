@@ -11,7 +11,7 @@ def shape_of(format: Format) -> Shape:
 
 
 def lanes_of(format: Format, lanes: int) -> stream.Signature:
-    """A stream that carries ``lanes`` numbers a beat, the first in the lowest bits."""
+    """A stream that carries ``lanes`` samples a beat, the first in the lowest bits."""
     return stream.Signature(data.ArrayLayout(shape_of(format), lanes))
 
 

@@ -18,11 +18,11 @@ from .output_fifo import OutputFifo
 
 
 class Pipeline:
-    """Each step takes values that are ``age`` cycles old and returns older ones.
+    """Each step adds registers. ``latency`` is the cycles from the entrance to the latest step.
 
     A beat may enter only while ``room`` is high. Data has no reset. Nothing in it stalls, because
     each result has a place reserved in a small FIFO. An iCE40 has no RAM in logic for those, so
-    there it is ``global_stall``: all its registers stand still while a result waits.
+    there it has a ``global_stall``: all its registers stand still while a result waits.
     """
 
     def __init__(self, m: Module, platform: Any) -> None:
@@ -34,7 +34,7 @@ class Pipeline:
         return self.m.If(self.room) if self.global_stall else nullcontext()
 
     def arrives(self, beat: Value, since: int = 0) -> Value:
-        """High for the one cycle in which a beat of age ``since`` passes this point."""
+        """High for the one cycle in which a beat, seen at latency ``since``, passes this point."""
         here = self.align(beat, since, reset=True)
         return here & self.room if self.global_stall else here
 
@@ -46,17 +46,17 @@ class Pipeline:
         return self.room & Cat(port.valid for port in ports).all()
 
     def delay(self, value: Value, cycles: int, *, reset: bool = False) -> Value:
-        """``value``, some cycles later. The pipeline's age stays as it is."""
+        """``value``, some cycles later. The pipeline's latency stays as it is."""
         value = Value.cast(value)
         for _ in range(0 if isinstance(value, Const) else cycles):
-            register = Signal(value.shape(), name=f"age{self.latency}", reset_less=not reset)
+            register = Signal(value.shape(), name=f"cycle{self.latency}", reset_less=not reset)
             with self.advancing():
                 self.m.d.sync += register.eq(value)
             value = register
         return value
 
     def align(self, value: Value, since: int = 0, *, reset: bool = False) -> Value:
-        """Bring a value of age ``since`` up to date."""
+        """Delay a value from latency ``since`` to the present one."""
         return self.delay(value, self.latency - since, reset=reset)
 
     def step(self, values: Sequence[Value]) -> list[Value]:
@@ -65,7 +65,7 @@ class Pipeline:
         return [self.delay(value, 1) for value in values]
 
     def retime(self, values: Sequence[Value]) -> list[Value]:
-        """A register that serves only the clock rate, which a compact pipeline does without."""
+        """A retiming register, for the clock rate alone. A global stall does without it."""
         return [Value.cast(value) for value in values] if self.global_stall else self.step(values)
 
     def memory(self, width: int, depth: int, contents: Sequence[int] = (), **kind: bool) -> Memory:
@@ -83,7 +83,7 @@ class Pipeline:
 
     def read(self, tables: Sequence[np.ndarray], addresses: Sequence[Value]) -> list[list[Value]]:
         """Look up a row in each table, ``(entries, columns)``. Constant columns cost nothing."""
-        return self._level(list(map(self._read, tables, addresses)))
+        return self._aligned(list(map(self._read, tables, addresses)))
 
     def read_loadable(
         self, tables: Sequence[Table], addresses: Sequence[Value], bus: data.View
@@ -94,7 +94,7 @@ class Pipeline:
             ram = self.memory(table.width, len(table.values), table.words(), loadable=True)
             self.m.d.comb += [ram.address.eq(address), *ram.store(write, bus.row, bus.word)]
             rows.append((_columns(ram.word, table.shapes), ram.latency))
-        return self._level(rows)
+        return self._aligned(rows)
 
     def _read(self, values: np.ndarray, address: Value) -> tuple[list[Value], int]:
         row: list[Value] = [Const(int(value)) for value in values[0]]
@@ -108,8 +108,8 @@ class Pipeline:
             row[index] = value
         return row, rom.latency
 
-    def _level(self, rows: Sequence[tuple[list[Value], int]]) -> list[list[Value]]:
-        """Bring rows of unequal latency to one age."""
+    def _aligned(self, rows: Sequence[tuple[list[Value], int]]) -> list[list[Value]]:
+        """Bring rows of unequal latency to the same one."""
         self.latency += (slowest := max(latency for _, latency in rows))
         return [[self.delay(value, slowest - latency) for value in row] for row, latency in rows]
 
@@ -140,21 +140,21 @@ class Pipeline:
     def accumulate(
         self, values: Sequence[Value], format: Format, beat: Value, last: Value
     ) -> list[Value]:
-        """Sum each lane over beats. ``beat`` and ``last``, which ends a sum, are of age 0."""
+        """Sum each lane over beats. ``beat`` and ``last``, which ends a sum, are at latency 0."""
         totals = [Signal(shape_of(format), name="total", reset_less=True) for _ in values]
-        fresh = Signal(init=1)
+        first = Signal(init=1)
         ending = self.align(last)
         with self.m.If(self.arrives(beat)):
-            self.m.d.sync += fresh.eq(ending)
+            self.m.d.sync += first.eq(ending)
             for total, value in zip(totals, values, strict=True):
-                self.m.d.sync += total.eq(Mux(fresh, 0, total) + value)
+                self.m.d.sync += total.eq(Mux(first, 0, total) + value)
         self.latency += 1
         return list(totals)
 
     def round_and_saturate(
         self, values: Sequence[Value], fraction: int, format: Format
     ) -> list[Value]:
-        """Round and saturate. The twin of ``Format.round_and_saturate``."""
+        """Bit-exact with ``Format.round_and_saturate``."""
         drop = fraction - format.fraction
         if drop > 0:
             values = self.step([(v.shift_right(drop - 1) + 1).shift_right(1) for v in values])
@@ -167,18 +167,18 @@ class Pipeline:
         return self.step([Mux(v > high, high, Mux(v < low, low, v)) for v in values])
 
     def _saturated(self, value: Value, format: Format) -> Value:
-        """At the rails, where the top bits tell without a comparator."""
+        """At the shape's limits, where the top bits tell without a comparator."""
         shape, magnitude = shape_of(format), format.width - format.signed
         wide = Signal(Shape(max(len(value), magnitude) + 1, signed=True))
         result = Signal(shape)
         negative, top = wide[-1], wide[magnitude:]
         fits = ~top.any() | top.all() if format.signed else ~top.any()
-        rail = Mux(negative, -(2**magnitude) * format.signed, 2**magnitude - 1)
-        self.m.d.comb += [wide.eq(value), result.eq(Mux(fits, wide, rail))]
+        limit = Mux(negative, -(2**magnitude) * format.signed, 2**magnitude - 1)
+        self.m.d.comb += [wide.eq(value), result.eq(Mux(fits, wide, limit))]
         return result
 
     def emit(self, port: stream.Interface, values: Sequence[Value], reserve: Value) -> None:
-        """End the pipeline. ``reserve``, of age 0, marks the beats that give a result."""
+        """End the pipeline. ``reserve``, at latency 0, marks the beats that give a result."""
         result = self.align(reserve, reset=True)
         if self.global_stall:
             payload = port.payload

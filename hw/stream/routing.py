@@ -1,4 +1,4 @@
-"""Changing a stream's lanes, and giving it to two readers."""
+"""Width converters and forks."""
 
 import math
 from typing import Any
@@ -15,7 +15,7 @@ from .pipeline import Pipeline
 
 
 class WidthConverter(wiring.Component):
-    """The same numbers in the same order, with another count of them in a beat."""
+    """The same samples in the same order, with another count of them in a beat."""
 
     def __init__(self, format: Format, lanes_in: int, lanes_out: int) -> None:
         self.format, self.lanes_in, self.lanes_out = format, lanes_in, lanes_out

@@ -58,7 +58,7 @@ def core_inputs(model: Model, source: Wire, frame: Frame, rng: np.random.Generat
 
 
 def extremes(wire: Wire, frame: Frame, rng: np.random.Generator) -> list[np.ndarray]:
-    """Anything that the format holds, then only its ends and the numbers around zero."""
+    """Anything that the format holds, then only its ends and the samples around zero."""
     low, high, shape = wire.format.low, wire.format.high, frame.shape(wire)
     edges = np.clip([low, low, high, high, -1, 0, 1], low, high)
     return [rng.integers(low, high, shape, endpoint=True), rng.choice(edges, shape)]

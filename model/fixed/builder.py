@@ -1,13 +1,16 @@
-"""Adds stages to a datapath one at a time, giving each signal a format from its range."""
+"""The forward pass on wires: each operation adds a stage, with a format for its range."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 
 import numpy as np
 
+from ..network.mlnet import mlnet
 from ..network.network import Network, Weights
+from ..network.operations import Operations, Role
 from ..support.errors import JotnetError
 from . import stages
+from .datapath import Datapath
 from .formats import Format
 from .widths import Widths, check_width
 from .wires import Wire
@@ -15,49 +18,42 @@ from .wires import Wire
 _MARGIN = 1.1  # for pictures a little harder than the calibration set
 
 
-class Builder:
-    """Each method adds one stage and returns its output."""
+class Builder(Operations):
+    """``formats`` are kept where given, and the others are added to it as they are chosen."""
 
-    def __init__(self, network: Network, ranges: Mapping[str, np.ndarray], widths: Widths) -> None:
-        self.network, self.ranges, self.widths = network, ranges, widths
-        self.bits = widths.completed(network)
-        self.stages: list[stages.Stage] = []
-        self._formats: dict[str, Format] = {}
+    def __init__(
+        self,
+        network: Network,
+        ranges: Mapping[str, np.ndarray],
+        widths: Widths,
+        formats: dict[str, Format],
+    ) -> None:
+        super().__init__(network, (), network.terms)
+        self.ranges, self.widths, self.bits = ranges, widths, widths.completed(network)
+        self.formats, self.stages = formats, list[stages.Stage]()
 
-    def for_weights(self, weights: Weights) -> "Builder":
-        """A new builder that keeps the formats that this one chose."""
-        builder = Builder(replace(self.network, weights=weights), self.ranges, self.widths)
-        builder._formats = self._formats
-        return builder
-
-    def keep_formats_of(self, others: Sequence[stages.Stage]) -> None:
-        for stage in others:
-            self._formats[stage.name] = stage.output.format
-            if isinstance(stage, stages.MatVec):
-                self._formats[f"{stage.name}.weights"] = stage.weight_format
-
-    def check_names(self) -> None:
-        """Refuse a width that was given for something that has none of its own."""
-        if unknown := [name for name in self.widths.named if name not in self._formats]:
+    def datapath(self, weights: Weights) -> Datapath:
+        readings, self.stages = self.network.groups.readings, []
+        counts = Wire("counts", Format(int(readings.max()).bit_length(), 0, False), len(readings))
+        mlnet(self, self.network, weights, counts)
+        if unknown := [name for name in self.widths.named if name not in self.formats]:
             raise JotnetError(
                 f"there is no width called {unknown[0]}; the kinds are {', '.join(self.bits)}, and "
-                f"the signals and matrices are {', '.join(self._formats)}"
+                f"the signals and matrices are {', '.join(self.formats)}"
             )
+        return Datapath(self.grid, counts, tuple(self.stages))
 
     def _fit(self, name: str, kind: str, values: np.ndarray) -> Format:
-        if name not in self._formats:
+        if name not in self.formats:
             check_width(name, kind, bits := self.widths.named.get(name, self.bits[kind]))
-            self._formats[name] = Format.fit(values, bits, signed=kind != "output")
-        return self._formats[name]
+            self.formats[name] = Format.fit(values, bits, signed=kind != "output")
+        return self.formats[name]
 
-    def format(self, name: str, kind: str = "signal") -> Format:
-        """The format for a signal's calibrated range."""
-        return self._fit(name, kind, self.ranges[name] * _MARGIN)
-
-    def clipped_format(self, name: str) -> Format:
-        """The format of a gradient, which saturates at the clamp's limit."""
-        format, limit = self.format(name), self.network.clamp.limit
-        if limit >= format.real(format.high):
+    def _format(self, name: str, role: Role = "signal") -> Format:
+        """For a signal's calibrated range. A gradient saturates at the clamp's limit."""
+        clipped, limit = role == "gradient", self.network.clamp.limit
+        format = self._fit(name, "signal" if clipped else role, self.ranges[name] * _MARGIN)
+        if not clipped or limit >= format.real(format.high):
             return format
         return replace(format, limit=max(int(format.quantize(limit)), 1))
 
@@ -65,49 +61,50 @@ class Builder:
         self.stages.append(stage)
         return stage.output
 
-    def start(self, name: str, counts: Wire) -> Wire:
-        format = self._fit(name, "signal", self.network.start_table)
-        table = format.quantize(self.network.start_table)
-        return self._add(stages.Start((counts,), Wire(name, format), table))
+    def start(self, name: str, table: np.ndarray, counts: Wire) -> Wire:
+        format = self._fit(name, "signal", table)
+        return self._add(stages.Start((counts,), Wire(name, format), format.quantize(table)))
 
     def patches(self, name: str, pixels: Wire) -> Wire:
-        length = pixels.length * self.network.architecture.patch**2
+        length = pixels.length * self.grid.patch**2
         return self._add(stages.Patches((pixels,), Wire(name, pixels.format, length, True)))
 
-    def matvec(
-        self, name: str, matrix: np.ndarray, vector: Wire, format: Format | None = None
-    ) -> Wire:
-        length = vector.length // matrix.shape[1] * matrix.shape[0]
-        output = Wire(name, format or self.format(name), length, True)
-        weight_format = self._fit(f"{name}.weights", "weight", matrix)
-        weights = weight_format.quantize(matrix)
-        return self._add(stages.MatVec((vector,), output, weights, weight_format))
+    def transpose(self, name: str, x: Wire, shape: tuple[int, ...], axes: tuple[int, ...]) -> Wire:
+        return self._add(stages.Transpose((x,), replace(x, name=name), shape, axes))
 
-    def shrink(self, name: str, theta: np.ndarray, *operands: Wire) -> Wire:
-        fraction = max(wire.format.fraction for wire in operands)
+    def matvec(self, name: str, matrix: np.ndarray, x: Wire, role: Role = "signal") -> Wire:
+        length = x.length // matrix.shape[1] * matrix.shape[0]
+        output = Wire(name, self._format(name, role), length, True)
+        format = self._fit(f"{name}.weights", "weight", matrix)
+        return self._add(stages.MatVec((x,), output, format.quantize(matrix), format))
+
+    def shrink(self, name: str, theta: np.ndarray, z: Wire, *step: Wire) -> Wire:
+        fraction = max(wire.format.fraction for wire in (z, *step))
         integers = Format(32, fraction, signed=False).quantize(theta)
-        output = Wire(name, self.format(name), len(theta), True)
-        return self._add(stages.Shrink(operands, output, integers))
+        output = replace(z, name=name, format=self._format(name))
+        return self._add(stages.Shrink((z, *step), output, integers))
 
-    def overlap_add(self, name: str, patches: Wire, format: Format, average: bool = False) -> Wire:
+    def overlap_add(
+        self, name: str, patches: Wire, role: Role = "signal", average: bool = False
+    ) -> Wire:
+        format = patches.format if average else self._format(name, role)
         return self._add(stages.OverlapAdd((patches,), Wire(name, format), average))
 
-    def lookup(
-        self, name: str, function: Callable[[np.ndarray], np.ndarray], address: Wire, format: Format
-    ) -> Wire:
-        points = address.format.real(np.arange(address.format.low, address.format.high + 1))
-        output = replace(address, name=name, format=format)
-        return self._add(stages.Lookup((address,), output, format.quantize(function(points))))
+    def lookup(self, name: str, function: Callable, x: Wire, role: Role = "signal") -> Wire:
+        points = x.format.real(np.arange(x.format.low, x.format.high + 1))
+        output = replace(x, name=name, format=self._format(name, role))
+        return self._add(stages.Lookup((x,), output, output.format.quantize(function(points))))
 
-    def transpose(self, name: str, wire: Wire, shape: tuple[int, ...], *axes: int) -> Wire:
-        return self._add(stages.Transpose((wire,), replace(wire, name=name), shape, axes))
+    def multiply(self, name: str, left: Wire, right: Wire, role: Role = "signal") -> Wire:
+        output = replace(left, name=name, format=self._format(name, role))
+        return self._add(stages.Multiply((left, right), output))
 
-    def multiply(self, name: str, left: Wire, right: Wire, format: Format) -> Wire:
-        return self._add(stages.Multiply((left, right), replace(left, name=name, format=format)))
-
-    def gradient(self, output: Wire, counts: Wire, groups: np.ndarray, t: Wire | float) -> Wire:
-        """Tables for counts of the repeating ``groups``, at a signal or at a constant ``t``."""
-        terms = self.network.terms
+    def gradient(self, name: str, counts: Wire, t: Wire | float, role: Role = "signal") -> Wire:
+        terms, s = self.terms, self.network.sensor.oversampling
+        output, groups = Wire(name, self._format(name, role)), np.arange(counts.length)
+        if not terms.groups.pooled:
+            output = replace(counts, name=name, format=output.format)
+            groups = np.tile(np.arange(s * s).reshape(s, s), self.grid.patch).ravel()
         if isinstance(t, Wire):
             entries = 2 ** self.bits["gradient_address"]
             origin, top = t.format.quantize(terms.low), t.format.quantize(terms.high)

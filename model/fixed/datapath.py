@@ -7,6 +7,7 @@ import numpy as np
 
 from ..network.patches import Grid
 from ..support.errors import JotnetError
+from .formats import Format
 from .stages import Stage
 from .wires import Frame, Wire
 
@@ -27,7 +28,7 @@ def run_stages(
     sources: Mapping[str, np.ndarray],
     run: Callable[..., np.ndarray] = _plainly,
 ) -> Iterator[tuple[str, np.ndarray]]:
-    """Each stage's name and output in turn. A signal is let go after its last use."""
+    """Each stage's name and output in order. A signal is let go after its last use."""
     last_reader = {wire.name: stage for stage in stages for wire in stage.inputs}
     live = dict(sources)
     for stage in stages:
@@ -49,7 +50,8 @@ class Datapath:
         for stage in self.stages:
             if stage.name in known or any(known.get(w.name) != w for w in stage.inputs):
                 raise JotnetError(f"stage {stage.name} is repeated, or comes before its inputs")
-            stage.check(self.grid)
+            if hasattr(stage, "kind"):  # the others never come from a file
+                stage.check(self.grid)
             known[stage.name] = stage.output
             unread = unread - set(stage.inputs) | {stage.output}
         if unread != {self.output} or self.output.length != 1 or self.output.per_patch:
@@ -58,6 +60,12 @@ class Datapath:
     @property
     def output(self) -> Wire:
         return self.stages[-1].output
+
+    @property
+    def formats(self) -> dict[str, Format]:
+        """Of each signal by its name, and of what a stage holds as ``NAME.weights`` and so on."""
+        parts = {f"{s.name}.{part}": f for s in self.stages for part, f in s.formats().items()}
+        return {stage.name: stage.output.format for stage in self.stages} | parts
 
     def frame(self, height: int, width: int) -> Frame:
         return Frame(self.grid, height, width)

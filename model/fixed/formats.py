@@ -1,4 +1,4 @@
-"""Fixed-point formats. Every rounding adds a half and floors, and every narrowing saturates."""
+"""Fixed-point formats. Every rounding adds a half and floors, and every result saturates."""
 
 import math
 from dataclasses import dataclass
@@ -57,8 +57,20 @@ class Format:
     def high(self) -> int:
         return self.limit or 2 ** (self.width - self.signed) - 1
 
+    @property
+    def largest(self) -> int:
+        return max(-self.low, self.high)
+
+    def powers_of_two(self) -> np.ndarray:
+        return np.outer([1, -1], 2 ** np.arange(self.width - 1)).ravel()
+
+    def any_size(self, shape: tuple[int, int], rng: np.random.Generator) -> np.ndarray:
+        """Random integers. Each row has a size of its own, from a step to the whole format."""
+        shifts = rng.integers(self.width, size=(shape[0], 1))
+        return rng.integers(self.low, self.high, shape, endpoint=True) >> shifts
+
     def fxp(self, values: ArrayLike) -> Fxp:
-        """Real values as fxpmath numbers of this format."""
+        """Real values as fxpmath samples of this format."""
         return Fxp(
             values,
             signed=self.signed,
@@ -86,3 +98,9 @@ class Format:
 
     def __str__(self) -> str:
         return f"{'s' if self.signed else 'u'}{self.width}/{self.fraction}"
+
+
+def bit_width(values: np.ndarray) -> int:
+    """The fewest bits that hold these integers and 1. They have a sign only if one is negative."""
+    low, high = int(values.min()), max(int(values.max()), 1)
+    return Format.holding(low, high).width - (low >= 0)

@@ -1,69 +1,21 @@
-"""Stages that belong to a camera and not to a model: its bit-planes, and its bad pixels.
+"""The front end: stages that belong to a camera and not to a model, for bit-planes and bad pixels.
 
 They are added to a datapath when it is used, and are never saved.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
-from ..network.patches import Grid
-from ..physics.bad_pixels import filled
 from ..physics.sensor import Sensor
 from ..support.errors import JotnetError
 from .datapath import Datapath
 from .formats import Format
-from .stages import Gradient, Patches, Stage, Start, Transpose
-from .wires import Frame, PlaneWire, Wire
+from .stages import Fill, Gate, Mark, Stage, SumPlanes
+from .wires import PlaneWire, Wire
 
 BIT = Format(1, 0, signed=False)
 PLANE_LANES = 16
-
-
-class _FrontEndStage(Stage):
-    def _fits(self, grid: Grid) -> bool:
-        """Made here and never read from a file, so right by construction."""
-        return True
-
-
-@dataclass(frozen=True, eq=False)
-class SumPlanes(_FrontEndStage):
-    """The counts of a sensor with one jot a pixel, from its bit-planes."""
-
-    @property
-    def planes(self) -> int:
-        assert isinstance(self.inputs[0], PlaneWire)
-        return self.inputs[0].planes
-
-    def run(self, frame: Frame, /, *operands: np.ndarray) -> np.ndarray:
-        planes = operands[0].reshape(self.planes, frame.height, -1)
-        return planes.sum(axis=0)[:, : frame.width, None]
-
-
-@dataclass(frozen=True, eq=False)
-class Mark(_FrontEndStage):
-    """1 for each number of a bad pixel. The input only sets the pace."""
-
-    mask: np.ndarray
-
-    def run(self, frame: Frame, /, *operands: np.ndarray) -> np.ndarray:
-        return np.repeat(self.mask[..., None].astype(np.int64), self.output.length, axis=-1)
-
-
-@dataclass(frozen=True, eq=False)
-class Fill(_FrontEndStage):
-    """The first input, with each marked pixel replaced by a good one before it."""
-
-    def run(self, frame: Frame, /, *operands: np.ndarray) -> np.ndarray:
-        return filled(operands[0], operands[1][..., 0] == 1)
-
-
-@dataclass(frozen=True, eq=False)
-class Gate(_FrontEndStage):
-    """The first input, with zero where the second is marked."""
-
-    def run(self, frame: Frame, /, *operands: np.ndarray) -> np.ndarray:
-        return operands[0] * (1 - operands[1])
 
 
 def as_planes(counts: np.ndarray, source: PlaneWire) -> np.ndarray:
@@ -76,20 +28,20 @@ def as_planes(counts: np.ndarray, source: PlaneWire) -> np.ndarray:
 def with_bad_pixels(datapath: Datapath, mask: np.ndarray) -> Datapath:
     """For frames of the mask's size: bad pixels have no gradient, and do not seed the start."""
     counts = datapath.source
-    pooled = any(isinstance(stage, Start) for stage in datapath.stages)
+    pooled = any(stage.bad_pixel == "fill" for stage in datapath.stages)
     bad = Wire("mask.bad", BIT, 1 if pooled else counts.length)
     stages: list[Stage] = [Mark((counts,), bad, mask)]
     marks = {counts: bad}  # for each arrangement of the counts, its marks in the same order
 
     for stage in datapath.stages:
         first = stage.inputs[0]
-        if isinstance(stage, Start):
+        if stage.bad_pixel == "fill":
             stages.append(Fill((counts, bad), good := replace(counts, name="mask.filled")))
             stages.append(replace(stage, inputs=(good,)))
-        elif isinstance(stage, Patches | Transpose) and first in marks:
+        elif stage.reorders and first in marks:
             marks[stage.output] = replace(stage.output, name=f"{stage.name}_bad", format=BIT)
             stages += [stage, replace(stage, inputs=(marks[first],), output=marks[stage.output])]
-        elif isinstance(stage, Gradient):
+        elif stage.bad_pixel == "zero":
             ungated = replace(stage.output, name=f"{stage.name}_ungated")
             stages += [replace(stage, output=ungated), Gate((ungated, marks[first]), stage.output)]
         else:

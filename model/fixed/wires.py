@@ -11,7 +11,7 @@ from .formats import Format
 
 @dataclass(frozen=True)
 class Wire:
-    """A signal: ``length`` numbers for each patch, or for each pixel.
+    """A signal: ``length`` samples for each patch, or for each pixel.
 
     As an array it is ``(rows, columns, length)``. In gateware it streams in that order.
     """
@@ -61,6 +61,6 @@ class Frame:
         return self.height, self.width, wire.length
 
     def elements(self, wire: Wire) -> int:
-        """The numbers in one frame of a signal."""
+        """The samples in one frame of a signal."""
         rows, columns, length = self.shape(wire)
         return rows * columns * length

@@ -8,8 +8,7 @@ import numpy as np
 
 from ..fixed.datapath import Datapath
 from ..fixed.formats import Format
-from ..fixed.records import KINDS, arrays_of, describe
-from ..fixed.stages import Stage
+from ..fixed.stages import KINDS, Stage
 from ..fixed.wires import Wire
 from ..model import Model
 from ..network.gradient import Clamp
@@ -56,7 +55,7 @@ def save_model(path: PathLike, model: Model) -> None:
     arrays = {f"float/{name}": weight for name, weight in network.weights.items()}
     arrays |= {f"clamp/{name}": getattr(network.clamp, name) for name in _CLAMP_ARRAYS}
     for stage in datapath.stages if datapath else ():
-        arrays |= {f"fixed/{stage.name}/{name}": array for name, array in arrays_of(stage).items()}
+        arrays |= {f"fixed/{stage.name}/{name}": array for name, array in stage.arrays().items()}
     document = {
         "format_version": FORMAT_VERSION,
         "name": model.name,
@@ -67,7 +66,7 @@ def save_model(path: PathLike, model: Model) -> None:
         "training": model.training,
         "calibration": model.calibration,
         "counts": datapath and asdict(datapath.source),
-        "stages": datapath and [describe(stage) for stage in datapath.stages],
+        "stages": datapath and [stage.record() for stage in datapath.stages],
     }
     with writing(path) as scratch:
         write_archive(scratch, document, arrays)

@@ -9,21 +9,11 @@ from typing import Any
 
 import numpy as np
 
-from ..fixed import records, stages
+from ..fixed import stages
 from ..fixed.formats import Format
 from ..model import Model
 
 MANIFEST_VERSION = 1
-_AXES = {
-    "weights": ["output", "input"],
-    "theta": ["atom"],
-    "table": ["address"],
-    "base": ["table", "address"],
-    "slope": ["table", "address"],
-    "origin": ["table"],
-    "shift": ["table"],
-    "table_of": ["count"],
-}
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,19 +30,7 @@ class Table:
 
     @property
     def format(self) -> Format:
-        stage = self.stage
-        if isinstance(stage, stages.MatVec):
-            return stage.weight_format
-        if self.field == "table":
-            return stage.output.format
-        fraction = 0
-        if isinstance(stage, stages.Shrink) or (
-            isinstance(stage, stages.Gradient) and self.values.ndim == 2
-        ):
-            fraction = stage.fraction
-        if self.field == "origin":
-            fraction = stage.inputs[-1].format.fraction
-        return Format.holding(self.values.min(), self.values.max(), fraction)
+        return self.stage.array_format(self.field)
 
     def words(self) -> list[str]:
         """In row order, as two's complement in hexadecimal."""
@@ -62,7 +40,7 @@ class Table:
 
 def tables_of(model: Model) -> Iterator[Table]:
     for stage in model.quantized().stages:
-        for field, values in records.arrays_of(stage).items():
+        for field, values in stage.arrays().items():
             yield Table(stage, field, values)
 
 
@@ -137,7 +115,7 @@ def _manifest(model: Model, tables: list[Table]) -> dict[str, Any]:
         table.name: {
             "stage": table.stage.name,
             "shape": table.values.shape,
-            "axes": _AXES[table.field],
+            "axes": table.stage.array_axes[table.field],
             **{key: getattr(table.format, key) for key in ("width", "fraction", "signed")},
             "files": {kind: f"{kind}/{table.name}.{kind}" for kind in ("mem", "coe", "mif")},
         }
@@ -153,6 +131,6 @@ def _manifest(model: Model, tables: list[Table]) -> dict[str, Any]:
         },
         "counts": asdict(datapath.source)
         | {"thresholds": model.network.groups.thresholds.tolist()},
-        "stages": [records.describe(stage) for stage in datapath.stages],
+        "stages": [stage.record() for stage in datapath.stages],
         "arrays": arrays,
     }

@@ -1,122 +1,99 @@
-"""MLNet in float, the reference for all else.
+"""MLNet's forward pass, written once.
 
-A layer is ``z ← σθ(z − W·diag(ρ′(Qz))·Hᵀ·∇ℓ(H·ρ(Az)))``, and the picture is ``x = ρ(Dz)``.
-The two forms differ only in how patches meet the counts. Arrays may have leading batch axes, and
-may be JAX's. A probe sees each signal under the name that its fixed-point stage has.
+A layer is ``z ← σθ(z − W·diag(ρ′(Qz))·Hᵀ·∇ℓ(H·ρ(Az)))``, and the picture is ``x = ρ(Dz)``. On
+arrays, this is the float reference and what training differentiates. On wires, it builds the
+integer graph, from which the gateware is generated.
 """
 
-from ..physics.bad_pixels import filled
-from ..physics.optics import PatchOptics, Probe, unprobed
+from dataclasses import dataclass
+
+import numpy as np
+
 from ..support.arrays import Array
-from .gradient import GradientTerms
 from .network import Network, Weights
-from .patches import Grid
+from .operations import Operations, Probe, Signal
 
 
-def shrink(value: Array, theta: Array) -> Array:
-    """``σθ(b) = sign(b)·max(|b| − θ, 0)``."""
-    return value - value.__array_namespace__().clip(value, -theta, theta)
-
-
-def patch_counts(grid: Grid, counts: Array) -> Array:
-    """Each patch's own counts, ``(..., rows, columns, y, x, jot)``."""
-    xp = counts.__array_namespace__()
-    patches = xp.moveaxis(grid.extract(xp.moveaxis(counts, -1, 0)), 0, -1)
-    return patches.reshape(*patches.shape[:-2], grid.patch, grid.patch, -1).swapaxes(-2, -3)
-
-
-class _Form:
-    def __init__(
-        self, network: Network, counts: Array, terms: GradientTerms, probe: Probe, bad: Array | None
-    ) -> None:
-        self.network, self.terms, self.probe = network, terms, probe
-        self.grid, self.rho = network.architecture.grid, network.rho
-        self.xp = counts.__array_namespace__()
-        self.size = counts.shape[-3:-1]
-        self.counts, self.bad = self._arrange(counts), bad
-        self.good = 1 if bad is None else self._arrange(~bad[..., None])
-
-    def _arrange(self, counts: Array) -> Array:
-        return counts
-
-    def _shares(self, t: Array) -> Array:
-        return self.terms(t, self.counts) * self.good
-
-    def _clip(self, gradient: Array) -> Array:
-        return self.xp.clip(gradient, -self.network.clamp.limit, self.network.clamp.limit)
-
-
-class _Coupled(_Form):
-    """One picture under all patches, and a box ``H``."""
-
-    def start(self, weights: Weights) -> Array:
-        totals = self.counts.sum(axis=-1).astype("int32")
-        totals = totals if self.bad is None else filled(totals, self.bad)
-        table = self.xp.asarray(weights.get("start", self.network.start_table))
-        u = self.probe("start.u", table[totals])
-        code = self.probe("start.W", self.grid.extract(u) @ weights["W0"].T)
-        return self.probe("start.z", shrink(code, weights["theta0"]))
-
-    def gradient(self, name: str, az: Array, qz: Array) -> Array:
-        u = self.probe(f"{name}.u", self.grid.overlap_add(az, *self.size))
-        gradient = self._clip(self._shares(u[..., None]).sum(axis=-1))
-        return self.grid.extract(self.probe(f"{name}.g", gradient))
-
-    def picture(self, dz: Array) -> Array:
-        return self.rho(self.probe("output.u", self.grid.overlap_add(dz, *self.size)))
-
-
-class _Independent(_Form):
-    """Each patch alone with its own jots, and a Gaussian ``H`` that reflects at its edges."""
-
-    def _arrange(self, counts: Array) -> Array:
-        return patch_counts(self.grid, counts)
-
-    def start(self, weights: Weights) -> Array:
-        return self.xp.zeros((*self.counts.shape[:-3], self.network.architecture.atoms))
-
-    def gradient(self, name: str, az: Array, qz: Array) -> Array:
-        def probe(signal: str, value: Array) -> Array:
-            return self.probe(f"{name}.{signal}", value)
-
-        optics = PatchOptics(self.network.sensor, self.grid.patch)
-        rates = optics.blur(probe("rho", self.rho(az)), probe)
-        jots = probe("jots", optics.as_rows(self._shares(optics.by_pixel(rates))))
-        slope = probe("rho_slope", self.rho.slope(qz))
-        return probe("g", self._clip(slope * optics.gather(jots, probe)))
-
-    def picture(self, dz: Array) -> Array:
-        patches = self.probe("output.rho", self.rho(dz))
-        return self.grid.overlap_add(patches, *self.size) / self.grid.coverage
-
-
-def layer(form: _Coupled | _Independent, name: str, z: Array, weights: tuple[Array, ...]) -> Array:
-    """One unrolled ISTA step."""
-    a, q, w, theta = weights
-    az = form.probe(f"{name}.A", z @ a.T)
-    qz = az if q is a else form.probe(f"{name}.Q", z @ q.T)
-    step = form.probe(f"{name}.W", form.gradient(name, az, qz) @ w.T)
-    return form.probe(f"{name}.z", shrink(z - step, theta))
+def mlnet(ops: Operations, network: Network, weights: Weights, counts: Signal) -> Signal:
+    """The picture, from each pixel's counts."""
+    architecture = network.architecture
+    form = (_Coupled if architecture.coupled else _Independent)(ops, network, counts)
+    z = form.start(weights)
+    for index in range(architecture.layers):
+        name, (A, Q, W, theta) = f"layer{index + 1}", architecture.layer_weights(weights, index)
+        g = form.gradient(name, A, Q, z)
+        if z is None:
+            z = ops.shrink(f"{name}.z", theta, ops.matvec(f"{name}.W", -W, g))
+        else:
+            z = ops.shrink(f"{name}.z", theta, z, ops.matvec(f"{name}.W", W, g))
+    return form.picture(weights["D"], z)
 
 
 def forward(
-    network: Network,
-    counts: Array,
-    *,
-    weights: Weights | None = None,
-    terms: GradientTerms | None = None,
-    probe: Probe = unprobed,
-    bad: Array | None = None,
+    network: Network, counts: Array, *, bad: Array | None = None, probe: Probe | None = None
 ) -> Array:
-    """Counts ``(..., H, W, groups)`` to the picture ``(..., H, W)``.
+    """In NumPy: counts ``(..., H, W, groups)`` to ``(..., H, W)``. ``bad`` pixels are left out."""
+    ops = Operations(network, counts.shape[-3:-1], network.terms, probe, masked=bad is not None)
+    counts = counts if bad is None else np.where(bad[..., None], -1, counts.astype(np.int32))
+    return mlnet(ops, network, network.weights, counts)[..., 0]
 
-    Training passes its own ``weights``, and ``terms`` that it can differentiate. ``bad`` marks
-    the pixels to leave out of the likelihood.
-    """
-    architecture, weights = network.architecture, weights or network.weights
-    kind = _Coupled if architecture.coupled else _Independent
-    form = kind(network, counts, terms or network.terms, probe, bad)
-    z = form.start(weights)
-    for index in range(architecture.layers):
-        z = layer(form, f"layer{index + 1}", z, architecture.layer_weights(weights, index))
-    return probe("output.x", form.picture(probe("output.D", z @ weights["D"].T)))
+
+@dataclass
+class _Form:
+    """How patches meet the counts. A ``z`` of None is the paper's ``z₀ = 0``."""
+
+    ops: Operations
+    network: Network
+    counts: Signal
+
+
+class _Coupled(_Form):
+    """One picture under all patches. With ``Q = A`` and a box ``H``, the gradient is one table."""
+
+    def start(self, weights: Weights) -> Signal:
+        ops = self.ops
+        u = ops.start("start.u", weights.get("start", self.network.start_table), self.counts)
+        b = ops.matvec("start.W", weights["W0"], ops.patches("start.patches", u))
+        return ops.shrink("start.z", weights["theta0"], b)
+
+    def gradient(self, name: str, A: Array, Q: Array, z: Signal) -> Signal:
+        ops = self.ops
+        u = ops.overlap_add(f"{name}.u", ops.matvec(f"{name}.A", A, z))
+        return ops.patches(f"{name}.patches", ops.gradient(f"{name}.g", self.counts, u, "gradient"))
+
+    def picture(self, D: Array, z: Signal) -> Signal:
+        u = self.ops.overlap_add("output.u", self.ops.matvec("output.D", D, z), "rho_address")
+        return self.ops.lookup("output.x", self.network.rho, u, "output")
+
+
+class _Independent(_Form):
+    """The paper's form: each patch alone with its jots. ``H`` is a pass along each axis."""
+
+    def start(self, weights: Weights) -> None:
+        side, s = self.network.architecture.patch, self.network.sensor.oversampling
+        patches = self.ops.patches("start.patches", self.counts)
+        self.jots = self.ops.transpose("start.jots", patches, (side, side, s, s), (1, 2, 0, 3))
+
+    def gradient(self, name: str, A: Array, Q: Array, z: Signal) -> Signal:
+        ops, rho, side = self.ops, self.network.rho, self.network.architecture.patch
+        H = self.network.sensor.blur_matrix(side).toarray()
+        rates = rho.scale  # ρ(0), which H leaves as it is
+        if z is not None:
+            pixels = ops.lookup(f"{name}.rho", rho, ops.matvec(f"{name}.A", A, z, "rho_address"))
+            columns = ops.matvec(f"{name}.H_columns", H, pixels)
+            rows = ops.transpose(f"{name}.H_turn", columns, H.T.shape, (1, 0))
+            rates = ops.matvec(f"{name}.H_rows", H, rows)
+
+        rows = ops.matvec(f"{name}.Ht_rows", H.T, ops.gradient(f"{name}.jots", self.jots, rates))
+        columns = ops.transpose(f"{name}.Ht_turn", rows, H.shape, (1, 0))
+        if z is None:
+            return ops.matvec(f"{name}.g", rho.scale * H.T, columns, "gradient")
+        pixels = ops.matvec(f"{name}.Ht_columns", H.T, columns)
+        Qz = ops.matvec(f"{name}.Q", Q, z, "rho_address")
+        slope = ops.lookup(f"{name}.rho_slope", rho.slope, Qz)
+        return ops.multiply(f"{name}.g", slope, pixels, "gradient")
+
+    def picture(self, D: Array, z: Signal) -> Signal:
+        Dz = self.ops.matvec("output.D", D, z, "rho_address")
+        patches = self.ops.lookup("output.rho", self.network.rho, Dz, "output")
+        return self.ops.overlap_add("output.x", patches, average=True)

@@ -64,6 +64,12 @@ class Grid:
         ]
         return xp.concatenate(strips, -2).reshape(*batch, rows, columns, self.patch**2)
 
+    def extract_samples(self, pixels: Array) -> Array:
+        """The same for ``(..., H, W, length)``. A pixel's samples stay together."""
+        xp = pixels.__array_namespace__()
+        patches = xp.moveaxis(self.extract(xp.moveaxis(pixels, -1, 0)), 0, -1)
+        return patches.reshape(*patches.shape[:-2], -1)
+
     def overlap_add(self, patches: Array, height: int, width: int) -> Array:
         """``(..., rows, columns, patch²)`` to ``(..., H, W)``. What lies outside is dropped."""
         xp = patches.__array_namespace__()

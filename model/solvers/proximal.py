@@ -10,7 +10,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..network.gradient import pixel_information
-from ..network.mlnet import shrink
+from ..network.operations import shrink
 from ..network.patches import Grid
 from ..physics.counts import JotGroups
 from ..physics.optics import PatchOptics

@@ -9,10 +9,10 @@ import numpy as np
 import optax
 
 from ..network.gradient import GradientTerms
-from ..network.mlnet import forward
+from ..network.mlnet import mlnet
 from ..network.network import Network, Weights
+from ..network.operations import Operations
 from ..physics.metrics import on_scale
-from ..physics.optics import Probe, unprobed
 from ..support.arrays import Array
 from .examples import Examples
 from .recipe import Recipe
@@ -54,14 +54,17 @@ class _SharedTerms(InterpolatedTerms):
         return total(zero, one) + (position - knot) * total(d_zero, d_one)
 
 
-def jax_forward(network: Network, probe: Probe = unprobed) -> Forward:
+def jax_forward(network: Network, operations: Callable[..., Operations] = Operations) -> Forward:
     """The network's forward pass as a JAX function of weights and counts."""
     exact = network.terms
     shared = exact.groups.pooled and not np.ptp(exact.low) and not np.ptp(exact.high)
     terms = (_SharedTerms if shared else InterpolatedTerms)(exact)
-    return lambda weights, counts: forward(
-        network, jnp.asarray(counts, jnp.float32), weights=weights, terms=terms, probe=probe
-    )
+
+    def forward(weights: Weights, counts: Array) -> Array:
+        ops = operations(network, counts.shape[-3:-1], terms)
+        return mlnet(ops, network, weights, jnp.asarray(counts, jnp.float32))[..., 0]
+
+    return forward
 
 
 def _map_thresholds(function: Callable[[Array], Array], weights: Weights) -> Weights:

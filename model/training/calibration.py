@@ -8,10 +8,7 @@ import numpy as np
 
 from ..fixed.builder import Builder
 from ..fixed.datapath import Datapath
-from ..fixed.formats import Format
 from ..fixed.widths import Widths
-from ..fixed.wires import Wire
-from ..fixed.wiring import wire_coupled, wire_independent
 from ..io.pictures import free_pictures
 from ..model import Model
 from ..network.mlnet import forward
@@ -62,30 +59,23 @@ class Calibration:
         return sensor_psnr(np.stack(pictures), self.examples.pictures, self.network.sensor)
 
     def datapath(self, widths: Widths, weights: dict[str, np.ndarray] | None = None) -> Datapath:
-        """Formats come from the float network. Tuned ``weights`` are rounded into the same ones."""
-        network, readings = self.network, self.network.groups.readings
-        counts = Wire("counts", Format(int(readings.max()).bit_length(), 0, False), len(readings))
-        wire = wire_coupled if network.architecture.coupled else wire_independent
-        builder = Builder(network, self.ranges, widths)
-        if self.like:
-            builder.keep_formats_of(self.like.stages)
-        wire(builder, counts)
-        builder.check_names()
-        if weights is not None:
-            wire(builder := builder.for_weights(weights), counts)
-        return Datapath(network.architecture.grid, counts, tuple(builder.stages))
+        """Formats come from the float network. Other ``weights`` are rounded into the same ones."""
+        formats = self.like.formats if self.like else {}
+        builder = Builder(self.network, self.ranges, widths, formats)
+        datapath = builder.datapath(self.network.weights)
+        return datapath if weights is None else builder.datapath(weights)
 
     def record(self, datapath: Datapath, widths: Widths) -> dict[str, Any]:
         """What a model file keeps: the PSNRs, and each signal's range and saturation."""
         formats = {stage.name: stage.output.format for stage in datapath.stages}
 
         def run(counts: np.ndarray) -> tuple[np.ndarray, Counter[str], Counter[str]]:
-            saturated, numbers = Counter[str](), Counter[str]()
+            saturated, samples = Counter[str](), Counter[str]()
             for name, values in datapath.trace(counts):
                 at_bottom = (values == formats[name].low) & formats[name].signed
                 saturated[name] = int(np.count_nonzero(at_bottom | (values == formats[name].high)))
-                numbers[name] = values.size
-            return datapath.output.format.real(values[..., 0]), saturated, numbers
+                samples[name] = values.size
+            return datapath.output.format.real(values[..., 0]), saturated, samples
 
         tiles = map_threads(run, list(self.examples.counts), "checking", self.progress)
         signals = {
@@ -93,7 +83,7 @@ class Calibration:
                 "low": float(f"{self.ranges[name][0]:.4g}"),
                 "high": float(f"{self.ranges[name][1]:.4g}"),
                 "saturated": sum(saturated[name] for _, saturated, _ in tiles),
-                "numbers": sum(numbers[name] for _, _, numbers in tiles),
+                "numbers": sum(samples[name] for _, _, samples in tiles),
             }
             for name in formats
             if name in self.ranges

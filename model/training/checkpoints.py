@@ -1,4 +1,4 @@
-"""Where a training stands, kept on disk so that it can go on after an interruption."""
+"""The training state, kept on disk so that it can go on after an interruption."""
 
 import hashlib
 from collections.abc import Iterable
@@ -54,7 +54,7 @@ class Checkpoint:
     def follow(
         self, now: TrainingState, later: Iterable[TrainingState], interval: int, progress: bool
     ) -> TrainingState:
-        """The last standing. It saves every ``interval`` steps, and on an interruption."""
+        """The last state. It saves every ``interval`` steps, and on an interruption."""
         try:
             for state in later:
                 if (now := state).step % interval == 0:

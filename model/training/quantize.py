@@ -6,7 +6,6 @@ from dataclasses import replace
 import numpy as np
 
 from ..fixed.datapath import Datapath
-from ..fixed.records import describe
 from ..fixed.widths import Widths
 from ..model import Model
 from ..support.errors import JotnetError, require_whole
@@ -45,8 +44,8 @@ def quantize(
     datapath = calibration.datapath(widths)
     record = calibration.record(datapath, widths)
     if fine_tune:
-        tuned = _fine_tuned_weights(calibration, datapath, fine_tune, checkpoint)
-        datapath = calibration.datapath(widths, tuned)
+        weights = _fine_tuned_weights(calibration, datapath, fine_tune, checkpoint)
+        datapath = calibration.datapath(widths, weights)
         before = {"fine_tune": int(fine_tune), "untuned_psnr": record["fixed_psnr"]}
         record = calibration.record(datapath, widths) | before
     return replace(model, datapath=datapath, calibration=record)
@@ -89,7 +88,7 @@ def _fine_tuned_weights(
     pixels = min(steps * batch * 256 + 10_000, 2_000_000)
     recipe = Recipe(steps, batch, 0.001, pixels, dimmest=calibration.dimmest)
     recipe, pictures = recipe.suited_to(network.sensor), calibration.pictures
-    settings = network.sensor, recipe, calibration.seed, list(map(describe, datapath.stages))
+    settings = network.sensor, recipe, calibration.seed, [s.record() for s in datapath.stages]
     arrays = *pictures.values(), *network.weights.values()
     kept = Checkpoint(checkpoint, settings, arrays) if checkpoint else None
     trainer = Adam(network, recipe, rounded_forward(network, datapath))

@@ -1,4 +1,4 @@
-"""The paper's trainer: stochastic gradient descent on one array at a time, in turn."""
+"""The paper's trainer: stochastic gradient descent on one array at a time, round-robin."""
 
 from dataclasses import replace
 

@@ -1,1 +1,1 @@
-"""The regression, and the evidence that it would notice a fault."""
+"""The regression, and the evidence that it would notice an error."""

@@ -1,37 +1,42 @@
-"""Showing that the quick regression catches single faults."""
+"""Mutation testing: showing that the quick regression catches single errors in the gateware."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
+from unittest.mock import patch
 
 import numpy as np
+from amaranth.hdl import Fragment
 
+from ...hw.circuit import Circuit
+from ...hw.parts.counters import Counter
+from ...hw.parts.memory import Memory
+from ...hw.planning import Plan
 from ...hw.stages import component_for
 from ...hw.stream.buffers import Fifo
+from ...hw.stream.pipeline import Pipeline
 from ...hw.stream.routing import Fork
-from ...model.fixed import front_end, stages
+from ...hw.vendor.platforms import PLATFORMS
+from ...model.fixed.stages import RoundingStage
 from ...model.io.models import load_model
 from ...model.model import Model
+from ...model.network.patches import Grid
 from ...model.support.errors import JotnetError, require_choice
 from ...model.support.progress import announce
 from ..testbench.devices import Device
-from ..testbench.directed import points_of_entries
-from . import mutants as faults
-from .functional_coverage import dropped_bits, reachable_rails
+from . import mutants
+from .functional_coverage import beyond, exceeded_limits
+from .mutants import STALL_MUTANTS, Mutant
 from .regression import judge, runs_of
 from .testbenches import Testbenches
 
 MODELS = ("lowlight", "paper", "spad-4")
 """Between them they have every kind of stage."""
 
-_PLUMBING = {"fork": Fork, "delay line": Fifo}
-_WITH_RAM = stages.Patches | stages.Transpose | stages.OverlapAdd | front_end.Mark
-_MOVERS = stages.Patches | stages.Transpose | front_end.Fill | front_end.Gate
-
 
 @dataclass(frozen=True)
 class Injection:
-    """``caught`` is what the bench reported, or None if the fault went unseen."""
+    """The mutant ``fault`` in a testbench. ``caught`` is the mismatch, or None if it survived."""
 
     model: str
     bench: str
@@ -46,97 +51,121 @@ def mutate(
     seed: int = 0,
     progress: bool = False,
 ) -> list[Injection]:
-    """Put faults into the gateware one at a time, and run the quick regression's bench on each.
+    """Make mutants of the gateware, and run the quick regression's testbench on each.
 
-    The first model gets them in every stage, and later ones in the kinds of stage that are new.
-    ``only`` names benches.
+    The first model gets them in every stage and between stages, and later ones in the kinds of
+    stage that are new. ``only`` names testbenches.
     """
     seen: set[type] = set()
     work: list[tuple[Model, list[Device]]] = []
     for model in models or [load_model(name) for name in MODELS]:
-        benches = Testbenches.quick(model, seed)
-        devices = benches.stages()
+        testbenches = Testbenches.quick(model, seed)
+        devices = testbenches.stages()
         if work:
             by_kind = {type(device.stages[0]): device for device in devices}
             devices = [device for kind, device in by_kind.items() if kind not in seen]
         seen |= {type(device.stages[0]) for device in devices}
-        work.append((model, devices if work else [*devices, benches.layer()]))
+        work.append((model, devices + [testbenches.layer(), testbenches.frames()[0]] * (not work)))
     for name in only:
-        require_choice("the bench", name, [d.name for _, devices in work for d in devices])
+        require_choice("the testbench", name, [d.name for _, devices in work for d in devices])
 
     injections = []
     for model, devices in work:
         for device in (device for device in devices if not only or device.name in only):
-            announce(f"faults in {device.name} of {model.name}", progress)
+            announce(f"mutants of {device.name} in {model.name}", progress)
             injections += _inject(model, device, seed)
     return injections
 
 
-def _inject(model: Model, sound: Device, seed: int) -> list[Injection]:
-    """The sound device runs beside the faulty ones, to show that it is they that fail."""
-    mutants = {
-        name: replace(sound, inject=partial(faults.injecting, kind, fault))
-        for name, kind, fault in _faults_for(sound)
+def _inject(model: Model, unmutated: Device, seed: int) -> list[Injection]:
+    """The unmutated device runs beside its mutants, to show that it is they that fail."""
+    devices = {
+        name: replace(unmutated, inject=partial(mutants.injecting, kind, mutant))
+        for name, kind, mutant in _mutants_of(unmutated)
     }
-    paced = list(runs_of(model, sound, seed))
-    runs = [replace(run, device=device) for device in (sound, *mutants.values()) for run in paced]
-    reports = [result.fault for result in judge(runs, None, False)]
+    each = list(runs_of(model, unmutated, seed))
+    runs = [replace(run, device=one) for one in (unmutated, *devices.values()) for run in each]
+    mismatches = [result.fault for result in judge(runs, None, False)]
     control, *caught = (
-        next(filter(None, reports[start : start + len(paced)]), None)
-        for start in range(0, len(runs), len(paced))
+        next(filter(None, mismatches[start : start + len(each)]), None)
+        for start in range(0, len(runs), len(each))
     )
     if control:
-        raise JotnetError(f"bench {sound.name} fails with no fault put in: {control}")
-    return [Injection(model.name, sound.name, *pair) for pair in zip(mutants, caught, strict=True)]
+        raise JotnetError(f"testbench {unmutated.name} fails with no mutant: {control}")
+    return [Injection(model.name, unmutated.name, *p) for p in zip(devices, caught, strict=True)]
 
 
-def _faults_for(device: Device) -> Iterator[tuple[str, type, faults.Fault]]:
-    if len(device.stages) > 1:
-        for part, kind in _PLUMBING.items():
-            yield from ((f"a {part} {name}", kind, f) for name, f in faults.STALL_FAULTS.items())
+def _calls(device: Device, owner: type, method: str) -> list[tuple]:
+    """The arguments of each call of a method while the device's circuit is elaborated.
+
+    They tell which building blocks it uses, so that a new kind of stage needs no list of mutants.
+    """
+    circuit = device.build()[-1]
+    top = circuit.last if len(device.stages) == 1 else circuit
+    with patch.object(owner, method, autospec=True, side_effect=getattr(owner, method)) as spy:
+        Fragment.get(top, PLATFORMS[device.chip])
+    return [call.args for call in spy.call_args_list]
+
+
+def _mutants_of(device: Device) -> Iterator[tuple[str, type, Mutant]]:
+    if device.stages == device.plan.datapath.stages:
+        for index, (_, wire, _) in enumerate(_calls(device, Plan, "beats_in")):
+            yield (
+                f"the delay line of {wire.name} is short",
+                Circuit,
+                mutants.short_delay_line(index),
+            )
+    elif len(device.stages) > 1:
+        for part, kind in (("fork", Fork), ("delay line", Fifo)):
+            yield from ((f"a {part} {name}", kind, one) for name, one in STALL_MUTANTS.items())
+    else:
+        found = [*_arithmetic(device), *_tables(device), *_control(device), *STALL_MUTANTS.items()]
+        yield from ((name, component_for(device.stages[0]), mutant) for name, mutant in found)
+
+
+def _arithmetic(device: Device) -> Iterator[tuple[str, Mutant]]:
+    """Only those that can change a result: no input shows a limit that none can exceed."""
+    (stage,), frame, changed = device.stages, device.plan.frame, mutants.changed_before_rounding
+    if not isinstance(stage, RoundingStage):
+        yield "loses its top bit", mutants.loses_top_bit
         return
-    named = dict(_arithmetic_faults(device)) | dict(_table_faults(device)) | faults.STALL_FAULTS
-    yield from ((name, component_for(device.stages[0]), fault) for name, fault in named.items())
+    if (drop := stage.dropped_bits(frame)) > 0:
+        yield "rounds down", changed(lambda value: value - 2 ** (drop - 1))
+        yield "rounds ties down", changed(lambda value: value - 1)
+    for limit in exceeded_limits(stage, frame, stage.bounds(frame)):
+        yield f"wraps at the {limit} limit", mutants.wraps(limit)
+    if any(lefts[-1].shape().signed for _, lefts, _ in _calls(device, Pipeline, "multiply")[:1]):
+        yield "loses an operand's sign", mutants.multiplies_unsigned
+    elif stage.bounds(frame).min() < 0:
+        yield "loses the sum's sign", changed(lambda value: value.as_unsigned())
 
 
-def _arithmetic_faults(device: Device) -> Iterator[tuple[str, faults.Fault]]:
-    """Only those that can change a result: no input shows a missing rail that none can reach."""
-    (stage,), frame = device.stages, device.plan.frame
-    if isinstance(stage, _MOVERS):
-        yield "loses its top bit", faults.loses_top_bit
-    if not isinstance(stage, stages.RoundingStage):
-        return
-    if (drop := dropped_bits(stage, frame)) > 0:
-        yield "rounds down", faults.changed_before_rounding(lambda value: value - 2 ** (drop - 1))
-        yield "rounds ties down", faults.changed_before_rounding(lambda value: value - 1)
-    for rail in sorted(reachable_rails(stage, frame)):
-        yield f"wraps at the {rail}", faults.wraps(rail)
-    if isinstance(stage, stages.MatVec | stages.Multiply):
-        yield "loses an operand's sign", faults.multiplies_unsigned
-    elif stage.output.format.signed:
-        yield "loses the sum's sign", faults.changed_before_rounding(lambda v: v.as_unsigned())
+def _tables(device: Device) -> Iterator[tuple[str, Mutant]]:
+    (stage,), frame, folding = (
+        device.stages,
+        device.plan.frame,
+        device.plan.stages[device.output.name],
+    )
+    if _calls(device, Memory, "elaborate"):
+        yield "reads the next word", mutants.reads_next_word
+    if component_for(stage).tables(stage, folding):
+        yield "has one entry off by one", mutants.wrong_entry(*stage.visible_entry(frame))
+    use = stage.table_use(folding.lanes_out, *(np.zeros(frame.shape(w), int) for w in stage.inputs))
+    formats = [call[-1] for call in _calls(device, Pipeline, "round_and_saturate")]
+    if use and any(format is not stage.output.format for format in formats):
+        for limit in beyond(use.possible, 0, use.entries - 1):
+            yield f"wraps its address at the {limit} limit", mutants.wraps(limit, of_output=False)
 
 
-def _table_faults(device: Device) -> Iterator[tuple[str, faults.Fault]]:
-    (stage,), folding = device.stages, device.plan.stages[device.stages[0].name]
-    tables = component_for(stage).tables(stage, folding)
-    summing = isinstance(stage, front_end.SumPlanes) and stage.planes > 1
-    if isinstance(stage, _WITH_RAM) or summing or any(np.ptp(t.values, 0).any() for t in tables):
-        yield "reads the next word", faults.reads_next_word
-
-    field = {stages.MatVec: "weights", stages.Shrink: "theta"}.get(type(stage), "table")
-    if isinstance(stage, stages.Gradient):
-        yield from _gradient_faults(stage, max(dropped_bits(stage, device.plan.frame), 0))
-    elif tables:
-        middle = tuple(side // 2 for side in getattr(stage, field).shape)
-        yield "has one entry off by one", faults.wrong_entry(field, middle, 1)
-
-
-def _gradient_faults(stage: stages.Gradient, drop: int) -> Iterator[tuple[str, faults.Fault]]:
-    addresses, entries = stage.addresses(points_of_entries(stage)), stage.base.shape[1]
-    if addresses.min() < 0:
-        yield "wraps its address at the bottom", faults.wraps("bottom", of_output=False)
-    if addresses.max() >= entries:
-        yield "wraps its address at the top", faults.wraps("top", of_output=False)
-    middle = int(stage.tables[0]), int(addresses[..., 0].max().clip(0, entries - 1)) // 2
-    yield "has one entry off by one", faults.wrong_entry("base", middle, 2**drop)
+def _control(device: Device) -> Iterator[tuple[str, Mutant]]:
+    for index, (_, _, name, length, _) in enumerate(_calls(device, Counter, "__init__")):
+        if length > 1:
+            yield f"counter {index}, {name}, wraps early", mutants.counts_one_short(index)
+    for grid, side in dict.fromkeys(_calls(device, Grid, "sources")):
+        edges = ("left", "right") if side == device.plan.frame.width else ("top", "bottom")
+        overhangs = grid.margin, grid.count(side) * grid.stride - side
+        for edge in (edge for edge, pixels in zip(edges, overhangs, strict=True) if pixels):
+            yield (
+                f"reflects wrongly at the {edge}",
+                mutants.skips_edge_pixel(side, edge == edges[0]),
+            )

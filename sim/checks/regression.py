@@ -1,4 +1,4 @@
-"""A model's regression: its benches at every pacing, against the twin."""
+"""A model's regression: its testbenches under every backpressure pattern."""
 
 import zlib
 from collections.abc import Iterator, Sequence
@@ -20,7 +20,7 @@ from .functional_coverage import FunctionalCoverage, functional_coverage
 from .results import BenchResult, Regression
 from .testbenches import Testbenches
 
-_PACINGS = {(False, False): "steady", (True, False): "idling", (True, True): "idling-stalling",
+_BACKPRESSURE = {(False, False): "steady", (True, False): "idling", (True, True): "idling-stalling",
             (False, True): "stalling"}  # fmt: skip
 _TRACED_BEFORE, _TRACED_AFTER = 3000, 1000  # cycles; a whole run's waveform can fill a disk
 
@@ -38,20 +38,27 @@ def verify(
     output: PathLike = "out/verify",
     progress: bool = False,
 ) -> Regression:
-    """Check a model's gateware against its twin. The first failure leaves a VCD in ``output``.
+    """Check a model's gateware against its fixed-point model. A failure leaves a VCD in ``output``.
 
-    ``long`` adds large frames, and ``netlist`` the synthesized core. ``only`` names benches, which
-    get the same inputs as among the others. ``coverage`` has Verilator count, into ``output``.
+    ``long`` adds large frames, and ``netlist`` the synthesized core. ``only`` names testbenches,
+    which get the same inputs as among the others. ``coverage`` has Verilator count, in ``output``.
     """
     usual = Testbenches.quick(model, seed)
     width = usual.width if width is None else width
     height = usual.height if height is None else height
-    benches = Testbenches(model, width, height, seed)
-    quick = [*benches.stages(), *benches.extremes(), benches.layer(), *benches.frames()]
-    large = [benches.large()] if long or only else []
-    netlists = benches.netlists() if netlist or only else []
+    testbenches = Testbenches(model, width, height, seed)
+    quick = [
+        *testbenches.stages(),
+        *testbenches.extremes(),
+        testbenches.layer(),
+        *testbenches.frames(),
+    ]
+    large = [testbenches.large()] if long or only else []
+    netlists = testbenches.netlists() if netlist or only else []
     for name in only:
-        require_choice("the bench", name, [device.name for device in (*quick, *large, *netlists)])
+        require_choice(
+            "the testbench", name, [device.name for device in (*quick, *large, *netlists)]
+        )
 
     def runs(devices: list[Device]) -> list[Run]:
         chosen = [device for device in devices if not only or device.name in only]
@@ -65,46 +72,46 @@ def verify(
         results += judge(runs([device]), folder, progress)
     results += _judge_large(runs(large), folder, progress)
 
-    alone = [run for run in quick_runs[:: len(_PACINGS)] if len(run.device.stages) == 1]
-    reach = sum(
+    alone = [run for run in quick_runs[:: len(_BACKPRESSURE)] if len(run.device.stages) == 1]
+    covered = sum(
         (functional_coverage(run.device, run.sources) for run in alone), FunctionalCoverage()
     )
     flags = f"--size {width}x{height} --seed {seed}"
-    return Regression(results, reach, read_coverage(counted) if counted else {}, flags)
+    return Regression(results, covered, read_coverage(counted) if counted else {}, flags)
 
 
 def runs_of(model: Model, device: Device, seed: int) -> Iterator[Run]:
-    """One for each pacing. They depend only on the seed and the bench, so that it can replay."""
+    """One for each backpressure pattern. They depend only on the seed and the device's name."""
     rng = np.random.default_rng(
         [int(seeded(seed).integers(2**32)), zlib.crc32(device.name.encode())]
     )
     sources = stimuli(model, device, rng)
-    for idle, stall in _PACINGS:
+    for idle, stall in _BACKPRESSURE:
         yield Run(device, sources, idle, stall, True, int(rng.integers(2**32)))
 
 
 def judge(
     runs: Sequence[Run], waveforms: Path | None, progress: bool, coverage: Path | None = None
 ) -> list[BenchResult]:
-    """Simulate runs in one simulator, and set each against the twin."""
+    """Simulate runs in one simulator, and compare each with the fixed-point model."""
     results: list[BenchResult] = []
     recorded = simulate_runs(runs, coverage=coverage, progress=progress) if runs else []
     for run, recordings in zip(runs, recorded, strict=True):
-        device, pacing = run.device, _PACINGS[run.idle, run.stall]
+        device, pattern = run.device, _BACKPRESSURE[run.idle, run.stall]
         mismatch, waveform = find_mismatch(run, recordings), None
         if mismatch and waveforms and not any(result.fault for result in results):
-            waveform = make_folder(waveforms) / f"{device.name}-{pacing}.vcd"
+            waveform = make_folder(waveforms) / f"{device.name}-{pattern}.vcd"
             cycles = range(max(mismatch.cycle - _TRACED_BEFORE, 0), mismatch.cycle + _TRACED_AFTER)
             write_waveform(run, cycles, waveform, progress)
-        numbers = sum(recording.values.size for recording in recordings.values())
+        samples = sum(recording.values.size for recording in recordings.values())
         whole = device.stages == device.plan.datapath.stages
         pixels = recordings[device.output.name].values.size * whole
-        fault = mismatch.text if mismatch else None
-        results.append(BenchResult(device.name, pacing, numbers, pixels, fault, waveform))
+        text = mismatch.text if mismatch else None
+        results.append(BenchResult(device.name, pattern, samples, pixels, text, waveform))
     return results
 
 
 def _judge_large(runs: Sequence[Run], waveforms: Path, progress: bool) -> list[BenchResult]:
-    """Inner streams are recorded only to locate a fault."""
+    """Inner streams are recorded only to locate a mismatch."""
     results = judge([replace(run, watch=False) for run in runs], None, progress)
     return judge(runs, waveforms, progress) if any(result.fault for result in results) else results

@@ -11,9 +11,9 @@ from .functional_coverage import FunctionalCoverage
 
 @dataclass(frozen=True)
 class BenchResult:
-    """One bench at one pacing. ``fault`` names the first mismatch, and is None on a pass.
+    """One testbench under the backpressure pattern ``pacing``. ``fault`` is the first mismatch.
 
-    ``numbers`` were compared in all, and ``pixels`` of them came out of a whole core.
+    ``numbers`` counts the samples that were compared, and ``pixels`` those out of a whole core.
     """
 
     bench: str
@@ -38,12 +38,12 @@ class Regression:
         return [result for result in self.results if result.fault]
 
     def replay(self, result: BenchResult, source: str) -> str:
-        """The command that runs one bench again. ``source`` is the model's name or file."""
+        """The command that runs one testbench again. ``source`` is the model's name or file."""
         model = shlex.quote(f"--model={source}")
         return f"jotnet verify {model} {self._flags} --only {result.bench}"
 
     def write_junit(self, path: PathLike, source: str) -> None:
-        """A test case for each bench and pacing."""
+        """A test case for each testbench and backpressure pattern."""
         totals = {"tests": str(len(self.results)), "failures": str(len(self.failures))}
         root = ElementTree.Element("testsuites", totals)
         suite = ElementTree.SubElement(root, "testsuite", totals, name="jotnet verify", errors="0")

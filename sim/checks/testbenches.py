@@ -7,7 +7,6 @@ from functools import cached_property
 import numpy as np
 
 from ...hw.planning import ECP5_85F_MULTIPLIERS, Plan, plan, relaxed, takes_planes
-from ...model.fixed import front_end, stages
 from ...model.model import Model
 from ...model.support.seeds import seeded
 from ..testbench.devices import Device
@@ -58,17 +57,17 @@ class Testbenches:
 
     def stages(self) -> list[Device]:
         """Each stage alone, and those that a mask adds."""
-        masking = front_end.Mark | front_end.Fill | front_end.Gate
-        added = [stage for stage in self.slower.datapath.stages if isinstance(stage, masking)]
+        kinds = {type(stage) for stage in self.fastest.datapath.stages}
+        added = [stage for stage in self.slower.datapath.stages if type(stage) not in kinds]
         return [
             *(Device(stage.name, self.fastest, (stage,)) for stage in self.fastest.datapath.stages),
             *(Device(f"{stage.name}-masked", self.slower, (stage,)) for stage in added),
         ]
 
     def extremes(self) -> list[Device]:
-        """Each matvec and shrinkage with weights at the ends of their formats."""
+        """Each stage that has weights, with those at the ends of their formats."""
         rng, plan = seeded(self.seed), self.slower
-        changed = filter(None, (_with_extremes(stage, rng) for stage in plan.datapath.stages))
+        changed = filter(None, (stage.extreme(rng) for stage in plan.datapath.stages))
         return [Device(f"{stage.name}-extreme", plan, (stage,)) for stage in changed]
 
     def layer(self) -> Device:
@@ -101,15 +100,3 @@ class Testbenches:
         """A larger core could not be built for one, and is slow to simulate."""
         bits = sum(table.width * len(table.values) for table in self.slower.tables())
         return bits < _ICE40_TABLE_BITS and not self.slower.too_wide_for_ice40()
-
-
-def _with_extremes(stage: stages.Stage, rng: np.random.Generator) -> stages.Stage | None:
-    if isinstance(stage, stages.MatVec):
-        low, high = stage.weight_format.low, stage.weight_format.high
-        weights = rng.choice([low, high], stage.weights.shape)
-        weights[0], weights[1:2] = low, high
-        return replace(stage, weights=weights)
-    if isinstance(stage, stages.Shrink):
-        thetas = [0, 2**32 - 1, 1, max(wire.format.high for wire in stage.inputs)]
-        return replace(stage, theta=np.resize(thetas, stage.theta.shape))
-    return None

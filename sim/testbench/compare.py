@@ -1,4 +1,4 @@
-"""Setting what the gateware gave against its integer twin."""
+"""Comparing what the gateware gave with its fixed-point model."""
 
 from collections import defaultdict
 from collections.abc import Mapping
@@ -21,7 +21,7 @@ class Mismatch:
 
 
 def find_mismatch(run: Run, recordings: Mapping[str, Recording]) -> Mismatch | None:
-    """Where the earliest recorded stage first departs from its twin, if any does."""
+    """Where the earliest recorded stage first departs from its model, if any does."""
     device, expected = run.device, defaultdict(list)
     for index in range(run.frames):
         sources = {name: frames[index] for name, frames in run.sources.items()}
@@ -30,10 +30,10 @@ def find_mismatch(run: Run, recordings: Mapping[str, Recording]) -> Mismatch | N
                 expected[name].append(values)
 
     recorded = [stage for stage in device.stages if stage.name in recordings]
-    # A stage that hangs cuts all the others short, so wrong numbers are looked for first.
-    # Those before it are merely held up.
-    idle_first = sorted(recorded, key=lambda stage: recordings[stage.name].held_up)
-    for check, stages in ((_wrong_number, recorded), (_wrong_stream, idle_first)):
+    # A stage that hangs cuts all the others short, so wrong samples are looked for first.
+    # Those before it are merely stalled.
+    idle_first = sorted(recorded, key=lambda stage: recordings[stage.name].stalled)
+    for check, stages in ((_wrong_sample, recorded), (_wrong_stream, idle_first)):
         for stage in stages:
             recording, lanes = recordings[stage.name], device.plan.lanes(stage.output)
             if found := check(stage, lanes, np.stack(expected[stage.name]), recording):
@@ -42,7 +42,7 @@ def find_mismatch(run: Run, recordings: Mapping[str, Recording]) -> Mismatch | N
     return None
 
 
-def _wrong_number(
+def _wrong_sample(
     stage: Stage, lanes: int, expected: np.ndarray, recording: Recording
 ) -> tuple[int, str] | None:
     common = min(expected.size, recording.values.size)
@@ -52,7 +52,7 @@ def _wrong_number(
     first = wrong[0]
     return first // lanes, (
         f"{_place(stage, expected, first)}: the gateware gave {recording.values[first]} and the "
-        f"twin {expected.flat[first]} ({wrong.size} of {expected.size} numbers differ)"
+        f"model {expected.flat[first]} ({wrong.size} of {expected.size} samples differ)"
     )
 
 
@@ -68,7 +68,7 @@ def _wrong_stream(
         return last, f"{_place(stage, expected, given)}: the stream stopped before it"
     if given > expected.size:
         extra = given - expected.size
-        return expected.size // lanes, f"after the last frame: {extra} numbers too many"
+        return expected.size // lanes, f"after the last frame: {extra} samples too many"
     return None
 
 

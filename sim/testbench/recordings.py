@@ -15,7 +15,7 @@ class Recording:
     """What a stream carried, when each frame ended, and beats that did not hold until taken.
 
     ``progress`` is the count of beats at some cycles. ``seconds`` is how long the simulator ran,
-    for all its runs. ``held_up``: it ended with a beat that nothing took.
+    for all its runs. ``stalled``: it ended with a beat that nothing took.
     """
 
     values: np.ndarray
@@ -23,13 +23,13 @@ class Recording:
     withdrawn: list[int]
     progress: dict[int, int] = field(default_factory=dict)
     seconds: float = 0
-    held_up: bool = False
+    stalled: bool = False
 
     @classmethod
     def read(cls, stem: Path, format: Format, lanes: int, seconds: float) -> "Recording":
         events = defaultdict(list)
-        for kind, *numbers in map(str.split, Path(f"{stem}.events").read_text().splitlines()):
-            events[kind].append(list(map(int, numbers)))
+        for kind, *samples in map(str.split, Path(f"{stem}.events").read_text().splitlines()):
+            events[kind].append(list(map(int, samples)))
         return cls(
             read_beats(Path(f"{stem}.out"), format, lanes),
             [cycle for (cycle,) in events["frame"]],

@@ -1,4 +1,4 @@
-"""What the benches feed to the gateware."""
+"""What the testbenches feed to the gateware."""
 
 import numpy as np
 
@@ -6,13 +6,12 @@ from ...model.engines.samples import core_inputs, extremes
 from ...model.fixed.wires import Frame, Wire
 from ...model.model import Model
 from .devices import Device
-from .directed import aimed_at
 
 
 def stimuli(model: Model, device: Device, rng: np.random.Generator) -> dict[str, np.ndarray]:
     """Frames for each of a device's sources.
 
-    Inner ones get a photograph's signal, and extremes. A lone stage also gets inputs aimed at it.
+    Inner ones get a photograph's signal, and extremes. A lone stage also gets directed inputs.
     """
     datapath, frame = device.plan.datapath, device.plan.frame
     frames = core_inputs(model, datapath.source, frame, rng)
@@ -24,12 +23,15 @@ def stimuli(model: Model, device: Device, rng: np.random.Generator) -> dict[str,
         }
     if len(device.stages) == 1:
         (stage,) = device.stages
-        for wire, numbers in zip(stage.inputs, aimed_at(stage, device.plan, rng), strict=False):
-            sources[wire.name] = np.concatenate([sources[wire.name], _framed(numbers, wire, frame)])
+        folding = device.plan.stages[stage.name]
+        cycles = folding.cycles / frame.elements(stage.inputs[0])
+        directed = stage.directed(frame, folding.lanes_out, cycles, rng)
+        for wire, samples in zip(stage.inputs, directed, strict=False):
+            sources[wire.name] = np.concatenate([sources[wire.name], _framed(samples, wire, frame)])
     return sources
 
 
-def _framed(numbers: np.ndarray, wire: Wire, frame: Frame) -> np.ndarray:
+def _framed(samples: np.ndarray, wire: Wire, frame: Frame) -> np.ndarray:
     """As whole frames, the last of which is filled up from the start."""
-    frames = -(-numbers.size // frame.elements(wire))
-    return np.resize(numbers.clip(wire.format.low, wire.format.high), (frames, *frame.shape(wire)))
+    frames = -(-samples.size // frame.elements(wire))
+    return np.resize(samples.clip(wire.format.low, wire.format.high), (frames, *frame.shape(wire)))

@@ -15,11 +15,11 @@ from jotnet.sim.checks import testbenches as benches
 
 
 def test_a_failure_is_located_written_as_junit_and_replayed(jotnet, lowlight, monkeypatch):
-    sound = Shrink.elaborate
+    unmutated = Shrink.elaborate
 
     def one_wrong_threshold(self, platform):
         self.stage = replace(self.stage, theta=self.stage.theta + 40 * (np.arange(8) == 5))
-        return sound(self, platform)
+        return unmutated(self, platform)
 
     monkeypatch.setattr(Shrink, "elaborate", one_wrong_threshold)
     save_model("it's mine.jotnet", lowlight)

@@ -1,4 +1,4 @@
-"""The integer twin against fxpmath, and against the float network."""
+"""The fixed-point model against fxpmath, and against the float network."""
 
 from dataclasses import replace
 
@@ -17,7 +17,7 @@ def fxp(integers, format):
 
 
 def resized(number, format):
-    """fxpmath's own narrowing."""
+    """fxpmath's own rounding and saturation."""
     return np.clip(format.fxp(number).val, format.low, format.high)
 
 
@@ -25,7 +25,7 @@ def resized(number, format):
     "format",
     [Format(6, 2), Format(6, 5), Format(5, 7, False), Format(4, -1), Format(7, 3, limit=12)],
 )
-def test_narrowing_equals_fxpmath_for_every_input(format):
+def test_rounding_equals_fxpmath_for_every_input(format):
     integers = np.arange(-2048, 2048)
     assert np.array_equal(
         format.round_and_saturate(integers, 5), resized(fxp(integers, Format(12, 5)), format)

@@ -2,6 +2,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from scipy import ndimage, stats
 from small_models import COUPLED, INDEPENDENT, capture, fixed_model, float_model
 
 from jotnet.model import Architecture, JotnetError, load_model, psnr, reconstruct, simulate
@@ -35,22 +36,39 @@ def test_coupled_form_follows_its_equations_jot_by_jot():
     np.testing.assert_allclose(reconstruct(bits, model, engine="float"), expected)
 
 
-def test_independent_form_follows_the_papers_layer_with_a_dense_h():
-    model = float_model(INDEPENDENT)
+def papers_algorithm_2(B, q, H, A, Q, W, theta, D, T, c, clamp):
+    """As printed, for one patch, and with none of jotnet's code. The clamp is our one addition."""
+
+    def rho(u):
+        return np.where(u <= 0, c * np.exp(u), c * (1 + u))
+
+    def rho_prime(u):
+        return np.where(u <= 0, c * np.exp(u), c)
+
+    def nabla_l(rates):
+        darkest, brightest, gain = clamp
+        rates = np.clip(rates, darkest, brightest)
+        p, minus_dp = stats.poisson.cdf(q - 1, rates), stats.poisson.pmf(q - 1, rates)
+        return gain * ((1 - B) * minus_dp / p - B * minus_dp / (1 - p)).sum(axis=0)
+
+    z = np.zeros(len(theta))
+    for _ in range(T):
+        b = z - W @ np.clip(np.diag(rho_prime(Q @ z)) @ H.T @ nabla_l(H @ rho(A @ z)), -1.5, 1.5)
+        z = soft(b, theta)
+    return rho(D @ z)
+
+
+@pytest.mark.parametrize("layers", [1, 2, 4])
+def test_independent_form_is_the_papers_algorithm(layers):
+    model = float_model(replace(INDEPENDENT, layers=layers))
     network, bits = model.network, capture(model, 3, 3)
-    w, rho, clamp = network.weights, network.rho, network.clamp
-    h = np.stack([model.sensor.jot_rates(e.reshape(3, 3).T).ravel() for e in np.eye(9)], axis=1)
-    group = np.tile([[0, 1], [2, 3]], (3, 3)).ravel()
-    q = np.ravel(model.sensor.thresholds)[group]
-
-    z = np.zeros(10)
-    for _ in range(2):
-        rates = np.clip(h @ rho(w["A"] @ z), clamp.darkest[group], clamp.brightest[group])
-        jots = clamp.gain[group] * likelihood_gradient(rates, q, bits.sum(axis=0).ravel(), 3)
-        z = soft(z - w["W"] @ np.clip(rho.slope(w["Q"] @ z) * (h.T @ jots), -1.5, 1.5), w["theta"])
-
-    expected = rho(w["D"] @ z).reshape(3, 3).T
-    np.testing.assert_allclose(reconstruct(bits, model, engine="float"), expected)
+    jots = (np.kron(pixel.reshape(3, 3).T, np.ones((2, 2))) for pixel in np.eye(9))
+    H = np.stack([ndimage.gaussian_filter(one, 0.8).ravel() for one in jots], axis=1)
+    jot = np.tile([[0, 1], [2, 3]], (3, 3)).ravel()
+    clamp = [getattr(network.clamp, name)[jot] for name in ("darkest", "brightest", "gain")]
+    B, q = bits.reshape(3, -1), np.ravel(model.sensor.thresholds)[jot]
+    x = papers_algorithm_2(B, q, H, **network.weights, T=layers, c=network.rho.scale, clamp=clamp)
+    np.testing.assert_allclose(reconstruct(bits, model, engine="float"), x.reshape(3, 3).T)
 
 
 @pytest.mark.parametrize("size", [(1, 1), (1, 6), (5, 2), (13, 9)])

@@ -1,4 +1,4 @@
-"""Any sensor, network, widths and parallelism either matches its twin or is refused beforehand."""
+"""Any sensor, network, widths and folding either matches its model or is refused beforehand."""
 
 import numpy as np
 from hypothesis import Phase, given, note, reject, settings

@@ -4,20 +4,34 @@ from small_models import capture
 
 from jotnet.hw import plan
 from jotnet.hw.export.beats import read_beats, write_beats
+from jotnet.hw.stages.lookup import Lookup
 from jotnet.model import JotnetError, load_model
-from jotnet.model.fixed.datapath import Datapath
 from jotnet.model.fixed.formats import Format
+from jotnet.model.fixed.stages import KINDS
 from jotnet.sim import reconstruct
+from jotnet.sim.checks.mutants import injecting, wrong_entry
 from jotnet.sim.engine import run_core
 from jotnet.sim.testbench.devices import Device
 from jotnet.sim.testbench.runner import Run, simulate_runs
 
 
-def test_rtl_equals_fixed_without_running_the_twin(lowlight, monkeypatch):
+def test_rtl_equals_fixed_without_running_any_model_of_a_stage(lowlight, monkeypatch):
     bits = capture(lowlight, 7, 9)
     expected = reconstruct(bits, lowlight, engine="fixed")
-    monkeypatch.delattr(Datapath, "trace")
+    for kind in KINDS.values():
+        for arithmetic in ("run", "fast", "exact"):
+            monkeypatch.setattr(kind, arithmetic, None, raising=False)
     assert np.array_equal(reconstruct(bits, lowlight, engine="rtl"), expected)
+    with pytest.raises(TypeError, match="not callable"):
+        reconstruct(bits, lowlight, engine="fixed")
+
+
+def test_an_error_in_the_gateware_alone_shows_in_the_rtl_engines_picture(lowlight):
+    bits = capture(lowlight, 7, 9)
+    with injecting(Lookup, wrong_entry("table", np.s_[:], 1)):
+        picture = reconstruct(bits, lowlight, engine="rtl")
+    step = lowlight.datapath.output.format.real(1)
+    assert np.array_equal(picture, reconstruct(bits, lowlight, engine="fixed") - step)
 
 
 def test_frames_follow_at_the_planned_rate_and_pauses_slow_them(lowlight):

@@ -21,7 +21,7 @@ from jotnet.sim.testbench.recordings import Recording
 from jotnet.sim.testbench.runner import Run
 
 
-def faults(model, devices):
+def mismatches(model, devices):
     results = judge([run for device in devices for run in runs_of(model, device, 0)], None, False)
     assert all(result.numbers for result in results)
     return [result for result in results if result.fault]
@@ -41,8 +41,8 @@ def test_frames_smaller_than_a_patch_and_lines_in_block_ram(lowlight):
     sizes = [(1, 1), (2, 3), (1, 9), (131, 5)]
     plans = [plan(lowlight, width=w, height=h, multipliers=16) for w, h in sizes]
     devices = [Device.core(one, f"size{index}") for index, one in enumerate(plans)]
-    devices.append(Device.core(plans[1], "compact", "ice40"))
-    assert faults(lowlight, devices) == []
+    devices.append(Device.core(plans[1], "global_stall", "ice40"))
+    assert mismatches(lowlight, devices) == []
 
 
 @pytest.mark.parametrize(
@@ -58,35 +58,35 @@ def test_other_sensors_networks_and_widths(architecture, sensor, widths, size):
     model = fixed_model(architecture, sensor, widths)
     plans = [plan(model, width=size[0], height=size[1], multipliers=n) for n in (14, 60)]
     devices = [Device.core(plans[0], "narrow", "ice40"), Device.core(plans[1], "wide")]
-    assert faults(model, devices) == []
+    assert mismatches(model, devices) == []
 
 
 def test_a_margin_of_several_strides_and_a_delay_line_too_short_for_it():
     model = fixed_model(Architecture(patch=4, stride=1, atoms=2, layers=1), SPAD)
-    sound, short = (plan(model, width=70, height=7, multipliers=16) for _ in range(2))
+    right_depth, short = (plan(model, width=70, height=7, multipliers=16) for _ in range(2))
     with patch.object(Patches, "line_latency", lambda stage, frame: frame.grid.stride):
         assert short.ready_at["layer1.z"] < 7  # a plan keeps these times
-    runs = [next(runs_of(model, Device.core(core), 0)) for core in (sound, short)]
+    runs = [next(runs_of(model, Device.core(core), 0)) for core in (right_depth, short)]
     passed, hung = judge(runs, None, False)
     assert passed.fault is None and hung.fault.startswith("stage layer1.A, frame 0")
 
 
-def test_short_long_and_unsteady_streams_are_faults(lowlight):
+def test_short_long_and_unsteady_streams_are_mismatches(lowlight):
     device = Device.core(plan(lowlight, width=3, height=2))
     counts = core_inputs(
         lowlight, lowlight.datapath.source, device.plan.frame, np.random.default_rng(0)
     )[:1]
     right = lowlight.datapath.run(counts[0]).ravel()
 
-    def fault(values, withdrawn=()):
+    def reported(values, withdrawn=()):
         recordings = {"output.x": Recording(values, [], list(withdrawn))}
         mismatch = find_mismatch(Run(device, {"counts": counts}), recordings)
         return mismatch and mismatch.text
 
-    assert fault(right) is None
-    assert "pixel (row 1, column 1), element 0: the stream stopped" in fault(right[:4])
-    assert "1 numbers too many" in fault(np.append(right, 0))
-    assert "withdrawn" in fault(right, [2])
+    assert reported(right) is None
+    assert "pixel (row 1, column 1), element 0: the stream stopped" in reported(right[:4])
+    assert "1 samples too many" in reported(np.append(right, 0))
+    assert "withdrawn" in reported(right, [2])
 
 
 def test_a_waveform_holds_only_the_cycles_around_a_late_mismatch(lowlight, tmp_path):
@@ -113,11 +113,11 @@ def test_bit_planes_and_bad_pixels(frames, sizes):
         bad[0, 0] = True
         core = plan(model, width=width, height=height, multipliers=4, planes=True, bad_pixels=bad)
         devices.append(Device.core(core, f"wide{width}"))
-    devices.append(Device.core(devices[0].plan, "compact", "ice40"))
-    assert faults(model, devices) == []
+    devices.append(Device.core(devices[0].plan, "global_stall", "ice40"))
+    assert mismatches(model, devices) == []
 
 
 def test_bad_pixels_in_the_independent_form():
     model, bad = fixed_model(INDEPENDENT), np.random.default_rng(0).random((7, 8)) < 0.3
     core = plan(model, width=8, height=7, multipliers=14, bad_pixels=bad)
-    assert faults(model, [Device.core(core)]) == []
+    assert mismatches(model, [Device.core(core)]) == []

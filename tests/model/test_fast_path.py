@@ -16,7 +16,7 @@ OTHERS = {
 
 
 @pytest.mark.parametrize("name", [*shipped_models(), *OTHERS])
-def test_the_tuned_path_equals_the_twin(name):
+def test_the_fast_path_equals_the_stages(name):
     model, rng = OTHERS.get(name, lambda: load_model(name))(), np.random.default_rng(0)
     datapath, readings = model.datapath, model.network.groups.readings
     shape, high = (19, 30, len(readings)), datapath.source.format.high

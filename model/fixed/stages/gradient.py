@@ -1,0 +1,146 @@
+"""The likelihood-gradient tables."""
+
+import zlib
+from dataclasses import dataclass
+from typing import Any, ClassVar
+
+import numpy as np
+
+from ...network.patches import Grid
+from ..exact_floats import float_for, round_floats
+from ..formats import Format, bit_width
+from ..wires import Frame
+from .base import Rng, RoundingStage, TableUse
+
+
+@dataclass(frozen=True, eq=False)
+class Gradient(RoundingStage, kind="gradient"):
+    """``base[a] − count·slope[a]`` for each count.
+
+    The inputs are the counts and ``t``. Count ``e`` uses table ``table_of[e % len(table_of)]``, at
+    ``a = (t − origin) >> shift`` clamped to the table. Without ``t``, ``a`` is 0. An output of one
+    sample is the sum over the pixel's counts. Entries have ``fraction`` fractional bits.
+    """
+
+    bad_pixel = "zero"
+    array_axes: ClassVar = {
+        "table_of": ["count"],
+        **{name: ["table"] for name in ("origin", "shift")},
+        **{name: ["table", "address"] for name in ("base", "slope")},
+    }
+    table_of: np.ndarray
+    origin: np.ndarray
+    shift: np.ndarray
+    base: np.ndarray
+    slope: np.ndarray
+    fraction: int
+
+    @property
+    def pooled(self) -> bool:
+        return self.output.length == 1
+
+    @property
+    def accumulator(self) -> Format:
+        """Wide enough for any counts that the input's bits can hold."""
+        ends = np.hstack([self.base, self.base - self.inputs[0].format.high * self.slope])
+        lows, highs = ends.min(axis=1)[self.table_of], ends.max(axis=1)[self.table_of]
+        if self.pooled:
+            return Format.holding(lows.sum(), highs.sum(), self.fraction)
+        return Format.holding(lows.min(), highs.max(), self.fraction)
+
+    @property
+    def tables(self) -> np.ndarray:
+        """The table of each count."""
+        return np.resize(self.table_of, self.inputs[0].length)
+
+    def addresses(self, t: np.ndarray | None = None) -> np.ndarray:
+        """Each count's ``a``, before it is clamped."""
+        tables = self.tables
+        return 0 * tables if t is None else (t - self.origin[tables]) >> self.shift[tables]
+
+    def entries(self, t: np.ndarray | None = None) -> tuple[np.ndarray, np.ndarray]:
+        """Each count's base and slope."""
+        length = self.base.shape[1]
+        entry = self.tables * length + self.addresses(t).clip(0, length - 1)
+        return self.base.take(entry), self.slope.take(entry)
+
+    def exact(self, frame: Frame, /, *operands: np.ndarray) -> tuple[np.ndarray, int]:
+        base, slope = self.entries(*operands[1:])
+        shares = base - operands[0] * slope
+        return shares.sum(axis=-1, keepdims=True) if self.pooled else shares, self.fraction
+
+    def _fits(self, grid: Grid) -> bool:
+        (counts, *point), (tables, entries) = self.inputs, self.base.shape
+        self._expect_within(self.table_of, Format(32, 0, signed=False))
+        self._expect_within(self.shift, Format(5, 0, signed=False))
+        for array in (self.origin, self.base, self.slope):
+            self._expect_within(array, Format(36, 0))
+        return (
+            self.origin.shape == self.shift.shape == (tables,)
+            and self.slope.shape == self.base.shape
+            and entries.bit_count() == 1
+            and self.table_of.max() < tables
+            and counts.length % len(self.table_of) == 0
+            and self.output.length in (1, counts.length)
+            and [wire.length for wire in point] in ([], [self.output.length])
+            and not counts.format.signed
+            and self.accumulator.width <= 60
+        )
+
+    def fast(self, frame: Frame, /, *operands: np.ndarray) -> np.ndarray | None:
+        """Where a pixel's tables share their address, their entries are one row."""
+        counts, *point = operands
+        base, slope = self.base[self.tables].T, self.slope[self.tables].T
+        bound = (np.abs(base) + np.abs(slope) * self.inputs[0].format.largest).sum(axis=1).max()
+        shared = not np.ptp(self.origin) and not np.ptp(self.shift)
+        if not (point and self.pooled and shared and (dtype := float_for(bound))):
+            return None
+        address = (point[0][..., 0].astype(np.intp) - self.origin[0]) >> self.shift[0]
+        rows = np.ascontiguousarray(slope, dtype).take(address, axis=0, mode="clip")
+        shares = base.sum(axis=1).astype(dtype).take(address, mode="clip")
+        shares -= np.einsum("...g,...g", rows, counts)
+        return round_floats(shares, self.fraction, self.output.format)[..., None]
+
+    def array_format(self, name: str) -> Format:
+        values, t = getattr(self, name), self.inputs[-1].format
+        fractions = {"base": self.fraction, "slope": self.fraction, "origin": t.fraction}
+        return Format.holding(values.min(), values.max(), fractions.get(name, 0))
+
+    def outline(self) -> dict[str, Any]:
+        addressing = np.concatenate([self.table_of, self.origin, self.shift]).astype("<i8")
+        return super().outline() | {
+            "addressing checksum": zlib.crc32(addressing.tobytes()),
+            "entry widths": [bit_width(self.base), bit_width(-self.slope)],
+        }
+
+    def _every_t(self) -> np.ndarray | None:
+        """``t`` at every entry of every table and at both its ends, a pixel or a patch a row."""
+        if len(self.inputs) == 1:
+            return None
+        format, tables = self.inputs[1].format, self.tables
+        steps = np.arange(self.base.shape[1])[:, None] << self.shift[tables]
+        ends = np.array([[format.low], [format.high]]).repeat(len(tables), axis=1)
+        points = np.vstack([self.origin[tables] + steps, ends]).clip(format.low, format.high)
+        return np.unique(points)[:, None] if self.pooled else points
+
+    def bounds(self, frame: Frame) -> np.ndarray:
+        base, slope = map(np.atleast_2d, self.entries(self._every_t()))
+        shares = np.sort(base[..., None] - slope[..., None] * [0, self.inputs[0].format.high])
+        return shares.sum(axis=1) if self.pooled else shares
+
+    def directed(self, frame: Frame, lanes: int, cycles: float, rng: Rng) -> list[np.ndarray]:
+        """With no ones, with all, and with counts that agree with ``t``, which do not saturate."""
+        base, slope = map(np.atleast_2d, self.entries(t := self._every_t()))
+        agreeing = [base / np.maximum(slope, 1) + rng.random(base.shape) for _ in range(2)]
+        counts = np.vstack([*agreeing, 0 * base, 0 * base + self.inputs[0].format.high])
+        return [counts.astype(np.int64), *([] if t is None else [np.tile(t, (4, 1))])]
+
+    def table_use(self, lanes: int, *operands: np.ndarray) -> TableUse | None:
+        if len(operands) == 1:
+            return None
+        read = self.addresses(operands[1]).reshape(-1, self.inputs[0].length)
+        return TableUse(read, self.addresses(self._every_t()), self.base.shape[1])
+
+    def visible_entry(self, frame: Frame) -> tuple[str, tuple[int, ...], int]:
+        last = self.addresses(self._every_t())[..., 0].max().clip(0, self.base.shape[1] - 1)
+        return "base", (int(self.tables[0]), int(last) // 2), 2 ** max(self.dropped_bits(frame), 0)

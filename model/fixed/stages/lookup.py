@@ -1,0 +1,43 @@
+"""The ρ table, and any other function of one sample."""
+
+from dataclasses import dataclass
+from typing import ClassVar
+
+import numpy as np
+
+from ...network.patches import Grid
+from ..exact_floats import as_floats
+from ..wires import Frame
+from .base import Rng, Stage, TableUse
+
+
+@dataclass(frozen=True, eq=False)
+class Lookup(Stage, kind="lookup"):
+    """A table with an entry for each input from the lowest up."""
+
+    array_axes: ClassVar = {"table": ["address"]}
+    table: np.ndarray
+
+    def run(self, frame: Frame, /, *operands: np.ndarray) -> np.ndarray:
+        return self.table[operands[0] - self.inputs[0].format.low]
+
+    def _fits(self, grid: Grid) -> bool:
+        self._expect_within(self.table, self.output.format)
+        (address,) = self.inputs
+        entries = address.format.high - address.format.low + 1
+        return self.table.shape == (entries,) == (2**address.format.width,) and super()._fits(grid)
+
+    def fast(self, frame: Frame, /, *operands: np.ndarray) -> np.ndarray:
+        addresses = (operands[0] - self.inputs[0].format.low).astype(np.intp)
+        return as_floats(self.table, self.output.format).take(addresses)
+
+    def directed(self, frame: Frame, lanes: int, cycles: float, rng: Rng) -> list[np.ndarray]:
+        return [rng.permuted(self._addresses(lanes) + self.inputs[0].format.low, axis=0)]
+
+    def table_use(self, lanes: int, *operands: np.ndarray) -> TableUse:
+        read = operands[0].reshape(-1, lanes) - self.inputs[0].format.low
+        return TableUse(read, self._addresses(lanes), len(self.table))
+
+    def _addresses(self, lanes: int) -> np.ndarray:
+        """All of them in each lane, because each has its own copy of the table."""
+        return np.arange(len(self.table))[:, None].repeat(lanes, axis=1)

@@ -1,0 +1,82 @@
+"""The matrix-vector product."""
+
+from dataclasses import dataclass, replace
+from typing import Any, ClassVar
+
+import numpy as np
+
+from ...network.patches import Grid
+from ..exact_floats import float_for, round_floats
+from ..formats import Format
+from ..wires import Frame
+from .base import Rng, RoundingStage, Stage
+
+_DIRECTED_CYCLES = 40_000
+
+
+@dataclass(frozen=True, eq=False)
+class MatVec(RoundingStage, kind="matvec"):
+    """``weights · x``, for each run of ``weights.shape[1]`` samples in a patch."""
+
+    array_axes: ClassVar = {"weights": ["output", "input"]}
+    weights: np.ndarray
+    weight_format: Format
+
+    @property
+    def accumulator(self) -> Format:
+        """Wide enough for the worst input, so it never overflows."""
+        sums, fraction = self.bounds(), self.inputs[0].format.fraction + self.weight_format.fraction
+        return Format.holding(sums.min(), sums.max(), fraction)
+
+    def bounds(self, frame: Frame | None = None) -> np.ndarray:
+        ends = self.weights * self.inputs[0].format.low, self.weights * self.inputs[0].format.high
+        return np.stack([np.minimum(*ends), np.maximum(*ends)]).sum(axis=-1)
+
+    def exact(self, frame: Frame, /, *operands: np.ndarray) -> tuple[np.ndarray, int]:
+        sums = operands[0].reshape(-1, self.weights.shape[1]) @ self.weights.T
+        return sums.reshape(*operands[0].shape[:-1], -1), self.accumulator.fraction
+
+    def _fits(self, grid: Grid) -> bool:
+        self._expect_within(self.weights, self.weight_format)
+        (vector,), (rows, columns) = self.inputs, self.weights.shape
+        self._expect(self.weight_format.width + vector.format.width <= 40, "it is too wide")
+        return vector.length % columns == 0 and vector.length * rows == self.output.length * columns
+
+    def fast(self, frame: Frame, /, *operands: np.ndarray) -> np.ndarray | None:
+        bound = int(np.abs(self.weights).sum(axis=1).max()) * self.inputs[0].format.largest
+        if not (dtype := float_for(bound)):
+            return None
+        sums = operands[0].reshape(-1, self.weights.shape[1]) @ self.weights.T.astype(dtype)
+        results = round_floats(sums, self.accumulator.fraction, self.output.format)
+        return results.reshape(*operands[0].shape[:-1], -1)
+
+    def formats(self) -> dict[str, Format]:
+        return {"weights": self.weight_format, "accumulator": self.accumulator}
+
+    def array_format(self, name: str) -> Format:
+        return self.weight_format
+
+    def outline(self) -> dict[str, Any]:
+        return super().outline() | {"weight_format": str(self.weight_format)}
+
+    def directed(self, frame: Frame, lanes: int, cycles: float, rng: Rng) -> list[np.ndarray]:
+        """Each row's largest and smallest sum, and the way there. A power of two makes ties."""
+        format, columns = self.inputs[0].format, self.weights.shape[1]
+        worst = np.where(np.vstack([self.weights, -self.weights]) > 0, format.high, format.low)
+        lone = format.powers_of_two().repeat(4)
+        places = rng.integers(columns, size=(len(lone), 1)) == np.arange(columns)
+        partway = (worst * rng.random((len(worst), 1))).astype(np.int64)
+        small = format.any_size((64, columns), rng)
+        vectors = np.vstack([worst, partway, lone[:, None] * places, small])
+        if len(vectors) <= (most := max(int(_DIRECTED_CYCLES / (cycles * columns)), 8)):
+            return [vectors]
+        # A large matrix gets a sample, and the two vectors that come nearest to saturation.
+        sums = vectors @ self.weights.T
+        ends = [sums.max(axis=1).argmax(), sums.min(axis=1).argmin()]
+        return [vectors[[*ends, *rng.choice(len(vectors), most, replace=False)]]]
+
+    def extreme(self, rng: Rng) -> Stage:
+        low, high = self.weight_format.low, self.weight_format.high
+        weights = rng.choice([low, high], self.weights.shape)
+        weights[0], weights[1:2] = low, high
+        return replace(self, weights=weights)

@@ -1,0 +1,49 @@
+"""Overlap-add."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...network.patches import Grid
+from ..exact_floats import float_for, round_floats
+from ..wires import Frame
+from .base import Rng, RoundingStage
+
+
+@dataclass(frozen=True, eq=False)
+class OverlapAdd(RoundingStage, kind="overlap_add"):
+    """Patches summed into a picture, or averaged."""
+
+    average: bool = False
+
+    def scale(self, grid: Grid) -> tuple[int, int]:
+        """What the sum is multiplied by: an integer, and its fractional bits."""
+        if not self.average:
+            return 1, 0
+        if grid.coverage.bit_count() == 1:
+            return 1, grid.coverage.bit_length() - 1
+        return round(2**20 / grid.coverage), 20
+
+    def exact(self, frame: Frame, /, *operands: np.ndarray) -> tuple[np.ndarray, int]:
+        factor, fraction = self.scale(frame.grid)
+        sums = frame.grid.overlap_add(operands[0], frame.height, frame.width)[..., None]
+        return sums * factor, self.inputs[0].format.fraction + fraction
+
+    def _fits(self, grid: Grid) -> bool:
+        (patches,) = self.inputs
+        return (patches.length, patches.per_patch, self.output.length) == (grid.patch**2, True, 1)
+
+    def fast(self, frame: Frame, /, *operands: np.ndarray) -> np.ndarray | None:
+        if not (dtype := float_for(np.abs(self.bounds(frame)).max())):
+            return None
+        return round_floats(
+            *self.exact(frame, operands[0].astype(dtype, copy=False)), self.output.format
+        )
+
+    def bounds(self, frame: Frame) -> np.ndarray:
+        ends = np.array([self.inputs[0].format.low, self.inputs[0].format.high])
+        return ends * frame.grid.coverage * self.scale(frame.grid)[0]
+
+    def directed(self, frame: Frame, lanes: int, cycles: float, rng: Rng) -> list[np.ndarray]:
+        (wire,) = self.inputs
+        return [np.repeat([wire.format.low, wire.format.high], frame.elements(wire))]

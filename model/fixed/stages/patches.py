@@ -1,0 +1,24 @@
+"""Patch extraction."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...network.patches import Grid
+from ..wires import Frame, Wire
+from .base import Stage
+
+
+@dataclass(frozen=True, eq=False)
+class Patches(Stage, kind="patches"):
+    """Patches are flattened column by column. A pixel's samples stay together."""
+
+    reorders = True
+
+    def run(self, frame: Frame, /, *operands: np.ndarray) -> np.ndarray:
+        return frame.grid.extract_samples(operands[0])
+
+    def _fits(self, grid: Grid) -> bool:
+        (pixels,) = self.inputs
+        length = pixels.length * grid.patch**2
+        return not pixels.per_patch and self.output == Wire(self.name, pixels.format, length, True)

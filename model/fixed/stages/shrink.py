@@ -1,0 +1,66 @@
+"""The ISTA update and its soft threshold."""
+
+from dataclasses import dataclass, replace
+from typing import ClassVar
+
+import numpy as np
+
+from ...network.patches import Grid
+from ..exact_floats import float_for, round_floats
+from ..formats import Format
+from ..wires import Frame
+from .base import Rng, RoundingStage, Stage
+
+
+@dataclass(frozen=True, eq=False)
+class Shrink(RoundingStage, kind="shrink"):
+    """``σθ(z − step)``, or ``σθ(z)`` with one input. ``theta`` has the finer input's fraction."""
+
+    array_axes: ClassVar = {"theta": ["atom"]}
+    theta: np.ndarray
+
+    @property
+    def fraction(self) -> int:
+        return max(wire.format.fraction for wire in self.inputs)
+
+    def exact(self, frame: Frame, /, *operands: np.ndarray) -> tuple[np.ndarray, int]:
+        value, *step = (
+            operand << self.fraction - wire.format.fraction
+            for operand, wire in zip(operands, self.inputs, strict=True)
+        )
+        value = value - sum(step)
+        return value - value.clip(-self.theta, self.theta), self.fraction
+
+    def _fits(self, grid: Grid) -> bool:
+        self._expect_within(self.theta, Format(32, 0, signed=False))
+        spread = self.fraction - min(wire.format.fraction for wire in self.inputs)
+        self._expect(spread < 30, "its inputs differ too much in scale")
+        shaped = self.theta.shape == (self.output.length,) and len(self.inputs) <= 2
+        return shaped and super()._fits(grid)
+
+    def fast(self, frame: Frame, /, *operands: np.ndarray) -> np.ndarray | None:
+        scales = [2 ** (self.fraction - wire.format.fraction) for wire in self.inputs]
+        bound = sum(n * wire.format.largest for n, wire in zip(scales, self.inputs, strict=True))
+        if not (dtype := float_for(bound)):
+            return None
+        values, theta = operands[0] * dtype(scales[0]), self.theta.clip(max=bound).astype(dtype)
+        if len(operands) == 2:
+            values -= operands[1] * dtype(scales[1])
+        values -= np.minimum(np.maximum(values, -theta), theta)
+        return round_floats(values, self.fraction, self.output.format)
+
+    def array_format(self, name: str) -> Format:
+        return Format.holding(self.theta.min(), self.theta.max(), self.fraction)
+
+    def directed(self, frame: Frame, lanes: int, cycles: float, rng: Rng) -> list[np.ndarray]:
+        formats, atoms = [wire.format for wire in self.inputs], len(self.theta)
+        near = np.vstack([side * self.theta + step for side in (1, -1) for step in range(-2, 3)])
+        finest, runs = np.argmax([format.fraction for format in formats]), []
+        for index, format in enumerate(formats):
+            ends = np.array([format.low, format.high])[:: 1 - 2 * index, None].repeat(atoms, axis=1)
+            runs.append([near * (index == finest), ends, format.any_size((32, atoms), rng)])
+        return list(map(np.vstack, runs))
+
+    def extreme(self, rng: Rng) -> Stage:
+        thetas = [0, 2**32 - 1, 1, max(wire.format.high for wire in self.inputs)]
+        return replace(self, theta=np.resize(thetas, self.theta.shape))

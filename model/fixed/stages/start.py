@@ -1,0 +1,45 @@
+"""The warm start."""
+
+from dataclasses import dataclass
+from typing import ClassVar
+
+import numpy as np
+
+from ...network.patches import Grid
+from ..exact_floats import as_floats, float_for
+from ..wires import Frame
+from .base import Rng, Stage, TableUse
+
+
+@dataclass(frozen=True, eq=False)
+class Start(Stage, kind="start"):
+    """A table addressed by a pixel's total of ones."""
+
+    bad_pixel = "fill"
+    array_axes: ClassVar = {"table": ["address"]}
+    table: np.ndarray
+
+    def run(self, frame: Frame, /, *operands: np.ndarray) -> np.ndarray:
+        total = operands[0].sum(axis=-1, keepdims=True)
+        return self.table[np.minimum(total, len(self.table) - 1)]
+
+    def _fits(self, grid: Grid) -> bool:
+        self._expect_within(self.table, self.output.format)
+        (counts,) = self.inputs
+        return self.table.ndim == 1 and self.output.length == 1 and not counts.format.signed
+
+    def fast(self, frame: Frame, /, *operands: np.ndarray) -> np.ndarray | None:
+        counts, groups = operands[0], self.inputs[0].length
+        if float_for(self.inputs[0].format.largest * groups) != counts.dtype:
+            return None
+        totals = (counts.reshape(-1, groups) @ np.ones(groups, counts.dtype)).astype(np.intp)
+        table = as_floats(self.table, self.output.format)
+        return table.take(totals, mode="clip").reshape(*counts.shape[:-1], 1)
+
+    def directed(self, frame: Frame, lanes: int, cycles: float, rng: Rng) -> list[np.ndarray]:
+        totals, groups = np.arange(len(self.table) + 1)[:, None], self.inputs[0].length
+        return [rng.permuted((totals + np.arange(groups)) // groups, axis=1)]
+
+    def table_use(self, lanes: int, *operands: np.ndarray) -> TableUse:
+        possible = np.arange(self.inputs[0].length * self.inputs[0].format.high + 1)[:, None]
+        return TableUse(operands[0].sum(axis=-1).reshape(-1, 1), possible, len(self.table))
