@@ -8,7 +8,7 @@ import numpy as np
 
 from .fixed.datapath import Datapath
 from .network.network import Architecture, Network
-from .physics.bad_pixels import pixel_mask
+from .physics.bad_pixels import Mask, pixel_mask
 from .physics.sensor import Sensor
 from .support.errors import JotnetError, require_choice
 
@@ -93,11 +93,7 @@ class Engine:
     exclusive: ClassVar[bool] = False
 
     def run(
-        self,
-        counts: np.ndarray,
-        model: Model,
-        bad: np.ndarray | None = None,
-        progress: bool = False,
+        self, counts: np.ndarray, model: Model, bad: Mask = None, progress: bool = False
     ) -> np.ndarray:
         """Frames of counts, ``(frames, H, W, groups)``, to pictures in photons."""
         raise NotImplementedError
@@ -107,12 +103,7 @@ class Engine:
         return []
 
     def reconstruct(
-        self,
-        capture: np.ndarray,
-        model: Model,
-        *,
-        bad_pixels: np.ndarray | None = None,
-        progress: bool = False,
+        self, capture: np.ndarray, model: Model, *, bad_pixels: Mask = None, progress: bool = False
     ) -> np.ndarray:
         """The picture of one capture. ``bad_pixels`` is True for each pixel or jot to leave out."""
         counts = model.counts(capture)

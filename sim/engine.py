@@ -10,6 +10,7 @@ from ..hw.planning import Plan, plan, relaxed
 from ..model.engines import cpu, streaming
 from ..model.engines.samples import as_source
 from ..model.model import Engine, Model, find_engine
+from ..model.physics.bad_pixels import Mask
 from ..model.support.errors import JotnetError
 from .testbench.devices import Device
 from .testbench.runner import Run, simulate_runs
@@ -51,11 +52,7 @@ class RtlEngine(Engine):
     name, chunk_jots = "rtl", 2**24  # starting a simulator takes time
 
     def run(
-        self,
-        counts: np.ndarray,
-        model: Model,
-        bad: np.ndarray | None = None,
-        progress: bool = False,
+        self, counts: np.ndarray, model: Model, bad: Mask = None, progress: bool = False
     ) -> np.ndarray:
         # A small core compiles sooner, and a wide one is through many pixels sooner.
         fastest = plan(model, width=counts.shape[2], height=counts.shape[1], bad_pixels=bad)
@@ -72,7 +69,7 @@ def reconstruct(
     *,
     engine: str | Engine = RTL.name,
     stride: int | None = None,
-    bad_pixels: np.ndarray | None = None,
+    bad_pixels: Mask = None,
     progress: bool = False,
 ) -> np.ndarray:
     """As ``jotnet.model.reconstruct``, with ``rtl`` among the names of engines."""

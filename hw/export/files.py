@@ -78,10 +78,8 @@ def _write_testbench(model: Model, core: Plan, folder: Path) -> None:
     datapath, frame = core.datapath, core.frame
     frames = core_inputs(model, datapath.source, frame, seeded(0))[[0, -2]]
     expected = np.stack([datapath.run(one, frame) for one in frames])
-    values = {
-        "NAME": MODULE,
-        "TIMEOUT": min(10_000 + 20 * core.latency(datapath.stages), 2**31 - 2),
-    }
+    timeout = min(10_000 + 20 * core.latency(datapath.stages), 2**31 - 2)
+    values = {"NAME": MODULE, "TIMEOUT": timeout}
     sides = ("IN", "input", datapath.source, frames), ("OUT", "expected", datapath.output, expected)
     for side, file, wire, samples in sides:
         write_beats(folder / f"{file}.mem", samples, wire.format, wire.length)

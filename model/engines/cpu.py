@@ -6,6 +6,7 @@ from ..fixed.fast_path import run_fast
 from ..fixed.front_end import with_bad_pixels
 from ..model import Engine, Model, find_engine
 from ..network.mlnet import forward
+from ..physics.bad_pixels import Mask
 from ..support.threads import map_threads
 
 _BAND_SAMPLES = 2**21
@@ -13,17 +14,13 @@ _BAND_SAMPLES = 2**21
 
 class _CpuEngine(Engine):
     def run(
-        self,
-        counts: np.ndarray,
-        model: Model,
-        bad: np.ndarray | None = None,
-        progress: bool = False,
+        self, counts: np.ndarray, model: Model, bad: Mask = None, progress: bool = False
     ) -> np.ndarray:
         if bad is not None:  # a bad pixel's stand-in may lie any distance above it
             return np.stack([self._whole(frame, model, bad) for frame in counts])
         return np.stack([self._in_bands(frame, model, progress) for frame in counts])
 
-    def _whole(self, counts: np.ndarray, model: Model, bad: np.ndarray | None) -> np.ndarray:
+    def _whole(self, counts: np.ndarray, model: Model, bad: Mask) -> np.ndarray:
         raise NotImplementedError
 
     def _in_bands(self, counts: np.ndarray, model: Model, progress: bool) -> np.ndarray:
@@ -43,14 +40,14 @@ class _CpuEngine(Engine):
 class FloatEngine(_CpuEngine):
     name = "float"
 
-    def _whole(self, counts: np.ndarray, model: Model, bad: np.ndarray | None) -> np.ndarray:
+    def _whole(self, counts: np.ndarray, model: Model, bad: Mask) -> np.ndarray:
         return forward(model.network, counts, bad=bad)
 
 
 class FixedEngine(_CpuEngine):
     name = "fixed"
 
-    def _whole(self, counts: np.ndarray, model: Model, bad: np.ndarray | None) -> np.ndarray:
+    def _whole(self, counts: np.ndarray, model: Model, bad: Mask) -> np.ndarray:
         datapath = model.quantized() if bad is None else with_bad_pixels(model.quantized(), bad)
         return datapath.output.format.real(run_fast(datapath, counts))
 
@@ -64,7 +61,7 @@ def reconstruct(
     *,
     engine: str | Engine = FIXED.name,
     stride: int | None = None,
-    bad_pixels: np.ndarray | None = None,
+    bad_pixels: Mask = None,
     progress: bool = False,
 ) -> np.ndarray:
     """The picture in photons per jot per plane, by the ``float`` or ``fixed`` engine, or another.

@@ -5,10 +5,11 @@ import numpy as np
 from ..support.errors import JotnetError
 from .sensor import Sensor
 
+Mask = np.ndarray | None
+"""True for each bad pixel, or None if there are none."""
 
-def pixel_mask(
-    mask: np.ndarray | None, sensor: Sensor, height: int, width: int
-) -> np.ndarray | None:
+
+def pixel_mask(mask: Mask, sensor: Sensor, height: int, width: int) -> Mask:
     """A mask of pixels or of jots, as one of pixels. One bad jot spoils its pixel."""
     if mask is None:
         return None

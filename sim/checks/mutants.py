@@ -113,7 +113,7 @@ def wrong_entry(field: str, index: tuple[int, ...], step: int) -> Mutant:
     def mutant(component: Any) -> AbstractContextManager:
         array = getattr(component.stage, field).copy()
         array[index] += np.where(array[index] > 0, -step, step)
-        return patch.object(component, "twin", replace(component.stage, **{field: array}))
+        return patch.object(component, "stage", replace(component.stage, **{field: array}))
 
     return mutant
 

@@ -5,7 +5,7 @@ Any other setting stops the simulation, so that what is simulated is what is bui
 
 from collections.abc import Iterable
 
-from ...hw.vendor import ice40
+from ...hw.vendor import ecp5, ice40
 
 
 def _pins(prefix: str, count: int) -> str:
@@ -14,11 +14,7 @@ def _pins(prefix: str, count: int) -> str:
 
 
 def _multiplier() -> str:
-    settings = {
-        f"REG_{register}_{pin}": f"{pin}0"
-        for register in ("INPUTA", "INPUTB", "PIPELINE", "OUTPUT")
-        for pin in ("CLK", "CE", "RST")
-    }
+    settings = ecp5.MULTIPLIER_SETTINGS
     return f"""
 module MULT18X18D #(parameter {", ".join(f'{name} = "NONE"' for name in settings)}) (
     input {_pins("A", 18)}, {_pins("B", 18)}, {_pins("C", 18)},

@@ -64,10 +64,6 @@ class Device:
         """Beats in one frame of a signal."""
         return self.plan.frame.elements(wire) // self.plan.lanes(wire)
 
-    @property
-    def latency(self) -> int:
-        return self.plan.latency(self.stages)
-
     def build(self) -> tuple[wiring.Component, list[stream.Interface], Circuit]:
         """The component, its inputs, and the circuit in it."""
         if self.stages == self.plan.datapath.stages:

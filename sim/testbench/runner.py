@@ -115,7 +115,7 @@ def _prepared(runs: Sequence[Run], **shared: int) -> Iterator[Path]:
 
 def _settings(run: Run) -> dict[str, int]:
     # Pauses can outlast the latency, so that every buffer both fills and drains.
-    latency = run.device.latency
+    latency = run.device.plan.latency(run.device.stages)
     # Inner stages may still be at the part of the last patch that lies outside the picture.
     plan = run.device.plan
     patch_cycles = math.ceil(one_patch(plan.frame) * plan.row_cycles)
