@@ -46,9 +46,9 @@ def run(arguments: argparse.Namespace) -> None:
     print(f"\nwrote {arguments.output}")
 
 
-def _table(rows: list[dict], formats: dict[str, str], numbers_from: int) -> None:
+def _table(rows: list[dict], formats: dict[str, str], right_from: int) -> None:
     cells = [
         ["" if row[name] is None else format(row[name], how) for name, how in formats.items()]
         for row in rows
     ]
-    print_table([[name.replace("_", " ") for name in formats], *cells], numbers_from)
+    print_table([[name.replace("_", " ") for name in formats], *cells], right_from)

@@ -19,4 +19,4 @@ def run(arguments: argparse.Namespace) -> None:
     print(f"cycles per pixel: {result.cycles_per_pixel:.3f}")
     print(f"wrote {result.picture}")
     if result.mismatches:
-        raise JotnetError("the gateware differs from its twin; `jotnet verify` can find the stage")
+        raise JotnetError("the rtl and fixed engines differ; `jotnet verify` can find the stage")

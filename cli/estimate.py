@@ -1,4 +1,4 @@
-"""Tell in seconds what a build would take and give."""
+"""Estimate a build's resources and frame rate, in seconds and without synthesis."""
 
 import argparse
 import json
@@ -38,7 +38,7 @@ def _print(result: Estimate, name: str) -> None:
         )
         rows.append((part.name, str(part.multipliers), str(part.block_rams), *timed))
     rows.append((f"{name} has", str(board.multipliers), str(board.block_rams), "", ""))
-    print_table(rows, numbers_from=1)
+    print_table(rows, right_from=1)
     print(f"\nbottleneck   {result.bottleneck}")
     print(f"clock        {result.clock_mhz:g} MHz, if a build meets it")
     targets.print_rates(

@@ -49,7 +49,7 @@ def run(arguments: argparse.Namespace) -> None:
             (s.picture, s.method, f"{s.psnr:.2f}", f"{s.ssim:.4f}", f"{s.seconds:.2f}")
             for s in scores + means
         ]
-        print_table([("picture", "method", "PSNR", "SSIM", "seconds"), *rows], numbers_from=2)
+        print_table([("picture", "method", "PSNR", "SSIM", "seconds"), *rows], right_from=2)
     if path and path.suffix.lower() == ".csv":
         write_csv(path, document["scores"])
     elif path:

@@ -13,7 +13,7 @@ from importlib import import_module, metadata
 from amaranth.hdl import UnusedElaboratable
 
 from ..model import JotnetError
-from ..model.support.files import sparing_inputs
+from ..model.support.files import protecting_inputs
 
 _COMMANDS = """
     demo simulate reconstruct info  train import_ quantize export  verify mutate prove
@@ -35,7 +35,7 @@ def _termination_as_interrupt() -> Iterator[None]:
 
 
 def main(argv: Sequence[str] | None = None) -> int:
-    """Run a command. A fault is one message on standard error, and a non-zero result."""
+    """Run a command. An error is one message on standard error, and a non-zero result."""
     # No abbreviations: a later flag must not change what a script's command line means.
     parser = argparse.ArgumentParser(
         prog="jotnet",
@@ -55,7 +55,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     # A design that is refused half-built would add a warning for each of its parts.
     warnings.filterwarnings("ignore", category=UnusedElaboratable)
     try:
-        with sparing_inputs(), _termination_as_interrupt():
+        with protecting_inputs(), _termination_as_interrupt():
             arguments.run(arguments)
         sys.stdout.flush()
     except BrokenPipeError:

@@ -1,4 +1,4 @@
-"""Put single faults into the gateware, and see that the quick regression catches each."""
+"""Mutation testing: check that the quick regression catches each mutant of the gateware."""
 
 import argparse
 
@@ -12,7 +12,7 @@ from .tables import print_table
 def configure(parser: argparse.ArgumentParser) -> None:
     text = f"later ones add only new kinds of stage (default: {' '.join(MODELS)})"
     parser.add_argument("models", nargs="*", default=MODELS, metavar="M", help=text)
-    options.add_only(parser, "benches")
+    options.add_only(parser, "testbenches")
     options.add_number(parser, "--seed", 0, "the regression's seed")
 
 
@@ -20,8 +20,8 @@ def run(arguments: argparse.Namespace) -> None:
     models = [load_model(name) for name in arguments.models]
     injections = mutate(models, only=arguments.only, seed=arguments.seed, progress=True)
     rows = [("caught" if i.caught else "MISSED", i.model, i.bench, i.fault) for i in injections]
-    print_table([("", "model", "bench", "fault"), *rows])
+    print_table([("", "model", "testbench", "mutant"), *rows])
     missed = sum(not injection.caught for injection in injections)
-    print(f"{len(injections) - missed} of {len(injections)} faults caught")
+    print(f"{len(injections) - missed} of {len(injections)} mutants caught")
     if missed:
-        raise JotnetError(f"the quick regression missed {missed} of the faults")
+        raise JotnetError(f"the quick regression missed {missed} of the mutants")

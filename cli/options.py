@@ -97,7 +97,7 @@ def add_sensor(parser: argparse.ArgumentParser) -> None:
 
 
 def add_peak(parser: argparse.ArgumentParser) -> None:
-    text = "the photons a frame of a picture's white (default: the sensor's peak)"
+    text = "the photons per jot per plane at a picture's white (default: the sensor's peak)"
     parser.add_argument("--peak", type=float, metavar="N", help=text)
 
 

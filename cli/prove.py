@@ -1,4 +1,4 @@
-"""Prove the stream rules of the buffers and the shell with SymbiYosys."""
+"""Prove the stream handshakes of the buffers and their wrappers with SymbiYosys."""
 
 import argparse
 

@@ -85,7 +85,7 @@ def _sweep(model: Model, widths: Widths, arguments: argparse.Namespace) -> None:
     pictures = options.pictures(arguments)
     losses = sweep_widths(model, candidates, pictures, seed=arguments.seed, progress=True)
     rows = [(str(bits), f"{loss:.3f}") for bits, loss in zip(choices, losses, strict=True)]
-    print_table([(f"{name} bits", "dB lost"), *rows], numbers_from=0)
+    print_table([(f"{name} bits", "dB lost"), *rows], right_from=0)
 
 
 def _report(model: Model) -> None:

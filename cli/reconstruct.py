@@ -30,23 +30,25 @@ def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--scheduler", metavar="ADDRESS", help="run on this Dask cluster")
 
     group = parser.add_argument_group("the capture")
-    group.add_argument("--format", choices=FORMATS, help="for files that cannot tell their layout")
-    text = "a packed frame's size in jots"
+    group.add_argument(
+        "--format", choices=FORMATS, help="for files that do not record their layout"
+    )
+    text = "a packed plane's size in jots"
     group.add_argument("--frame-size", type=options.size, metavar="WxH", help=text)
     group.add_argument("--dataset", metavar="NAME", help="which of a file's arrays to read")
     group.add_argument("--channel", type=int, metavar="N", help="which colour to read")
-    group.add_argument("--counts", action="store_true", help="each frame is already a sum over K")
+    group.add_argument("--counts", action="store_true", help="each stored image sums K planes")
     text = "with --counts, the value that stands for K ones"
     group.add_argument("--full-scale", type=int, metavar="N", help=text)
-    text = "use only these stored frames, counted from 0"
+    text = "use only these stored planes, counted from 0"
     group.add_argument("--frames", type=options.span, metavar="FIRST-LAST", help=text)
 
     group = parser.add_argument_group("the pictures")
-    text = "turn them anticlockwise, in degrees"
+    text = "rotate them anticlockwise, in degrees"
     group.add_argument("--rotate", type=int, choices=(0, 90, 180, 270), default=0, help=text)
     text = "the photons that are white in PNG and MP4 (default: the sensor's peak)"
     group.add_argument("--white", type=float, metavar="N", help=text)
-    options.add_number(group, "--video-fps", 30.0, "pictures a second in an MP4")
+    options.add_number(group, "--video-fps", 30.0, "frames a second in an MP4")
     options.add_solver(parser)
 
 

@@ -1,4 +1,4 @@
-"""Run one of the paper's experiments, and set its printed numbers beside ours."""
+"""Run one of the paper's experiments, and set its published results beside ours."""
 
 import argparse
 from dataclasses import astuple
@@ -18,12 +18,12 @@ def configure(parser: argparse.ArgumentParser) -> None:
     sides = ", ".join(f"{side} for {name}" for name, side in EXPERIMENTS.items())
     text = f"take the middle N pixels each way (default: {sides})"
     parser.add_argument("--crop", type=int, metavar="N", help=text)
-    text = "the numbers of frames for exposures (default: 1 to 2,000)"
+    text = "the numbers of planes for exposures (default: 1 to 2,000)"
     parser.add_argument("--frames", type=int, nargs="+", metavar="K", help=text)
     parser.add_argument("--no-bm3d", action="store_true", help="leave out the slow BM3D baselines")
     parser.add_argument("--quick", action="store_true", help="a tiny crop and few iterations")
     options.add_number(parser, "--seed", 0, "the seed of the photon noise")
-    text = "the folder for the plot and its numbers (default: %(default)s)"
+    text = "the folder for the plot and its data (default: %(default)s)"
     parser.add_argument("-o", "--output", default="out/paper", metavar="DIR", help=text)
 
 
@@ -42,7 +42,7 @@ def run(arguments: argparse.Namespace) -> None:
         progress=True,
     )
     print_table([("", "the paper", "jotnet"), *map(astuple, findings)])
-    print("The paper's numbers are from its own pictures.")
+    print("The paper's results are from its own pictures.")
     if not installed(["bm3d"]):
         print("BM3D was left out. To add it, run: pip install '.[bm3d]'")
     print(f"wrote {plot} and {plot.with_suffix('.json')}")

@@ -1,4 +1,4 @@
-"""Check a board bit for bit against the integer model, and measure its rate."""
+"""Check a board bit for bit against the fixed-point model, and measure its rate."""
 
 import argparse
 
@@ -11,7 +11,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     targets.add_port(parser, required=True)
     parser.add_argument("--model", metavar="M", help="default: the shipped model that it holds")
     options.add_bad_pixels(parser)
-    options.add_number(parser, "--seed", 0, "the seed of the frames")
+    options.add_number(parser, "--seed", 0, "the seed of the test inputs")
     text = "only print what the board reports, which leaves a sensor running"
     parser.add_argument("--status", action="store_true", help=text)
 
@@ -31,7 +31,7 @@ def run(arguments: argparse.Namespace) -> None:
         print(f"{'FAIL' if wrong else 'pass'}  {name:<12}{wrong:>10,} mismatches")
     print(f"{result.frames_per_second:.3g} frames/s, through the link")
     if not result.passed:
-        raise JotnetError(f"the board's pixels differ from the integer model's, of {result.model}")
+        raise JotnetError(f"the board's pixels differ from the fixed-point model of {result.model}")
 
 
 def _print_status(status: Status) -> None:

@@ -21,5 +21,5 @@ def run(arguments: argparse.Namespace) -> None:
     check_output(arguments.output, CAPTURE_SUFFIXES)
     capture = simulate(picture, model, peak=arguments.peak, seed=arguments.seed)
     write_capture(arguments.output, capture)
-    frames, height, width = capture.shape
-    print(f"wrote {arguments.output}: {frames} frames of {width}x{height} jots")
+    planes, height, width = capture.shape
+    print(f"wrote {arguments.output}: {planes} planes of {width}x{height} jots")

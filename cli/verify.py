@@ -1,4 +1,4 @@
-"""Check a model's gateware bit for bit against its integer twin."""
+"""Check a model's gateware bit for bit against its fixed-point model."""
 
 import argparse
 from itertools import groupby
@@ -13,13 +13,13 @@ def configure(parser: argparse.ArgumentParser) -> None:
     options.add_model_subject(parser)
     text = "the small frames' size in pixels (default: 37x23, or less for a slow model)"
     parser.add_argument("--size", type=options.size, default={}, metavar="WxH", help=text)
-    options.add_number(parser, "--seed", 0, "the seed of the inputs and the pauses")
+    options.add_number(parser, "--seed", 0, "the seed of the inputs and the backpressure")
     length = parser.add_mutually_exclusive_group()
     length.add_argument("--quick", action="store_true", help="small frames only; the default")
     length.add_argument("--long", action="store_true", help="add large frames")
     parser.add_argument("--netlist", action="store_true", help="add the synthesized netlists")
     parser.add_argument("--coverage", action="store_true", help="report Verilator's coverage")
-    options.add_only(parser, "benches")
+    options.add_only(parser, "testbenches")
     parser.add_argument("--junit", metavar="XML", help="write the results as JUnit XML")
     text = "the folder for a failure's waveform, and for coverage (default: %(default)s)"
     parser.add_argument("-o", "--output", default="out/verify", metavar="DIR", help=text)
@@ -39,21 +39,21 @@ def run(arguments: argparse.Namespace) -> None:
         first = regression.failures[0]
         waveform = f"\nThe waveform is {first.waveform}" if first.waveform else ""
         raise JotnetError(
-            f"bench {first.bench}, {first.pacing}: {first.fault}{waveform}\n"
+            f"testbench {first.bench}, {first.pacing}: {first.fault}{waveform}\n"
             f"To replay it: {regression.replay(first, source)}"
         )
 
 
 def _report(regression: Regression) -> None:
     results, reach, failed = regression.results, regression.reach, len(regression.failures)
-    for bench, group in groupby(results, lambda result: result.bench):
+    for testbench, group in groupby(results, lambda result: result.bench):
         runs = list(group)
         verdict = "FAIL" if any(result.fault for result in runs) else "pass"
-        print(f"{verdict}  {bench:<28}{sum(result.numbers for result in runs):>12,} numbers")
+        print(f"{verdict}  {testbench:<28}{sum(result.numbers for result in runs):>12,} samples")
     if reach.reachable_entries or reach.reachable_rails:
         print(
-            f"reached {reach.entries:,} of {reach.reachable_entries:,} table entries, "
-            f"and {reach.rails} of {reach.reachable_rails} rails"
+            f"covered {reach.entries:,} of {reach.reachable_entries:,} table entries, "
+            f"and {reach.rails} of {reach.reachable_rails} saturation limits"
         )
     for kind, (hit, points) in regression.coverage.items():
         print(f"{kind} coverage: {hit:,} of {points:,} ({hit / points:.1%})")

@@ -20,7 +20,7 @@ _CAPTION_HEIGHT, _GAP = 36, 6
 
 @dataclass(frozen=True)
 class DemoResult:
-    """Each engine's PSNR, the pixels in which gateware and twin differ, and the PNG."""
+    """Each engine's PSNR, the pixels in which ``rtl`` and ``fixed`` differ, and the PNG."""
 
     psnr: dict[str, float]
     mismatches: int
@@ -47,7 +47,7 @@ def demo(output: PathLike = "out/demo", *, progress: bool = False) -> DemoResult
     totals = model.sensor.count_ones(capture).reshape(height, s, width, s).sum(axis=(1, 3))
     panels = {
         "Photograph": to_bytes(photograph, 1),
-        "One frame of jots (detail)": to_bytes(capture[0, top:, left:][:height, :width], 1),
+        "One bit-plane (detail)": to_bytes(capture[0, top:, left:][:height, :width], 1),
         "Ones in each pixel": to_bytes(totals, model.sensor.frames * s * s),
     }
     for engine, title in zip(pictures, ("Float", "Fixed point", "Simulated gateware"), strict=True):

@@ -8,7 +8,7 @@ from ..model.support.files import PathLike
 
 
 def plot_ranges(path: PathLike, model: Model) -> None:
-    """On an axis of bits: a format spans from its step to its largest number."""
+    """On an axis of bits: a format spans from its step to its largest value."""
     signals = model.calibration["signals"]
     formats = [s.output.format for s in model.quantized().stages if s.name in signals]
     steps = np.array([-format.fraction for format in formats])

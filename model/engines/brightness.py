@@ -29,5 +29,5 @@ def brightness_note(model: Model, ones: np.ndarray, bad: np.ndarray | None) -> s
         return None
     return (
         f"the capture is far {kind} than {model.name} was trained for: {share:.1%} of its bits "
-        f"are ones, and the model's {white} photons a frame, gives {expected:.1%}"
+        f"are ones, and the model's {white} photons a plane, gives {expected:.1%}"
     )

@@ -72,11 +72,12 @@ def reconstruct_file(
     scheduler: str | None = None,
     progress: bool = False,
 ) -> Written:
-    """Make a picture of each K frames of a capture file or folder, and write them as they come.
+    """Make a picture of each K planes of a capture file or folder, and write them as they come.
 
-    ``engine`` is ``fixed`` by default, or ``float`` where that cannot run, and may be a connection
-    to a board. ``solver.stride`` also applies to independent patches. ``rotate`` is anticlockwise,
-    in degrees. ``white`` is for PNG and MP4, and ``scheduler`` is a Dask cluster's address.
+    ``frames`` is a range of stored planes. ``engine`` is a name or a board's ``Connection``; by
+    default ``fixed``, or ``float`` where that cannot run. ``solver.stride`` also applies to
+    independent patches. ``rotate`` is anticlockwise, in degrees. ``white`` is for PNG and MP4, and
+    ``scheduler`` is a Dask cluster's address.
     """
     require_choice("the method", method, ("mlnet", *METHODS))
     require_choice("the rotation", str(rotate), ("0", "90", "180", "270"))
@@ -122,11 +123,11 @@ def reconstruct_file(
 
 
 def _notes(exposures: Exposures, warnings: list[str]) -> list[str]:
-    frames, notes = exposures.sensor.frames, []
+    planes, notes = exposures.sensor.frames, []
     if exposures.leftover:
-        notes.append(f"{exposures.leftover} frames were left over; a picture takes {frames}")
-    if exposures.full_scale not in (None, frames, exposures.recording.layout.full_scale):
-        notes.append(f"the counts go beyond {frames}, and were read as means scaled to 8 bits")
+        notes.append(f"{exposures.leftover} planes were left over; a picture takes {planes}")
+    if exposures.full_scale not in (None, planes, exposures.recording.layout.full_scale):
+        notes.append(f"the counts go beyond {planes}, and were read as means scaled to 8 bits")
     if warnings:
         extent = f" (in {len(warnings):,} of {exposures.count:,} pictures)"
         notes.append(warnings[0] + extent * (exposures.count > 1))

@@ -62,14 +62,14 @@ def _check(name: str | None, order: str, head: bytes) -> None:
     (flags,), parts = struct.unpack_from(f"{order}I", head, 8), _parts(order, head[16:])
     (_, sides_size, sides), (_, name_size, found) = next(parts), next(parts)
     if (sides_size, name_size) != (len(sides), len(found)):
-        raise JotnetError("the heading of one of its arrays is damaged")
+        raise JotnetError("the header of one of its arrays is damaged")
     if found.decode("latin1") != name:
         return
     if flags & _COMPLEX or flags & 0xFF not in _DENSE_CLASSES:
         raise JotnetError(f"the array {name} is not a dense array of real numbers")
     kind, size, _ = next(parts)
-    numbers = math.prod(np.frombuffer(sides, f"{order}i4").tolist())
-    if kind not in _NUMBER_TYPES or size > 8 * numbers:
+    elements = math.prod(np.frombuffer(sides, f"{order}i4").tolist())
+    if kind not in _NUMBER_TYPES or size > 8 * elements:
         raise JotnetError(f"the array {name} is damaged")
 
 

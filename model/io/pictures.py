@@ -16,7 +16,7 @@ from .tiff import page_pixels
 
 OUTPUT_SUFFIXES = (".npy", ".png", ".tif", ".tiff", *HDR_SUFFIXES)
 _INPUT_SUFFIXES = (*OUTPUT_SUFFIXES, ".jpg", ".jpeg", ".bmp", ".pgm", ".ppm", ".webp")
-_BITS_TAG, _TURN_TAG, _PNG_DEPTH_BYTE = 258, 274, 24
+_BITS_TAG, _ORIENTATION_TAG, _PNG_DEPTH_BYTE = 258, 274, 24
 _LUMA = np.array([299, 587, 114])  # ITU-R BT.601, in thousandths so that grey stays exact
 
 # scikit-image's CC0 and public-domain photographs, less `camera`, which the demo is scored on.
@@ -72,9 +72,9 @@ def _deep_colour(source: Path, image: Image.Image) -> np.ndarray | None:
     else:
         return None
     pixels = pixels[..., 0] if pixels.shape[-1] == 2 else pixels
-    turn = image.getexif().get(_TURN_TAG, 1)
-    pixels = pixels.swapaxes(0, 1) if turn in (5, 6, 7, 8) else pixels
-    return pixels[:: -1 if turn in (3, 4, 7, 8) else 1, :: -1 if turn in (2, 3, 6, 7) else 1]
+    tag = image.getexif().get(_ORIENTATION_TAG, 1)
+    pixels = pixels.swapaxes(0, 1) if tag in (5, 6, 7, 8) else pixels
+    return pixels[:: -1 if tag in (3, 4, 7, 8) else 1, :: -1 if tag in (2, 3, 6, 7) else 1]
 
 
 def to_grey(pixels: np.ndarray) -> np.ndarray:
@@ -107,8 +107,8 @@ def read_pictures(folder: PathLike, rows: slice | None = None) -> dict[str, np.n
 
 def tone_mapped(picture: np.ndarray) -> np.ndarray:
     """An HDR picture with the contrast of an ordinary photograph."""
-    pressed = picture / (picture + 3 * np.median(picture) + 1e-9)
-    return (pressed / (pressed.max() or 1)) ** (1 / 1.6)
+    compressed = picture / (picture + 3 * np.median(picture) + 1e-9)
+    return (compressed / (compressed.max() or 1)) ** (1 / 1.6)
 
 
 def free_pictures(hdr: bool = False) -> dict[str, np.ndarray]:

@@ -22,8 +22,8 @@ def page_pixels(page: Any) -> np.ndarray:
     end = max(map(sum, zip(*segments, strict=False)), default=0)
     if end > file.size or sum(page.databytecounts) > 2**24 + file.size:
         raise JotnetError(f"page {page.index} runs past the file's end: it is cut or damaged")
-    numbers = max(page.size, math.prod(page.chunks) * math.prod(page.chunked))  # tiles may overhang
-    require_deflatable(numbers * -(-np.max(page.bitspersample).item() // 8), file.size)
+    samples = max(page.size, math.prod(page.chunks) * math.prod(page.chunked))  # tiles may overhang
+    require_deflatable(samples * -(-np.max(page.bitspersample).item() // 8), file.size)
 
     if page.compression == COMPRESSION.LZW:
         for content, _ in file.read_segments(*segments):

@@ -13,7 +13,7 @@ def require_plausible(unpacked: int, stored: int, *, ratio: int, allowance: int)
     if unpacked > allowance + ratio * stored:
         raise JotnetError(
             f"its {stored:,} bytes would unpack to {unpacked:,}, which is more than jotnet takes "
-            f"from so small a file; if it is sound, save it uncompressed"
+            f"from so small a file; if it is undamaged, save it uncompressed"
         )
 
 

@@ -1,7 +1,7 @@
 """The likelihood of one-bit readings of Poisson counts.
 
 For a jot of threshold ``q`` at rate ``λ``, ``p = P(count < q)`` and ``d = P(count = q−1)``.
-With ``n`` ones in ``K`` frames, ``ℓ = −(K−n)·log p − n·log(1−p)`` and
+With ``n`` ones in ``K`` planes, ``ℓ = −(K−n)·log p − n·log(1−p)`` and
 ``∂ℓ/∂λ = (K−n)·d/p − n·d/(1−p)``. All is computed in the log domain.
 """
 
@@ -55,30 +55,30 @@ def score_terms(rate: ArrayLike, threshold: ArrayLike) -> tuple[np.ndarray, np.n
 
 
 def negative_log_likelihood(
-    rate: ArrayLike, threshold: ArrayLike, ones: ArrayLike, frames: ArrayLike
+    rate: ArrayLike, threshold: ArrayLike, ones: ArrayLike, planes: ArrayLike
 ) -> np.ndarray:
     """``ℓ`` of each jot."""
     log_zero, log_one, _ = log_probabilities(rate, threshold)
     n = np.asarray(ones, float)
-    return -(np.asarray(frames) - n) * log_zero - n * log_one
+    return -(np.asarray(planes) - n) * log_zero - n * log_one
 
 
 def likelihood_gradient(
-    rate: ArrayLike, threshold: ArrayLike, ones: ArrayLike, frames: ArrayLike
+    rate: ArrayLike, threshold: ArrayLike, ones: ArrayLike, planes: ArrayLike
 ) -> np.ndarray:
     """``∂ℓ/∂λ`` of each jot."""
     zero, one = score_terms(rate, threshold)
     n = np.asarray(ones, float)
-    return (np.asarray(frames) - n) * zero - n * one
+    return (np.asarray(planes) - n) * zero - n * one
 
 
 def likelihood_curvature(
-    rate: np.ndarray, threshold: np.ndarray, ones: np.ndarray, frames: np.ndarray
+    rate: np.ndarray, threshold: np.ndarray, ones: np.ndarray, planes: np.ndarray
 ) -> np.ndarray:
     """``∂²ℓ/∂λ²`` of each jot, at a positive rate."""
     zero, one = score_terms(rate, threshold)
     growth = (threshold - 1) / rate - 1  # of log d
-    return (frames - ones) * zero * (growth + zero) - ones * one * (growth - one)
+    return (planes - ones) * zero * (growth + zero) - ones * one * (growth - one)
 
 
 def fisher_information(rate: ArrayLike, threshold: ArrayLike) -> np.ndarray:

@@ -17,19 +17,19 @@ def on_scale(photons: Array, peak: float, log: bool) -> Array:
     return photons.__array_namespace__().log1p(photons) / np.log1p(peak) if log else photons / peak
 
 
-def as_judged(photons: np.ndarray, sensor: Sensor) -> np.ndarray:
+def as_scored(photons: np.ndarray, sensor: Sensor) -> np.ndarray:
     """On the scale on which this sensor's pictures are scored and shown."""
     return on_scale(np.maximum(photons, 0.0), sensor.peak, sensor.high_dynamic_range)
 
 
 def sensor_psnr(estimate: np.ndarray, truth: np.ndarray, sensor: Sensor) -> float:
-    return psnr(as_judged(estimate, sensor), as_judged(truth, sensor), 1)
+    return psnr(as_scored(estimate, sensor), as_scored(truth, sensor), 1)
 
 
 def sensor_ssim(estimate: np.ndarray, truth: np.ndarray, sensor: Sensor) -> float:
     """SSIM with Wang's 11×11 Gaussian window."""
     from skimage.metrics import structural_similarity
 
-    pictures = as_judged(estimate, sensor), as_judged(truth, sensor)
+    pictures = as_scored(estimate, sensor), as_scored(truth, sensor)
     options = {"data_range": 1, "gaussian_weights": True, "use_sample_covariance": False}
     return float(structural_similarity(*pictures, **options))

@@ -21,12 +21,12 @@ LOW_LIGHT = Sensor(5, 3.0, 4, 10.0, _scattered_tile(np.arange(25) * 10 // 25 + 1
 
 
 def exposures_sensor(frames: int) -> Sensor:
-    """The sensor of the multiple-exposure experiment."""
+    """The sensor of the multiple-exposure experiment, with ``frames`` planes a picture."""
     return Sensor(3, 1.5, frames, 10.0, _scattered_tile(np.arange(1, 10)))
 
 
 def hdr_sensor(peak: float = 1e5) -> Sensor:
-    """The smallest square pixel whose thresholds cover 0 to ``peak`` photons in one frame.
+    """The smallest square pixel whose thresholds cover 0 to ``peak`` photons in one plane.
 
     A jot is informative within ``q ± 2√q``, so thresholds lie 2 apart in ``√q``. Jots that are
     left over go where the ratio of neighbouring thresholds is largest, which is the dark end.
@@ -44,5 +44,5 @@ def hdr_sensor(peak: float = 1e5) -> Sensor:
 SENSORS = {
     "lowlight": LOW_LIGHT,
     "hdr": hdr_sensor(),
-    **{f"spad-{frames}": Sensor(1, 0.0, frames, 3.0, ((1,),)) for frames in (4, 16, 64)},
+    **{f"spad-{planes}": Sensor(1, 0.0, planes, 3.0, ((1,),)) for planes in (4, 16, 64)},
 }

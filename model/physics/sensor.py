@@ -1,4 +1,4 @@
-"""The one-bit sensor: oversampling, a Gaussian PSF, Poisson counts, thresholds and frames."""
+"""The one-bit sensor: oversampling, a Gaussian PSF, Poisson counts, thresholds and bit-planes."""
 
 import math
 from dataclasses import dataclass, replace
@@ -15,15 +15,15 @@ MAX_SIDE = 8192
 """Pixels along either side of a picture."""
 
 MAX_JOTS = 2**28
-"""Jots in one frame."""
+"""Jots in one plane."""
 
 
 @dataclass(frozen=True)
 class Sensor:
-    """A jot reads 1 when its Poisson count in a frame reaches its threshold.
+    """A jot reads 1 when its Poisson count in a plane reaches its threshold.
 
-    ``thresholds`` is a tile, as rows, that repeats over the sensor. ``psf_sigma`` is in jots,
-    and ``peak``, the brightest rate expected, in photons per jot per frame.
+    ``frames`` is K, the bit-planes of one picture. ``thresholds`` is a tile, as rows, that repeats.
+    ``psf_sigma`` is in jots, and ``peak``, the brightest rate, in photons per jot per plane.
     """
 
     oversampling: int
@@ -62,7 +62,7 @@ class Sensor:
 
     @property
     def high_dynamic_range(self) -> bool:
-        """Whether its pictures span decades, and so are judged by ``log(1+x)``."""
+        """Whether its pictures span decades, and so are scored on ``log(1+x)``."""
         return self.peak >= 1000
 
     def at_peak(self, peak: float | None) -> "Sensor":
@@ -76,7 +76,7 @@ class Sensor:
         if max(height, width) > MAX_SIDE or height * width * self.oversampling**2 > MAX_JOTS:
             raise JotnetError(
                 f"{width}x{height} pixels is too large: the limits are {MAX_SIDE} pixels a side "
-                f"and {MAX_JOTS:,} jots a frame"
+                f"and {MAX_JOTS:,} jots a plane"
             )
 
     def blur_matrix(self, pixels: int) -> sparse.csr_array:
@@ -99,16 +99,16 @@ class Sensor:
         return down @ np.ascontiguousarray(picture @ across.T)
 
     def simulate(self, picture: np.ndarray, seed: int = 0) -> np.ndarray:
-        """The capture, ``(K, H·s, W·s)`` bits, of a picture in photons per jot per frame."""
+        """The capture, ``(K, H·s, W·s)`` bits, of a picture in photons per jot per plane."""
         rng = seeded(seed)
         chance = self._chance_of_one(picture)
         capture = np.empty((self.frames, *chance.shape), np.uint8)
-        for frame in capture:
-            np.less(rng.random(chance.shape), chance, out=frame.view(bool))
+        for plane in capture:
+            np.less(rng.random(chance.shape), chance, out=plane.view(bool))
         return capture
 
     def simulate_ones(self, picture: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-        """Each jot's ones over all frames, ``(H·s, W·s)``, without making the frames."""
+        """Each jot's ones over all planes, ``(H·s, W·s)``, without making the planes."""
         return rng.binomial(self.frames, self._chance_of_one(picture)).astype(np.uint16)
 
     def _chance_of_one(self, picture: np.ndarray) -> np.ndarray:
@@ -127,21 +127,21 @@ class Sensor:
         return chance
 
     def count_ones(self, capture: np.ndarray) -> np.ndarray:
-        """Check a capture, and count each jot's ones over its frames, ``(H·s, W·s)``."""
+        """Check a capture, and count each jot's ones over its planes, ``(H·s, W·s)``."""
         capture = np.asarray(capture)
         self._check_shape(capture.shape)
         if capture.dtype.kind not in "biuf":
             raise JotnetError(f"the capture holds {capture.dtype} values; expected zeros and ones")
         ones = np.zeros(capture.shape[1:], np.uint16)
-        for index, frame in enumerate(capture):
-            ones += as_bits(frame, index)
+        for index, plane in enumerate(capture):
+            ones += as_bits(plane, index)
         return ones
 
     def _check_shape(self, shape: tuple[int, ...]) -> None:
         s = self.oversampling
         if len(shape) != 3 or shape[0] != self.frames or shape[1] % s or shape[2] % s:
             raise JotnetError(
-                f"the capture has shape {shape}; this sensor takes {self.frames} frames of "
+                f"the capture has shape {shape}; this sensor takes {self.frames} planes of "
                 f"{s}x{s} jots a pixel, so ({self.frames}, height*{s}, width*{s}) is expected"
             )
         self.check_size(shape[1] // s, shape[2] // s)
@@ -151,15 +151,15 @@ class Sensor:
         return {**vars(self), "thresholds": [list(row) for row in self.thresholds]}
 
 
-def as_bits(frame: np.ndarray, number: int) -> np.ndarray:
-    """A frame whose ones are stored as 1, or as 8-bit or 16-bit white."""
-    bits = frame != 0
-    top = frame.max()
-    stray = bits & (frame != (top if top in (255, 65535) else 1))
+def as_bits(plane: np.ndarray, number: int) -> np.ndarray:
+    """A plane whose ones are stored as 1, or as 8-bit or 16-bit white."""
+    bits = plane != 0
+    top = plane.max()
+    stray = bits & (plane != (top if top in (255, 65535) else 1))
     if stray.any():
         row, column = np.unravel_index(stray.argmax(), stray.shape)
         raise JotnetError(
-            f"the capture holds {frame[row, column]} in frame {number}, row {row}, "
+            f"the capture holds {plane[row, column]} in plane {number}, row {row}, "
             f"column {column}; expected zeros and ones. For packed bits give --format packed "
             "(raw files take spad512, swissspad2-half or swissspad2-full); for sums, --counts"
         )

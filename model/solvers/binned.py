@@ -7,7 +7,7 @@ from ..physics.sensor import Sensor
 from ..support.threads import map_threads
 from .table import score_term_grid
 
-_CHUNK_NUMBERS = 2**18
+_CHUNK_COUNTS = 2**18
 
 
 def binned_ml(sensor: Sensor, ones: np.ndarray) -> np.ndarray:
@@ -38,6 +38,6 @@ def fit_rates(groups: JotGroups, counts: np.ndarray) -> np.ndarray:
         return np.where(chunk.any(axis=1), rates[low] + along * np.diff(rates)[low], 0)
 
     pixels = counts.reshape(-1, counts.shape[-1])
-    chunks = np.array_split(pixels, -(-pixels.size // _CHUNK_NUMBERS))
+    chunks = np.array_split(pixels, -(-pixels.size // _CHUNK_COUNTS))
     fitted = np.concatenate(map_threads(fit, chunks, "binning", progress=False))
     return fitted.reshape(counts.shape[:-1])

@@ -1,4 +1,4 @@
-"""Baselines that bin and denoise. Those with a knob return the picture as a function of it.
+"""Baselines that bin and denoise. Those with a setting return the picture as a function of it.
 
 They clip to the peak only at the end, because clipping the noise would darken the highlights.
 """
@@ -13,14 +13,14 @@ from ..physics.sensor import Sensor
 from ..support.errors import import_extra
 from .binned import fit_rates
 
-Knob = Callable[[float], np.ndarray]
+Tunable = Callable[[float], np.ndarray]
 
 BLUR_SIGMAS = (0, *np.geomspace(0.25, 8, 31).tolist())
 SHARPENINGS = tuple(np.arange(0, 3.1, 0.125).tolist())
 _SHARPENING_SIGMA = 0.7
 
 
-def blurred(sensor: Sensor, ones: np.ndarray) -> Knob:
+def blurred(sensor: Sensor, ones: np.ndarray) -> Tunable:
     """Binned ML under a Gaussian of a given σ in pixels."""
     groups = JotGroups(sensor, pooled=True)
     if not groups.few_readings:
@@ -33,7 +33,7 @@ def blurred(sensor: Sensor, ones: np.ndarray) -> Knob:
     return lambda sigma: np.interp(ndimage.gaussian_filter(ones_in_pixel, sigma), expected, rates)
 
 
-def stabilised_bm3d(sensor: Sensor, ones: np.ndarray) -> Knob:
+def stabilised_bm3d(sensor: Sensor, ones: np.ndarray) -> Tunable:
     """BM3D on the binned picture where its noise is 1, then sharpened by a given amount."""
     groups = JotGroups(sensor, pooled=True)
     rates = np.linspace(0.002, 1, 512) ** 2 * 2 * sensor.peak

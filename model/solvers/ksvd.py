@@ -71,15 +71,15 @@ def matching_pursuit(atoms: np.ndarray, data: np.ndarray, sparsity: int) -> tupl
 
 
 def _update_atoms(atoms: np.ndarray, *code: np.ndarray) -> None:
-    """Each atom becomes the leading singular vector of what its users lack without it."""
+    """Each atom becomes the leading singular vector of the residual of the patches using it."""
     chosen, weights, residual = code
     worst = iter(residual[np.argsort(-np.linalg.norm(residual, axis=1))[: len(atoms)]])
     for index, atom in enumerate(atoms):
         users, slots = np.nonzero(chosen == index)
         if users.size:
-            lack = residual[users] + np.outer(weights[users, slots], atom)
-            if np.abs(lack).max() > 1e-9:
-                atom[:] = np.linalg.eigh(lack.T @ lack)[1][:, -1]
-                residual[users] = lack - np.outer(lack @ atom, atom)
+            error = residual[users] + np.outer(weights[users, slots], atom)
+            if np.abs(error).max() > 1e-9:
+                atom[:] = np.linalg.eigh(error.T @ error)[1][:, -1]
+                residual[users] = error - np.outer(error @ atom, atom)
         elif (size := np.linalg.norm(spare := next(worst))) > 1e-9:
             atom[:] = spare / size

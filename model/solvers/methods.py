@@ -17,7 +17,7 @@ from .settings import Solver
 
 METHODS = ("fista", "ista", "ml", "binned", "blur", "bm3d", "bm3d-paper")
 
-_KNOBS: dict[str, tuple[Callable[[Sensor, np.ndarray], denoisers.Knob], Sequence[float]]] = {
+TUNABLE: dict[str, tuple[Callable[[Sensor, np.ndarray], denoisers.Tunable], Sequence[float]]] = {
     "blur": (denoisers.blurred, denoisers.BLUR_SIGMAS),
     "bm3d": (denoisers.stabilised_bm3d, denoisers.SHARPENINGS),
 }
@@ -32,7 +32,7 @@ def solve(
     bad_pixels: np.ndarray | None = None,
     progress: bool = False,
 ) -> np.ndarray:
-    """The picture in photons per jot per frame, by a solver or a baseline."""
+    """The picture in photons per jot per plane, by a solver or a baseline."""
     ones = sensor.count_ones(capture)
     bad = pixel_mask(bad_pixels, sensor, *(side // sensor.oversampling for side in ones.shape))
     return solve_ones(ones, sensor, method, solver, bad=bad, progress=progress)
@@ -70,9 +70,9 @@ def solve_ones(
     if method == "bm3d-paper":
         return denoisers.papers_bm3d(sensor, ones)
 
-    prepare, settings = _KNOBS[method]
+    prepare, settings = TUNABLE[method]
     picture = trial = prepare(sensor, ones)
     if truth is None:
         truth = free_pictures(sensor.high_dynamic_range)["astronaut"][32:160, 160:288] * sensor.peak
         trial = prepare(sensor, sensor.simulate_ones(truth, np.random.default_rng(0)))
-    return picture(max(settings, key=lambda knob: sensor_psnr(trial(knob), truth, sensor)))
+    return picture(max(settings, key=lambda setting: sensor_psnr(trial(setting), truth, sensor)))

@@ -151,7 +151,7 @@ def proximal_pictures(
     label = "FISTA" if accelerate else "ISTA"
 
     def descend(chunk: np.ndarray) -> np.ndarray:
-        with np.errstate(all="ignore"):  # a trial step may overflow, and is then turned down
+        with np.errstate(all="ignore"):  # a trial step may overflow, and is then rejected
             return problem.descend(chunk, accelerate, stops)
 
     parts = map_threads(descend, chunks, label, progress)

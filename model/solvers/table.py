@@ -25,7 +25,7 @@ def _position(rates: np.ndarray, roots: np.ndarray) -> np.ndarray:
 
 @lru_cache(maxsize=2)
 def score_term_grid(sensor: Sensor) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Rates from almost 0 to beyond the peak, and both hazards there for each threshold."""
+    """Rates from almost 0 to beyond the peak, and both score terms there, by threshold."""
     brightest = np.array(2.0 * sensor.peak)
     cells = np.arange(np.ceil(_position(brightest, np.sqrt(brightest))) + 1)
     rates = special.wrightomega((cells / _CELLS_PER_UNIT + np.log(_DARKEST)) / 2) ** 2
@@ -67,7 +67,7 @@ class LikelihoodTable:
         slopes[:, 0] = slopes[:, 1]  # the end cells are straight, and go on for ever
         bends = np.diff(slopes, append=slopes[:, -1:])
         values = np.cumsum(slopes + bends / 2, axis=1) - (slopes + bends / 2)
-        values -= values.min(axis=1, keepdims=True)  # small numbers keep float32 sums precise
+        values -= values.min(axis=1, keepdims=True)  # small values keep float32 sums precise
         self._values, self._slopes, self._half_bends = (
             table.astype(np.float32).ravel() for table in (values, slopes, bends / 2)
         )

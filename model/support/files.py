@@ -1,4 +1,4 @@
-"""Opening files so that faults become one clear message and nothing is left half-written."""
+"""Opening files so that errors become one clear message and nothing is left half-written."""
 
 import os
 import secrets
@@ -15,7 +15,7 @@ _commands: list[dict[tuple[int, int], Path]] = []  # for each one that runs, wha
 
 
 @contextmanager
-def sparing_inputs() -> Iterator[None]:
+def protecting_inputs() -> Iterator[None]:
     """Within this block, no file that has been read can be written."""
     _commands.append({})
     try:

@@ -41,4 +41,4 @@ class Finding:
 
 
 Outcome = tuple[list[Finding], dict[str, Any]]
-"""The findings, and the numbers behind the plot."""
+"""The findings, and the data behind the plot."""

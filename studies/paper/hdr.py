@@ -1,4 +1,4 @@
-"""The paper's HDR experiment: pictures, error maps and times, from one frame."""
+"""The paper's HDR experiment: pictures, error maps and times, from one plane."""
 
 from dataclasses import asdict
 
@@ -41,7 +41,7 @@ def _plot(setup: Setup, trial: Trial, results: list[tuple[np.ndarray, Score]]) -
         pictures, errors = figure.subplots(2, columns, subplot_kw={"xticks": [], "yticks": []})
         grey = {"cmap": "gray", "vmin": 0, "vmax": np.log10(1 + trial.sensor.peak)}
         figure.colorbar(pictures[0].imshow(truth, **grey), ax=pictures, label="log₁₀(1+x)")
-        pictures[0].set_title("Truth, and below\nits one-bit frame", fontsize=9)
+        pictures[0].set_title("Truth, and below\nits one-bit plane", fontsize=9)
         errors[0].imshow(trial.ones, cmap="gray")
         for above, below, (estimate, score) in zip(pictures[1:], errors[1:], results, strict=True):
             shown = np.log10(1 + estimate.clip(min=0))

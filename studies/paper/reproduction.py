@@ -10,7 +10,7 @@ from ...model.io.tables import write_json
 from ...model.support.errors import JotnetError, require_choice, require_whole
 from ...model.support.files import PathLike, writing_folder
 from ..evaluation import installed
-from .exposures import FRAMES, exposures
+from .exposures import PLANES, exposures
 from .findings import Finding, Setup
 from .hdr import hdr
 from .lowlight import lowlight
@@ -39,7 +39,7 @@ def reproduce(
     """
     require_choice("the experiment", experiment, EXPERIMENTS)
     if frames and experiment != "exposures":
-        raise JotnetError("only the exposures experiment takes numbers of frames")
+        raise JotnetError("only the exposures experiment takes numbers of planes")
     crop = (24 if quick else EXPERIMENTS[experiment]) if crop is None else crop
     require_whole("the crop", crop, 16, 10**6)
     picture = demo_picture(hdr=experiment == "hdr") if picture is None else picture
@@ -51,9 +51,9 @@ def reproduce(
         plot, iterations = folder / f"{experiment}.png", 30 if quick else 400
         setup = Setup(picture, plot, iterations, bm3d, seed, progress)
         if experiment == "exposures":
-            findings, numbers = exposures(setup, frames or ((1, 32) if quick else FRAMES))
+            findings, plotted = exposures(setup, frames or ((1, 32) if quick else PLANES))
         else:
-            findings, numbers = (lowlight if experiment == "lowlight" else hdr)(setup)
+            findings, plotted = (lowlight if experiment == "lowlight" else hdr)(setup)
         facts = {"size": picture.shape[::-1], "seed": seed, "findings": list(map(asdict, findings))}
-        write_json(plot.with_suffix(".json"), facts | numbers)
+        write_json(plot.with_suffix(".json"), facts | plotted)
     return findings

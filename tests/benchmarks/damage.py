@@ -46,11 +46,11 @@ def sweep(kind):
         read(path)
         seconds = []
         for file in filter(Path.is_file, sorted(Path(folder).rglob("*"))):
-            sound = file.read_bytes()
-            for content in damaged(sound):
+            intact = file.read_bytes()
+            for content in damaged(intact):
                 file.write_bytes(content)
                 seconds.append(timed(read, path))
-            file.write_bytes(sound)
+            file.write_bytes(intact)
     return len(seconds), max(seconds), resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
 
 

@@ -31,7 +31,7 @@ def main():
             seconds = time.perf_counter() - began
         if status:
             raise SystemExit("jotnet failed")
-        print(f"{16 * pictures:>6} frames  {seconds:6.1f} s  {usage.ru_maxrss / 1024:5.0f} MiB")
+        print(f"{16 * pictures:>6} planes  {seconds:6.1f} s  {usage.ru_maxrss / 1024:5.0f} MiB")
 
 
 if __name__ == "__main__":

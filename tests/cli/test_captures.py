@@ -40,7 +40,7 @@ def test_every_layout_gives_the_identical_pictures(jotnet, size, save, tmp_path)
     assert np.array_equal(np.load("out.npy"), expected)
 
 
-def test_four_frames_that_tifffile_stores_as_colours(tmp_path):
+def test_four_planes_that_tifffile_stores_as_colours(tmp_path):
     bits = scene(21, 27)[0][:4]
     tifffile.imwrite(tmp_path / "c.tif", bits, photometric="rgb", planarconfig="separate")
     assert np.array_equal(Recording(tmp_path / "c.tif").read(1, 3), bits[1:3])
@@ -72,7 +72,7 @@ def video(jotnet):
 def test_videos_in_each_output(jotnet, video):
     for name in ("out.npy", "out.tif", "out.mp4", "frames"):
         assert "5 pictures of 27x21" in jotnet(f"{RUN} in.npy --white 1 -o {name}")
-    assert "3 frames were left over" in jotnet.warnings
+    assert "3 planes were left over" in jotnet.warnings
     grey = np.round(video.clip(0, 1) * 255)
     assert np.array_equal(np.load("out.npy"), video)
     assert np.array_equal(tifffile.imread("out.tif"), video)
@@ -82,7 +82,7 @@ def test_videos_in_each_output(jotnet, video):
     assert np.abs(decoded[:, :21, :27, 0] - grey).mean() < 3
 
 
-def test_a_frame_range_and_a_turn(jotnet, video):
+def test_a_range_of_planes_and_a_rotation(jotnet, video):
     jotnet(f"{RUN} in.npy --frames 4-15 --rotate 90 -o out.npy")
     assert np.array_equal(np.load("out.npy"), np.rot90(video[1:4], axes=(1, 2)))
     jotnet(f"{RUN} in.npy --frames 8:12 -o out.npy")
@@ -100,7 +100,7 @@ def test_dask_gives_the_same_pictures_and_the_same_errors(jotnet, video, monkeyp
         error = jotnet(f"{RUN} bad.npy --scheduler {cluster.scheduler_address} -o no.npy", status=1)
         assert cluster.scheduler.n_tasks >= 5
     assert np.array_equal(np.load("out.npy"), video)
-    assert "holds 3 in frame 12" in error
+    assert "holds 3 in plane 12" in error
 
 
 @pytest.mark.parametrize("output", ["out.npy", "out.tif", "out.mp4", "frames"])
@@ -110,7 +110,7 @@ def test_a_fault_late_in_a_video_leaves_nothing(jotnet, video, output, monkeypat
     bits = np.load("in.npy")
     bits[19, 2, 3] = 7
     np.save("in.npy", bits)
-    assert "holds 7 in frame 19, row 2, column 3" in jotnet(f"{RUN} in.npy -o {output}", status=1)
+    assert "holds 7 in plane 19, row 2, column 3" in jotnet(f"{RUN} in.npy -o {output}", status=1)
     assert [path.name for path in Path().iterdir()] == ["in.npy"]
 
 
@@ -135,17 +135,17 @@ def test_masks_as_arrays_and_as_pictures(jotnet, video):
     ("arguments", "message"),
     [
         ("raw.bin", "--format spad512|swissspad2-half|swissspad2-full|packed"),
-        ("raw.bin --format spad512", "1 frames of 32,768 bytes and 4 bytes more"),
+        ("raw.bin --format spad512", "1 planes of 32,768 bytes and 4 bytes more"),
         ("raw.bin --format packed", "--frame-size"),
         ("packed.npy", "--format packed"),
         ("in.npy --format spad512", "does not describe a .npy"),
-        ("packed.npy --counts", "no count of ones in 4 frames"),
+        ("packed.npy --counts", "no count of ones in 4 planes"),
         ("two.npz", "name the capture with --dataset"),
         ("two.npz --dataset c", "no array 'c'"),
         ("cut.tif", "cannot read the capture cut.tif"),
         ("wide.npy", "the limits are 8192 pixels a side"),
         ("mixed", "mixes .bin, .npy"),
-        ("uneven", "has frames of 27x20"),
+        ("uneven", "has planes of 27x20"),
         ("scene", "transforms.json gives (21, 28, 1)"),
         ("in.npy --frames 20-23", "not among its 0 to 22"),
         ("in.npy --bad-pixels small.npy", "the bad-pixel mask has shape (2, 2)"),

@@ -44,8 +44,8 @@ def test_a_model_with_damaged_bytes_is_whole_or_refused(data):
     with tempfile.TemporaryDirectory() as folder, suppress(JotnetError):
         (path := Path(folder, "m")).write_bytes(data.draw(damaged(content)))
         save_model(path, load_model(path))
-        save_model(sound := Path(folder, "sound"), load_model(FIXTURES / "coupled.jotnet"))
-        assert path.read_bytes() == sound.read_bytes()
+        save_model(intact := Path(folder, "intact"), load_model(FIXTURES / "coupled.jotnet"))
+        assert path.read_bytes() == intact.read_bytes()
 
 
 def places_in(node):
@@ -83,9 +83,9 @@ def test_a_damaged_capture_opens_or_is_refused(layout, data):
         files = sorted(p for p in Path(folder).rglob("*") if p.is_file())
         file = data.draw(st.sampled_from(range(len(files))).map(files.__getitem__))
         file.write_bytes(data.draw(damaged(file.read_bytes())))
-        frames = read_capture(path)
-        assert frames.ndim == 3 and frames.nbytes < 2**28
-        assert layout not in WITH_CHECKSUMS or np.array_equal(frames != 0, BITS)
+        planes = read_capture(path)
+        assert planes.ndim == 3 and planes.nbytes < 2**28
+        assert layout not in WITH_CHECKSUMS or np.array_equal(planes != 0, BITS)
 
 
 def test_a_mat_file_whose_numbers_have_no_known_type(tmp_path):
@@ -112,7 +112,7 @@ def refusal_in_bounded_memory(path):
     ("before", "offset", "new", "message"),
     [
         (b"MATLAB", 0, b"\0", "cannot read the capture"),
-        (b"OUTPUT", -4, b"\xff\xff\xff\x7f", "heading of one of its arrays"),
+        (b"OUTPUT", -4, b"\xff\xff\xff\x7f", "header of one of its arrays"),
         (b"OUTPUT", -16, b"\xfe\xff\xff\xff", r"shape \(-2, 4, 6\)"),
     ],
 )
@@ -141,22 +141,22 @@ def test_a_later_tiff_page_with_a_wrong_length(tag, message, tmp_path):
 
 @pytest.mark.parametrize("writer", ["tifffile", "pillow"])
 def test_long_lzw_strips_open_and_a_code_that_names_nothing_is_refused(writer, tmp_path):
-    frame, path = (
+    plane, path = (
         np.random.default_rng(0).integers(256, size=(99, 200), dtype="u1"),
         tmp_path / "c.tif",
     )
     if writer == "pillow":
-        Image.fromarray(frame).save(path, compression="tiff_lzw")
+        Image.fromarray(plane).save(path, compression="tiff_lzw")
     else:
-        tifffile.imwrite(path, frame, compression="lzw")
-    assert np.array_equal(read_capture(path)[0], frame)
+        tifffile.imwrite(path, plane, compression="lzw")
+    assert np.array_equal(read_capture(path)[0], plane)
 
     with tifffile.TiffFile(path) as file:
-        start, sound = file.pages.first.dataoffsets[0], path.read_bytes()
+        start, intact = file.pages.first.dataoffsets[0], path.read_bytes()
     clear, byte, unknown = (f"{code:09b}" for code in (256, 7, 509))
     for codes in (clear + unknown, clear + byte * 254 + "0" + clear + unknown):
         new = np.packbits(list(map(int, codes + byte * 2))).tobytes()
-        path.write_bytes(sound[:start] + new + sound[start + len(new) :])
+        path.write_bytes(intact[:start] + new + intact[start + len(new) :])
         assert "compressed data of page 0 is damaged" in refusal_in_bounded_memory(path)
 
 

@@ -29,13 +29,13 @@ def test_exif_turns_are_undone(tmp_path):
     assert np.array_equal(read_picture(tmp_path / "p.png"), GREY / 255)
 
 
-@pytest.mark.parametrize("turn", range(1, 9))
-def test_sixteen_bit_colour_keeps_every_bit_however_it_is_turned(turn, tmp_path):
+@pytest.mark.parametrize("orientation", range(1, 9))
+def test_sixteen_bit_colour_keeps_every_bit_in_any_orientation(orientation, tmp_path):
     deep, exif = GREY.astype(np.uint16) * 256 + GREY[::-1], Image.Exif()
-    exif[0x0112] = turn
+    exif[0x0112] = orientation
     Image.fromarray(deep).save(tmp_path / "grey.png", exif=exif)
     colour = np.dstack([deep] * 3)
-    tifffile.imwrite(tmp_path / "p.tif", colour, extratags=[(0x0112, "H", 1, turn)])
+    tifffile.imwrite(tmp_path / "p.tif", colour, extratags=[(0x0112, "H", 1, orientation)])
     assert np.array_equal(read_picture(tmp_path / "p.tif"), read_picture(tmp_path / "grey.png"))
     for channels in (2, 3, 4):
         (tmp_path / "p.png").write_bytes(imagecodecs.png_encode(np.dstack([deep] * channels)))

@@ -26,7 +26,7 @@ def open_npy(path: Path, layout: Layout) -> Stack:
     with path.open("rb") as file:
         shape = check_header(file, path.stat().st_size)[0]
     # A map that is kept open would keep every page that was read.
-    stack = time_first(shape, lambda frames: np.array(np.load(path, mmap_mode="r")[frames]))
+    stack = time_first(shape, lambda planes: np.array(np.load(path, mmap_mode="r")[planes]))
     siblings = {other.name.lower(): other for other in path.parent.glob("*.[jJ][sS][oO][nN]")}
     if path.name.lower() == VISIONSIM_FILES[0] and VISIONSIM_FILES[1] in siblings:
         return _visionsim(stack, siblings[VISIONSIM_FILES[1]], layout)
@@ -37,13 +37,13 @@ def _visionsim(stack: Stack, description: Path, layout: Layout) -> Stack:
     facts = json.loads(description.read_bytes())
     if missing := [key for key in ("h", "w", "c") if key not in facts]:
         raise JotnetError(f"{description.name} lacks {', '.join(missing)}")
-    frame = facts["h"], facts["w"], facts["c"]
+    plane = facts["h"], facts["w"], facts["c"]
     if facts.get("bitpack"):
         if (axis := facts.get("bitpack_dim")) not in (1, 2):
             raise JotnetError(f"{description.name} gives bitpack_dim {axis}; expected 1 or 2")
-        stack = unpacked(stack, axis, frame[axis - 1])
-    if stack.shape[1:] != frame:
-        raise JotnetError(f"its frames are {stack.shape[1:]}, and {description.name} gives {frame}")
+        stack = unpacked(stack, axis, plane[axis - 1])
+    if stack.shape[1:] != plane:
+        raise JotnetError(f"its planes are {stack.shape[1:]}, and {description.name} gives {plane}")
     return one_channel(stack, layout.channel)
 
 
@@ -63,8 +63,8 @@ def _choose(shapes: Mapping[str, tuple[int, ...]], wanted: str | None) -> str:
             raise JotnetError(f"it has no array {wanted!r}; it holds {listing}")
         return wanted.lstrip("/")
     stacks = [name for name, shape in shapes.items() if len(shape) >= 3]
-    frames = [name for name, shape in shapes.items() if len(shape) == 2 and min(shape) > 1]
-    candidates = [name for name in stacks if name == "OUTPUT"] or stacks or frames
+    planes = [name for name, shape in shapes.items() if len(shape) == 2 and min(shape) > 1]
+    candidates = [name for name in stacks if name == "OUTPUT"] or stacks or planes
     if len(candidates) != 1:
         raise JotnetError(f"it holds {listing}; name the capture with --dataset")
     return candidates[0]
@@ -95,13 +95,13 @@ def open_npz(path: Path, layout: Layout) -> Stack:
     shape, by_column, dtype, start = headers[name]
     member = archive.open(f"{name}.npy")
     if math.prod(shape) * dtype.itemsize <= CAPTURE_ALLOWANCE:
-        # The checksum comes at the end, which a range of frames would not reach.
+        # The checksum comes at the end, which a range of planes would not reach.
         while member.read(2**20) and member.tell() <= 2 * CAPTURE_ALLOWANCE:
             pass
         member.seek(0)
     if by_column or len(shape) == 2:
         whole = _read_whole(path, shape, dtype.itemsize, partial(np.load, member))
-        stack = time_first(shape, lambda frames: whole()[frames])
+        stack = time_first(shape, lambda planes: whole()[planes])
     else:
         stack = Stack(shape, partial(_read_member, member, shape, dtype, start))
     archive.close()  # the member keeps the file open
@@ -111,10 +111,10 @@ def open_npz(path: Path, layout: Layout) -> Stack:
 def _read_member(
     member: IO[bytes], shape: tuple[int, ...], dtype: np.dtype, offset: int, start: int, stop: int
 ) -> np.ndarray:
-    """The member stays open, so frames that are read in order are inflated only once."""
-    frame = math.prod(shape[1:]) * dtype.itemsize
-    member.seek(offset + start * frame)
-    return np.frombuffer(member.read((stop - start) * frame), dtype).reshape(-1, *shape[1:])
+    """The member stays open, so planes that are read in order are inflated only once."""
+    plane = math.prod(shape[1:]) * dtype.itemsize
+    member.seek(offset + start * plane)
+    return np.frombuffer(member.read((stop - start) * plane), dtype).reshape(-1, *shape[1:])
 
 
 def open_hdf5(path: Path, layout: Layout, matlab: bool = False) -> Stack:
@@ -133,7 +133,7 @@ def open_hdf5(path: Path, layout: Layout, matlab: bool = False) -> Stack:
     require_plausible(chunk, path.stat().st_size, ratio=300, allowance=CAPTURE_ALLOWANCE)
     stack = time_first(dataset.shape, dataset.__getitem__)
     if matlab and len(stack.shape) == 3:  # (H, W, T) there, and all axes reversed here
-        stack = stack.mapped(stack.shape[:0:-1], lambda frames: frames.swapaxes(1, 2))
+        stack = stack.mapped(stack.shape[:0:-1], lambda planes: planes.swapaxes(1, 2))
     return replace(_as_described(stack, layout), close=file.close)
 
 
@@ -145,12 +145,12 @@ def open_mat(path: Path, layout: Layout) -> Stack:
     listed = {name: facts for name, facts in list_arrays(path).items() if facts[1] in CLASS_BYTES}
     name = _choose({name: shape for name, (shape, _) in listed.items()}, layout.dataset)
     shape, kind = listed[name]
-    height, width, *frames = shape
+    height, width, *planes = shape
     whole = _read_whole(path, shape, CLASS_BYTES[kind], partial(load_array, path, name))
 
     def read(start: int, stop: int) -> np.ndarray:
         return np.moveaxis(np.atleast_3d(whole())[..., start:stop], -1, 0)
 
-    if len(frames) > 1:
-        raise JotnetError(f"{name} has shape {shape}; expected (height, width, frames)")
-    return _as_described(Stack((math.prod(frames), height, width), read), layout)
+    if len(planes) > 1:
+        raise JotnetError(f"{name} has shape {shape}; expected (height, width, planes)")
+    return _as_described(Stack((math.prod(planes), height, width), read), layout)

@@ -1,4 +1,4 @@
-"""Captures as pictures: TIFF stacks, and a frame in each PNG."""
+"""Captures as pictures: TIFF stacks, and a plane in each PNG."""
 
 import logging
 from collections.abc import Iterator
@@ -38,33 +38,33 @@ def open_tiff(path: Path, layout: Layout) -> Stack:
         file = tifffile.TiffFile(path)
         pages, first = len(file.pages), file.pages.first
     require_deflatable(pages * first.nbytes, path.stat().st_size)
-    # tifffile saves three or four frames as the colour planes of one page.
-    planes = first.shape[0] if first.axes == "SYX" else 1
-    frame = first.shape[1:] if first.axes == "SYX" else first.shape
+    # tifffile saves three or four planes as the colour channels of one page.
+    per_page = first.shape[0] if first.axes == "SYX" else 1
+    plane = first.shape[1:] if first.axes == "SYX" else first.shape
     declared = (file.imagej_metadata or {}).get("images", 0)
     if file.shaped_metadata and "shape" in (note := file.shaped_metadata[0]):
-        declared = int(np.prod(note["shape"]) // np.prod(frame))
+        declared = int(np.prod(note["shape"]) // np.prod(plane))
 
     def read_pages(start: int, stop: int) -> np.ndarray:
-        wanted = [file.pages[index] for index in range(start // planes, -(-stop // planes))]
+        wanted = [file.pages[index] for index in range(start // per_page, -(-stop // per_page))]
         if odd := [page.shape for page in wanted if page.shape != first.shape]:
             raise JotnetError(f"its pages differ in shape: {first.shape} and {odd[0]}")
-        frames = np.stack(list(map(page_pixels, wanted))).reshape(-1, *frame)
-        return frames[start % planes :][: stop - start]
+        planes = np.stack(list(map(page_pixels, wanted))).reshape(-1, *plane)
+        return planes[start % per_page :][: stop - start]
 
     def read_contiguous(start: int, stop: int) -> np.ndarray:
-        return np.array(tifffile.memmap(path, mode="r").reshape(-1, *frame)[start:stop])
+        return np.array(tifffile.memmap(path, mode="r").reshape(-1, *plane)[start:stop])
 
-    stack = Stack((pages * planes, *frame), read_pages)
+    stack = Stack((pages * per_page, *plane), read_pages)
     if declared > stack.shape[0]:
-        # Beyond 4 GB, ImageJ writes one page and lets the other frames follow it.
+        # Beyond 4 GB, ImageJ writes one page and lets the other planes follow it.
         end = first.dataoffsets[0] + declared * first.nbytes
         if pages > 1 or not first.is_memmappable or end > path.stat().st_size:
             raise JotnetError(
-                f"it declares {declared} frames and holds {stack.shape[0]}: it is cut"
+                f"it declares {declared} planes and holds {stack.shape[0]}: it is cut"
             )
-        stack = Stack((declared, *frame), read_contiguous)
-    stack = one_channel(stack, layout.channel) if len(frame) == 3 else stack
+        stack = Stack((declared, *plane), read_contiguous)
+    stack = one_channel(stack, layout.channel) if len(plane) == 3 else stack
     return replace(stack, close=file.close)
 
 

@@ -13,7 +13,7 @@ class Layout:
     """``format`` names a raw or packed layout, and ``frame_size`` is its (height, width) in jots.
 
     ``dataset`` picks one of a file's arrays, and ``channel`` one of its colours. With ``counts``
-    each frame is already a sum over K, and ``full_scale`` is the value that stands for K ones.
+    each stored image sums K planes, and ``full_scale`` is the value that stands for K ones.
     """
 
     format: str | None = None
@@ -28,9 +28,9 @@ class Layout:
         if self.format is not None:
             require_choice("the format", self.format, FORMATS)
         if self.frame_size is not None and self.format != "packed":
-            raise JotnetError("a frame size goes only with --format packed")
+            raise JotnetError("a plane size goes only with --format packed")
         for side in self.frame_size or ():
-            require_whole("a side of the frame", side, 1, 10**6)
+            require_whole("a side of the plane", side, 1, 10**6)
         if self.counts and self.format:
             raise JotnetError(f"--format {self.format} holds single bits, so --counts cannot apply")
         if self.full_scale is not None:

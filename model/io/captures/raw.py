@@ -27,21 +27,21 @@ def open_raw(path: Path, layout: Layout) -> Stack:
 
 
 def _bytes(path: Path, lines: int, line_bytes: int, trailer: bytes = b"") -> Stack:
-    frame = lines * line_bytes
-    frames, extra = divmod(path.stat().st_size, frame)
+    plane = lines * line_bytes
+    planes, extra = divmod(path.stat().st_size, plane)
     with path.open("rb") as file:
-        file.seek(frames * frame)
+        file.seek(planes * plane)
         if extra and file.read(len(trailer) + 1) != trailer:
             raise JotnetError(
-                f"it holds {frames} frames of {frame:,} bytes and {extra:,} bytes more: "
+                f"it holds {planes} planes of {plane:,} bytes and {extra:,} bytes more: "
                 "it is cut, or has another format"
             )
 
     def read(start: int, stop: int) -> np.ndarray:
-        data = np.fromfile(path, np.uint8, (stop - start) * frame, offset=start * frame)
+        data = np.fromfile(path, np.uint8, (stop - start) * plane, offset=start * plane)
         return data.reshape(stop - start, lines, line_bytes)
 
-    return Stack((frames, lines, line_bytes), read)
+    return Stack((planes, lines, line_bytes), read)
 
 
 def _lowest_bit_first(data: np.ndarray) -> np.ndarray:

@@ -34,7 +34,7 @@ _MOST_JOTS_IN_MEMORY = 2**32
 
 
 class Recording:
-    """Frames of ``shape`` (T, height, width), as they are stored. One file is open at a time."""
+    """Planes of ``shape`` (T, height, width), as they are stored. One file is open at a time."""
 
     def __init__(self, path: PathLike, layout: Layout | None = None) -> None:
         self.layout, self.files = layout or Layout(), _capture_files(Path(path))
@@ -44,14 +44,14 @@ class Recording:
         for file, shape in zip(self.files, shapes, strict=True):
             if shape[1:] != shapes[0][1:]:
                 raise JotnetError(
-                    f"{file} has frames of {shape[2]}x{shape[1]}, and {self.files[0].name} of "
+                    f"{file} has planes of {shape[2]}x{shape[1]}, and {self.files[0].name} of "
                     f"{shapes[0][2]}x{shapes[0][1]}"
                 )
         self._starts = [0, *accumulate(shape[0] for shape in shapes)]
         self.shape = (self._starts[-1], *shapes[0][1:])
 
     def read(self, start: int, stop: int) -> np.ndarray:
-        """Frames from ``start`` up to ``stop``."""
+        """Planes from ``start`` up to ``stop``."""
         pieces = []
         with self._lock:
             while start < stop:
@@ -101,13 +101,13 @@ def _open_file(path: Path, layout: Layout) -> Stack:
     stack = reader(path, layout)
     if len(stack.shape) != 3 or min(stack.shape) < 1:
         raise JotnetError(
-            f"it has shape {stack.shape}; expected (frames, height, width), not empty"
+            f"it has shape {stack.shape}; expected (planes, height, width), not empty"
         )
     if layout.frame_size not in (None, stack.shape[1:]):
-        raise JotnetError(f"its frames are {stack.shape[2]}x{stack.shape[1]}, not the size given")
+        raise JotnetError(f"its planes are {stack.shape[2]}x{stack.shape[1]}, not the size given")
     if stack.shape[1] * stack.shape[2] > MAX_JOTS:
         raise JotnetError(
-            f"its frames are {stack.shape[2]}x{stack.shape[1]}; the limit is {MAX_JOTS:,} jots"
+            f"its planes are {stack.shape[2]}x{stack.shape[1]}; the limit is {MAX_JOTS:,} jots"
         )
     return stack
 
@@ -136,7 +136,7 @@ def _by_number(file: Path) -> tuple[list, str]:
 
 
 def read_capture(path: PathLike, layout: Layout | None = None) -> np.ndarray:
-    """A whole capture in memory, ``(frames, height, width)``, with its values as stored."""
+    """A whole capture in memory, ``(planes, height, width)``, with its values as stored."""
     with closing(Recording(path, layout)) as recording:
         if np.prod(recording.shape, dtype=float) > _MOST_JOTS_IN_MEMORY:
             raise JotnetError(

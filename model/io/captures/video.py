@@ -21,7 +21,7 @@ _STACK_SUFFIXES = (".npy", ".tif", ".tiff")
 
 @dataclass(frozen=True)
 class Display:
-    """For PNG and MP4: the rate that is white, whether by ``log(1+x)``, and pictures a second."""
+    """For PNG and MP4: the rate that is white, whether by ``log(1+x)``, and frames a second."""
 
     white: float
     log: bool
@@ -45,7 +45,7 @@ def check_target(path: PathLike, pictures: int, inputs: Iterable[PathLike]) -> P
     if pictures > 1 and target.suffix.lower() not in (*_STACK_SUFFIXES, ".mp4"):
         raise JotnetError(
             f"the capture makes {pictures:,} pictures, and {target.name} holds one. Write .npy, "
-            ".tif, .mp4 or a folder of PNGs, or choose some frames with --frames"
+            ".tif, .mp4 or a folder of PNGs, or choose some planes with --frames"
         )
     return target
 
