@@ -38,14 +38,29 @@ def damaged(draw, content):
     return draw(st.sampled_from([overwritten, overwritten, content[:start], inserted]))
 
 
-@given(st.data())
-def test_a_model_with_damaged_bytes_is_whole_or_refused(data):
-    content = (FIXTURES / "coupled.jotnet").read_bytes()
-    with tempfile.TemporaryDirectory() as folder, suppress(JotnetError):
-        (path := Path(folder, "m")).write_bytes(data.draw(damaged(content)))
-        save_model(path, load_model(path))
-        save_model(intact := Path(folder, "intact"), load_model(FIXTURES / "coupled.jotnet"))
-        assert path.read_bytes() == intact.read_bytes()
+def assert_gives_the_recorded_pictures(path, form):
+    model, bits = load_model(path), np.load(FIXTURES / "capture.npy")
+    with np.load(FIXTURES / f"{form}.npz") as recorded:
+        assert np.array_equal(reconstruct(bits, model, engine="fixed"), recorded["fixed"])
+        np.testing.assert_allclose(reconstruct(bits, model, engine="float"), recorded["float"])
+
+
+def test_a_model_with_damaged_bytes_is_whole_or_refused(tmp_path):
+    content, path = (FIXTURES / "coupled.jotnet").read_bytes(), tmp_path / "m"
+    redated = content[:10] + b"\x21\x43" + content[12:]  # the first member's time of day
+    for harmless in (content, redated, content + b"\n"):
+        path.write_bytes(harmless)
+        assert_gives_the_recorded_pictures(path, "coupled")
+    save_model(intact := tmp_path / "intact", load_model(FIXTURES / "coupled.jotnet"))
+
+    @given(damaged(content))
+    def check(changed):
+        path.write_bytes(changed)
+        with suppress(JotnetError):
+            save_model(path, load_model(path))
+            assert path.read_bytes() == intact.read_bytes()
+
+    check()
 
 
 def places_in(node):
@@ -55,37 +70,70 @@ def places_in(node):
             yield from places_in(node[key])
 
 
-@settings(max_examples=5 * settings().max_examples)
-@given(st.sampled_from(["coupled", "independent"]), st.randoms(use_true_random=True))
-def test_a_model_with_a_wrong_entry_runs_or_is_refused(form, random):
-    document, arrays = read_archive(FIXTURES / f"{form}.jotnet")
-    document["calibration"] = {}  # a record, and most of the document
-    node, key = random.choice([*places_in(document), *((arrays, name) for name in arrays)])
-    if node is arrays:
-        old = arrays[key]
-        arrays[key] = random.choice([old[:1], old[None], -old, old * 0, old * 2**40, old + 0.5])
+@pytest.mark.parametrize("form", ["coupled", "independent"])
+def test_a_model_with_a_wrong_entry_runs_or_is_refused(form, tmp_path):
+    source, path = FIXTURES / f"{form}.jotnet", tmp_path / "m"
+    document, arrays = read_archive(source)
+    for harmless in ({}, {"calibration": {}}, {"name": "x", "training": {"steps": None}}):
+        write_archive(path, document | harmless, arrays)
+        assert_gives_the_recorded_pictures(path, form)
+    assert load_model(path).name == "x"
+
+    @settings(max_examples=3 * settings().max_examples)
+    @given(st.randoms(use_true_random=True))
+    def check(random):
+        document, arrays = read_archive(source)
+        document["calibration"] = {}  # a record, and most of the document
+        node, key = random.choice([*places_in(document), *((arrays, name) for name in arrays)])
+        if node is arrays:
+            old = arrays[key]
+            arrays[key] = random.choice([old[:1], old[None], -old, old * 0, old * 2**40, old + 0.5])
+        else:
+            node[key] = random.choice(ODD_VALUES)
+        write_archive(path, document, arrays)
+        with suppress(JotnetError):
+            json.dumps((model := load_model(path)).describe())
+            for engine in ("fixed", "float"):
+                picture = reconstruct(capture(model, 3, 4), model, engine=engine)
+                assert picture.shape == (3, 4) and np.isfinite(picture).all()
+
+    check()
+
+
+def harmlessly_changed(content):
+    """A MATLAB file begins with free text, and the other formats ignore a byte after their end."""
+    return b"Matlab" + content[6:] if content.startswith(b"MATLAB") else content + b"\n"
+
+
+def assert_holds_the_bits(path, layout):
+    stored, sums = read_capture(path), BITS.sum(axis=0, keepdims=True)
+    if layout in ("counts", "means"):
+        assert np.array_equal(stored, sums if layout == "counts" else sums * 255 // 4)
     else:
-        node[key] = random.choice(ODD_VALUES)
-    with tempfile.TemporaryDirectory() as folder, suppress(JotnetError):
-        write_archive(path := Path(folder, "m"), document, arrays)
-        json.dumps((model := load_model(path)).describe())
-        for engine in ("fixed", "float"):
-            picture = reconstruct(capture(model, 3, 4), model, engine=engine)
-            assert picture.shape == (3, 4) and np.isfinite(picture).all()
+        assert np.array_equal(stored, BITS) or np.array_equal(stored, BITS * 255)
 
 
 @pytest.mark.parametrize("layout", [name for name in layouts.ANY_SIZE if name != "packed-bin"])
-@given(data=st.data())
-def test_a_damaged_capture_opens_or_is_refused(layout, data):
+def test_a_damaged_capture_opens_or_is_refused(layout, tmp_path):
     """Without a checksum, a changed bit is just another capture."""
-    with tempfile.TemporaryDirectory() as folder, suppress(JotnetError):
-        path, _ = layouts.ANY_SIZE[layout](Path(folder), BITS)
-        files = sorted(p for p in Path(folder).rglob("*") if p.is_file())
-        file = data.draw(st.sampled_from(range(len(files))).map(files.__getitem__))
-        file.write_bytes(data.draw(damaged(file.read_bytes())))
-        planes = read_capture(path)
-        assert planes.ndim == 3 and planes.nbytes < 2**28
-        assert layout not in WITH_CHECKSUMS or np.array_equal(planes != 0, BITS)
+    path, _ = layouts.ANY_SIZE[layout](tmp_path, BITS)
+    assert_holds_the_bits(path, layout)
+    for file in filter(Path.is_file, tmp_path.rglob("*")):
+        file.write_bytes(harmlessly_changed(file.read_bytes()))
+    assert_holds_the_bits(path, layout)
+
+    @given(st.data())
+    def check(data):
+        with tempfile.TemporaryDirectory() as folder, suppress(JotnetError):
+            path, _ = layouts.ANY_SIZE[layout](Path(folder), BITS)
+            files = sorted(p for p in Path(folder).rglob("*") if p.is_file())
+            file = data.draw(st.sampled_from(range(len(files))).map(files.__getitem__))
+            file.write_bytes(data.draw(damaged(file.read_bytes())))
+            planes = read_capture(path)
+            assert planes.ndim == 3 and planes.nbytes < 2**28
+            assert layout not in WITH_CHECKSUMS or np.array_equal(planes != 0, BITS)
+
+    check()
 
 
 def test_a_mat_file_whose_numbers_have_no_known_type(tmp_path):
