@@ -13,6 +13,7 @@ from typing import Any
 
 import numpy as np
 
+from ..boards.identity import digest
 from ..hw.planning import plan
 from ..model.engines.cpu import FIXED
 from ..model.engines.samples import photograph_counts
@@ -60,7 +61,8 @@ def bench(
     sensor, names = models[0].sensor, [model.name for model in models]
     if any(model.sensor != sensor for model in models) or len(set(names)) < len(names):
         raise JotnetError("the models of one benchmark need one sensor, and different names")
-    gateware = [_gateware(report, names) for report in reports]
+    digests = {model.name: digest(model).hex() for model in models}
+    gateware = [_gateware(report, digests) for report in reports]
     pictures = pictures or {"camera": demo_picture(sensor.high_dynamic_range)}
     crop = np.s_[:32, :32] if quick else np.s_[:, :]
     trials = [
@@ -137,14 +139,24 @@ def _cosimulation(model: Model, side: int) -> float:
     return result.frame_ends[-1] / result.seconds
 
 
-def _gateware(source: PathLike, names: list[str]) -> dict[str, Any]:
+def _gateware(source: PathLike, digests: dict[str, str]) -> dict[str, Any]:
+    """A build's figures, under the name of the model that has its digest."""
     path = Path(source, "report.json") if Path(source).is_dir() else source
     with reading(path, "build report") as file:
         report = json.loads(file.read_text())
-        if report["model"] not in names:
-            raise JotnetError(f"it is of {report['model']}, which is not among {', '.join(names)}")
+        name, built = report["model"], report["digest"]
+        same = [model for model in digests if digests[model] == built]
+        if not same and name in digests:
+            raise JotnetError(
+                f"it is of another model named {name}, with digest {built[:8]} where "
+                f"{digests[name][:8]} is expected; build it again, or give that model in --models"
+            )
+        if not same:
+            raise JotnetError(f"it is of {name}, which is not among {', '.join(digests)}")
         pixels = report["width"] * report["height"]
-        return {name: report[name] for name in ("model", *_REPORTED)} | {
+        return {
+            "model": name if name in same else same[0],
+            **{key: report[key] for key in _REPORTED},
             "mpixels_per_second": report["frames_per_second"] * pixels / 1e6,
             "latency_microseconds": report["latency_cycles"] / report["clock_mhz"],
             "multipliers": report["resources"]["multipliers"]["used"],

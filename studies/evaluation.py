@@ -11,7 +11,7 @@ from ..model.engines.cpu import FIXED, FLOAT
 from ..model.model import Model
 from ..model.physics.metrics import sensor_psnr, sensor_ssim
 from ..model.physics.sensor import Sensor
-from ..model.solvers.methods import METHODS, solve_ones
+from ..model.solvers.methods import METHODS, TUNABLE, best_setting, solve_ones
 from ..model.solvers.settings import Solver
 from ..model.support.errors import JotnetError, import_extra, require_choice
 from ..model.support.progress import progress_bar
@@ -66,15 +66,20 @@ class Trial:
         solver: Solver | None = None,
         progress: bool = False,
     ) -> tuple[np.ndarray, Score]:
-        """The picture and its score."""
+        """The picture and its score. ``blur`` and ``bm3d`` get this picture's best setting."""
         began = time.perf_counter()
         if model and method in MLNET_METHODS:
             counts = model.network.groups.count(self.ones)
             estimate = MLNET_METHODS[method].run(counts[None], model, progress=progress)[0]
+        elif method in TUNABLE:
+            prepare, settings = TUNABLE[method]
+            picture = prepare(self.sensor, self.ones)
+            paused = time.perf_counter()
+            setting = best_setting(picture, settings, self.truth, self.sensor)
+            began += time.perf_counter() - paused  # the search is no part of a run
+            estimate = picture(setting)
         else:
-            estimate = solve_ones(
-                self.ones, self.sensor, method, solver, truth=self.truth, progress=progress
-            )
+            estimate = solve_ones(self.ones, self.sensor, method, solver, progress=progress)
         seconds = time.perf_counter() - began
         ssim = sensor_ssim(estimate, self.truth, self.sensor)
         return estimate, Score(self.name, method, self.psnr(estimate), ssim, seconds)

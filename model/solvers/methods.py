@@ -44,15 +44,10 @@ def solve_ones(
     method: str,
     solver: Solver | None = None,
     *,
-    truth: np.ndarray | None = None,
     bad: np.ndarray | None = None,
     progress: bool = False,
 ) -> np.ndarray:
-    """The same from each jot's ones.
-
-    ``blur`` and ``bm3d`` take the setting that comes closest to ``truth``, which flatters them.
-    Without it, they take the one that is best for a capture of a stock photograph.
-    """
+    """The same from each jot's ones. ``blur`` and ``bm3d`` are tuned on a stock photograph."""
     require_choice("the method", method, METHODS)
     solver = solver or Solver()
     if bad is not None:  # for the baselines, and for the solvers' start
@@ -71,8 +66,13 @@ def solve_ones(
         return denoisers.papers_bm3d(sensor, ones)
 
     prepare, settings = TUNABLE[method]
-    picture = trial = prepare(sensor, ones)
-    if truth is None:
-        truth = free_pictures(sensor.high_dynamic_range)["astronaut"][32:160, 160:288] * sensor.peak
-        trial = prepare(sensor, sensor.simulate_ones(truth, np.random.default_rng(0)))
-    return picture(max(settings, key=lambda setting: sensor_psnr(trial(setting), truth, sensor)))
+    truth = free_pictures(sensor.high_dynamic_range)["astronaut"][32:160, 160:288] * sensor.peak
+    stock = prepare(sensor, sensor.simulate_ones(truth, np.random.default_rng(0)))
+    return prepare(sensor, ones)(best_setting(stock, settings, truth, sensor))
+
+
+def best_setting(
+    picture: denoisers.Tunable, settings: Sequence[float], truth: np.ndarray, sensor: Sensor
+) -> float:
+    """The one at which a baseline's picture comes closest to the truth."""
+    return max(settings, key=lambda setting: sensor_psnr(picture(setting), truth, sensor))

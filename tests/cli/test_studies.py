@@ -2,13 +2,18 @@ import csv
 import json
 import sys
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 from PIL import Image
+from scipy import ndimage
 
+from jotnet.boards.identity import digest
 from jotnet.model import load_dictionary, load_model, psnr, write_picture
 from jotnet.model.io.pictures import demo_picture
+from jotnet.model.solvers import denoisers, methods
+from jotnet.studies import evaluation
 
 CROP = demo_picture()[100:140, 200:270]
 
@@ -80,10 +85,47 @@ def test_refusals(jotnet, photos, line, message, monkeypatch):
     assert not list(Path().glob("out*"))
 
 
-def test_bench_sets_the_engines_beside_baselines_and_a_build(jotnet):
-    report = {"board": "b", "model": "fast", "width": 100, "height": 50, "clock_mhz": 100}
+def write_report(name, model):
+    report = {"board": "b", "model": name, "digest": digest(load_model(model)).hex()}
+    report |= {"width": 100, "height": 50, "clock_mhz": 100}
     report |= {"frames_per_second": 40, "multiplier_use": 0.9, "latency_cycles": 700}
     Path("report.json").write_text(json.dumps(report | {"resources": {"multipliers": {"used": 4}}}))
+
+
+def test_bench_refuses_a_build_of_other_weights_under_the_same_name(jotnet):
+    write_report("fast", "tiny")
+    error = jotnet("bench --quick --models fast --baselines --reports . -o out", status=1)
+    assert "another model named fast" in error and digest(load_model("tiny")).hex()[:8] in error
+    assert not Path("out").exists()
+
+
+@pytest.mark.parametrize("method", ["blur", "bm3d"])
+def test_a_baseline_is_timed_for_one_run_at_its_best_setting(method, monkeypatch):
+    """The clock counts filter calls, and jumps whenever a picture is scored."""
+    clock, blur = [0], ndimage.gaussian_filter
+
+    def costing(ticks, function):
+        def run(*arguments):
+            clock[0] += ticks
+            return function(*arguments)
+
+        return run
+
+    trial = evaluation.Trial.capture("crop", CROP, load_model().sensor, seed=0)
+    monkeypatch.setattr(denoisers, "_bm3d", costing(100, lambda picture: blur(picture, 1.5)))
+    monkeypatch.setattr(denoisers, "ndimage", SimpleNamespace(gaussian_filter=costing(1, blur)))
+    monkeypatch.setattr(methods, "sensor_psnr", costing(10_000, methods.sensor_psnr))
+    monkeypatch.setattr(evaluation, "time", SimpleNamespace(perf_counter=lambda: clock[0]))
+    _, score = trial.run(method)
+    assert score.seconds == {"blur": 1, "bm3d": 101}[method]
+
+    prepare, settings = methods.TUNABLE[method]
+    scores = list(map(trial.psnr, map(prepare(trial.sensor, trial.ones), settings)))
+    assert score.psnr == max(scores) > scores[0]
+
+
+def test_bench_sets_the_engines_beside_baselines_and_a_build(jotnet):
+    write_report("its old name", "fast")
     assert "not among lowlight" in jotnet("bench --models lowlight --reports . -o out", status=1)
     assert "90.0%" in jotnet("bench --quick --models fast --baselines blur --reports . -o out")
     figures = json.loads(Path("out/bench.json").read_text())
@@ -92,3 +134,4 @@ def test_bench_sets_the_engines_beside_baselines_and_a_build(jotnet):
     (built,) = figures["gateware"]
     assert (built["psnr"], built["mpixels_per_second"]) == (fixed["psnr"], 0.2)
     assert built["latency_microseconds"] == 7 and Path("out/bench.png").exists()
+    assert built["model"] == "fast"
