@@ -35,7 +35,7 @@ def exposures(setup: Setup, planes: Sequence[int]) -> Outcome:
 
     def first_count(levels: dict[int, float]) -> str:
         reached = (str(count) for count, psnr in curves["ml"].items() if psnr >= levels[count])
-        return next(reached, f"more than {sensors[-1].planes}")
+        return next(reached, f"more than {sensors[-1].frames}")
 
     sparse = curves["fista-overlap"]
     if 1 in sparse:
