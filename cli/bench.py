@@ -9,19 +9,17 @@ from .tables import print_table
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument(
-        "folder", nargs="?", metavar="FOLDER", help="default: the demo's photograph"
-    )
+    options.add(parser, "folder FOLDER", "default: the demo's photograph", nargs="?")
     text = f"models of one sensor (default: {' '.join(MODELS)})"
-    parser.add_argument("--models", nargs="+", default=MODELS, metavar="M", help=text)
+    options.add(parser, "--models M", text, nargs="+", default=MODELS)
     text = "default: all that are installed"
-    parser.add_argument("--baselines", nargs="*", choices=BASELINES, help=text)
+    options.add(parser, "--baselines", text, nargs="*", choices=BASELINES)
     text = "folders that `build` wrote for these models"
-    parser.add_argument("--reports", nargs="+", default=(), metavar="DIR", help=text)
-    parser.add_argument("--quick", action="store_true", help="tiny pictures, to see that it runs")
+    options.add(parser, "--reports DIR", text, nargs="+", default=())
+    options.add_switch(parser, "--quick", "tiny pictures, to see that it runs")
     options.add_number(parser, "--seed", 0, "the first picture's seed")
-    text = "the folder for bench.json and bench.png (default: %(default)s)"
-    parser.add_argument("-o", "--output", default="out/bench", metavar="DIR", help=text)
+    text = "the folder for bench.json and bench.png"
+    options.add(parser, "--output DIR", text, default="out/bench")
 
 
 def run(arguments: argparse.Namespace) -> None:
@@ -29,7 +27,7 @@ def run(arguments: argparse.Namespace) -> None:
         arguments.output,
         read_pictures(arguments.folder) if arguments.folder else None,
         models=[load_model(name) for name in arguments.models],
-        **{name: getattr(arguments, name) for name in ("baselines", "reports", "quick", "seed")},
+        **options.named(arguments, "baselines", "reports", "quick", "seed"),
         progress=True,
     )
     print(f"on the CPU, with {figures['cores']} cores")

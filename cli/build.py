@@ -11,13 +11,13 @@ def configure(parser: argparse.ArgumentParser) -> None:
     targets.add_target(parser)
     options.add_number(parser, "--seed", 1, "the placer's first seed")
     options.add_number(parser, "--seeds", 1, "how many seeds to try, until one meets timing")
-    text = "nextpnr's router; router2 also takes over where router1 stalls (default: %(default)s)"
-    parser.add_argument("--router", choices=ROUTERS, default=ROUTERS[0], help=text)
+    text = "nextpnr's router; router2 also takes over where router1 stalls"
+    options.add(parser, "--router", text, choices=ROUTERS, default=ROUTERS[0])
     options.add_output(parser, "DIR", "the folder for the bitstream, the log and report.json")
 
 
 def run(arguments: argparse.Namespace) -> None:
-    settings = {name: getattr(arguments, name) for name in ("seed", "seeds", "router")}
+    settings = options.named(arguments, "seed", "seeds", "router")
     report = build(targets.target(arguments), arguments.output, **settings, progress=True)
     print(f"{report['model']} at {report['width']}x{report['height']} on {report['board']}")
     for name, clock in report["clocks"].items():

@@ -4,11 +4,11 @@ import argparse
 
 from ..model import JotnetError
 from ..studies.demo import demo
+from . import options
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
-    text = "the folder for demo.png (default: %(default)s)"
-    parser.add_argument("-o", "--output", default="out/demo", metavar="DIR", help=text)
+    options.add(parser, "--output DIR", "the folder for demo.png", default="out/demo")
 
 
 def run(arguments: argparse.Namespace) -> None:

@@ -10,7 +10,7 @@ from . import options
 def configure(parser: argparse.ArgumentParser) -> None:
     options.add_pictures(parser, "learn")
     options.add_output(parser, "D", "a .npy file")
-    parser.add_argument("--log", action="store_true", help="learn on log intensity")
+    options.add_switch(parser, "--log", "learn on log intensity")
     options.add_number(parser, "--patch", 8, "a patch's side in pixels")
     options.add_number(parser, "--atoms", 256, "the dictionary's size")
     options.add_number(parser, "--iterations", 20, "rounds of coding and updating")
@@ -20,8 +20,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> None:
     pictures = options.pictures(arguments)
     check_output(arguments.output, (".npy",))
-    names = ("log", "patch", "atoms", "iterations", "seed")
-    settings = {name: getattr(arguments, name) for name in names}
+    settings = options.named(arguments, "log", "patch", "atoms", "iterations", "seed")
     dictionary = learn_dictionary(pictures, **settings, progress=True)
     save_dictionary(arguments.output, dictionary)
     print(f"wrote {arguments.output}: {arguments.atoms} atoms")

@@ -15,10 +15,8 @@ def configure(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> None:
     def ready(port: str) -> None:
         print(port, flush=True)
-        print(
-            f"serving {arguments.board} until Ctrl-C; try `jotnet selftest --port {port}`",
-            file=sys.stderr,
-        )
+        hint = f"serving {arguments.board} until Ctrl-C; try `jotnet selftest --port {port}`"
+        print(hint, file=sys.stderr)
 
     with suppress(KeyboardInterrupt):
         emulate(targets.target(arguments), ready, progress=True)

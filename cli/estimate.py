@@ -7,13 +7,13 @@ from dataclasses import asdict
 from ..boards import Estimate, PartEstimate, estimate
 from ..boards.catalog import find_board
 from ..model import JotnetError
-from . import targets
+from . import options, targets
 from .tables import print_table
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
     targets.add_target(parser)
-    parser.add_argument("--json", action="store_true", help="print JSON")
+    options.add_switch(parser, "--json", "print JSON")
 
 
 def run(arguments: argparse.Namespace) -> None:
@@ -31,11 +31,9 @@ def _print(result: Estimate, name: str) -> None:
     rows = [("stage", "multipliers", "block RAMs", "cycles/pixel", "latency (cycles)")]
     sums = (result.multipliers, result.block_rams, result.cycles_per_pixel, result.latency_cycles)
     for part in [*result.parts, PartEstimate("total", *sums)]:
-        timed = (
-            (f"{part.cycles_per_pixel:.3f}", f"{part.latency_cycles:,}")
-            if part.cycles_per_pixel
-            else ("", "")
-        )
+        timed = ("", "")
+        if part.cycles_per_pixel:
+            timed = (f"{part.cycles_per_pixel:.3f}", f"{part.latency_cycles:,}")
         rows.append((part.name, str(part.multipliers), str(part.block_rams), *timed))
     rows.append((f"{name} has", str(board.multipliers), str(board.block_rams), "", ""))
     print_table(rows, right_from=1)

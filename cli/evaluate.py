@@ -12,18 +12,16 @@ from .tables import print_table
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("folder", metavar="FOLDER", help="the pictures")
+    options.add(parser, "folder FOLDER", "the pictures")
     options.add_model(parser)
     options.add_rows(parser)
     options.add_peak(parser)
-    text = (
-        f"all, or some of {','.join(SCORED_METHODS)} "
-        "(default: the model, binned, blur, and bm3d if it is installed)"
-    )
-    parser.add_argument("--methods", metavar="A,B", help=text)
+    default = "the model, binned, blur, and bm3d if it is installed"
+    text = f"all, or some of {','.join(SCORED_METHODS)} (default: {default})"
+    options.add(parser, "--methods A,B", text)
     options.add_number(parser, "--seed", 0, "the first picture's seed")
-    parser.add_argument("-o", "--output", metavar="FILE", help="also write a .csv or .json file")
-    parser.add_argument("--json", action="store_true", help="print JSON in place of the table")
+    options.add(parser, "--output FILE", "also write a .csv or .json file")
+    options.add_switch(parser, "--json", "print JSON in place of the table")
     options.add_solver(parser)
 
 
@@ -31,15 +29,9 @@ def run(arguments: argparse.Namespace) -> None:
     pictures, model = read_pictures(arguments.folder, arguments.rows), load_model(arguments.model)
     path = arguments.output and check_output(arguments.output, (".csv", ".json"))
     methods = arguments.methods.split(",") if arguments.methods else None
-    scores = evaluate(
-        pictures,
-        model,
-        methods=installed(SCORED_METHODS) if methods == ["all"] else methods,
-        solver=options.solver(arguments),
-        peak=arguments.peak,
-        seed=arguments.seed,
-        progress=True,
-    )
+    methods = installed(SCORED_METHODS) if methods == ["all"] else methods
+    solver, settings = options.solver(arguments), options.named(arguments, "peak", "seed")
+    scores = evaluate(pictures, model, methods=methods, solver=solver, **settings, progress=True)
     means = mean_scores(scores)
     document = {"scores": list(map(asdict, scores)), "means": list(map(asdict, means))}
     if arguments.json:

@@ -3,15 +3,18 @@
 import argparse
 
 from ..hw.export.files import export
+from ..hw.planning import DEFAULT_CLOCK_MHZ
 from ..model import load_model
 from . import options
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
     options.add_model_subject(parser)
-    options.add_core(parser)
+    options.add(parser, "--size WxH", "the picture's size", type=options.size, default="640x480")
+    options.add_number(parser, "--clock", DEFAULT_CLOCK_MHZ, "the core's clock in MHz")
+    options.add_input(parser)
     text = "frames a second to plan the core for (default: 30, or as near as the model gets)"
-    parser.add_argument("--fps", type=float, metavar="N", help=text)
+    options.add(parser, "--fps N", text, type=float)
     options.add_output(parser, "DIR", "the folder for the files")
 
 

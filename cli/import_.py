@@ -8,19 +8,19 @@ from . import options
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("weights", metavar="FILE", help="a .npz, .mat or .safetensors file")
+    options.add(parser, "weights FILE", "a .npz, .mat or .safetensors file")
     options.add_sensor(parser)
     options.add_number(parser, "--layers", 4, "how often the shared layer runs")
     text = "where rho turns linear (default: the sensor's peak)"
-    parser.add_argument("--rho-scale", type=float, metavar="C", help=text)
+    options.add(parser, "--rho-scale C", text, type=float)
     text = "how a patch was flattened (default: column for .mat, otherwise row)"
-    parser.add_argument("--order", choices=ORDERS, help=text)
-    parser.add_argument("--name", help="the model's name (default: the file's)")
+    options.add(parser, "--order", text, choices=ORDERS)
+    options.add(parser, "--name", "the model's name (default: the file's)")
     options.add_output(parser, "MODEL", "the model file")
 
 
 def run(arguments: argparse.Namespace) -> None:
-    settings = {name: getattr(arguments, name) for name in ("layers", "rho_scale", "order", "name")}
+    settings = options.named(arguments, "layers", "rho_scale", "order", "name")
     model = import_weights(arguments.weights, sensor=load_sensor(arguments.sensor), **settings)
     save_model(arguments.output, model)
     shape = model.architecture

@@ -10,7 +10,7 @@ from .tables import print_table
 
 def configure(parser: argparse.ArgumentParser) -> None:
     options.add_model_subject(parser)
-    parser.add_argument("--json", action="store_true", help="print JSON")
+    options.add_switch(parser, "--json", "print JSON")
 
 
 def run(arguments: argparse.Namespace) -> None:
@@ -26,11 +26,7 @@ def run(arguments: argparse.Namespace) -> None:
             if key != "signals":
                 print(f"  {key:<16} {value}")
     print()
-    _print_stages(facts["stages"])
-
-
-def _print_stages(stages: list[dict[str, str]]) -> None:
-    if not stages:
+    if not (stages := facts["stages"]):
         print("not quantized")
         return
     columns = ("name", "kind", "format", "weights", "accumulator")

@@ -11,7 +11,7 @@ from .tables import print_table
 
 def configure(parser: argparse.ArgumentParser) -> None:
     text = f"later ones add only new kinds of stage (default: {' '.join(MODELS)})"
-    parser.add_argument("models", nargs="*", default=MODELS, metavar="M", help=text)
+    options.add(parser, "models M", text, nargs="*", default=MODELS)
     options.add_only(parser, "testbenches")
     options.add_number(parser, "--seed", 0, "the regression's seed")
 

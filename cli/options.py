@@ -7,7 +7,6 @@ from typing import Any
 
 import numpy as np
 
-from ..hw.planning import DEFAULT_CLOCK_MHZ
 from ..model import JotnetError, Solver, load_dictionary, read_mask, read_pictures
 from ..model.io.hdr import HDR_SUFFIXES
 from ..model.io.models import DEFAULT_MODEL
@@ -15,18 +14,36 @@ from ..model.io.pictures import free_pictures, tone_mapped
 from ..model.physics.presets import SENSORS
 from ..model.solvers.settings import STARTS, STEP_RULES
 
-_MODEL_HELP = f"a shipped model's name or a model file (default: {DEFAULT_MODEL})"
+MODEL_HELP = "a shipped model's name or a model file"
+
+
+def add(parser: argparse._ActionsContainer, flag: str, what: str, **settings: Any) -> None:
+    """``add_argument`` for a flag and its metavar, as in ``--size WxH``. Help shows any default."""
+    name, *metavar = flag.split()
+    if isinstance(settings.get("default"), str | int | float):
+        what += " (default: %(default)s)"
+    names = ["-o", name] if name == "--output" else [name]
+    parser.add_argument(*names, metavar=metavar[0] if metavar else None, help=what, **settings)
+
+
+def add_switch(parser: argparse._ActionsContainer, flag: str, what: str) -> None:
+    parser.add_argument(flag, action="store_true", help=what)
+
+
+def named(arguments: argparse.Namespace, *names: str) -> dict[str, Any]:
+    """Arguments that go on to a function under their own names."""
+    return {name: getattr(arguments, name) for name in names}
 
 
 def add_model(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("--model", default=DEFAULT_MODEL, metavar="M", help=_MODEL_HELP)
+    add(parser, "--model M", MODEL_HELP, default=DEFAULT_MODEL)
 
 
 def add_model_subject(parser: argparse.ArgumentParser) -> None:
     """For commands that are about a model, which may be given with or without ``--model``."""
     either = parser.add_mutually_exclusive_group()
-    either.add_argument("subject", nargs="?", metavar="M", help=_MODEL_HELP)
-    either.add_argument("--model", default=DEFAULT_MODEL, metavar="M", help="the same, as a flag")
+    add(either, "subject M", MODEL_HELP, nargs="?")
+    add(either, "--model M", "the same, as a flag", default=DEFAULT_MODEL)
 
 
 def model_subject(arguments: argparse.Namespace) -> str:
@@ -34,23 +51,16 @@ def model_subject(arguments: argparse.Namespace) -> str:
 
 
 def add_output(parser: argparse.ArgumentParser, metavar: str, what: str) -> None:
-    parser.add_argument("-o", "--output", required=True, metavar=metavar, help=what)
+    add(parser, f"--output {metavar}", what, required=True)
 
 
 def add_number(parser: argparse._ActionsContainer, flag: str, default: float, what: str) -> None:
     """A number of the default's type."""
-    text = f"{what} (default: {default:,})"
-    parser.add_argument(flag, type=type(default), default=default, metavar="N", help=text)
+    add(parser, f"{flag} N", what, type=type(default), default=default)
 
 
 def add_only(parser: argparse.ArgumentParser, what: str) -> None:
-    text = f"run only these {what}"
-    parser.add_argument("--only", nargs="+", default=(), metavar="NAME", help=text)
-
-
-def add_size(parser: argparse.ArgumentParser, default: str) -> None:
-    text = f"the picture's size in pixels (default: {default})"
-    parser.add_argument("--size", type=size, default=default, metavar="WxH", help=text)
+    add(parser, "--only NAME", f"run only these {what}", nargs="+", default=())
 
 
 def size(text: str) -> dict[str, int]:
@@ -61,11 +71,10 @@ def size(text: str) -> dict[str, int]:
 
 def add_pictures(parser: argparse.ArgumentParser, purpose: str) -> None:
     text = f"pictures to {purpose} on (default: scikit-image's free photographs)"
-    parser.add_argument("--pictures", metavar="FOLDER", help=text)
+    add(parser, "--pictures FOLDER", text)
     add_rows(parser)
-    text = "give the folder's HDR pictures the contrast of photographs"
-    parser.add_argument("--tone-map", action="store_true", help=text)
-    parser.add_argument("--with-free", action="store_true", help="add the free photographs")
+    add_switch(parser, "--tone-map", "give the folder's HDR pictures the contrast of photographs")
+    add_switch(parser, "--with-free", "add the free photographs")
 
 
 def pictures(arguments: argparse.Namespace) -> dict[str, np.ndarray] | None:
@@ -81,7 +90,7 @@ def pictures(arguments: argparse.Namespace) -> dict[str, np.ndarray] | None:
 
 def add_rows(parser: argparse.ArgumentParser) -> None:
     text = "use only these rows of each picture, counted from 0, such as 96-415"
-    parser.add_argument("--rows", type=span, metavar="FIRST-LAST", help=text)
+    add(parser, "--rows FIRST-LAST", text, type=span)
 
 
 def span(text: str) -> slice:
@@ -92,34 +101,26 @@ def span(text: str) -> slice:
 
 
 def add_sensor(parser: argparse.ArgumentParser) -> None:
-    text = f"a .toml file, a model file, or one of {', '.join(SENSORS)} (default: %(default)s)"
-    parser.add_argument("--sensor", default=DEFAULT_MODEL, metavar="S", help=text)
+    text = f"a .toml file, a model file, or one of {', '.join(SENSORS)}"
+    add(parser, "--sensor S", text, default=DEFAULT_MODEL)
 
 
 def add_peak(parser: argparse.ArgumentParser) -> None:
     text = "the photons per jot per plane at a picture's white (default: the sensor's peak)"
-    parser.add_argument("--peak", type=float, metavar="N", help=text)
+    add(parser, "--peak N", text, type=float)
 
 
 def add_bad_pixels(parser: argparse.ArgumentParser) -> None:
-    text = "pixels to leave out: True in a .npy, or not white in a PNG"
-    parser.add_argument("--bad-pixels", metavar="MASK", help=text)
+    add(parser, "--bad-pixels MASK", "pixels to leave out: True in a .npy, or not white in a PNG")
 
 
 def bad_pixels(arguments: argparse.Namespace) -> np.ndarray | None:
     return read_mask(arguments.bad_pixels) if arguments.bad_pixels else None
 
 
-def add_core(parser: argparse.ArgumentParser) -> None:
-    """What shapes a core, apart from ``--fps``."""
-    add_size(parser, "640x480")
-    add_number(parser, "--clock", DEFAULT_CLOCK_MHZ, "the core's clock in MHz")
-    add_input(parser)
-
-
 def add_input(parser: argparse.ArgumentParser) -> None:
     text = "what the core takes (default: planes for a sensor with one jot a pixel, or counts)"
-    parser.add_argument("--input", choices=("planes", "counts"), help=text)
+    add(parser, "--input", text, choices=("planes", "counts"))
     add_bad_pixels(parser)
 
 
@@ -134,7 +135,7 @@ def core(arguments: argparse.Namespace) -> dict[str, Any]:
 
 
 def add_dictionary(parser: argparse._ActionsContainer, what: str) -> None:
-    parser.add_argument("--dictionary", metavar="D", help=f"linear, log or a .npy file: {what}")
+    add(parser, "--dictionary D", f"linear, log or a .npy file: {what}")
 
 
 def dictionary(arguments: argparse.Namespace) -> np.ndarray | None:
@@ -143,16 +144,16 @@ def dictionary(arguments: argparse.Namespace) -> np.ndarray | None:
 
 def add_solver(parser: argparse.ArgumentParser) -> None:
     text = "overlap independent patches at this stride, and average them"
-    parser.add_argument("--stride", type=int, metavar="N", help=text)
+    add(parser, "--stride N", text, type=int)
     group = parser.add_argument_group("ISTA and FISTA; defaults suit the sensor")
     add_number(group, "--iterations", Solver.iterations, "the most iterations, of ML too")
     add_dictionary(group, "the prior's atoms")
-    group.add_argument("--mu", type=float, help="the weight of the prior")
-    group.add_argument("--rho-scale", type=float, metavar="C", help="where rho turns linear")
+    add(group, "--mu", "the weight of the prior", type=float)
+    add(group, "--rho-scale C", "where rho turns linear", type=float)
     text = "reset backtracks, and returns to the first step every five iterations"
-    group.add_argument("--step-rule", choices=STEP_RULES, default=Solver.step_rule, help=text)
-    group.add_argument("--step", type=float, help="the fixed or first step size")
-    group.add_argument("--start", choices=STARTS, help="z = 0, or the binned picture")
+    add(group, "--step-rule", text, choices=STEP_RULES, default=Solver.step_rule)
+    add(group, "--step", "the fixed or first step size", type=float)
+    add(group, "--start", "z = 0, or the binned picture", choices=STARTS)
 
 
 def solver(arguments: argparse.Namespace) -> Solver:
@@ -162,4 +163,4 @@ def solver(arguments: argparse.Namespace) -> Solver:
 def filled(kind: Any, arguments: argparse.Namespace, **given: Any) -> Any:
     """A settings class, from the arguments that are named like its fields."""
     names = [field.name for field in fields(kind) if field.name in arguments]
-    return kind(**{name: getattr(arguments, name) for name in names} | given)
+    return kind(**named(arguments, *names) | given)

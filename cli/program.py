@@ -4,15 +4,14 @@ import argparse
 
 from ..boards import program
 from ..boards.catalog import BOARDS
+from . import options
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument(
-        "build", metavar="DIR", help="the folder that `build` wrote, or a bitstream"
-    )
-    parser.add_argument("--board", choices=BOARDS, help="default: the one in report.json")
-    parser.add_argument("--flash", action="store_true", help="keep it after the power is off")
-    parser.add_argument("--cable", help="openFPGALoader's name of another adapter")
+    options.add(parser, "build DIR", "the folder that `build` wrote, or a bitstream")
+    options.add(parser, "--board", "default: the one in report.json", choices=BOARDS)
+    options.add_switch(parser, "--flash", "keep it after the power is off")
+    options.add(parser, "--cable", "openFPGALoader's name of another adapter")
 
 
 def run(arguments: argparse.Namespace) -> None:

@@ -24,21 +24,21 @@ def configure(parser: argparse.ArgumentParser) -> None:
     options.add_model_subject(parser)
     options.add_pictures(parser, "calibrate")
     goal = parser.add_mutually_exclusive_group(required=True)
-    goal.add_argument("-o", "--output", metavar="MODEL", help="the model file")
+    options.add(goal, "--output MODEL", "the model file")
     text = "only print the PSNR lost at each width, as in weight=4-10 or layer1.g=6,8"
-    goal.add_argument("--sweep", type=_choices, metavar="NAME=BITS", help=text)
-    parser.add_argument("--name", help="a new name for the model")
+    options.add(goal, "--sweep NAME=BITS", text, type=_choices)
+    options.add(parser, "--name", "a new name for the model")
     text = "keep this model's formats, so that a loadable build of it takes the result"
-    parser.add_argument("--like", metavar="M", help=text)
+    options.add(parser, "--like M", text)
     options.add_number(parser, "--seed", 0, "the seed of the calibration captures")
     for name, what in _WIDTHS.items():
         text = f"bits of {what} (default: to suit the sensor)"
-        parser.add_argument(f"--{name.replace('_', '-')}-bits", type=int, metavar="N", help=text)
+        options.add(parser, f"--{name.replace('_', '-')}-bits N", text, type=int)
     text = "bits of one signal or matrix, as in layer1.g=8 or output.D.weights=6; may be repeated"
-    parser.add_argument("--bits", type=_choices, action="append", metavar="NAME=N", help=text)
+    options.add(parser, "--bits NAME=N", text, type=_choices, action="append")
     options.add_number(parser, "--fine-tune", 0, "training steps with the rounding in the loop")
     text = "the PNG of ranges against formats (default: MODEL-ranges.png)"
-    parser.add_argument("--plot", metavar="PNG", help=text)
+    options.add(parser, "--plot PNG", text)
 
 
 def _choices(text: str) -> tuple[str, list[int]]:
@@ -92,19 +92,12 @@ def _report(model: Model) -> None:
     record, rows = model.calibration, []
     for stage in model.describe()["stages"]:
         if seen := record["signals"].get(stage["name"]):
-            numbers = (
-                f"{seen['low']:g}",
-                f"{seen['high']:g}",
-                f"{seen['saturated']:,}",
-                f"{seen['numbers']:,}",
-            )
-            rows.append((stage["name"], stage["format"], stage.get("weights", ""), *numbers))
+            cells = "{low:g} {high:g} {saturated:,} {numbers:,}".format_map(seen).split()
+            rows.append((stage["name"], stage["format"], stage.get("weights", ""), *cells))
     print_table([("signal", "format", "weights", "lowest", "highest", "saturated", "of"), *rows], 3)
     in_float, in_fixed = record["float_psnr"], record["fixed_psnr"]
     print(f"on the calibration pictures: float {in_float:.2f} dB, fixed point {in_fixed:.2f} dB")
-    untuned = (
-        f" ({in_float - record['untuned_psnr']:.2f} dB before fine-tuning)"
-        if "untuned_psnr" in record
-        else ""
-    )
-    print(f"PSNR lost: {in_float - in_fixed:.2f} dB{untuned}")
+    lost = f"PSNR lost: {in_float - in_fixed:.2f} dB"
+    if "untuned_psnr" in record:
+        lost += f" ({in_float - record['untuned_psnr']:.2f} dB before fine-tuning)"
+    print(lost)

@@ -16,45 +16,41 @@ from . import options, targets
 
 def configure(parser: argparse.ArgumentParser) -> None:
     text = "a .npy, .npz, .bin, .tif, .png, .h5 or .mat file, or a folder of them"
-    parser.add_argument("capture", metavar="CAPTURE", help=text)
+    options.add(parser, "capture CAPTURE", text)
     text = f"a shipped model's name or a file (default: {DEFAULT_MODEL}, or what a board holds)"
-    parser.add_argument("--model", metavar="M", help=text)
-    text = "the others take only the sensor from the model (default: %(default)s)"
-    parser.add_argument("--method", choices=("mlnet", *METHODS), default="mlnet", help=text)
+    options.add(parser, "--model M", text)
+    text = "the others take only the sensor from the model"
+    options.add(parser, "--method", text, choices=("mlnet", *METHODS), default="mlnet")
     text = "rtl is the simulated gateware (default: fixed, or float for an unquantized model)"
-    parser.add_argument("--engine", choices=[e.name for e in (*ENGINES, Connection)], help=text)
+    options.add(parser, "--engine", text, choices=[e.name for e in (*ENGINES, Connection)])
     targets.add_port(parser, required=False)
     text = ".npy, .tif, .exr or .hdr in photons; .png or .mp4; or a new folder for PNGs"
     options.add_output(parser, "OUT", text)
     options.add_bad_pixels(parser)
-    parser.add_argument("--scheduler", metavar="ADDRESS", help="run on this Dask cluster")
+    options.add(parser, "--scheduler ADDRESS", "run on this Dask cluster")
 
     group = parser.add_argument_group("the capture")
-    group.add_argument(
-        "--format", choices=FORMATS, help="for files that do not record their layout"
-    )
-    text = "a packed plane's size in jots"
-    group.add_argument("--frame-size", type=options.size, metavar="WxH", help=text)
-    group.add_argument("--dataset", metavar="NAME", help="which of a file's arrays to read")
-    group.add_argument("--channel", type=int, metavar="N", help="which colour to read")
-    group.add_argument("--counts", action="store_true", help="each stored image sums K planes")
+    options.add(group, "--format", "for files that do not record their layout", choices=FORMATS)
+    options.add(group, "--frame-size WxH", "a packed plane's size in jots", type=options.size)
+    options.add(group, "--dataset NAME", "which of a file's arrays to read")
+    options.add(group, "--channel N", "which colour to read", type=int)
+    options.add_switch(group, "--counts", "each stored image sums K planes")
     text = "with --counts, the value that stands for K ones"
-    group.add_argument("--full-scale", type=int, metavar="N", help=text)
+    options.add(group, "--full-scale N", text, type=int)
     text = "use only these stored planes, counted from 0"
-    group.add_argument("--frames", type=options.span, metavar="FIRST-LAST", help=text)
+    options.add(group, "--frames FIRST-LAST", text, type=options.span)
 
     group = parser.add_argument_group("the pictures")
     text = "rotate them anticlockwise, in degrees"
-    group.add_argument("--rotate", type=int, choices=(0, 90, 180, 270), default=0, help=text)
+    options.add(group, "--rotate", text, type=int, choices=(0, 90, 180, 270), default=0)
     text = "the photons that are white in PNG and MP4 (default: the sensor's peak)"
-    group.add_argument("--white", type=float, metavar="N", help=text)
+    options.add(group, "--white N", text, type=float)
     options.add_number(group, "--video-fps", 30.0, "frames a second in an MP4")
     options.add_solver(parser)
 
 
 def run(arguments: argparse.Namespace) -> None:
     size = arguments.frame_size and (arguments.frame_size["height"], arguments.frame_size["width"])
-    names = ("frames", "method", "rotate", "white", "video_fps", "scheduler")
     if (arguments.engine == Connection.name) != bool(arguments.port):
         raise JotnetError("--engine board and --port go together")
     with targets.connection(arguments) if arguments.port else nullcontext() as board:
@@ -70,8 +66,9 @@ def run(arguments: argparse.Namespace) -> None:
             bad_pixels=options.bad_pixels(arguments),
             solver=options.solver(arguments),
             engine=board or arguments.engine,
+            scheduler=arguments.scheduler,
             progress=True,
-            **{name: getattr(arguments, name) for name in names},
+            **options.named(arguments, "frames", "method", "rotate", "white", "video_fps"),
         )
     for note in written.notes:
         print(f"jotnet: warning: {note}", file=sys.stderr)

@@ -9,18 +9,16 @@ from . import options, targets
 
 def configure(parser: argparse.ArgumentParser) -> None:
     targets.add_port(parser, required=True)
-    parser.add_argument("--model", metavar="M", help="default: the shipped model that it holds")
+    options.add(parser, "--model M", "default: the shipped model that it holds")
     options.add_bad_pixels(parser)
     options.add_number(parser, "--seed", 0, "the seed of the test inputs")
     text = "only print what the board reports, which leaves a sensor running"
-    parser.add_argument("--status", action="store_true", help=text)
+    options.add_switch(parser, "--status", text)
 
 
 def run(arguments: argparse.Namespace) -> None:
-    model, bad = (
-        load_model(arguments.model) if arguments.model else None,
-        options.bad_pixels(arguments),
-    )
+    model = load_model(arguments.model) if arguments.model else None
+    bad = options.bad_pixels(arguments)
     with targets.connection(arguments) as board:
         if arguments.status:
             _print_status(board.status())
@@ -35,11 +33,7 @@ def run(arguments: argparse.Namespace) -> None:
 
 
 def _print_status(status: Status) -> None:
-    facts = {
-        "built for": f"{status.name}, {status.width}x{status.height}"
-        + ", loadable" * status.loadable,
-        "model digest": status.digest,
-        **{name.replace("_", " "): count for name, count in status.counters.items()},
-    }
+    built = f"{status.name}, {status.width}x{status.height}" + ", loadable" * status.loadable
+    facts = {"built_for": built, "model_digest": status.digest, **status.counters}
     for name, value in facts.items():
-        print(f"{name:<20}{value}")
+        print(f"{name.replace('_', ' '):<20}{value}")

@@ -9,7 +9,7 @@ from . import options
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("image", metavar="IMAGE", help="its white is the sensor's peak")
+    options.add(parser, "image IMAGE", "its white is the sensor's peak")
     options.add_model(parser)
     options.add_peak(parser)
     options.add_number(parser, "--seed", 0, "the seed of the photon noise")

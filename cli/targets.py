@@ -10,18 +10,15 @@ from . import options
 
 
 def add_target(parser: argparse.ArgumentParser) -> None:
-    text = "default: %(default)s"
-    parser.add_argument("--board", choices=BOARDS, default=DEFAULT_BOARD, help=text)
+    options.add(parser, "--board", "the target board", choices=BOARDS, default=DEFAULT_BOARD)
     group = parser.add_argument_group("each board has defaults that fit it")
-    group.add_argument("--model", metavar="M", help="a shipped model's name or a model file")
-    group.add_argument("--size", type=options.size, metavar="WxH", help="the picture's size")
-    group.add_argument(
-        "--fps", type=float, metavar="N", help="frames a second for the core to reach"
-    )
-    group.add_argument("--clock", type=float, metavar="N", help="the core's clock in MHz")
+    options.add(group, "--model M", options.MODEL_HELP)
+    options.add(group, "--size WxH", "the picture's size", type=options.size)
+    options.add(group, "--fps N", "frames a second for the core to reach", type=float)
+    options.add(group, "--clock N", "the core's clock in MHz", type=float)
     options.add_input(parser)
     text = "let the host load other weights and tables of the same shape and formats"
-    parser.add_argument("--loadable", action="store_true", help=text)
+    options.add_switch(parser, "--loadable", text)
 
 
 def target(arguments: argparse.Namespace) -> Target:
@@ -31,7 +28,7 @@ def target(arguments: argparse.Namespace) -> Target:
 
 def add_port(parser: argparse._ActionsContainer, required: bool) -> None:
     text = "the board's serial port, such as /dev/ttyUSB0, or the one that `emulate` prints"
-    parser.add_argument("--port", required=required, metavar="P", help=text)
+    options.add(parser, "--port P", text, required=required)
     options.add_number(parser, "--timeout", DEFAULT_TIMEOUT, "seconds to wait for a silent board")
 
 

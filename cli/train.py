@@ -27,15 +27,15 @@ _MEANINGS = {
 def configure(parser: argparse.ArgumentParser) -> None:
     options.add_pictures(parser, "train")
     options.add_output(parser, "MODEL", "the model file")
-    parser.add_argument("--name", help="the model's name (default: the file's)")
+    options.add(parser, "--name", "the model's name (default: the file's)")
     options.add_sensor(parser)
-    text = "independent is the paper's form (default: %(default)s)"
-    parser.add_argument("--form", choices=FORMS, default=Architecture.form, help=text)
-    text = "square evens out the photon noise (default: %(default)s)"
-    parser.add_argument("--rho", choices=CURVES, default=Architecture.rho, help=text)
-    text = "sgd is the paper's round-robin descent, in NumPy (default: %(default)s)"
-    parser.add_argument("--trainer", choices=TRAINERS, default=Recipe.trainer, help=text)
-    parser.add_argument("--loss", choices=LOSSES, help="default: log for HDR sensors, or squared")
+    text = "independent is the paper's form"
+    options.add(parser, "--form", text, choices=FORMS, default=Architecture.form)
+    text = "square evens out the photon noise"
+    options.add(parser, "--rho", text, choices=CURVES, default=Architecture.rho)
+    text = "sgd is the paper's round-robin descent, in NumPy"
+    options.add(parser, "--trainer", text, choices=TRAINERS, default=Recipe.trainer)
+    options.add(parser, "--loss", "default: log for HDR sensors, or squared", choices=LOSSES)
     options.add_dictionary(parser, "start from ISTA on it")
     for name, default in (vars(Architecture()) | vars(Recipe())).items():
         if name in _MEANINGS:

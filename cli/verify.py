@@ -12,25 +12,24 @@ from . import options
 def configure(parser: argparse.ArgumentParser) -> None:
     options.add_model_subject(parser)
     text = "the small frames' size in pixels (default: 37x23, or less for a slow model)"
-    parser.add_argument("--size", type=options.size, default={}, metavar="WxH", help=text)
+    options.add(parser, "--size WxH", text, type=options.size, default={})
     options.add_number(parser, "--seed", 0, "the seed of the inputs and the backpressure")
     length = parser.add_mutually_exclusive_group()
-    length.add_argument("--quick", action="store_true", help="small frames only; the default")
-    length.add_argument("--long", action="store_true", help="add large frames")
-    parser.add_argument("--netlist", action="store_true", help="add the synthesized netlists")
-    parser.add_argument("--coverage", action="store_true", help="report Verilator's coverage")
+    options.add_switch(length, "--quick", "small frames only; the default")
+    options.add_switch(length, "--long", "add large frames")
+    options.add_switch(parser, "--netlist", "add the synthesized netlists")
+    options.add_switch(parser, "--coverage", "report Verilator's coverage")
     options.add_only(parser, "testbenches")
-    parser.add_argument("--junit", metavar="XML", help="write the results as JUnit XML")
-    text = "the folder for a failure's waveform, and for coverage (default: %(default)s)"
-    parser.add_argument("-o", "--output", default="out/verify", metavar="DIR", help=text)
+    options.add(parser, "--junit XML", "write the results as JUnit XML")
+    text = "the folder for a failure's waveform, and for coverage"
+    options.add(parser, "--output DIR", text, default="out/verify")
 
 
 def run(arguments: argparse.Namespace) -> None:
     model = load_model(source := options.model_subject(arguments))
     if arguments.junit:
         check_output(arguments.junit)
-    names = ("seed", "long", "netlist", "coverage", "only", "output")
-    settings = {name: getattr(arguments, name) for name in names}
+    settings = options.named(arguments, "seed", "long", "netlist", "coverage", "only", "output")
     regression = verify(model, **arguments.size, **settings, progress=True)
     if arguments.junit:
         regression.write_junit(arguments.junit, source)

@@ -114,9 +114,8 @@ def _peak_bytes() -> int:
         return 1024 * int(re.findall(r"VmHWM:\s*(\d+)", Path(status).read_text())[0])
     import resource
 
-    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (
-        1 if sys.platform == "darwin" else 1024
-    )
+    unit = 1 if sys.platform == "darwin" else 1024
+    return unit * resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
 
 
 def _scaling(model: Model, height: int, width: int) -> list[dict[str, float]]:

@@ -114,9 +114,8 @@ def evaluate(
     scores = []
     for index, name in enumerate(progress_bar("pictures", progress, list(pictures))):
         trial = Trial.capture(name, pictures[name], model.sensor.at_peak(peak), seed + index)
-        scores += [
-            trial.run(method, model, solver, progress)[1] for method in dict.fromkeys(methods)
-        ]
+        for method in dict.fromkeys(methods):
+            scores.append(trial.run(method, model, solver, progress)[1])
     return scores
 
 

@@ -21,10 +21,8 @@ def plot_ranges(path: PathLike, model: Model) -> None:
         axes.barh(labels, tops - steps, left=steps, color="lightsteelblue", label="format")
         axes.plot(np.maximum(reached, steps - 1), labels, "k|", ms=12, mew=2, label="largest seen")
         for label, top, signal in zip(labels, tops, signals.values(), strict=True):
-            if signal["saturated"]:
-                axes.annotate(
-                    f"  {signal['saturated']:,} saturated", (top, label), va="center", color="C3"
-                )  # type: ignore[arg-type]
+            if count := signal["saturated"]:
+                axes.text(top, label, f"  {count:,} saturated", va="center", color="C3")  # type: ignore[arg-type]
         axes.set(xlabel="log₂ of magnitude", xlim=(steps.min() - 2, tops.max() + 5))
         axes.invert_yaxis()
         axes.grid(axis="x", alpha=0.3)

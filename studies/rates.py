@@ -34,9 +34,8 @@ def plot_rates(path: PathLike, cpu: Rows, gateware: Rows) -> None:
             mark(row, "*", f"{row['model']}, {row['board']}, {row['width']}×{row['height']}", 13)
         for name, rate in _VIDEO.items():
             axes.axvline(rate, color="grey", linestyle=":")
-            axes.text(
-                rate, 0.02, name, transform=axes.get_xaxis_transform(), rotation=90, ha="right"
-            )
+            along_bottom = axes.get_xaxis_transform()
+            axes.text(rate, 0.02, name, transform=along_bottom, rotation=90, ha="right")
         axes.set(xlabel="Mpixel/s", ylabel="PSNR (dB)", title="Quality against rate")
         axes.grid(alpha=0.3)
         figure.legend(loc="outside right center")

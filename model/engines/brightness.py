@@ -17,12 +17,10 @@ def brightness_note(model: Model, ones: np.ndarray, bad: np.ndarray | None) -> s
     def share_at(rate: float) -> float:
         return float(special.gammainc(sensor.pixel_thresholds, rate).mean())
 
-    dimmest = sensor.peak * (
-        1e-3 if sensor.high_dynamic_range else model.training.get("dimmest", 1)
-    )
-    if share > share_at(sensor.peak):
-        kind, white = "brighter", f"brightest white, {sensor.peak:g}"
-        expected = share_at(sensor.peak)
+    peak = sensor.peak
+    dimmest = peak * (1e-3 if sensor.high_dynamic_range else model.training.get("dimmest", 1))
+    if share > share_at(peak):
+        kind, white, expected = "brighter", f"brightest white, {peak:g}", share_at(peak)
     elif share < share_at(dimmest / _FAR):
         kind, white, expected = "darker", f"dimmest white, {dimmest:.3g}", share_at(dimmest)
     else:

@@ -81,9 +81,8 @@ def reconstruct_file(
     """
     require_choice("the method", method, ("mlnet", *METHODS))
     require_choice("the rotation", str(rotate), ("0", "90", "180", "270"))
-    engine = find_engine(
-        engine or (FIXED if method == "mlnet" and model.datapath else FLOAT), CPU_ENGINES
-    )
+    default = FIXED if method == "mlnet" and model.datapath else FLOAT
+    engine = find_engine(engine or default, CPU_ENGINES)
     if method != "mlnet" and engine is not FLOAT:
         raise JotnetError(f"only mlnet runs on the {engine.name} engine; {method} is in float")
     if engine.exclusive and scheduler:

@@ -8,6 +8,7 @@ from io import BytesIO
 from pathlib import Path
 
 import numpy as np
+import scipy  # which imports scipy.io on first use
 
 from ..support.errors import JotnetError
 
@@ -23,22 +24,16 @@ _HEAD_BYTES = 4096
 
 def list_arrays(path: Path) -> dict[str, tuple[tuple[int, ...], str]]:
     """Each variable's shape and class."""
-    from scipy import io
-
-    return {name: (shape, kind) for name, shape, kind in io.whosmat(_checked(path))}
+    return {name: (shape, kind) for name, shape, kind in scipy.io.whosmat(_checked(path))}
 
 
 def load_array(path: Path, name: str) -> np.ndarray:
-    from scipy import io
-
-    return io.loadmat(_checked(path, name), variable_names=[name])[name]
+    return scipy.io.loadmat(_checked(path, name), variable_names=[name])[name]
 
 
 def _checked(path: Path, name: str | None = None) -> Path | BytesIO:
     """What SciPy can safely list, and load the array ``name`` from."""
-    from scipy import io
-
-    if io.matlab.matfile_version(path)[0] == 0:
+    if scipy.io.matlab.matfile_version(path)[0] == 0:
         return BytesIO(path.read_bytes())  # which sets no memory aside for a read beyond its end
     for order, head in _heads(path):
         _check(name, order, head)

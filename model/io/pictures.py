@@ -127,9 +127,9 @@ def _stock_picture(name: str, hdr: bool) -> np.ndarray:
     return (1e5**grey - 1) / (1e5 - 1) if hdr else grey
 
 
-def to_bytes(picture: np.ndarray, peak: float) -> np.ndarray:
-    """Eight-bit grey, with ``peak`` as white."""
-    return np.round(np.clip(picture / peak, 0, 1) * 255).astype(np.uint8)
+def to_bytes(picture: np.ndarray, peak: float, log: bool = False) -> np.ndarray:
+    """Eight-bit grey, with ``peak`` as white: linear, or of ``log(1+x)``."""
+    return np.round(np.clip(on_scale(picture, peak, log), 0, 1) * 255).astype(np.uint8)
 
 
 def write_picture(path: PathLike, picture: np.ndarray, peak: float, *, log: bool = False) -> None:
@@ -138,7 +138,7 @@ def write_picture(path: PathLike, picture: np.ndarray, peak: float, *, log: bool
         if scratch.suffix == ".npy":
             np.save(scratch, picture)
         elif scratch.suffix == ".png":
-            Image.fromarray(to_bytes(on_scale(picture, peak, log), 1)).save(scratch)
+            Image.fromarray(to_bytes(picture, peak, log)).save(scratch)
         elif scratch.suffix in HDR_SUFFIXES:
             write_hdr(scratch, picture)
         else:

@@ -104,12 +104,8 @@ def _five_arrays(arrays: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
     if missing := [key for key in dict.fromkeys(_NAMES.values()) if key not in weights]:
         raise JotnetError(f"these arrays are missing: {', '.join(missing)}")
 
-    shape = weights["D"].shape
-    agreed = (
-        weights["A"].shape
-        if weights["A"].shape == weights["Q"].shape == weights["W"].shape[::-1]
-        else shape
-    )
+    a, q, w, shape = (weights[key].shape for key in "AQWD")
+    agreed = a if a == q == w[::-1] else shape
     if len(shape) != 2 or round(shape[0] ** 0.5) ** 2 != shape[0] or shape != agreed:
         expected = "(patch², atoms)" if shape == agreed else f"{agreed}, like A"
         raise JotnetError(f"the array D has shape {shape}; expected {expected}")

@@ -54,10 +54,7 @@ def solve_ones(
         by_pixel = ones.reshape(len(bad), -1, bad.shape[1], sensor.oversampling).swapaxes(1, 2)
         ones = filled(by_pixel, bad).swapaxes(1, 2).reshape(ones.shape)
     if method in ("fista", "ista"):
-        accelerate = method == "fista"
-        return proximal_pictures(
-            sensor, ones, solver, accelerate=accelerate, bad=bad, progress=progress
-        )[0]
+        return proximal_pictures(sensor, ones, method, solver, bad=bad, progress=progress)[0]
     if method == "ml":
         return maximum_likelihood(sensor, ones, solver.iterations, bad, progress)
     if method == "binned":

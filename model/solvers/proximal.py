@@ -136,24 +136,23 @@ class _Patches:
 def proximal_pictures(
     sensor: Sensor,
     ones: np.ndarray,
+    method: str,
     solver: Solver,
     *,
-    accelerate: bool,
     stops: Sequence[int] = (),
     bad: np.ndarray | None = None,
     progress: bool = False,
 ) -> np.ndarray:
-    """The picture after each of the ascending ``stops``, by default after the last iteration."""
+    """The picture of ``ista`` or ``fista`` after each of the ascending ``stops``, or at the end."""
     problem, stops = _Patches(sensor, ones, solver, bad), stops or [solver.iterations]
     grid, count = problem.grid, len(problem.starts)
     jots = count * (grid.patch * sensor.oversampling) ** 2
     chunks = np.array_split(np.arange(count), min(-(-jots // _CHUNK_JOTS), count))
-    label = "FISTA" if accelerate else "ISTA"
 
     def descend(chunk: np.ndarray) -> np.ndarray:
         with np.errstate(all="ignore"):  # a trial step may overflow, and is then rejected
-            return problem.descend(chunk, accelerate, stops)
+            return problem.descend(chunk, method == "fista", stops)
 
-    parts = map_threads(descend, chunks, label, progress)
+    parts = map_threads(descend, chunks, method.upper(), progress)
     patches = np.concatenate(parts, axis=1).reshape(len(stops), *problem.layout, -1)
     return grid.overlap_add(patches.astype(float), *problem.size) / grid.coverage

@@ -26,12 +26,7 @@ def lowlight(setup: Setup) -> Outcome:
     stops = np.unique(np.geomspace(1, setup.iterations, 48).round().astype(int)).tolist()
     for method in ("fista", "ista"):
         pictures = proximal_pictures(
-            trial.sensor,
-            trial.ones,
-            solver,
-            accelerate=method == "fista",
-            stops=stops,
-            progress=setup.progress,
+            trial.sensor, trial.ones, method, solver, stops=stops, progress=setup.progress
         )
         curves[method] = dict(zip(stops, map(trial.psnr, pictures), strict=True))
     others = ["ml", "binned", "blur", *["bm3d"] * setup.bm3d]
@@ -42,20 +37,16 @@ def lowlight(setup: Setup) -> Outcome:
     goal = in_float.psnr if best >= in_float.psnr else best - 0.1
     needed = next(stop for stop, psnr in curves["fista"].items() if psnr >= goal)
     fista = trial.run("fista", None, Solver(needed), setup.progress)[1]
-    match = f"none in {setup.iterations}; {needed} come within 0.1 dB of its best"
+    never = f"none in {setup.iterations}; {needed} come within 0.1 dB of its best"
+    matching = str(needed) if best >= in_float.psnr else never
+    mlnet = f"{in_float.psnr:.2f} dB, {layers} layers"
 
     _plot(setup, curves, levels)
     findings = [
-        Finding(
-            "MLNet, no overlap", "27.5 dB, 8 layers", f"{in_float.psnr:.2f} dB, {layers} layers"
-        ),
+        Finding("MLNet, no overlap", "27.5 dB, 8 layers", mlnet),
         Finding(LABELS["ml"], "16.6 dB", f"{levels['ml']:.2f} dB"),
         Finding("FISTA at its best", "", f"{best:.2f} dB"),
-        Finding(
-            f"FISTA iterations that match {layers} layers",
-            "about 200",
-            str(needed) if best >= in_float.psnr else match,
-        ),
+        Finding(f"FISTA iterations that match {layers} layers", "about 200", matching),
         Finding(f"Time of {needed} FISTA iterations", "", f"{fista.seconds:.2f} s"),
         Finding("Time of MLNet, float reference", "", f"{in_float.seconds:.2f} s"),
         Finding("Time of MLNet, fixed point", "", f"{in_fixed.seconds:.2f} s"),

@@ -24,11 +24,8 @@ def open_png(path: Path, layout: Layout) -> Stack:
 
     def read(start: int, stop: int) -> np.ndarray:
         with Image.open(path) as image:
-            return (
-                np.asarray(image)[None]
-                if plain
-                else np.asarray(image.convert("RGBA"))[None, ..., :3]
-            )
+            pixels = np.asarray(image) if plain else np.asarray(image.convert("RGBA"))[..., :3]
+        return pixels[None]
 
     return Stack(shape, read) if plain else one_channel(Stack((*shape, 3), read), layout.channel)
 

@@ -91,24 +91,19 @@ def _open_file(path: Path, layout: Layout) -> Stack:
             f"its name does not end in {', '.join(_READERS)}; if it is raw, give "
             f"--format {'|'.join(FORMATS)}"
         )
-    takes_packed = reader not in (images.open_png, images.open_tiff)
-    if (
-        layout.format
-        and reader is not raw.open_raw
-        and (layout.format, takes_packed) != ("packed", True)
-    ):
+    packed_array = layout.format == "packed" and reader not in (images.open_png, images.open_tiff)
+    if layout.format and reader is not raw.open_raw and not packed_array:
         raise JotnetError(f"--format {layout.format} does not describe a {path.suffix} file")
     stack = reader(path, layout)
     if len(stack.shape) != 3 or min(stack.shape) < 1:
         raise JotnetError(
             f"it has shape {stack.shape}; expected (planes, height, width), not empty"
         )
-    if layout.frame_size not in (None, stack.shape[1:]):
-        raise JotnetError(f"its planes are {stack.shape[2]}x{stack.shape[1]}, not the size given")
-    if stack.shape[1] * stack.shape[2] > MAX_JOTS:
-        raise JotnetError(
-            f"its planes are {stack.shape[2]}x{stack.shape[1]}; the limit is {MAX_JOTS:,} jots"
-        )
+    _, height, width = stack.shape
+    if layout.frame_size not in (None, (height, width)):
+        raise JotnetError(f"its planes are {width}x{height}, not the size given")
+    if height * width > MAX_JOTS:
+        raise JotnetError(f"its planes are {width}x{height}; the limit is {MAX_JOTS:,} jots")
     return stack
 
 

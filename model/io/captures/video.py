@@ -10,7 +10,6 @@ import numpy as np
 import tifffile
 from numpy.lib import format as npy_format
 
-from ...physics.metrics import on_scale
 from ...support.arrays import make_plain
 from ...support.errors import JotnetError, require_number
 from ...support.files import PathLike, check_output, refuse_overwriting, writing, writing_folder
@@ -93,9 +92,7 @@ def _write_mp4(
         video.height, video.width = (side + side % 2 for side in shape)
         video.pix_fmt = "yuv420p"
         for picture in pictures:
-            grey = np.pad(
-                to_bytes(on_scale(picture, display.white, display.log), 1), padding, "edge"
-            )
+            grey = to_bytes(np.pad(picture, padding, "edge"), display.white, display.log)
             frame = av.VideoFrame.from_ndarray(np.dstack([grey] * 3), format="rgb24")
             container.mux(video.encode(frame))
         container.mux(video.encode())
