@@ -7,6 +7,7 @@ from ..model.fixed.wires import Wire
 
 VERSION = 1
 BAUD = 3_000_000
+USB_ENDPOINT, USB_PACKET_BYTES = 1, 512  # of the bulk transfers, both ways
 
 # SLIP's framing, from RFC 1055.
 END, ESCAPE, ESCAPED_END, ESCAPED_ESCAPE = 0xC0, 0xDB, 0xDC, 0xDD

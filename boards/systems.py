@@ -3,9 +3,9 @@
 from typing import Any, ClassVar
 
 from amaranth import Cat, DomainRenamer, Module
-from amaranth.lib import wiring
+from amaranth.lib import stream, wiring
 from amaranth.lib.cdc import PulseSynchronizer
-from amaranth.lib.wiring import In, Out
+from amaranth.lib.wiring import In, Out, flipped
 
 from ..hw.stream.buffers import Fifo
 from . import protocol
@@ -14,19 +14,22 @@ from .links import frame_store, screen, sensor_port
 from .links.dvi import Dvi
 from .links.host_bridge import HostBridge
 from .links.source_mux import SourceMux
-from .links.streams import ClockDomainCrossing, add, pipe, restartable
-from .links.tone_mapping import GREY_WORDS, ToneMapper
+from .links.streams import ClockDomainCrossing, add, chain, one_lane, reset_domain
+from .links.tone_mapping import GREY_PAIRS, ToneMapper
 from .links.uart import Uart
+from .links.ulpi import ULPI
 
 
 class System(wiring.Component):
-    """``sync`` is the core's clock."""
+    """``sync`` is the core's clock. ``host_active`` is high while a host has a session."""
 
     buffer_bytes: ClassVar[int]
+    bridge_options: ClassVar[dict[str, Any]] = {}
 
-    def __init__(self, design: Design, members: dict[str, Any] | None = None) -> None:
+    def __init__(self, design: Design, members: dict[str, Any]) -> None:
         self.design = design
-        super().__init__((members or {}) | {"hosting": Out(1)})
+        self.bridge = HostBridge(design, self.buffer_bytes, **self.bridge_options)
+        super().__init__(members | {"host_active": Out(1)})
 
     @classmethod
     def clocks(cls, design: Design) -> dict[str, float]:
@@ -47,9 +50,21 @@ class System(wiring.Component):
         outward = plan.frame.pixels * protocol.words_per_beat(output)
         return inward * (1 + overhead), outward * (1 + overhead) + inward * overhead
 
+    def elaborate(self, platform: Any) -> Module:
+        m = Module()
+        link, bridge = self._link(m), add(m, "bridge", self.bridge)
+        wiring.connect(m, link.rx, bridge.rx)
+        wiring.connect(m, bridge.tx, link.tx)
+        m.d.comb += self.host_active.eq(bridge.host_active)
+        return m
+
+    def _link(self, m: Module) -> Any:
+        """Add the host's link, a component with the byte streams ``rx`` and ``tx``."""
+        raise NotImplementedError
+
 
 class SerialSystem(System):
-    """A UART both ways."""
+    """The host's link is a UART, on the pins ``uart_rx`` and ``uart_tx``."""
 
     buffer_bytes = 512
 
@@ -61,29 +76,24 @@ class SerialSystem(System):
     def link_rates(cls, design: Design) -> dict[str, float]:
         return {"uart": protocol.BAUD / 10 / max(cls.frame_bytes(design))}
 
-    def elaborate(self, platform: Any) -> Module:
-        m = Module()
-        self._serve(m, HostBridge(self.design, self.buffer_bytes))
-        return m
-
-    def _serve(self, m: Module, hub: HostBridge) -> None:
+    def _link(self, m: Module) -> Uart:
         uart = add(m, "uart", Uart(self.design.clock_mhz))
-        pipe(m, uart.rx, add(m, "hub", hub).rx)
-        pipe(m, hub.tx, uart.tx)
         m.d.comb += [uart.rx_pin.eq(self.uart_rx), self.uart_tx.eq(uart.tx_pin)]
-        m.d.comb += self.hosting.eq(hub.hosting)
+        return uart
 
 
 class CameraSystem(SerialSystem):
-    """A sensor port in and DVI out, through SDRAM, and a UART both ways."""
+    """Adds the ``sensor`` port, and DVI on the ``tmds`` lanes from a frame store in ``sdram``.
 
-    buffer_bytes = 2048
+    ``sensor_active`` is high while the core reads the sensor.
+    """
+
+    buffer_bytes, bridge_options = 2048, {"shared": True}
 
     def __init__(self, design: Design) -> None:
-        bits = sensor_port.word_bits(design.plan)
-        sensor = {"sensor_data": In(bits), "sensor_valid": In(1), "sensor_start": In(1)}
+        sensor = stream.Signature(sensor_port.sensor_word(design.plan), always_ready=True)
         video = {"sdram": Out(frame_store.SDRAM), "tmds": Out(2).array(4)}
-        super().__init__(design, sensor | video | {"live": Out(1)})
+        super().__init__(design, video | {"sensor": In(sensor), "sensor_active": Out(1)})
 
     @classmethod
     def clocks(cls, design: Design) -> dict[str, float]:
@@ -101,58 +111,48 @@ class CameraSystem(SerialSystem):
         }
 
     def elaborate(self, platform: Any) -> Module:
-        m = Module()
-        self._serve(m, hub := HostBridge(self.design, self.buffer_bytes, shared=True))
-        self._take_sensor(m, hub)
-        self._show(m, hub)
+        m = super().elaborate(platform)
+        self._take_sensor(m, self.bridge)
+        self._show(m, self.bridge)
         return m
 
-    def _take_sensor(self, m: Module, hub: HostBridge) -> None:
+    def _take_sensor(self, m: Module, bridge: HostBridge) -> None:
         port = add(m, "sensor_port", sensor_port.SensorPort(self.design.plan))
-        feed = add(m, "feed", SourceMux(self.design))
-        pipe(m, port.o, feed.i)
-        pipe(m, feed.o, hub.feed)
+        mux = add(m, "source_mux", SourceMux(self.design))
+        chain(m, flipped(self.sensor), port, mux, sink=bridge.source)
         m.d.comb += [
-            port.data.eq(self.sensor_data),
-            port.valid.eq(self.sensor_valid),
-            port.start.eq(self.sensor_start),
-            feed.hosting.eq(hub.hosting),
-            feed.flushing.eq(hub.flushing),
-            hub.restart.eq(feed.restart),
-            hub.sensor_frames.eq(feed.frame),
-            hub.sensor_overruns.eq(port.overrun),
-            hub.sensor_misframed.eq(feed.misframed),
-            self.live.eq(feed.live),
+            mux.host_active.eq(bridge.host_active),
+            mux.flushing.eq(bridge.flushing),
+            bridge.restart.eq(mux.restart),
+            bridge.sensor_frames.eq(mux.frame),
+            bridge.sensor_overruns.eq(port.overrun),
+            bridge.sensor_misframed.eq(mux.misframed),
+            self.sensor_active.eq(mux.sensor_active),
         ]
 
-    def _show(self, m: Module, hub: HostBridge) -> None:
+    def _show(self, m: Module, bridge: HostBridge) -> None:
         in_pixel = DomainRenamer("pixel")
-        greys = add(restartable(m, "shown", hub.flushing), "greys", ToneMapper(self.design))
-        crossing = add(m, "crossing", ClockDomainCrossing(17, "sync", "pixel"))
-        queue = add(m, "queue", in_pixel(Fifo(GREY_WORDS, 1024)))
+        display = reset_domain(m, "display", bridge.flushing)
+        tone_mapper = add(display, "tone_mapper", ToneMapper(self.design))
+        crossing = add(m, "crossing", ClockDomainCrossing(GREY_PAIRS, "sync", "pixel"))
+        queue = add(m, "queue", in_pixel(Fifo(one_lane(crossing.o), 1024)))
         place = screen.Placement.of(self.design.plan.frame)
         store = add(m, "frame_store", in_pixel(frame_store.FrameStore(place)))
         dvi = add(m, "dvi", in_pixel(Dvi(frame_store.FrameStore.latency)))
         skipped = add(m, "skipped", PulseSynchronizer("pixel", "sync"))
-        pipe(m, hub.shown, greys.i)
-        pipe(m, greys.o, crossing.i)
-        pipe(m, crossing.o, queue.i)
-        pipe(m, queue.o, store.i)
-        wiring.connect(m, store.sdram, wiring.flipped(self.sdram))
-        m.d.comb += [store.x.eq(dvi.x), store.y.eq(dvi.y), dvi.grey.eq(store.grey)]
-        m.d.comb += [skipped.i.eq(store.skipped), hub.pictures_not_shown.eq(skipped.o)]
+        chain(m, bridge.display, tone_mapper, crossing, queue, sink=store.i)
+        wiring.connect(m, store.sdram, flipped(self.sdram))
+        wiring.connect(m, dvi.scan, store.scan)
+        m.d.comb += [skipped.i.eq(store.skipped), bridge.pictures_not_shown.eq(skipped.o)]
         m.d.comb += Cat(self.tmds).eq(Cat(dvi.lanes))
 
 
 class UsbSystem(System):
-    """High-speed USB both ways. LUNA is slow to import, so that waits until it is needed."""
+    """The host's link is high-speed USB, through the PHY on ``ulpi``."""
 
-    buffer_bytes = 4096
-    _WINDOW = 2**16  # USB has its own flow control
+    buffer_bytes, bridge_options = 4096, {"window": 2**16}  # USB has its own flow control
 
     def __init__(self, design: Design) -> None:
-        from .links.usb import ULPI
-
         super().__init__(design, {"ulpi": Out(ULPI)})
 
     @classmethod
@@ -161,19 +161,14 @@ class UsbSystem(System):
 
     @classmethod
     def link_rates(cls, design: Design) -> dict[str, float]:
-        from .links.usb import BYTES_PER_SECOND
+        # Bulk transfers carry at most 13 packets a microframe, both ways together.
+        usb_rate, bridge_rate = 13 * protocol.USB_PACKET_BYTES * 8000, design.clock_mhz * 1e6 / 2
+        sizes = cls.frame_bytes(design)
+        return {"usb": min(usb_rate / sum(sizes), bridge_rate / max(sizes))}
 
-        sizes, hub_bytes_per_second = cls.frame_bytes(design), design.clock_mhz * 1e6 / 2
-        return {"usb": min(BYTES_PER_SECOND / sum(sizes), hub_bytes_per_second / max(sizes))}
+    def _link(self, m: Module) -> Any:
+        from .links.usb import UsbSerial  # LUNA is slow to import
 
-    def elaborate(self, platform: Any) -> Module:
-        from .links.usb import UsbSerial
-
-        m = Module()
         usb = add(m, "usb", UsbSerial())
-        hub = add(m, "hub", HostBridge(self.design, self.buffer_bytes, self._WINDOW))
-        pipe(m, usb.rx, hub.rx)
-        pipe(m, hub.tx, usb.tx)
-        wiring.connect(m, usb.ulpi, wiring.flipped(self.ulpi))
-        m.d.comb += self.hosting.eq(hub.hosting)
-        return m
+        wiring.connect(m, usb.ulpi, flipped(self.ulpi))
+        return usb

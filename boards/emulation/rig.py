@@ -48,7 +48,7 @@ class _Pins(wiring.Component):
         if isinstance(system, SerialSystem):
             m.d.comb += [system.uart_rx.eq(~played["sync"][1]), recorded["sync"].eq(system.uart_tx)]
         if isinstance(system, CameraSystem):
-            port = Cat(system.sensor_valid, system.sensor_start, system.sensor_data)
+            port = Cat(system.sensor.valid, system.sensor.p.start, system.sensor.p.data)
             m.d.comb += [port.eq(played["sensor"]), recorded["shift"].eq(Cat(system.tmds))]
             m.submodules.sdram = _sdram(system.sdram, clocks["pixel"])
         if isinstance(system, UsbSystem):
@@ -63,12 +63,9 @@ class _Pins(wiring.Component):
 
 
 def _sdram(pins: Any, clock: Signal) -> Instance:
-    inputs = {
-        f"i_{name}": getattr(pins, name) for name in ("command", "bank", "address", "driving")
-    }
-    return Instance(
-        "sdram_chip", i_clk=clock, **inputs, i_data_in=pins.data_out, o_data_out=pins.data_in
-    )
+    control = {f"i_{name}": getattr(pins, name) for name in ("command", "bank", "address")}
+    bus = {"i_data_in": pins.data_out, "i_driving": pins.data_oe, "o_data_out": pins.data_in}
+    return Instance("sdram_chip", i_clk=clock, **control, **bus)
 
 
 class _Clock(ctypes.Structure):

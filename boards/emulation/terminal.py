@@ -16,6 +16,7 @@ from ..target import Target
 from .cable import Cable
 from .rig import Rig
 from .uart_cable import UartCable
+from .usb_cable import UsbCable
 
 _SIZE = {"width": 64, "height": 48}
 _UART_CLOCK_MHZ = 25  # few cycles to a bit
@@ -26,11 +27,7 @@ def plug_in(target: Target, design: Design | None = None, progress: bool = False
     """A cable to a board that has just been programmed."""
     board = find_board(target.board)
     rig = Rig(board.system(design or fitted(target)[0]), board.family, progress)
-    if board.system is not UsbSystem:
-        return UartCable(rig)
-    from .usb_cable import UsbCable
-
-    return UsbCable(rig)
+    return UsbCable(rig) if board.system is UsbSystem else UartCable(rig)
 
 
 def emulate(

@@ -5,7 +5,7 @@ import struct
 from amaranth.lib.crc.catalog import CRC5_USB, CRC16_USB
 
 from ...model.support.errors import JotnetError
-from ..links.usb import DATA_ENDPOINT, PACKET_BYTES
+from ..protocol import USB_ENDPOINT, USB_PACKET_BYTES
 from .cable import Cable
 from .rig import Rig
 from .ulpi_phy import UlpiPhy
@@ -50,14 +50,14 @@ class UsbCable(Cable):
 
     def exchange(self) -> bytes:
         if self._refused:
-            self._refused = self._phy.send(self._token(_PING, DATA_ENDPOINT)) != _ACK
+            self._refused = self._phy.send(self._token(_PING, USB_ENDPOINT)) != _ACK
         if self.unsent and not self._refused:
-            content = _data(self._toggles[_OUT], bytes(self.unsent[:PACKET_BYTES]))
-            self._refused = self._phy.send(self._token(_OUT, DATA_ENDPOINT), content) != _ACK
+            content = _data(self._toggles[_OUT], bytes(self.unsent[:USB_PACKET_BYTES]))
+            self._refused = self._phy.send(self._token(_OUT, USB_ENDPOINT), content) != _ACK
             if not self._refused:
-                del self.unsent[:PACKET_BYTES]
+                del self.unsent[:USB_PACKET_BYTES]
                 self._toggles[_OUT] ^= 1
-        toggle, content = self._take(DATA_ENDPOINT) or (None, b"")
+        toggle, content = self._take(USB_ENDPOINT) or (None, b"")
         if toggle != self._toggles[_IN]:
             return b""
         self._toggles[_IN] ^= 1

@@ -9,13 +9,13 @@ from amaranth.lib import wiring
 from amaranth.lib.wiring import Out
 
 from ...hw.parts.counters import Counter
-from ...hw.stream.lanes import lanes_of
 from ...hw.stream.pipeline import Pipeline
 from ...model.fixed.front_end import as_planes
 from ...model.fixed.wires import PlaneWire
 from ...model.io.pictures import demo_picture
 from ...model.support.seeds import seeded
 from ..design import Design
+from .streams import beats_of
 
 _FACE = np.s_[60:316, 130:386]
 
@@ -37,11 +37,11 @@ def demo_counts(design: Design) -> np.ndarray:
 
 
 class DemoSource(wiring.Component):
-    """Frames without end, each tiled with the built-in capture."""
+    """Gives the core's input on ``o``: frames without end, tiled with the built-in capture."""
 
     def __init__(self, design: Design) -> None:
-        self.design, source = design, design.plan.datapath.source
-        super().__init__({"o": Out(lanes_of(source.format, source.length))})
+        self.design = design
+        super().__init__({"o": Out(beats_of(design.plan.datapath.source))})
 
     def elaborate(self, platform: Any) -> Module:
         m = Module()

@@ -5,7 +5,7 @@ from typing import Any
 from amaranth import Cat, Const, Module, Mux, Signal, Value, signed
 from amaranth.lib import wiring
 from amaranth.lib.cdc import FFSynchronizer
-from amaranth.lib.wiring import In, Out
+from amaranth.lib.wiring import Out
 
 from ...hw.parts.counters import Counter, registered
 from ...hw.stream.pipeline import Pipeline
@@ -16,28 +16,27 @@ _CLOCK = 0b0000011111
 
 
 class Dvi(wiring.Component):
-    """Scans the screen, and expects the ``grey`` of ``x`` and ``y`` after ``latency`` cycles.
+    """Drives ``x`` and ``y`` of ``scan``, and expects their ``grey`` after ``latency`` cycles.
 
-    ``lanes`` are blue, green, red and the clock, two bits a cycle of ``shift``, the first lowest.
+    ``lanes`` is TMDS: blue, green, red and the clock, two bits a ``shift`` cycle, first lowest.
     """
 
     def __init__(self, latency: int) -> None:
         self.latency = latency
-        scan = {"x": Out(range(screen.LINE_CYCLES)), "y": Out(range(screen.LINES)), "grey": In(8)}
-        super().__init__(scan | {"lanes": Out(2).array(4)})
+        super().__init__({"scan": Out(screen.SCAN), "lanes": Out(2).array(4)})
 
     def elaborate(self, platform: Any) -> Module:
         m = Module()
         p = Pipeline(m, platform)
         x = Counter(m, "x", screen.LINE_CYCLES, Const(1))
         y = Counter(m, "y", screen.LINES, x.wraps)
-        m.d.comb += [self.x.eq(x.value), self.y.eq(y.value)]
+        m.d.comb += [self.scan.x.eq(x.value), self.scan.y.eq(y.value)]
         pulses = (x.value, screen.H_SYNC), (y.value, screen.V_SYNC)
         syncs = Cat((at < pulse.start) | (at >= pulse.stop) for at, pulse in pulses)  # active low
         active = (x.value >= screen.H_ACTIVE) & (y.value >= screen.V_ACTIVE)
         syncs, active = (p.delay(value, self.latency + 1) for value in (syncs, active))
 
-        symbol = _balanced(m, registered(m, _few_transitions(self.grey)), active)
+        symbol = _dc_balance(m, registered(m, _minimize_transitions(self.scan.grey)), active)
         control = Const(sum(code << 10 * n for n, code in enumerate(_CONTROL)), 40)
         blue = registered(m, Mux(active, symbol, control.word_select(syncs, 10)))
         others = registered(m, Mux(active, symbol, _CONTROL[0]))
@@ -57,18 +56,18 @@ class Dvi(wiring.Component):
             m.d.comb += lane.eq(bits)
 
 
-def _few_transitions(byte: Value) -> Value:
+def _minimize_transitions(byte: Value) -> Value:
     """TMDS's first step: nine bits, the last of which is high if the chain is of XORs."""
     inverted = sum(byte[1:]) > 3  # the same as more than four ones, or four with a 0 lowest
     return Cat(*(byte[: n + 1].xor() ^ (inverted & n % 2) for n in range(8)), ~inverted)
 
 
-def _balanced(m: Module, word: Value, active: Value) -> Value:
+def _dc_balance(m: Module, word: Value, active: Value) -> Value:
     """Its second step: invert the word where that brings the line's ones and zeros closer."""
-    surplus, own = Signal(signed(6)), Signal(signed(6))
+    disparity, own = Signal(signed(6)), Signal(signed(6))
     m.d.comb += own.eq(2 * sum(word[:8]) - 8)
-    invert = Mux((surplus == 0) | (own == 0), ~word[8], surplus[-1] == own[-1])
+    invert = Mux((disparity == 0) | (own == 0), ~word[8], disparity[-1] == own[-1])
     symbol = Signal(10)
     m.d.comb += symbol.eq(Cat(word[:8] ^ invert.replicate(8), word[8], invert))
-    m.d.sync += surplus.eq(Mux(active, surplus + 2 * sum(symbol) - 10, 0))
+    m.d.sync += disparity.eq(Mux(active, disparity + 2 * sum(symbol) - 10, 0))
     return symbol

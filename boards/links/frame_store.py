@@ -1,7 +1,7 @@
-"""Three pictures in SDRAM, between a core that runs at its own pace and a screen that cannot wait.
+"""A triple buffer in SDRAM, between a core with its own frame rate and a screen that cannot wait.
 
 The SDRAM runs at the pixel clock, on its falling edge, so every pin has half of 40 ns to settle.
-Each scan line has a fixed timetable: refresh, read the next line, then write until the line ends.
+Each scan line has a fixed schedule: refresh, read the next line, then write until the line ends.
 Reading is therefore never late. A picture is a bank, and each of its lines a row.
 """
 
@@ -16,14 +16,13 @@ from ...hw.parts.counters import Counter
 from ...hw.stream.pipeline import Pipeline
 from . import screen
 from .screen import Placement
-from .streams import bits_of
-from .tone_mapping import GREY_WORDS
+from .tone_mapping import GREY_PAIRS
 
 
 class Command(enum.IntEnum):
     """RAS, CAS and WE from the lowest bit, each 1 when asserted."""
 
-    NOTHING = 0
+    NOP = 0
     ACTIVATE = 1
     READ = 2
     REFRESH = 3
@@ -32,16 +31,8 @@ class Command(enum.IntEnum):
     SET_MODE = 7
 
 
-SDRAM = wiring.Signature(
-    {
-        "command": Out(3),
-        "bank": Out(2),
-        "address": Out(13),
-        "data_out": Out(16),
-        "driving": Out(1),
-        "data_in": In(16),
-    }
-)
+_CONTROL = {"command": Out(3), "bank": Out(2), "address": Out(13)}
+SDRAM = wiring.Signature(_CONTROL | {"data_out": Out(16), "data_oe": Out(1), "data_in": In(16)})
 
 _ALL_BANKS = 1 << 10
 _MODE = 2 << 4  # CAS latency 2, one word a command
@@ -49,7 +40,7 @@ _READ_CYCLES = 3  # from deciding on a read to its word in a register
 _REFRESHES = (2, 5, 8, 11, 14)  # a line is 32 µs, and one is due every 7.8
 _SET_MODE, _OPEN_ROW, _FIRST_READ = 17, 19, 21
 _LAST_WRITE = screen.LINE_CYCLES - 8
-_LINES_ASLEEP, _LINES_TO_START = 8, 10  # 200 µs, and then eight refreshes
+_POWER_UP_LINES, _LINES_TO_START = 8, 10  # 200 µs, and then eight refreshes
 
 
 def pictures_per_second(place: Placement) -> float:
@@ -60,30 +51,30 @@ def pictures_per_second(place: Placement) -> float:
 
 
 class FrameStore(wiring.Component):
-    """Takes pictures on ``i``, and gives the ``grey`` at ``x`` and ``y``, ``latency`` cycles later.
+    """Stores the pictures on ``i`` through the ``sdram`` pins, and answers the screen's ``scan``.
 
-    Only whole pictures are shown, from the start of a scan. ``skipped`` pulses for one that the
-    next replaced before that.
+    ``grey`` follows ``x`` and ``y`` by ``latency`` cycles. Only whole pictures are shown, from the
+    start of a scan. ``skipped`` pulses for one that the next replaced before that.
     """
 
     latency = 5
 
     def __init__(self, place: Placement) -> None:
         self.place = place
-        scan = {"x": In(range(screen.LINE_CYCLES)), "y": In(range(screen.LINES)), "grey": Out(8)}
-        super().__init__(scan | {"i": In(GREY_WORDS), "sdram": Out(SDRAM), "skipped": Out(1)})
+        video = {"i": In(GREY_PAIRS), "scan": In(screen.SCAN)}
+        super().__init__(video | {"sdram": Out(SDRAM), "skipped": Out(1)})
 
     def elaborate(self, platform: Any) -> Module:
         m = Module()
-        x, age = self.x, Signal(range(_LINES_TO_START + 1))
-        started = age == _LINES_TO_START
+        x, uptime = self.scan.x, Signal(range(_LINES_TO_START + 1))
+        started = uptime == _LINES_TO_START
         with m.If((x == screen.LINE_CYCLES - 1) & ~started):
-            m.d.sync += age.eq(age + 1)
+            m.d.sync += uptime.eq(uptime + 1)
 
-        m.d.sync += [self.sdram.command.eq(Command.NOTHING), self.sdram.driving.eq(0)]
-        with m.If((age >= _LINES_ASLEEP) & (x == 0)):
+        m.d.sync += [self.sdram.command.eq(Command.NOP), self.sdram.data_oe.eq(0)]
+        with m.If((uptime >= _POWER_UP_LINES) & (x == 0)):
             self._issue(m, Command.PRECHARGE, 0, _ALL_BANKS)
-        with m.If((age >= _LINES_ASLEEP) & x.matches(*_REFRESHES)):
+        with m.If((uptime >= _POWER_UP_LINES) & x.matches(*_REFRESHES)):
             self._issue(m, Command.REFRESH, 0, 0)
         with m.If(started & (x == _SET_MODE)):
             self._issue(m, Command.SET_MODE, 0, _MODE)
@@ -96,7 +87,7 @@ class FrameStore(wiring.Component):
         m.d.sync += self.skipped.eq(finished & fresh)
         with m.If(finished):
             m.d.sync += [writing.eq(waiting), waiting.eq(writing), fresh.eq(1)]
-        with m.Elif(fresh & (x == 0) & (self.y == 0)):
+        with m.Elif(fresh & (x == 0) & (self.scan.y == 0)):
             m.d.sync += [showing.eq(waiting), waiting.eq(showing), fresh.eq(0), any_shown.eq(1)]
         return m
 
@@ -106,7 +97,7 @@ class FrameStore(wiring.Component):
 
     def _read(self, m: Module, platform: Any, bank: Value, enabled: Value) -> None:
         """Fill one half of a line buffer while the other is shown."""
-        place, x, y, p = self.place, self.x, self.y, Pipeline(m, platform)
+        place, x, y, p = self.place, self.scan.x, self.scan.y, Pipeline(m, platform)
         top, left = screen.V_ACTIVE + place.top, screen.H_ACTIVE + place.left
         row, column = Signal(9), Signal(9)
         m.d.comb += [row.eq((y + 1 - top) >> place.zoom), column.eq(x - _FIRST_READ)]
@@ -129,16 +120,16 @@ class FrameStore(wiring.Component):
         inside &= enabled & _within(y, top, place.height << place.zoom)
         pair = p.fetch(lines, Cat(offset[1:], y[0]))
         (grey,) = p.step([Mux(p.align(inside), pair.word_select(p.align(offset[0]), 8), 0)])
-        m.d.comb += self.grey.eq(grey)
+        m.d.comb += self.scan.grey.eq(grey)
         assert p.latency == self.latency
 
     def _write(self, m: Module, bank: Value, allowed: Value) -> Value:
         """Returns a pulse for each picture that is whole."""
-        word, written = bits_of(self.i), Signal()
+        pair, written = self.i.payload, Signal()
         column = Counter(m, "column", self.place.line_words, written)
         row = Counter(m, "row", self.place.height, column.wraps)
         # The rest of a picture that was flushed will never come.
-        cut = self.i.valid & word[16] & Cat(column.value, row.value).any()
+        cut = self.i.valid & pair.first & Cat(column.value, row.value).any()
         with m.FSM():
             with m.State("CLOSED"):
                 with m.If(cut):
@@ -151,7 +142,8 @@ class FrameStore(wiring.Component):
                     m.next = "RECOVER"
                 with m.Elif(self.i.valid):
                     self._issue(m, Command.WRITE, bank, column.value)
-                    m.d.sync += [self.sdram.data_out.eq(word), self.sdram.driving.eq(1)]
+                    m.d.sync += self.sdram.data_out.eq(Cat(pair.left, pair.right))
+                    m.d.sync += self.sdram.data_oe.eq(1)
                     m.d.comb += [written.eq(1), self.i.ready.eq(1)]
                     with m.If(column.last):
                         m.next = "RECOVER"

@@ -4,12 +4,12 @@ from typing import Any
 
 from amaranth import Cat, Const, Module, Mux, ResetSignal, Signal, Value
 from amaranth.lib import wiring
-from amaranth.lib.wiring import In, Out
+from amaranth.lib.wiring import In, Out, flipped
 
 from ...hw.core import Core
 from ...hw.parts.counters import registered
 from ...hw.stream.pipeline import Pipeline
-from ...hw.stream.routing import Fork, WidthConverter
+from ...hw.stream.routing import Fork
 from ...model.fixed.wires import PlaneWire
 from .. import identity, protocol
 from ..design import Design
@@ -17,18 +17,20 @@ from .framing import Deframer, Framer
 from .loader import Loader
 from .replies import Replies
 from .requests import Requests
-from .streams import BYTES, add, bits_of, pipe, restartable, word
+from .streams import BYTES, Deserializer, Serializer, add, chain, reset_domain
 
 _FLUSH_CYCLES = 4
 _STATUS_BYTES = protocol.DIGEST_BYTES + protocol.IDENTITY.size + 4 * len(protocol.COUNTERS)
 
 
 class HostBridge(wiring.Component):
-    """Bytes come in on ``rx``, through a buffer of ``depth``, and leave on ``tx``.
+    """The host's bytes come in on ``rx``, through a buffer of ``depth``, and leave on ``tx``.
 
-    A host may have ``window`` bytes unanswered. In a ``shared`` hub the core reads ``feed`` while
-    no host has a session, and every pixel also goes to ``shown``. Each change of hands, and each
-    pulse on ``restart``, empties the core by a reset, which ``flushing`` passes on.
+    A host may have ``window`` bytes unanswered. ``host_active`` is high during its session. Each
+    new session empties the core by a reset, which ``flushing`` passes on.
+
+    If ``shared``, the core reads ``source`` between sessions, when ``restart`` empties it too, and
+    each pixel also goes to ``display``. Inputs named after the status counters take their pulses.
     """
 
     def __init__(
@@ -37,9 +39,11 @@ class HostBridge(wiring.Component):
         self.design, self.depth, self.shared, self.core = design, depth, shared, Core(design.plan)
         self.payload = depth // 4
         self.window = window or depth - 8
-        members = {"rx": In(BYTES), "tx": Out(BYTES), "hosting": Out(1), "flushing": Out(1, init=1)}
+        members = {"rx": In(BYTES), "tx": Out(BYTES)}
+        members |= {"host_active": Out(1), "flushing": Out(1, init=1)}
         if shared:
-            members |= {"feed": Out(self.core.i.signature), "shown": Out(self.core.o.signature)}
+            members["source"] = In(self.core.i.signature.flip())
+            members["display"] = Out(self.core.o.signature)
             members |= {"restart": In(1)} | {name: In(1) for name in protocol.COUNTERS[2:]}
         super().__init__(members)
 
@@ -51,11 +55,9 @@ class HostBridge(wiring.Component):
         timeout = design.timeout if self.shared else None
         requests = add(m, "requests", Requests(plan.loadable, timeout))
         replies = add(m, "replies", Replies(_STATUS_BYTES, description, self.payload))
-        pipe(m, self.rx, deframer.i)
-        pipe(m, deframer.o, requests.i)
-        pipe(m, requests.replies, replies.replies)
-        pipe(m, replies.o, framer.i)
-        pipe(m, framer.o, self.tx)
+        chain(m, flipped(self.rx), deframer, sink=requests.i)
+        wiring.connect(m, requests.replies, replies.replies)
+        chain(m, replies.o, framer, sink=flipped(self.tx))
 
         recent = Signal(_FLUSH_CYCLES, init=1, reset_less=True)
         restart = ResetSignal() | requests.begun
@@ -64,8 +66,10 @@ class HostBridge(wiring.Component):
         flushing = Signal(init=1, reset_less=True)
         m.d.sync += [recent.eq(Cat(restart, recent)), flushing.eq(recent.any())]
         m.d.comb += self.flushing.eq(flushing)
-        m.d.sync += self.hosting.eq(requests.in_session)
-        self._attach_core(restartable(m, "work", flushing), platform, requests.o, replies.pixels)
+        m.d.sync += self.host_active.eq(requests.in_session)
+        self._attach_core(
+            reset_domain(m, "datapath", flushing), platform, requests.o, replies.pixels
+        )
 
         events = [deframer.damaged, requests.refused]
         events += [getattr(self, name) for name in protocol.COUNTERS[2:] if self.shared]
@@ -75,40 +79,32 @@ class HostBridge(wiring.Component):
 
     def _attach_core(self, m: Module, platform: Any, bytes_in: Any, bytes_out: Any) -> None:
         datapath, core = self.design.plan.datapath, add(m, "core", self.core)
-        gather = add(
-            m, "gather", WidthConverter(word(8), 1, protocol.words_per_beat(datapath.source))
-        )
-        scatter = add(
-            m, "scatter", WidthConverter(word(8), protocol.words_per_beat(datapath.output), 1)
-        )
-        pipe(m, bytes_in, gather.i)
-        pipe(m, scatter.o, bytes_out)
+        deserializer = add(m, "deserializer", Deserializer(datapath.source))
+        serializer = add(m, "serializer", Serializer(datapath.output))
         if not self.shared:
-            pipe(m, gather.o, core.i)
-            pipe(m, core.o, scatter.i)
+            chain(m, bytes_in, deserializer, core, serializer, sink=bytes_out)
             return
 
-        p, hosting = Pipeline(m, platform), registered(m, self.hosting)
-        m.d.comb += [gather.o.ready.eq(p.room), self.feed.ready.eq(p.room)]
-        (beat,) = p.step([Mux(hosting, bits_of(gather.o), bits_of(self.feed))])
-        arrives = p.room & Mux(hosting, gather.o.valid, self.feed.valid)
-        layout = core.i.payload.shape()
-        p.emit(wiring.flipped(core.i), list(layout(beat[: layout.size])), arrives)
+        wiring.connect(m, bytes_in, deserializer.i)
+        p, use_host, host = Pipeline(m, platform), registered(m, self.host_active), deserializer.o
+        m.d.comb += [host.ready.eq(p.room), self.source.ready.eq(p.room)]
+        (beat,) = p.step([Mux(use_host, host.payload, self.source.payload)])
+        arrives = p.room & Mux(use_host, host.valid, self.source.valid)
+        p.emit(flipped(core.i), list(core.i.payload.shape()(beat)), arrives)
 
         fork = add(m, "fork", Fork(core.o.signature))
-        pipe(m, core.o, fork.i)
-        pipe(m, fork.o[0], self.shown)
-        pipe(m, fork.o[1], scatter.i)
-        with m.If(~hosting):
-            m.d.comb += [scatter.i.valid.eq(0), fork.o[1].ready.eq(1)]
+        wiring.connect(m, core.o, fork.i)
+        wiring.connect(m, fork.o[0], flipped(self.display))
+        chain(m, fork.o[1], serializer, sink=bytes_out)
+        with m.If(~use_host):
+            m.d.comb += [serializer.i.valid.eq(0), fork.o[1].ready.eq(1)]
 
     def _digest(self, m: Module, requests: Requests) -> Value:
         built = identity.digest(self.design.model)
         if not self.design.plan.loadable:
             return _constant(built)
         loader = add(m, "loader", Loader(self.design.plan.tables(), built))
-        for name in ("byte", "load", "seal", "closed"):
-            m.d.comb += getattr(loader, name).eq(getattr(requests, name))
+        wiring.connect(m, requests.loads, loader.i)
         m.d.comb += self.core.load.eq(loader.bus)
         return loader.digest
 
@@ -127,9 +123,9 @@ def _constant(content: bytes) -> Const:
 
 def _counter(m: Module, event: Value, frozen: Value) -> Signal:
     """A count of pulses, as it stood when ``frozen`` rose."""
-    count, shown = Signal(32), Signal(32, reset_less=True)
+    count, snapshot = Signal(32), Signal(32, reset_less=True)
     with m.If(registered(m, event)):
         m.d.sync += count.eq(count + 1)
     with m.If(~frozen):
-        m.d.sync += shown.eq(count)
-    return shown
+        m.d.sync += snapshot.eq(count)
+    return snapshot

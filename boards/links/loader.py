@@ -11,9 +11,12 @@ from ...hw.parts.counters import registered
 from ...hw.parts.tables import Table, load_bus
 from .. import protocol
 
+LOADS = wiring.Signature({"byte": Out(8), "load": Out(1), "seal": Out(1), "closed": Out(1)})
+"""``load`` or ``seal`` pulses with each ``byte`` of such a body, and ``closed`` after any body."""
+
 
 class Loader(wiring.Component):
-    """Takes the bodies of ``LOAD`` and ``SEAL``, at most a byte in two cycles.
+    """Takes ``LOAD`` and ``SEAL`` on ``i``, at most a byte in two cycles, and writes on ``bus``.
 
     Loading clears ``digest``, so a load that is cut short leaves a board that claims no model.
     Like the tables, the digest outlasts a reset.
@@ -21,8 +24,8 @@ class Loader(wiring.Component):
 
     def __init__(self, tables: Sequence[Table], digest: bytes) -> None:
         self.built = int.from_bytes(digest, "little")
-        inputs = {"byte": In(8), "load": In(1), "seal": In(1), "closed": In(1)}
-        super().__init__(inputs | {"bus": Out(load_bus(tables)), "digest": Out(8 * len(digest))})
+        outputs = {"bus": Out(load_bus(tables)), "digest": Out(8 * len(digest))}
+        super().__init__({"i": In(LOADS)} | outputs)
 
     def elaborate(self, platform: Any) -> Module:
         m = Module()
@@ -32,13 +35,13 @@ class Loader(wiring.Component):
         row_ends = registered(m, count == header.row_bytes)
 
         m.d.sync += written.eq(0)
-        with m.If(self.closed):
+        with m.If(self.i.closed):
             m.d.sync += [seen.eq(0), in_rows.eq(0), count.eq(1)]
-        with m.Elif(self.load & ~in_rows):
-            m.d.sync += header.eq(Cat(header.as_value()[8:], self.byte))
+        with m.Elif(self.i.load & ~in_rows):
+            m.d.sync += header.eq(Cat(header.as_value()[8:], self.i.byte))
             m.d.sync += [seen.eq(seen + 1), in_rows.eq(seen == protocol.LOAD_HEADER.size - 1)]
-        with m.Elif(self.load):
-            m.d.sync += [word.eq(Cat(self.byte, word)), count.eq(count + 1), written.eq(row_ends)]
+        with m.Elif(self.i.load):
+            m.d.sync += [word.eq(Cat(self.i.byte, word)), count.eq(count + 1), written.eq(row_ends)]
             with m.If(row_ends):
                 m.d.sync += count.eq(1)
         row = header.row[: len(self.bus.row)]
@@ -53,9 +56,7 @@ class Loader(wiring.Component):
 
         digest = Signal(len(self.digest), init=self.built, reset_less=True)
         m.d.comb += self.digest.eq(digest)
-        loading, sealing, byte = (
-            registered(m, value) for value in (self.load, self.seal, self.byte)
-        )
+        loading, sealing, byte = (registered(m, s) for s in (self.i.load, self.i.seal, self.i.byte))
         with m.If(loading):
             m.d.sync += digest.eq(0)
         with m.Elif(sealing):

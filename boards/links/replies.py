@@ -11,17 +11,20 @@ from ...hw.parts.counters import registered
 from ...hw.stream.pipeline import Pipeline
 from .. import protocol
 from ..protocol import Kind
-from .framing import CLOSE, TOKENS
+from .framing import TOKENS
 from .requests import REPLIES, Answer
-from .streams import BYTES, bits_of, slot
+from .streams import BYTES, holding_register
 
-_LINGER_BITS = 8  # a packet of pixels waits 256 cycles for more
+_IDLE_BITS = 8  # a packet of pixels waits 256 cycles for more
 _FETCH_BITS = 2  # a byte of a reply is there within five cycles
 _HIGH = Const(1)
 
 
 class Replies(wiring.Component):
-    """``status`` must stand still while ``reporting``. Pixels go ``payload`` bytes a packet."""
+    """Sends a packet on ``o`` for each of the ``replies``, and the ``pixels`` in between.
+
+    ``status`` must not change while ``reporting``. Pixels go up to ``payload`` bytes a packet.
+    """
 
     def __init__(self, status_bytes: int, description: bytes, payload: int) -> None:
         self.description, self.payload = description, payload
@@ -31,22 +34,22 @@ class Replies(wiring.Component):
     def elaborate(self, platform: Any) -> Module:
         m = Module()
         out, answer = TOKENS.create(), self.replies.payload.answer
-        token, full = slot(m, out)
-        m.d.comb += [bits_of(self.o).eq(token), self.o.valid.eq(full)]
+        token, full = holding_register(m, out)
+        m.d.comb += [self.o.payload.eq(token), self.o.valid.eq(full)]
         with m.If(full & self.o.ready):
             m.d.sync += full.eq(0)
 
         header, sent, replying = Signal(8 * protocol.HEADER.size), Signal(16), Signal()
         status = [self.status[low : low + 8] for low in range(0, len(self.status), 8)]
         index = Signal(range(max(len(status), len(self.description), self.payload) + 1))
-        waited, fetched = Signal(_LINGER_BITS + 1), Signal()
+        waited, fetched = Signal(_IDLE_BITS + 1), Signal()
         with m.If(full):
             m.d.sync += [waited.eq(0), fetched.eq(0)]
         with m.Elif(~waited[-1]):
             m.d.sync += [waited.eq(waited + 1), fetched.eq(fetched | waited[_FETCH_BITS])]
 
         def send(byte: Value, valid: Value = _HIGH) -> Any:
-            m.d.comb += [bits_of(out).eq(byte), out.valid.eq(valid)]
+            m.d.comb += [out.payload.byte.eq(byte), out.valid.eq(valid)]
             return m.If(valid & out.ready)
 
         def step(length: int, then: str) -> None:
@@ -58,13 +61,13 @@ class Replies(wiring.Component):
         # A byte takes two cycles, so these flags are in time.
         lengths = {protocol.HEADER.size, len(status), len(self.description), self.payload}
         at_last = {length: registered(m, index == length - 1) for length in sorted(lengths)}
-        bodies = {"STATUS": (_pick(m, status, index), len(status))}
+        bodies = {"STATUS": (_select(m, status, index), len(status))}
         if self.description:
             p = Pipeline(m, None)
             rom = p.memory(8, len(self.description), self.description)
             bodies["DESCRIPTION"] = p.fetch(rom, index), len(self.description)
 
-        with m.FSM():
+        with m.FSM() as fsm:
             with m.State("IDLE"):
                 m.d.sync += [replying.eq(self.replies.valid), index.eq(0)]
                 with m.If(self.replies.valid & out.ready):
@@ -92,14 +95,15 @@ class Replies(wiring.Component):
                     step(length, "CLOSE")
             with m.State("PIXELS"):
                 m.d.comb += self.pixels.ready.eq(out.ready)
-                with send(bits_of(self.pixels), self.pixels.valid):
+                with send(self.pixels.payload, self.pixels.valid):
                     step(self.payload, "CLOSE")
                 with m.If(~self.pixels.valid & waited[-1]):
                     m.next = "CLOSE"
-            with m.State("CLOSE"), send(Const(CLOSE)):
+            with m.State("CLOSE"), send(Const(0)):
                 m.d.comb += self.replies.ready.eq(replying)
                 m.d.sync += [self.reporting.eq(0), index.eq(0)]
                 m.next = "IDLE"
+        m.d.comb += out.payload.end.eq(fsm.ongoing("CLOSE"))
         return m
 
 
@@ -107,9 +111,7 @@ def _header(kind: Value, sequence: Value) -> Value:
     return Cat(Const(protocol.VERSION, 8), kind[:8], sequence)
 
 
-def _pick(m: Module, choices: Sequence[Value], index: Value) -> Value:
-    """In two registered steps."""
-    groups = [choices[first : first + 8] for first in range(0, len(choices), 8)]
-    return registered(
-        m, Array(registered(m, Array(group)[index[:3]]) for group in groups)[index[3:]]
-    )
+def _select(m: Module, choices: Sequence[Value], index: Value) -> Value:
+    """A multiplexer in two registered steps."""
+    groups = (Array(choices[first : first + 8]) for first in range(0, len(choices), 8))
+    return registered(m, Array(registered(m, group[index[:3]]) for group in groups)[index[3:]])

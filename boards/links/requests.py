@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from amaranth import Cat, Module, Signal, Value
+from amaranth import Cat, Module, Signal
 from amaranth.lib import data, enum, stream, wiring
 from amaranth.lib.wiring import In, Out
 
@@ -10,7 +10,8 @@ from ...hw.parts.counters import Counter, registered
 from .. import protocol
 from ..protocol import Kind
 from .framing import TOKENS
-from .streams import BYTES, bits_of, slot
+from .loader import LOADS
+from .streams import BYTES, holding_register
 
 
 class Answer(enum.Enum, shape=3):  # type: ignore[call-arg]
@@ -25,78 +26,78 @@ REPLIES = stream.Signature(data.StructLayout({"answer": Answer, "sequence": 16})
 
 
 class Requests(wiring.Component):
-    """Takes sound packets, and asks for one reply to each.
+    """Decodes the checked packets on ``i``, and is_kind on ``replies`` for one reply to each.
 
-    ``BEGIN`` opens a session. A request out of sequence closes it, as do ``timeout`` idle cycles,
-    if given. The bodies of ``DATA`` go to ``o``; those of ``LOAD`` and ``SEAL`` are pulses.
+    The bodies of ``DATA`` go to ``o``, and those of ``LOAD`` and ``SEAL`` to ``loads``. ``BEGIN``
+    pulses ``begun`` and raises ``in_session``. A bad request pulses ``refused`` and ends the
+    session, which also ends after ``timeout`` idle cycles, if given.
     """
 
     def __init__(self, loadable: bool, timeout: int | None) -> None:
         self.loadable, self.timeout = loadable, timeout
-        streams = {"i": In(TOKENS), "o": Out(BYTES), "replies": Out(REPLIES)}
-        flags = ("in_session", "begun", "refused", "closed", "load", "seal")
-        super().__init__(streams | {name: Out(1) for name in flags} | {"byte": Out(8)})
+        ports = {"i": In(TOKENS), "o": Out(BYTES), "replies": Out(REPLIES), "loads": Out(LOADS)}
+        super().__init__(ports | {"in_session": Out(1), "begun": Out(1), "refused": Out(1)})
 
     def elaborate(self, platform: Any) -> Module:
         m = Module()
-        token, full = slot(m, self.i)
+        token, full = holding_register(m, self.i)
         header = Signal(data.StructLayout({"version": 8, "kind": 8, "sequence": 16}))
-        expected, reply = Signal(16), self.replies.payload
+        expected, reply, loads = Signal(16), self.replies.payload, self.loads
         known = registered(m, header.version == protocol.VERSION)
-        asks = {kind: registered(m, header.kind == kind) for kind in Kind if kind < Kind.DONE}
+        is_kind = {kind: registered(m, header.kind == kind) for kind in Kind if kind < Kind.DONE}
         in_order = registered(m, header.sequence == expected) & self.in_session
-        feeding, loading, sealing, taken = Signal(), Signal(), Signal(), Signal()
+        streaming, loading, sealing, taken = Signal(), Signal(), Signal(), Signal()
         position = Counter(m, "position", protocol.HEADER.size, taken)
 
-        pulses = Cat(self.begun, self.refused, self.closed, self.load, self.seal)
-        m.d.sync += [pulses.eq(0), self.byte.eq(token)]
-        m.d.comb += [reply.sequence.eq(header.sequence), bits_of(self.o).eq(token)]
-        self._lapse(m, self.replies.valid)
+        pulses = Cat(self.begun, self.refused, loads.closed, loads.load, loads.seal)
+        m.d.sync += [pulses.eq(0), loads.byte.eq(token.byte)]
+        m.d.comb += [reply.sequence.eq(header.sequence), self.o.payload.eq(token.byte)]
+        self._time_out(m)
         with m.FSM():
             with m.State("HEADER"), m.If(full):
                 m.d.comb += taken.eq(1)
-                m.d.sync += [full.eq(0), header.eq(Cat(header.as_value()[8:], token[:8]))]
+                m.d.sync += [full.eq(0), header.eq(Cat(header.as_value()[8:], token.byte))]
                 with m.If(position.last):
                     m.next = "DECODE"
             with m.State("DECODE"):
                 m.next = "DECIDE"
             with m.State("DECIDE"):
                 m.next = "BODY"
-                m.d.sync += [Cat(feeding, loading, sealing).eq(0), reply.answer.eq(Answer.DONE)]
-                writes = (asks[Kind.LOAD] | asks[Kind.SEAL]) & self.loadable
-                with m.If(known & asks[Kind.STATUS]):
+                m.d.sync += [Cat(streaming, loading, sealing).eq(0), reply.answer.eq(Answer.DONE)]
+                writes = (is_kind[Kind.LOAD] | is_kind[Kind.SEAL]) & self.loadable
+                with m.If(known & is_kind[Kind.STATUS]):
                     m.d.sync += reply.answer.eq(Answer.STATUS)
-                with m.Elif(known & asks[Kind.DESCRIBE] & self.loadable):
+                with m.Elif(known & is_kind[Kind.DESCRIBE] & self.loadable):
                     m.d.sync += reply.answer.eq(Answer.DESCRIPTION)
-                with m.Elif(known & asks[Kind.BEGIN]):
+                with m.Elif(known & is_kind[Kind.BEGIN]):
                     m.d.sync += [reply.answer.eq(Answer.BEGUN), expected.eq(header.sequence + 1)]
                     m.d.sync += [self.in_session.eq(1), self.begun.eq(1)]
-                with m.Elif(known & in_order & (asks[Kind.DATA] | writes)):
-                    m.d.sync += [expected.eq(header.sequence + 1), feeding.eq(asks[Kind.DATA])]
-                    m.d.sync += [loading.eq(asks[Kind.LOAD]), sealing.eq(asks[Kind.SEAL])]
+                with m.Elif(known & in_order & (is_kind[Kind.DATA] | writes)):
+                    m.d.sync += [expected.eq(header.sequence + 1), streaming.eq(is_kind[Kind.DATA])]
+                    m.d.sync += [loading.eq(is_kind[Kind.LOAD]), sealing.eq(is_kind[Kind.SEAL])]
                 with m.Else():
                     m.d.sync += reply.answer.eq(Answer.REFUSED)
                     m.d.sync += [self.in_session.eq(0), self.refused.eq(1)]
             with m.State("BODY"), m.If(full):
-                with m.If(token[8]):
-                    m.d.sync += [full.eq(0), self.closed.eq(1)]
+                with m.If(token.end):
+                    m.d.sync += [full.eq(0), loads.closed.eq(1)]
                     m.next = "REPLY"
-                with m.Elif(feeding):
+                with m.Elif(streaming):
                     m.d.comb += self.o.valid.eq(1)
                     m.d.sync += full.eq(~self.o.ready)
                 with m.Else():
-                    m.d.sync += [full.eq(0), self.load.eq(loading), self.seal.eq(sealing)]
+                    m.d.sync += [full.eq(0), loads.load.eq(loading), loads.seal.eq(sealing)]
             with m.State("REPLY"):
                 m.d.comb += self.replies.valid.eq(1)
                 with m.If(self.replies.ready):
                     m.next = "HEADER"
         return m
 
-    def _lapse(self, m: Module, active: Value) -> None:
+    def _time_out(self, m: Module) -> None:
         if self.timeout:
             idle = Signal((self.timeout - 1).bit_length() + 1)
             m.d.sync += idle.eq(idle + self.in_session)
-            with m.If(registered(m, active) | idle[-1]):
+            with m.If(registered(m, self.replies.valid) | idle[-1]):
                 m.d.sync += idle.eq(0)
             with m.If(idle[-1]):
                 m.d.sync += self.in_session.eq(0)

@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass
 
+from amaranth.lib.wiring import In, Out, Signature
+
 from ...model.fixed.wires import Frame
 
 PIXEL_MHZ = 25.0
@@ -11,10 +13,12 @@ LINE_CYCLES, H_SYNC, H_ACTIVE = 800, range(16, 112), 160
 LINES, V_SYNC, V_ACTIVE = 525, range(10, 12), 45
 REFRESH_HZ = PIXEL_MHZ * 1e6 / LINE_CYCLES / LINES
 
+SCAN = Signature({"x": Out(range(LINE_CYCLES)), "y": Out(range(LINES)), "grey": In(8)})
+
 
 @dataclass(frozen=True)
 class Placement:
-    """Every ``step``-th pixel each way, ``width`` by ``height`` in all, enlarged by ``2**zoom``."""
+    """Every ``step``-th row and column, ``width`` by ``height``, enlarged by ``2**zoom``."""
 
     step: int
     width: int

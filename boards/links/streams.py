@@ -1,37 +1,42 @@
-"""Small pieces that the links share."""
+"""Stream helpers that the links share."""
 
 from typing import Any
 
 from amaranth import ClockDomain, ClockSignal, DomainRenamer, Module, Signal, Value
-from amaranth.lib import fifo, stream, wiring
-from amaranth.lib.wiring import In, Out
+from amaranth.lib import data, fifo, stream, wiring
+from amaranth.lib.wiring import In, Out, flipped
 
 from ...hw.stream.lanes import lanes_of
+from ...hw.stream.pipeline import Pipeline
+from ...hw.stream.routing import WidthConverter
 from ...model.fixed.formats import Format
+from ...model.fixed.wires import Wire
+from ..protocol import words_per_beat
+
+BYTES = stream.Signature(8)
 
 
-def word(bits: int) -> Format:
-    return Format(bits, 0, signed=False)
+def beats_of(wire: Wire) -> stream.Signature:
+    return lanes_of(wire.format, wire.length)
 
 
-def words(bits: int) -> stream.Signature:
-    return lanes_of(word(bits), 1)
+def one_lane(port: Any) -> stream.Signature:
+    """The port's payload as an array of one, since ``Fifo`` and ``Pipeline`` work on lanes."""
+    return stream.Signature(data.ArrayLayout(port.payload.shape(), 1))
 
 
-BYTES = words(8)
+def emit(p: Pipeline, port: Any, payload: Value, reserve: Value) -> None:
+    """``Pipeline.emit``, for a payload that is a struct or a plain word."""
+    p.emit(lane := one_lane(port).create(), [payload], reserve)
+    wiring.connect(p.m, lane, flipped(port))
 
 
-def bits_of(port: Any) -> Value:
-    return Value.cast(port.payload)
-
-
-def pipe(m: Module, source: Any, sink: Any) -> None:
-    """Join two streams bit for bit. The wider payload is cut or padded at the top."""
-    m.d.comb += [
-        bits_of(sink).eq(bits_of(source)),
-        sink.valid.eq(source.valid),
-        source.ready.eq(sink.ready),
-    ]
+def chain(m: Module, source: Any, *parts: Any, sink: Any) -> None:
+    """Connect ``source`` to ``sink`` through each part's ``i`` and ``o``. Widths must match."""
+    for part in parts:
+        wiring.connect(m, source, part.i)
+        source = part.o
+    wiring.connect(m, source, sink)
 
 
 def add(m: Module, name: str, part: Any) -> Any:
@@ -39,7 +44,7 @@ def add(m: Module, name: str, part: Any) -> Any:
     return part
 
 
-def restartable(m: Module, name: str, reset: Value) -> Module:
+def reset_domain(m: Module, name: str, reset: Value) -> Module:
     """A submodule on the same clock, whose reset is ``reset`` and nothing else."""
     m.domains += (domain := ClockDomain(name, local=True))
     m.d.comb += [domain.clk.eq(ClockSignal()), domain.rst.eq(reset)]
@@ -47,25 +52,58 @@ def restartable(m: Module, name: str, reset: Value) -> Module:
     return inner
 
 
-def slot(m: Module, source: Any) -> tuple[Signal, Signal]:
-    """A register that takes a beat when it is empty. Returns the beat, and the flag to clear."""
-    beat, full = Signal(len(bits_of(source)), reset_less=True), Signal()
+def holding_register(m: Module, source: Any) -> tuple[Any, Signal]:
+    """Takes a beat when it is empty. Returns the payload, and the flag that its reader clears."""
+    holding, full = Signal(source.payload.shape(), reset_less=True), Signal()
     m.d.comb += source.ready.eq(~full)
     with m.If(~full):
-        m.d.sync += [beat.eq(bits_of(source)), full.eq(source.valid)]
-    return beat, full
+        m.d.sync += [holding.eq(source.payload), full.eq(source.valid)]
+    return holding, full
 
 
 class ClockDomainCrossing(wiring.Component):
-    """A stream from one clock domain to another."""
+    """An asynchronous FIFO, from ``i`` in ``i_domain`` to ``o`` in ``o_domain``."""
 
-    def __init__(self, bits: int, source: str, sink: str) -> None:
-        self.fifo = fifo.AsyncFIFO(width=bits, depth=16, w_domain=source, r_domain=sink)
-        super().__init__({"i": In(words(bits)), "o": Out(words(bits))})
+    def __init__(self, signature: stream.Signature, i_domain: str, o_domain: str) -> None:
+        super().__init__({"i": In(signature), "o": Out(signature)})
+        width = len(Value.cast(self.i.payload))
+        self.fifo = fifo.AsyncFIFO(width=width, depth=16, w_domain=i_domain, r_domain=o_domain)
 
     def elaborate(self, platform: Any) -> Module:
         m = Module()
-        m.submodules.fifo = self.fifo
-        pipe(m, self.i, self.fifo.w_stream)
-        pipe(m, self.fifo.r_stream, self.o)
+        wiring.connect(m, flipped(self.i), add(m, "fifo", self.fifo).w_stream)
+        wiring.connect(m, self.fifo.r_stream, flipped(self.o))
+        return m
+
+
+class Serializer(wiring.Component):
+    """Pads each beat on ``i`` with zeros to whole bytes, which leave on ``o``, lowest first."""
+
+    def __init__(self, wire: Wire) -> None:
+        self.converter = WidthConverter(Format(8, 0, signed=False), words_per_beat(wire), 1)
+        super().__init__({"i": In(beats_of(wire)), "o": Out(BYTES)})
+
+    def elaborate(self, platform: Any) -> Module:
+        m = Module()
+        padded, beat = add(m, "converter", self.converter).i, self.i.payload.as_value()
+        m.d.comb += padded.payload.as_value()[: len(beat)].eq(beat)
+        m.d.comb += [padded.valid.eq(self.i.valid), self.i.ready.eq(padded.ready)]
+        wiring.connect(m, self.converter.o, flipped(self.o))
+        return m
+
+
+class Deserializer(wiring.Component):
+    """Gathers words of ``bits`` on ``i``, lowest first, into beats on ``o``, less the padding."""
+
+    def __init__(self, wire: Wire, bits: int = 8) -> None:
+        word = Format(bits, 0, signed=False)
+        self.converter = WidthConverter(word, 1, words_per_beat(wire, bits))
+        super().__init__({"i": In(stream.Signature(bits)), "o": Out(beats_of(wire))})
+
+    def elaborate(self, platform: Any) -> Module:
+        m = Module()
+        padded, beat = add(m, "converter", self.converter).o, self.o.payload.as_value()
+        wiring.connect(m, flipped(self.i), self.converter.i)
+        m.d.comb += beat.eq(padded.payload.as_value()[: len(beat)])
+        m.d.comb += [self.o.valid.eq(padded.valid), padded.ready.eq(self.o.ready)]
         return m

@@ -4,24 +4,23 @@ from typing import Any
 
 import numpy as np
 from amaranth import Cat, Const, Module, Mux, Signal, Value
-from amaranth.lib import wiring
+from amaranth.lib import data, stream, wiring
 from amaranth.lib.wiring import In, Out
 
 from ...hw.parts.counters import Counter
-from ...hw.stream.lanes import lanes_of
 from ...hw.stream.pipeline import Pipeline
 from ...model.io.pictures import to_bytes
 from ...model.physics.metrics import on_scale
 from ..design import Design
 from .screen import Placement
-from .streams import words
+from .streams import beats_of, emit
 
-GREY_WORDS = words(17)
-"""Two greys, the left one lowest, and a bit that marks a picture's first word."""
+GREY_PAIRS = stream.Signature(data.StructLayout({"left": 8, "right": 8, "first": 1}))
+"""The grey levels of two neighbouring pixels. ``first`` marks a picture's first pair."""
 
 
 def grey_thresholds(design: Design) -> np.ndarray:
-    """For each grey, the lowest pixel that a PNG of the picture shows as bright."""
+    """For each grey level, the lowest pixel that a PNG of the picture shows as bright."""
     format, sensor = design.plan.datapath.output.format, design.model.sensor
     low, high = np.zeros(256, np.int64), np.full(256, format.high + 1)
     while (unsettled := low < high).any():
@@ -33,12 +32,11 @@ def grey_thresholds(design: Design) -> np.ndarray:
 
 
 class ToneMapper(wiring.Component):
-    """Drops the pixels that the screen has no room for, and packs the others' greys."""
+    """Maps the core's pixels on ``i`` to grey levels on ``o``, decimated to fit the screen."""
 
     def __init__(self, design: Design) -> None:
         self.design = design
-        pixels = lanes_of(design.plan.datapath.output.format, 1)
-        super().__init__({"i": In(pixels), "o": Out(GREY_WORDS)})
+        super().__init__({"i": In(beats_of(design.plan.datapath.output)), "o": Out(GREY_PAIRS)})
 
     def elaborate(self, platform: Any) -> Module:
         m = Module()
@@ -49,19 +47,20 @@ class ToneMapper(wiring.Component):
         kept = beat & _every(m, place.step, beat, x) & _every(m, place.step, x.wraps, y)
         column, first = Counter(m, "column", place.width, kept), Signal(init=1)
         odd = column.value[0] if place.width > 1 else Const(0)
-        word_ends = kept & (odd | column.last)
-        with m.If(y.wraps | word_ends):
+        pair_ends = kept & (odd | column.last)
+        with m.If(y.wraps | pair_ends):
             m.d.sync += first.eq(y.wraps)
 
         grey, before = self._search(p), Signal(8, reset_less=True)
         with m.If(p.arrives(kept)):
             m.d.sync += before.eq(grey)
-        pair = Cat(Mux(p.align(odd), before, grey), grey, p.align(first))
-        p.emit(self.o, p.step([pair]), word_ends)
+        pair, left = Signal.like(self.o.payload), Mux(p.align(odd), before, grey)
+        m.d.comb += [pair.left.eq(left), pair.right.eq(grey), pair.first.eq(p.align(first))]
+        emit(p, self.o, p.step([pair])[0], pair_ends)
         return m
 
     def _search(self, p: Pipeline) -> Value:
-        """A bit at a time, which suits any width of pixel and any curve."""
+        """A binary search of the thresholds, which suits any width of pixel and any curve."""
         thresholds, (pixel,) = grey_thresholds(self.design), p.step(list(self.i.payload))
         grey: Value = Const(0, 0)
         for span in (128 >> bit for bit in range(8)):

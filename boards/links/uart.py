@@ -9,21 +9,21 @@ from amaranth.lib.wiring import In, Out
 
 from ...model.support.errors import JotnetError
 from ..protocol import BAUD
-from .streams import BYTES, bits_of
+from .streams import BYTES
 
 _PHASE_BITS = 14
-_FEWEST_SAMPLES = 6
+_SLOWEST_MHZ = 6 * BAUD / 1e6  # six samples a bit
 
 
 class Uart(wiring.Component):
-    """Bit times come from a phase accumulator, so any clock will do. ``rx`` cannot wait: a byte
-    that is not taken in time is lost."""
+    """The bytes from ``rx_pin`` leave on ``rx``, and those on ``tx`` go out on ``tx_pin``.
+
+    A byte on ``rx`` that is not taken in time is lost. A phase accumulator times the bits.
+    """
 
     def __init__(self, clock_mhz: float) -> None:
-        if clock_mhz * 1e6 < _FEWEST_SAMPLES * BAUD:
-            raise JotnetError(
-                f"the UART needs a clock of {_FEWEST_SAMPLES * BAUD / 1e6:g} MHz or more"
-            )
+        if clock_mhz < _SLOWEST_MHZ:
+            raise JotnetError(f"the UART needs a clock of {_SLOWEST_MHZ:g} MHz or more")
         self.step = round(2**_PHASE_BITS * BAUD / (clock_mhz * 1e6))
         pins = {"rx_pin": In(1, init=1), "tx_pin": Out(1, init=1)}
         super().__init__(pins | {"rx": Out(BYTES), "tx": In(BYTES)})
@@ -51,8 +51,8 @@ class Uart(wiring.Component):
             m.d.sync += [busy.eq(~line), bits.eq(-1), phase.eq(middle)]
         with m.Elif(phase[-1]):
             m.d.sync += bits.eq(Cat(bits[1:], line))
-            with m.If(~bits[0]):  # the start bit has come all the way, and this is the stop bit
-                m.d.sync += [busy.eq(0), self.rx.valid.eq(line), bits_of(self.rx).eq(bits[1:])]
+            with m.If(~bits[0]):  # the start bit is shifted through, and this is the stop bit
+                m.d.sync += [busy.eq(0), self.rx.valid.eq(line), self.rx.payload.eq(bits[1:])]
             with m.Elif(bits.all() & line):  # a glitch
                 m.d.sync += busy.eq(0)
 
@@ -62,4 +62,4 @@ class Uart(wiring.Component):
         with m.If(tick & ~idle):
             m.d.sync += [Cat(self.tx_pin, bits).eq(bits), idle.eq(bits == 1)]
         with m.Elif(tick & self.tx.valid):
-            m.d.sync += [self.tx_pin.eq(0), bits.eq(Cat(bits_of(self.tx), 1)), idle.eq(0)]
+            m.d.sync += [self.tx_pin.eq(0), bits.eq(Cat(self.tx.payload, 1)), idle.eq(0)]

@@ -4,8 +4,8 @@ from types import SimpleNamespace
 from typing import Any
 
 from amaranth import Cat, Module, Signal
-from amaranth.lib import wiring
-from amaranth.lib.wiring import In, Out
+from amaranth.lib import stream, wiring
+from amaranth.lib.wiring import In, Out, flipped
 from luna.gateware.stream.generator import StreamSerializer
 from luna.gateware.usb.stream import USBInStreamInterface
 from luna.gateware.usb.usb2.device import USBDevice
@@ -15,24 +15,17 @@ from usb_protocol.emitters import DeviceDescriptorCollection
 from usb_protocol.emitters.descriptors import cdc
 from usb_protocol.types import USBRequestType
 
-from .. import protocol
-from .streams import BYTES, ClockDomainCrossing, add, bits_of, pipe
+from ..protocol import BAUD, END, USB_ENDPOINT, USB_PACKET_BYTES
+from .streams import BYTES, ClockDomainCrossing, add, chain
+from .ulpi import ULPI
 
 VENDOR, PRODUCT = 0x1209, 0x0001  # the pair that pid.codes keeps for private tests
-DATA_ENDPOINT, PACKET_BYTES = 1, 512
-BYTES_PER_SECOND = 13 * PACKET_BYTES * 8000
-"""The most that bulk transfers carry, both ways together."""
-
-_NOTICE_ENDPOINT, _NOTICE_BYTES = 2, 16
+_NOTIFY_ENDPOINT, _NOTIFY_BYTES = 2, 16
 _SET_LINE_CODING, _GET_LINE_CODING, _SET_CONTROL_LINES = 0x20, 0x21, 0x22
-
-ULPI = wiring.Signature(
-    {"data_in": In(8), "data_out": Out(8), "dir": In(1), "nxt": In(1), "stp": Out(1)}
-)
 
 
 class UsbSerial(wiring.Component):
-    """``ulpi`` is in the domain ``usb``, and the bytes in ``sync``."""
+    """Bytes from the host on ``rx`` and to it on ``tx``. ``ulpi`` is in the domain ``usb``."""
 
     def __init__(self) -> None:
         super().__init__({"ulpi": Out(ULPI), "rx": Out(BYTES), "tx": In(BYTES)})
@@ -40,37 +33,38 @@ class UsbSerial(wiring.Component):
     def elaborate(self, platform: Any) -> Module:
         m = Module()
         pins, pin = self.ulpi, SimpleNamespace
-        bus = pin(
-            data=pin(i=pins.data_in, o=pins.data_out, oe=Signal()),
-            dir=pin(i=pins.dir),
-            nxt=pin(i=pins.nxt),
-            stp=pin(o=pins.stp),
-        )
+        data = pin(i=pins.data_in, o=pins.data_out, oe=Signal())
+        bus = pin(data=data, dir=pin(i=pins.dir), nxt=pin(i=pins.nxt), stp=pin(o=pins.stp))
         device = add(m, "device", USBDevice(bus=bus, handle_clocking=False))
         device.add_standard_control_endpoint(_descriptors()).add_request_handler(_LineRequests())
-        bulk = {"endpoint_number": DATA_ENDPOINT, "max_packet_size": PACKET_BYTES}
+        bulk = {"endpoint_number": USB_ENDPOINT, "max_packet_size": USB_PACKET_BYTES}
         from_host, to_host = USBStreamOutEndpoint(**bulk), USBStreamInEndpoint(**bulk)
-        notices = _Notices(endpoint_number=_NOTICE_ENDPOINT, max_packet_size=_NOTICE_BYTES)
-        for endpoint in (from_host, to_host, notices):
+        notify = _NotifyEndpoint(endpoint_number=_NOTIFY_ENDPOINT, max_packet_size=_NOTIFY_BYTES)
+        for endpoint in (from_host, to_host, notify):
             device.add_endpoint(endpoint)
         m.d.comb += device.connect.eq(1)
 
-        inward = add(m, "inward", ClockDomainCrossing(8, "usb", "sync"))
-        outward = add(m, "outward", ClockDomainCrossing(8, "sync", "usb"))
-        pipe(m, from_host.stream, inward.i)
-        pipe(m, inward.o, self.rx)
-        pipe(m, self.tx, outward.i)
-        pipe(m, outward.o, to_host.stream)
+        inward = add(m, "inward", ClockDomainCrossing(BYTES, "usb", "sync"))
+        outward = add(m, "outward", ClockDomainCrossing(BYTES, "sync", "usb"))
+        chain(m, _from_luna(from_host.stream), inward, sink=flipped(self.rx))
+        chain(m, flipped(self.tx), outward, sink=flipped(_from_luna(to_host.stream)))
 
         # A transfer ends with each packet of the protocol, so that none waits in the host's driver.
-        is_end, in_packet = bits_of(outward.o) == protocol.END, Signal()
+        is_end, in_packet = outward.o.payload == END, Signal()
         m.d.comb += to_host.stream.last.eq(is_end & in_packet)
         with m.If(outward.o.valid & outward.o.ready):
             m.d.usb += in_packet.eq(~is_end)
         return m
 
 
-class _Notices(USBStreamInEndpoint):
+def _from_luna(port: Any) -> stream.Interface:
+    """A LUNA stream's own signals as a stream of bytes, without its ``first`` and ``last``."""
+    adapter = BYTES.create()
+    adapter.payload, adapter.valid, adapter.ready = port.payload, port.valid, port.ready
+    return adapter
+
+
+class _NotifyEndpoint(USBStreamInEndpoint):
     """LUNA names a second endpoint of one class by its ``id``, which would spoil the cache."""
 
 
@@ -79,21 +73,18 @@ class _LineRequests(USBRequestHandler):
 
     def elaborate(self, platform: Any) -> Module:
         m = Module()
-        port, setup = self.interface, self.interface.setup
-        coding = protocol.BAUD.to_bytes(4, "little") + bytes([0, 0, 8])
+        port, setup, ack = self.interface, self.interface.setup, self.interface.handshakes_out.ack
+        coding = BAUD.to_bytes(4, "little") + bytes([0, 0, 8])
         sender = StreamSerializer(len(coding), "usb", stream_type=USBInStreamInterface)
         m.submodules.sender = sender
         m.d.comb += Cat(sender.data).eq(int.from_bytes(coding, "little"))
         with m.If(setup.type == USBRequestType.CLASS), m.Switch(setup.request):
             with m.Case(_SET_LINE_CODING, _SET_CONTROL_LINES):
-                m.d.comb += [
-                    port.claim.eq(1),
-                    port.handshakes_out.ack.eq(port.rx_ready_for_response),
-                ]
+                m.d.comb += [port.claim.eq(1), ack.eq(port.rx_ready_for_response)]
                 with m.If(port.status_requested):
                     m.d.comb += self.send_zlp()
             with m.Case(_GET_LINE_CODING):
-                m.d.comb += [port.claim.eq(1), port.handshakes_out.ack.eq(port.status_requested)]
+                m.d.comb += [port.claim.eq(1), ack.eq(port.status_requested)]
                 m.d.comb += [sender.stream.attach(port.tx), sender.start.eq(port.data_requested)]
         return m
 
@@ -110,20 +101,17 @@ def _descriptors() -> DeviceDescriptorCollection:
             control.bInterfaceClass = control.bInterfaceSubclass = 2  # communications; ACM
             union = cdc.UnionFunctionalDescriptorEmitter()
             union.bControlInterface, union.bSubordinateInterface0 = 0, 1
-            for part in (
-                cdc.HeaderDescriptorEmitter(),
-                cdc.ACMFunctionalDescriptorEmitter(),
-                union,
-            ):
+            header, acm = cdc.HeaderDescriptorEmitter(), cdc.ACMFunctionalDescriptorEmitter()
+            for part in (header, acm, union):
                 control.add_subordinate_descriptor(part)
-            with control.EndpointDescriptor() as notices:
-                notices.bEndpointAddress, notices.bmAttributes = 0x80 | _NOTICE_ENDPOINT, 3
-                notices.wMaxPacketSize, notices.bInterval = _NOTICE_BYTES, 12
+            with control.EndpointDescriptor() as notify:
+                notify.bEndpointAddress, notify.bmAttributes = 0x80 | _NOTIFY_ENDPOINT, 3
+                notify.wMaxPacketSize, notify.bInterval = _NOTIFY_BYTES, 12
         with configuration.InterfaceDescriptor() as data:
             data.bInterfaceNumber, data.bInterfaceClass = 1, 10  # CDC data
             data.bInterfaceSubclass = data.bInterfaceProtocol = 0
             for direction in (0x80, 0):
                 with data.EndpointDescriptor() as bulk:
-                    bulk.bEndpointAddress = direction | DATA_ENDPOINT
-                    bulk.wMaxPacketSize, bulk.bInterval = PACKET_BYTES, 0
+                    bulk.bEndpointAddress = direction | USB_ENDPOINT
+                    bulk.wMaxPacketSize, bulk.bInterval = USB_PACKET_BYTES, 0
     return collection

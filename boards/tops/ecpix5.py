@@ -5,9 +5,9 @@ from typing import Any
 
 from amaranth import ClockDomain, Module, Signal
 
-from ..links.ulpi_start import UlpiStart
+from ..links.ulpi import UlpiStart
 from ..systems import UsbSystem
-from .pins import drive, read, share
+from .pins import bidirectional, drive, read
 from .pll import ecp5_pll, hold_in_reset
 
 CRYSTAL_MHZ = 100
@@ -23,20 +23,21 @@ def ecpix5(system: UsbSystem, platform: Any) -> Module:
     crystal = read(m, request("clk100"))
     locked = ecp5_pll(m, crystal, CRYSTAL_MHZ, clocks["sync"], core.clk)
     hold_in_reset(m, core, ~locked | read(m, request("rst")))
-    drive(m, request("rgb_led", 0).g, system.hosting)
+    drive(m, request("rgb_led", 0).g, system.host_active)
 
     # Published pin lists disagree on whether the PHY gives the clock or takes it, so both work.
     next(s for s in platform.lookup("ulpi").ios if s.name == "clk").ios[0].dir = "io"
     phy, ulpi, own_clock = request("ulpi"), system.ulpi, Signal()
     m.submodules.start = start = UlpiStart(round(clocks["sync"] * 1e6 * _START_STEP_SECONDS))
     ecp5_pll(m, crystal, CRYSTAL_MHZ, clocks["usb"], own_clock)
-    beats = Signal(5, reset_less=True)
-    m.d.usb += beats.eq(beats + 1)
-    m.d.comb += [usb.clk.eq(share(m, phy.clk, own_clock, start.drive)), start.beat.eq(beats[-1])]
+    divider = Signal(5, reset_less=True)
+    m.d.usb += divider.eq(divider + 1)
+    m.d.comb += usb.clk.eq(bidirectional(m, phy.clk, own_clock, start.drive))
+    m.d.comb += start.heartbeat.eq(divider[-1])
     hold_in_reset(m, usb, ~start.ready)
     drive(m, phy.rst, start.reset_phy)
 
     m.d.comb += [ulpi.dir.eq(read(m, phy.dir)), ulpi.nxt.eq(read(m, phy.nxt))]
-    m.d.comb += ulpi.data_in.eq(share(m, phy.data, ulpi.data_out, ~ulpi.dir))
+    m.d.comb += ulpi.data_in.eq(bidirectional(m, phy.data, ulpi.data_out, ~ulpi.dir))
     drive(m, phy.stp, ulpi.stp)
     return m

@@ -24,5 +24,5 @@ def icebreaker(system: SerialSystem, platform: Any) -> Module:
     uart = request("uart")
     m.d.comb += system.uart_rx.eq(read(m, uart.rx))
     drive(m, uart.tx, system.uart_tx)
-    drive(m, request("led_g", 0), system.hosting)
+    drive(m, request("led_g", 0), system.host_active)
     return m

@@ -18,14 +18,14 @@ def drive(m: Module, port: Any, value: Any) -> None:
     m.d.comb += buffer.o.eq(value)
 
 
-def drive_twice(m: Module, port: Any, domain: str, first: Any, second: Any) -> None:
+def drive_ddr(m: Module, port: Any, domain: str, first: Any, second: Any) -> None:
     """An output that changes on both edges of the clock."""
     m.submodules += (buffer := io.DDRBuffer("o", port, o_domain=domain))
     m.d.comb += [buffer.o[0].eq(first), buffer.o[1].eq(second)]
 
 
-def share(m: Module, port: Any, value: Any, driving: Any) -> Value:
-    """A pin that goes both ways."""
+def bidirectional(m: Module, port: Any, value: Any, enable: Any) -> Value:
+    """Drives ``value`` while ``enable`` is high, and returns the pin's level."""
     m.submodules += (buffer := io.Buffer("io", port))
-    m.d.comb += [buffer.o.eq(value), buffer.oe.eq(driving)]
+    m.d.comb += [buffer.o.eq(value), buffer.oe.eq(enable)]
     return buffer.i

@@ -8,7 +8,7 @@ from amaranth.build import Attrs, Clock, Pins, Resource, Subsignal
 
 from ..links.screen import PIXEL_MHZ
 from ..systems import CameraSystem
-from .pins import drive, drive_twice, read, share
+from .pins import bidirectional, drive, drive_ddr, read
 from .pll import ecp5_pll, hold_in_reset
 
 CRYSTAL_MHZ = 25
@@ -34,19 +34,20 @@ def ulx3s(system: CameraSystem, platform: Any) -> Module:
     hold_in_reset(m, pixel, ~locked)
     hold_in_reset(m, shift, ~locked)
 
-    platform.add_resources([_sensor_header(len(system.sensor_data), clocks["sensor"])])
+    platform.add_resources([_sensor_header(len(system.sensor.p.data), clocks["sensor"])])
     header, uart = request("sensor"), request("uart")
     m.d.comb += [sensor.clk.eq(read(m, header.clock)), system.uart_rx.eq(read(m, uart.rx))]
-    for name in ("data", "valid", "start"):
-        m.d.comb += getattr(system, f"sensor_{name}").eq(read(m, getattr(header, name), "sensor"))
+    m.d.comb += system.sensor.p.data.eq(read(m, header.data, "sensor"))
+    m.d.comb += system.sensor.valid.eq(read(m, header.valid, "sensor"))
+    m.d.comb += system.sensor.p.start.eq(read(m, header.start, "sensor"))
     drive(m, uart.tx, system.uart_tx)
     drive(m, request("esp32").gpio0, 1)  # low, it sends the ESP32 into its boot loader
-    drive(m, request("led", 0), system.hosting)
-    drive(m, request("led", 1), system.live)
+    drive(m, request("led", 0), system.host_active)
+    drive(m, request("led", 1), system.sensor_active)
 
     gpdi = request("hdmi")
-    drive_twice(m, gpdi.d, "shift", *(Cat(lane[n] for lane in system.tmds[:3]) for n in (0, 1)))
-    drive_twice(m, gpdi.clk, "shift", *system.tmds[3])
+    drive_ddr(m, gpdi.d, "shift", *(Cat(lane[n] for lane in system.tmds[:3]) for n in (0, 1)))
+    drive_ddr(m, gpdi.clk, "shift", *system.tmds[3])
     _connect_sdram(m, request("sdram"), system.sdram)
     return m
 
@@ -67,10 +68,9 @@ def _sensor_header(data_bits: int, mhz: float) -> Resource:
 
 
 def _connect_sdram(m: Module, chip: Any, sdram: Any) -> None:
-    drive_twice(m, chip.clk, "pixel", 0, 1)
+    drive_ddr(m, chip.clk, "pixel", 0, 1)
     levels = {"clk_en": 1, "cs": 1, "dqm": 0, "ba": sdram.bank, "a": sdram.address}
-    for name, value in (
-        levels | dict(zip(("ras", "cas", "we"), sdram.command, strict=True))
-    ).items():
+    levels |= zip(("ras", "cas", "we"), sdram.command, strict=True)
+    for name, value in levels.items():
         drive(m, getattr(chip, name), value)
-    m.d.comb += sdram.data_in.eq(share(m, chip.dq, sdram.data_out, sdram.driving))
+    m.d.comb += sdram.data_in.eq(bidirectional(m, chip.dq, sdram.data_out, sdram.data_oe))

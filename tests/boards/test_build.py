@@ -83,7 +83,7 @@ def routed_at(monkeypatch, tmp_path):
                 raise Stalled("no progress")
             (folder / toolchain.ROUTE_LOG).write_text("routed")
             (folder / "top.bit").write_text(f"bits of seed {seed}")
-            path = ["system.hub.a", *["system.hub.work.core.stages.layer1_W.total"] * 2]
+            path = ["system.bridge.a", *["system.bridge.datapath.core.stages.layer1_W.total"] * 2]
             return Routed({"clk": RoutedClock(constraint, fmax_by_seed[seed - 1], path)}, {})
 
         monkeypatch.setattr("jotnet.boards.flow.cache_folder", lambda: tmp_path / "cache")

@@ -2,6 +2,8 @@
 
 import numpy as np
 import pytest
+from amaranth import Module, Value
+from amaranth.lib import wiring
 from amaranth.sim import Simulator
 from small_models import COUPLED, INDEPENDENT, capture, fixed_model
 
@@ -9,8 +11,10 @@ from jotnet.boards import Target, identity
 from jotnet.boards.host.packets import Decoder, Packet
 from jotnet.boards.host.payloads import pack_beats
 from jotnet.boards.host.tiles import Tiling
+from jotnet.boards.links.framing import TOKENS
+from jotnet.boards.links.streams import BYTES, Deserializer, Serializer, chain
 from jotnet.boards.links.tone_mapping import ToneMapper, grey_thresholds
-from jotnet.boards.links.ulpi_start import UlpiStart
+from jotnet.boards.links.ulpi import UlpiStart
 from jotnet.model import JotnetError, load_model
 from jotnet.model.engines.cpu import FIXED
 from jotnet.model.fixed.formats import Format
@@ -19,10 +23,10 @@ from jotnet.model.io.pictures import to_bytes
 from jotnet.model.physics.metrics import on_scale
 
 
-def run(part, bench):
+def run(part, testbench):
     simulator = Simulator(part)
     simulator.add_clock(1e-8)
-    simulator.add_testbench(bench)
+    simulator.add_testbench(testbench)
     simulator.run()
 
 
@@ -56,7 +60,7 @@ def test_a_frame_too_small_to_tile_with_is_refused():
 
 
 @pytest.mark.parametrize("name", ["lowlight", "hdr"])
-def test_the_screen_has_the_greys_of_a_png(name):
+def test_the_screen_has_the_grey_levels_of_a_png(name):
     model = load_model(name)
     format, sensor = model.datapath.output.format, model.sensor
     pixels = np.arange(format.high + 1)
@@ -66,35 +70,66 @@ def test_the_screen_has_the_greys_of_a_png(name):
 
 
 def test_a_picture_wider_than_the_screen_keeps_every_other_pixel(lowlight):
-    part, words = ToneMapper(Target(width=645, height=3).design()), []
+    part, pairs = ToneMapper(Target(width=645, height=3).design()), []
     pixels = np.random.default_rng(0).integers(4096, size=(2, 3, 645))
 
-    async def bench(ctx):
+    async def testbench(ctx):
         ctx.set(part.o.ready, 1)
         for pixel in [*pixels.ravel().tolist(), *[None] * 50]:
             ctx.set(part.i.valid, pixel is not None)
             ctx.set(part.i.payload, [pixel or 0])
-            *_, valid, word = await ctx.tick().sample(part.o.valid, part.o.payload)
-            words.extend(word if valid else ())
+            *_, valid, pair = await ctx.tick().sample(part.o.valid, part.o.payload)
+            pairs.extend([(pair.left, pair.right, pair.first)] * valid)
 
-    run(part, bench)
-    greys = to_bytes(lowlight.datapath.output.format.real(pixels), 10)[:, ::2, ::2]
-    found = np.array(words).reshape(2, 2, -1)
-    assert np.array_equal(found & 255, greys[..., ::2])
-    assert np.array_equal(found[..., :-1] >> 8 & 255, greys[..., 1::2])
-    assert np.flatnonzero(found >> 16).tolist() == [0, found[0].size]
+    run(part, testbench)
+    levels = to_bytes(lowlight.datapath.output.format.real(pixels), 10)[:, ::2, ::2]
+    left, right, first = np.array(pairs).T.reshape(3, 2, 2, -1)
+    assert np.array_equal(left, levels[..., ::2])
+    assert np.array_equal(right[..., :-1], levels[..., 1::2])
+    assert np.flatnonzero(first).tolist() == [0, first[0].size]
+
+
+@pytest.mark.filterwarnings("ignore::amaranth.hdl.UnusedElaboratable")
+@pytest.mark.parametrize(("source", "sink"), [(BYTES, TOKENS), (TOKENS, BYTES)])
+def test_streams_of_different_widths_cannot_be_joined(source, sink):
+    with pytest.raises(wiring.ConnectionError, match=r"widths .* do not match"):
+        chain(Module(), source.create(), sink=sink.flip().create())
+
+
+@pytest.mark.parametrize(
+    ("kind", "given", "expected"),
+    [(Serializer, [0x7FFF, 0x43E1], "ff7fe143"), (Deserializer, b"\xff\xff\xe1\xc3", "7fff43e1")],
+)
+def test_padding_is_zeros_on_the_way_out_and_ignored_on_the_way_in(kind, given, expected):
+    part, found = kind(Wire("counts", Format(5, 0, signed=False), 3)), []
+
+    async def testbench(ctx):
+        pending = list(given)
+        ctx.set(part.o.ready, 1)
+        for _ in range(20):
+            ctx.set(part.i.valid, bool(pending))
+            ctx.set(Value.cast(part.i.payload), pending[0] if pending else 0)
+            watched = part.i.ready, part.o.valid, Value.cast(part.o.payload)
+            *_, taken, valid, payload = await ctx.tick().sample(*watched)
+            pending = pending[taken:]
+            found.extend([payload] * valid)
+
+    run(part, testbench)
+    assert "".join(f"{payload:x}" for payload in found) == expected
 
 
 @pytest.mark.parametrize("phy_gives_clock", [False, True])
 def test_the_ulpi_clock_pin_is_driven_only_if_it_is_still(phy_gives_clock):
     part, seen = UlpiStart(100), []
 
-    async def bench(ctx):
+    async def testbench(ctx):
         for cycle in range(420):
-            ctx.set(part.beat, phy_gives_clock and not ctx.get(part.reset_phy) and cycle // 3 % 2)
+            ctx.set(
+                part.heartbeat, phy_gives_clock and not ctx.get(part.reset_phy) and cycle // 3 % 2
+            )
             seen.append((await ctx.tick().sample(part.reset_phy, part.drive, part.ready))[2:])
 
-    run(part, bench)
+    run(part, testbench)
     drives = int(not phy_gives_clock)
     steps = [(1, 0, 0), (0, 0, 0), (1, drives, 0), (0, drives, 0), (0, drives, 1)]
     assert list(dict.fromkeys(seen)) == list(dict.fromkeys(steps))
