@@ -3,6 +3,7 @@
 import math
 from collections import Counter, defaultdict
 from dataclasses import dataclass, replace
+from typing import Any
 
 from ..hw.planning import Plan, TooSlow
 from ..hw.resources import blocks_by_part
@@ -50,10 +51,10 @@ class Estimate:
 
 def estimate(target: Target) -> Estimate:
     """Multipliers and block RAMs are counted in the elaborated design. Logic is not counted."""
-    return fitted(target)[1]
+    return design_and_estimate(target)[1]
 
 
-def fitted(target: Target) -> tuple[Design, Estimate]:
+def design_and_estimate(target: Target) -> tuple[Design, Estimate]:
     """The design, with as much of a demo as there is room for, and its estimate."""
     board, obstacles = find_board(target.board), []
     try:
@@ -88,9 +89,9 @@ def fitted(target: Target) -> tuple[Design, Estimate]:
     )
 
 
-def fitting(target: Target) -> tuple[Design, Estimate]:
-    """The same, for work that cannot go on unless it fits."""
-    design, estimate = fitted(target)
+def require_fit(target: Target) -> tuple[Design, Estimate]:
+    """Like ``design_and_estimate``, but a design that does not fit is an error."""
+    design, estimate = design_and_estimate(target)
     if not estimate.fits:
         raise JotnetError("; ".join(estimate.obstacles))
     return design, estimate
@@ -118,18 +119,15 @@ def _blocks(board: Board, design: Design) -> dict[str, Counter[str]]:
 
 
 def _parts(plan: Plan, blocks: dict[str, Counter[str]]) -> list[PartEstimate]:
-    def part(name: str) -> PartEstimate:
+    def part(name: str, *timing: Any) -> PartEstimate:
         counts = blocks.get(name, Counter())
-        return PartEstimate(name, counts["multipliers"], counts["block_rams"])
+        return PartEstimate(name, counts["multipliers"], counts["block_rams"], *timing)
 
     parts = [part(plan.datapath.source.name)]
     for stage in plan.datapath.stages:
         folding, rows = plan.stages[stage.name], plan.ready_at[stage.name] - plan.starts_at(stage)
-        cycles, latency = (
-            (folding.cycles + folding.startup_cycles) / plan.frame.pixels,
-            _cycles(plan, rows) + folding.startup_cycles,
-        )
-        parts.append(replace(part(stage.name), cycles_per_pixel=cycles, latency_cycles=latency))
+        cycles = (folding.cycles + folding.startup_cycles) / plan.frame.pixels
+        parts.append(part(stage.name, cycles, _cycles(plan, rows) + folding.startup_cycles))
     return parts + [part(name) for name in (LINKS, _DEMO) if name in blocks]
 
 

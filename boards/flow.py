@@ -23,13 +23,14 @@ from ..sim.engine import run_core
 from . import timing, toolchain
 from .catalog import Board, find_board
 from .design import Design
-from .estimation import Estimate, fitting, multiplier_use
+from .estimation import Estimate, multiplier_use, require_fit
 from .identity import digest
 from .target import Target
 
 REPORT, FAILED_LOG = "report.json", "nextpnr-failed.log"
 _MEASURED, _PACKED = "measured.json", "bitstream"
 _SIMULATED_FRAMES = 2
+_ESTIMATED = ("multipliers", "block_rams", "cycles_per_pixel")
 
 
 def bitstream_name(board: Board) -> str:
@@ -57,7 +58,7 @@ def build(
     require_whole("the number of seeds", seeds, 1, 1000)
     require_choice("the router", router, toolchain.ROUTERS)
     board = find_board(target.board)
-    design, estimate = fitting(target)
+    design, estimate = require_fit(target)
     folder, inputs = make_folder(output), toolchain.prepare(board, design)
     blocks = f"{estimate.multipliers} multipliers and {estimate.block_rams} block RAMs"
     announce(f"1/5 estimated to fit, with {blocks}", progress)
@@ -75,13 +76,12 @@ def build(
             inputs.extract(work := Path(scratch))
             announce("3/5 synthesizing with Yosys", progress)
             synthesize(board.family, work)
-            failed_log = folder / FAILED_LOG
-            measured = _route(board, design, work, tried, router, failed_log, progress) | cycles
+            measured = _route(board, design, work, tried, router, folder / FAILED_LOG, progress)
             announce("5/5 packing the bitstream", progress)
             with writing_folder(kept := places[measured["seed"]]) as entry:
                 shutil.copy(toolchain.pack(board, work), entry / _PACKED)
                 shutil.copy(work / toolchain.ROUTE_LOG, entry)
-                (entry / _MEASURED).write_text(json.dumps(measured))
+                (entry / _MEASURED).write_text(json.dumps(measured | cycles))
 
     report = _report(target, design, estimate, json.loads((kept / _MEASURED).read_text()))
     _require_rate(report["frames_per_second"], target.rate)
@@ -94,14 +94,14 @@ def build(
 
 
 def _simulate(board: Board, design: Design, fps: float, progress: bool) -> dict[str, int]:
-    """The core's cycles, from frames that must also match the twin."""
+    """The core's cycles, from frames that must also match the fixed-point model."""
     announce("2/5 simulating whole frames", progress)
     model, plan = design.model, design.plan
     counts = photograph_counts(model, plan.frame, seeded(0))
     result = run_core(plan, np.stack([counts] * _SIMULATED_FRAMES), progress, board.family)
     expected = FIXED.run(counts[None], model, design.bad)
     if wrong := np.count_nonzero(plan.datapath.output.format.real(result.pixels) != expected):
-        raise JotnetError(f"{wrong} simulated pixels differ from the twin; run `jotnet verify`")
+        raise JotnetError(f"{wrong} pixels differ from the fixed-point model; run `jotnet verify`")
     period = int(np.diff(result.frame_ends).max())
     _require_rate(design.clock_mhz * 1e6 / period, fps)
     return {"cycles_per_frame": period, "latency_cycles": max(result.frame_ends[0] - period, 0)}
@@ -116,14 +116,9 @@ def _require_rate(reached: float, fps: float) -> None:
 
 
 def _route(
-    board: Board,
-    design: Design,
-    work: Path,
-    seeds: range,
-    router: str,
-    failed_log: Path,
-    progress: bool,
+    board: Board, design: Design, work: Path, seeds: range, router: str, log: Path, progress: bool
 ) -> dict[str, Any]:
+    """Try each seed until one meets timing. ``log`` keeps nextpnr's log of the last try."""
     for seed in seeds:
         announce(f"4/5 placing and routing with seed {seed}, which takes minutes", progress)
         try:
@@ -133,21 +128,16 @@ def _route(
                 raise
             announce(f"{router} has stalled; going on with {toolchain.ROUTERS[-1]}", progress)
             routed = toolchain.place_and_route(board, work, seed, used := toolchain.ROUTERS[-1])
-        with writing(failed_log) as scratch:  # removed again when the build succeeds
+        with writing(log) as scratch:  # removed again when the build succeeds
             shutil.copyfile(work / toolchain.ROUTE_LOG, scratch)
         clocks = timing.by_domain(routed, wanted := board.system.clocks(design))
         if not (miss := timing.describe_miss(clocks, design.plan)):
             reached = {n: {"mhz": wanted[n], "fmax_mhz": c.fmax_mhz} for n, c in clocks.items()}
-            return {
-                "seed": seed,
-                "router": used,
-                "clocks": reached,
-                "resources": routed.resources,
-            }
+            return {"seed": seed, "router": used, "clocks": reached, "resources": routed.resources}
         announce(f"seed {seed} misses timing: {miss}", progress and seed != seeds[-1])
     raise JotnetError(
         f"timing is not met: {miss}. Try more --seeds or a slower clock. "
-        f"No bitstream was written; see {failed_log}"
+        f"No bitstream was written; see {log}"
     )
 
 
@@ -173,10 +163,7 @@ def _report(
         "multiplier_use": multiplier_use(plan, period),
         "resources": measured["resources"],
         "stage_multipliers": {n: s.multipliers for n, s in plan.stages.items() if s.multipliers},
-        "estimate": {
-            name: getattr(estimate, name)
-            for name in ("multipliers", "block_rams", "cycles_per_pixel")
-        },
+        "estimate": {name: getattr(estimate, name) for name in _ESTIMATED},
         "seed": measured["seed"],
         "router": measured["router"],
     }

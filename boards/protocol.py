@@ -33,10 +33,11 @@ COUNTERS = (
     "sensor_misframed",
     "pictures_not_shown",
 )
-"""32 bits each. A status is the digest, the identity and these."""
+COUNTS = struct.Struct(f"<{len(COUNTERS)}I")
+"""A status is the digest, the identity and these."""
 
 FOLDING_KEYS = ("lanes_in", "lanes_out", "cycles", "multipliers", "lead")
-"""The fields of a stage's ``Folding``, as a description names them."""
+"""A description's names for the fields of ``Folding``. ``lead`` is start-up cycles."""
 
 LOAD_HEADER = struct.Struct("<HIH")
 """The table, the first row, and the bytes in a row."""

@@ -26,10 +26,10 @@ class System(wiring.Component):
     buffer_bytes: ClassVar[int]
     bridge_options: ClassVar[dict[str, Any]] = {}
 
-    def __init__(self, design: Design, members: dict[str, Any]) -> None:
+    def __init__(self, design: Design, members: dict[str, Any] | None = None) -> None:
         self.design = design
         self.bridge = HostBridge(design, self.buffer_bytes, **self.bridge_options)
-        super().__init__(members | {"host_active": Out(1)})
+        super().__init__((members or {}) | {"host_active": Out(1)})
 
     @classmethod
     def clocks(cls, design: Design) -> dict[str, float]:
@@ -120,15 +120,10 @@ class CameraSystem(SerialSystem):
         port = add(m, "sensor_port", sensor_port.SensorPort(self.design.plan))
         mux = add(m, "source_mux", SourceMux(self.design))
         chain(m, flipped(self.sensor), port, mux, sink=bridge.source)
-        m.d.comb += [
-            mux.host_active.eq(bridge.host_active),
-            mux.flushing.eq(bridge.flushing),
-            bridge.restart.eq(mux.restart),
-            bridge.sensor_frames.eq(mux.frame),
-            bridge.sensor_overruns.eq(port.overrun),
-            bridge.sensor_misframed.eq(mux.misframed),
-            self.sensor_active.eq(mux.sensor_active),
-        ]
+        m.d.comb += [mux.host_active.eq(bridge.host_active), mux.flushing.eq(bridge.flushing)]
+        m.d.comb += [bridge.restart.eq(mux.restart), self.sensor_active.eq(mux.sensor_active)]
+        m.d.comb += [bridge.sensor_frames.eq(mux.frame), bridge.sensor_misframed.eq(mux.misframed)]
+        m.d.comb += bridge.sensor_overruns.eq(port.overrun)
 
     def _show(self, m: Module, bridge: HostBridge) -> None:
         in_pixel = DomainRenamer("pixel")

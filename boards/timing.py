@@ -15,11 +15,11 @@ def by_domain(routed: Routed, wanted_mhz: dict[str, float]) -> dict[str, RoutedC
     # The core's clock goes by any of several names, so it takes the net that is left.
     for domain in sorted(wanted_mhz, key=lambda name: name == "sync"):
         mhz = wanted_mhz[domain]
-        fitting = [n for n, c in nets.items() if math.isclose(c.constraint_mhz, mhz, rel_tol=1e-3)]
-        if not fitting:
+        matches = [n for n, c in nets.items() if math.isclose(c.constraint_mhz, mhz, rel_tol=1e-3)]
+        if not matches:
             timed = ", ".join(f"{clock.constraint_mhz:g}" for clock in nets.values()) or "no"
             raise JotnetError(f"nextpnr timed {timed} MHz, not the {domain} clock's {mhz:g}")
-        clocks[domain] = nets.pop(max(fitting, key=lambda net: net.endswith(f"{domain}_clk")))
+        clocks[domain] = nets.pop(max(matches, key=lambda net: net.endswith(f"{domain}_clk")))
     if nets:
         raise JotnetError(f"nextpnr timed a clock that the design does not know: {', '.join(nets)}")
     return {domain: clocks[domain] for domain in wanted_mhz}

@@ -15,20 +15,12 @@ ROUTE_LOG = "nextpnr.log"
 ROUTERS = ("router1", "router2")
 _STALL_SECONDS = 300
 _FILES = {"ecp5": "--lpf top.lpf --textcfg top.config", "ice40": "--pcf top.pcf --asc top.config"}
-_RESOURCES = {
-    "ecp5": {
-        "luts": "TRELLIS_COMB",
-        "flip_flops": "TRELLIS_FF",
-        "multipliers": "MULT18X18D",
-        "block_rams": "DP16KD",
-        "pins": "TRELLIS_IO",
-    },
-    "ice40": {
-        "luts": "ICESTORM_LC",
-        "multipliers": "ICESTORM_DSP",
-        "block_rams": "ICESTORM_RAM",
-        "pins": "SB_IO",
-    },
+_CELLS = {
+    "luts": {"ecp5": "TRELLIS_COMB", "ice40": "ICESTORM_LC"},
+    "flip_flops": {"ecp5": "TRELLIS_FF"},
+    "multipliers": {"ecp5": "MULT18X18D", "ice40": "ICESTORM_DSP"},
+    "block_rams": {"ecp5": "DP16KD", "ice40": "ICESTORM_RAM"},
+    "pins": {"ecp5": "TRELLIS_IO", "ice40": "SB_IO"},
 }
 
 
@@ -61,11 +53,7 @@ def place_and_route(board: Board, folder: Path, seed: int, router: str) -> Route
     options = f"--quiet --timing-allow-fail --seed {seed} {board.chip} {_FILES[board.family]}"
     options += f" --json top.json --router {router} --log {ROUTE_LOG} --report top.out"
     run_tool(f"nextpnr-{board.family}", options.split(), folder, ROUTE_LOG, _STALL_SECONDS)
-    return read_routed(json.loads((folder / "top.out").read_text()), board.family)
-
-
-def read_routed(report: dict, family: str) -> Routed:
-    """From nextpnr's JSON report."""
+    report, family = json.loads((folder / "top.out").read_text()), board.family
     paths = {
         entry["to"].partition(" ")[2]: [step["to"]["cell"] for step in entry["path"]]
         for entry in report["critical_paths"]
@@ -75,17 +63,16 @@ def read_routed(report: dict, family: str) -> Routed:
         name: RoutedClock(clock["constraint"], clock["achieved"], paths.get(name, []))
         for name, clock in report["fmax"].items()
     }
-    return Routed(clocks, {n: report["utilization"][c] for n, c in _RESOURCES[family].items()})
+    used = {n: report["utilization"][c[family]] for n, c in _CELLS.items() if family in c}
+    return Routed(clocks, used)
 
 
 def pack(board: Board, folder: Path) -> Path:
+    if board.device:
+        text = (config := folder / "top.config").read_text()
+        config.write_text(re.sub(r"\.device \S+", f".device {board.device}", text, count=1))
     if board.family == "ice40":
         run_tool("icepack", ["top.config", "top.bit"], folder)
-        return folder / "top.bit"
-    if board.device:
-        config = folder / "top.config"
-        config.write_text(
-            re.sub(r"\.device \S+", f".device {board.device}", config.read_text(), count=1)
-        )
-    run_tool("ecppack", ["--compress", "--input", "top.config", "--bit", "top.bit"], folder)
+    else:
+        run_tool("ecppack", ["--compress", "--input", "top.config", "--bit", "top.bit"], folder)
     return folder / "top.bit"

@@ -1,13 +1,13 @@
 """The host's end of a simulated link."""
 
-from .rig import Rig
+from .simulator import BoardSimulator
 
 
 class Cable:
     """A port whose clock is the simulation's, which runs only while the host waits."""
 
-    def __init__(self, rig: Rig) -> None:
-        self.rig, self.unsent = rig, bytearray()
+    def __init__(self, sim: BoardSimulator) -> None:
+        self.sim, self.unsent = sim, bytearray()
 
     def exchange(self) -> bytes:
         """Run for a moment: send some of ``unsent``, and return what arrives."""
@@ -23,7 +23,7 @@ class Cable:
         return received
 
     def now(self) -> float:
-        return self.rig.now * 1e-12
+        return self.sim.now * 1e-12
 
     def close(self) -> None:
         self.unsent.clear()

@@ -2,8 +2,8 @@
 
 // A 16-bit SDRAM at 25 MHz. It stops on any command that the chip would not take.
 module sdram_chip (input clk, input [2:0] command, input [1:0] bank, input [12:0] address,
-                   input [15:0] data_in, input driving, output logic [15:0] data_out);
-  localparam NOTHING = 0, ACTIVATE = 1, READ = 2, REFRESH = 3, PRECHARGE = 5, WRITE = 6, MODE = 7;
+                   input [15:0] data_in, input data_oe, output logic [15:0] data_out);
+  localparam NOP = 0, ACTIVATE = 1, READ = 2, REFRESH = 3, PRECHARGE = 5, WRITE = 6, MODE = 7;
   logic [15:0] cells[4 * 512 * 512];
   logic [15:0] fetched;
   logic [10:0] row;
@@ -17,12 +17,12 @@ module sdram_chip (input clk, input [2:0] command, input [1:0] bank, input [12:0
     // Data is there from a cycle after the command until two after: CAS latency 2.
     answering <= {answering[0], command == READ};
     data_out <= answering[0] ? fetched : ~data_out;
-    `RULE(!(driving && |answering), "both ends drive the data bus");
-    `RULE(command == NOTHING || cycle >= free_at, "a command comes too soon");
+    `RULE(!(data_oe && |answering), "both ends drive the data bus");
+    `RULE(command == NOP || cycle >= free_at, "a command comes too soon");
     `RULE(!open || cycle < opened_at + 2500, "a row is open for 100 us");
     `RULE(!mode_set || (cycle - started_at) / 195 < refreshes, "refreshes are overdue");
     case (command)
-      NOTHING: ;
+      NOP: ;
       PRECHARGE: begin
         `RULE(address[10] && cycle >= closable_at, "a precharge is too soon, or of one bank");
         {open, precharged} <= 2'b01;
@@ -46,10 +46,10 @@ module sdram_chip (input clk, input [2:0] command, input [1:0] bank, input [12:0
       end
       READ, WRITE: begin
         `RULE(open && bank == row[10:9] && address < 512, "an access misses the open row");
-        `RULE(driving == (command == WRITE), "the data bus is turned the wrong way");
+        `RULE(data_oe == (command == WRITE), "the data bus has the wrong direction");
         fetched <= cells[{row, address[8:0]}];
-        if (driving) cells[{row, address[8:0]}] <= data_in;
-        if (driving) closable_at <= cycle + 2;
+        if (data_oe) cells[{row, address[8:0]}] <= data_in;
+        if (data_oe) closable_at <= cycle + 2;
       end
       default: `RULE(0, "an unknown command");
     endcase
@@ -57,14 +57,14 @@ module sdram_chip (input clk, input [2:0] command, input [1:0] bank, input [12:0
 endmodule
 
 // The half of a ULPI PHY that takes the link's commands. Like bit stuffing, it pauses at times.
-module ulpi_taker (input clk, dir, stp, input [7:0] data, output logic nxt, output logic busy);
-  logic [3:0] turn = 0;
+module ulpi_sink (input clk, dir, stp, input [7:0] data, output logic nxt, output logic busy);
+  logic [3:0] phase = 0;
   logic was_dir = 0;
   initial {nxt, busy} = 0;
   always @(posedge clk) begin
     was_dir <= dir;
-    turn <= turn + 1;
+    phase <= phase + 1;
     if (dir || was_dir || stp) {nxt, busy} <= 0;
-    else if (busy || data != 0) {nxt, busy} <= {turn != 0, 1'b1};
+    else if (busy || data != 0) {nxt, busy} <= {phase != 0, 1'b1};
   end
 endmodule

@@ -10,24 +10,23 @@ from dataclasses import replace
 from ...model.support.errors import JotnetError
 from ..catalog import find_board
 from ..design import Design
-from ..estimation import fitted, fitting
+from ..estimation import design_and_estimate, require_fit
 from ..systems import UsbSystem
 from ..target import Target
 from .cable import Cable
-from .rig import Rig
+from .simulator import BoardSimulator
 from .uart_cable import UartCable
 from .usb_cable import UsbCable
 
-_SIZE = {"width": 64, "height": 48}
 _UART_CLOCK_MHZ = 25  # few cycles to a bit
 _SETTLING_SECONDS = 0.005  # of simulated silence, after which the board has nothing more to say
 
 
 def plug_in(target: Target, design: Design | None = None, progress: bool = False) -> Cable:
     """A cable to a board that has just been programmed."""
-    board = find_board(target.board)
-    rig = Rig(board.system(design or fitted(target)[0]), board.family, progress)
-    return UsbCable(rig) if board.system is UsbSystem else UartCable(rig)
+    board, design = find_board(target.board), design or design_and_estimate(target)[0]
+    sim = BoardSimulator(board.system(design), board.family, progress)
+    return UsbCable(sim) if board.system is UsbSystem else UartCable(sim)
 
 
 def emulate(
@@ -46,13 +45,13 @@ def emulate(
     import tty
 
     board = find_board(target.board)
-    quick: dict = dict(_SIZE)
+    quick: dict = {"width": 64, "height": 48}
     if board.system is not UsbSystem:
         quick["clock_mhz"] = min(board.clock_mhz, _UART_CLOCK_MHZ)
     target = replace(target, **{n: v for n, v in quick.items() if getattr(target, n) is None})
-    cable = plug_in(target, fitting(target)[0], progress)
+    cable = plug_in(target, require_fit(target)[0], progress)
     for unwatched in ("sensor", "shift"):
-        cable.rig.mhz.pop(unwatched, None)
+        cable.sim.mhz.pop(unwatched, None)
 
     # The far end stays open here too, so that programs can come and go.
     near, far = os.openpty()
@@ -64,7 +63,7 @@ def emulate(
     finally:
         os.close(near)
         os.close(far)
-        cable.rig.close()
+        cable.sim.close()
 
 
 def _serve(cable: Cable, terminal: int, stop: threading.Event) -> None:

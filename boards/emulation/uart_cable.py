@@ -4,7 +4,7 @@ import numpy as np
 
 from ..protocol import BAUD
 from .cable import Cable
-from .rig import UART_LOW, Rig
+from .simulator import UART_LOW, BoardSimulator
 
 _BYTES_AT_ONCE = 32
 
@@ -12,20 +12,18 @@ _BYTES_AT_ONCE = 32
 class UartCable(Cable):
     """``baud`` can be set a little off, as a real bridge's is."""
 
-    def __init__(self, rig: Rig, baud: float = BAUD) -> None:
-        super().__init__(rig)
-        self._bit_cycles, self._line = 1e12 / baud / rig.period("sync"), np.ones(1, np.uint64)
+    def __init__(self, sim: BoardSimulator, baud: float = BAUD) -> None:
+        super().__init__(sim)
+        self._bit_cycles, self._line = 1e12 / baud / sim.period("sync"), np.ones(1, np.uint64)
 
     def exchange(self) -> bytes:
         sent, self.unsent = self.unsent[:_BYTES_AT_ONCE], self.unsent[_BYTES_AT_ONCE:]
         bits = np.ones((_BYTES_AT_ONCE, 10), np.uint8)
         bits[: len(sent), 0] = 0
-        bits[: len(sent), 1:9] = np.unpackbits(
-            np.frombuffer(sent, np.uint8)[:, None], 1, bitorder="little"
-        )
+        bits[: len(sent), 1:9] = np.frombuffer(sent, np.uint8)[:, None] >> np.arange(8) & 1
         cycles = int(bits.size * self._bit_cycles)
         wave = bits.ravel()[(np.arange(cycles) / self._bit_cycles).astype(int)]
-        return self._decode(self.rig.run(cycles, "sync", {"sync": UART_LOW * (1 - wave)})["sync"])
+        return self._decode(self.sim.run(cycles, "sync", {"sync": UART_LOW * (1 - wave)})["sync"])
 
     def _decode(self, samples: np.ndarray) -> bytes:
         line, received = np.concatenate([self._line, samples]), bytearray()

@@ -3,11 +3,11 @@
 import numpy as np
 
 from ...model.support.errors import JotnetError
-from .rig import Rig
+from .simulator import BoardSimulator
 
 SE0, J, K = 0, 1, 2
-_DIR, _NXT = 1 << 8, 1 << 9  # in the word that is played
-_TAKEN, _STOPPED = 1 << 8, 1 << 9  # in the word that is recorded
+_DIR, _NXT = 1 << 8, 1 << 9  # in the stimulus word
+_TAKEN, _STOPPED = 1 << 8, 1 << 9  # in the recorded word
 _VBUS, _RECEIVING = 0b1100, 0b10000
 _TRANSMIT, _WRITE = 1, 2
 _FUNCTION_CONTROL, _HIGH_SPEED = 4, 0x40
@@ -15,19 +15,19 @@ _REPLY_CYCLES = 92  # a host gives up after 736 bit times
 
 
 class UlpiPhy:
-    def __init__(self, rig: Rig) -> None:
-        self.rig, self.registers = rig, {_FUNCTION_CONTROL: 0x41}
+    def __init__(self, sim: BoardSimulator) -> None:
+        self.sim, self.registers = sim, {_FUNCTION_CONTROL: 0x41}
         self._command, self._sent = bytearray(), list[bytes]()
 
     def negotiate(self) -> None:
         """Plug in, reset the bus, and answer the device's chirp, which leads to high speed."""
-        self._play([0] * 64)
+        self._drive([0] * 64)
         self._line(0, 100, vbus=0)
         self._line(J, 200)
         self._sent.clear()
         self._line(SE0, 1000)
         while self._command:
-            self._play([0] * 4000)
+            self._drive([0] * 4000)
         if not self._sent or len(self._sent[0]) < 50_000:
             raise JotnetError("the emulated board did not chirp after a bus reset")
         for state in (K, J) * 3:
@@ -45,27 +45,27 @@ class UlpiPhy:
                 words += [_DIR | _NXT | byte for byte in packet[first : first + 50]] + [active]
             words += [idle, 0]
         self._sent.clear()
-        self._play(words + [0] * 4)
+        self._drive(words + [0] * 4)
         for _ in range(0, _REPLY_CYCLES * answered, 23):
             if not self._sent and not self._command:
-                self._play([0] * 23)
+                self._drive([0] * 23)
         while self._command:
-            self._play([0] * 48)
+            self._drive([0] * 48)
         return self._sent[0] if self._sent else None
 
     def _line(self, state: int, cycles: int, vbus: int = _VBUS) -> None:
-        self._play([_DIR, _DIR | vbus | state] + [0] * cycles)
+        self._drive([_DIR, _DIR | vbus | state] + [0] * cycles)
 
-    def _play(self, words: list[int]) -> None:
-        recorded = self.rig.run(len(words), "usb", {"usb": np.array(words)})["usb"]
+    def _drive(self, words: list[int]) -> None:
+        recorded = self.sim.run(len(words), "usb", {"usb": np.array(words)})["usb"]
         for word in recorded[recorded & (_TAKEN | _STOPPED) != 0].tolist():
             if word & _TAKEN:
                 self._command.append(word & 0xFF)
             elif self._command:
-                self._carry_out(*self._command)
+                self._execute(*self._command)
                 self._command.clear()
 
-    def _carry_out(self, command: int, *content: int) -> None:
+    def _execute(self, command: int, *content: int) -> None:
         if command >> 6 == _WRITE:
             self.registers[command & 0x3F] = content[0]
         elif command >> 6 == _TRANSMIT:

@@ -7,7 +7,7 @@ from amaranth.lib.crc.catalog import CRC5_USB, CRC16_USB
 from ...model.support.errors import JotnetError
 from ..protocol import USB_ENDPOINT, USB_PACKET_BYTES
 from .cable import Cable
-from .rig import Rig
+from .simulator import BoardSimulator
 from .ulpi_phy import UlpiPhy
 
 _OUT, _IN, _SETUP, _PING = 0xE1, 0x69, 0x2D, 0xB4
@@ -18,12 +18,12 @@ _STEPS = [_CRC16.compute([byte ^ 0xFF]) ^ 0xFF00 for byte in range(256)]
 
 
 class UsbCable(Cable):
-    def __init__(self, rig: Rig) -> None:
-        super().__init__(rig)
+    def __init__(self, sim: BoardSimulator) -> None:
+        super().__init__(sim)
         self.plug_in()
 
     def plug_in(self) -> None:
-        self._phy, self._address, self._refused = UlpiPhy(self.rig), 0, False
+        self._phy, self._address, self._refused = UlpiPhy(self.sim), 0, False
         self._toggles = {_OUT: 0, _IN: 0}
         self._phy.negotiate()
         self.control(0x00, 5, _ADDRESS)

@@ -1,9 +1,8 @@
 """A board, as a program on the host sees it."""
 
 import json
-import struct
 import zlib
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from dataclasses import dataclass
 from itertools import chain
 
@@ -73,9 +72,7 @@ class Connection(Engine):
         """Asking does not take the core from a sensor."""
         body, start = self._link.ask(Kind.STATUS), protocol.DIGEST_BYTES
         name, mask, width, height, flags, *limits = protocol.IDENTITY.unpack_from(body, start)
-        counts = struct.unpack_from(
-            f"<{len(protocol.COUNTERS)}I", body, start + protocol.IDENTITY.size
-        )
+        counts = protocol.COUNTS.unpack_from(body, start + protocol.IDENTITY.size)
         text = "".join(filter(str.isprintable, name.decode(errors="ignore")))
         kinds = bool(flags & protocol.TAKES_PLANES), bool(flags & protocol.LOADABLE)
         counters = dict(zip(protocol.COUNTERS, counts, strict=True))
@@ -162,14 +159,10 @@ class Connection(Engine):
         self, frames: Iterable[bytes], size: int, status: Status, progress: bool
     ) -> bytes:
         self._link.ask(Kind.BEGIN)
-        requests = ((Kind.DATA, body) for frame in frames for body in _cut(frame, status._payload))
-        content = bytearray()
+        step, content = status._payload, bytearray()
+        requests = ((Kind.DATA, f[n : n + step]) for f in frames for n in range(0, len(f), step))
         with progress_bar("through the board", progress, total=size, counted=False) as bar:
             for pixels in self._link.session(requests, status._window, size):
                 content += pixels
                 bar.update(len(pixels))
         return bytes(content)
-
-
-def _cut(content: bytes, size: int) -> Iterator[bytes]:
-    return (content[first : first + size] for first in range(0, len(content), size))

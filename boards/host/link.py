@@ -48,18 +48,15 @@ class Link:
         self, requests: Iterable[tuple[Kind, bytes]], window: int, pixel_bytes: int = 0
     ) -> Iterator[bytes]:
         """After ``BEGIN``: send requests with ``window`` bytes unanswered, and yield the pixels."""
-        unanswered, in_flight, pixel_packets = deque[tuple[int, int]](), 0, 0
+        unanswered, in_flight, pixel_packets = deque[Packet](), 0, 0
         packets = (self._request(*request) for request in requests)
-        waiting = next(packets, None)
+        waiting, overhead = next(packets, None), protocol.PACKET_OVERHEAD
         while waiting or unanswered or pixel_bytes > 0:
             batch = []
-            while (
-                waiting
-                and in_flight + (size := len(waiting.body) + protocol.PACKET_OVERHEAD) <= window
-            ):
+            while waiting and in_flight + len(waiting.body) + overhead <= window:
                 batch.append(waiting.encode())
-                unanswered.append((waiting.sequence, size))
-                in_flight, waiting = in_flight + size, next(packets, None)
+                unanswered.append(waiting)
+                in_flight, waiting = in_flight + len(waiting.body) + overhead, next(packets, None)
             if batch:
                 self.port.write(b"".join(batch))
 
@@ -72,8 +69,9 @@ class Link:
                 raise LinkError("a packet from the board was damaged")
             if packet.kind == Kind.REFUSED:
                 raise LinkError("a packet to the board was lost or damaged, or the board was reset")
-            if packet.kind == Kind.DONE and unanswered and packet.sequence == unanswered[0][0]:
-                in_flight -= unanswered.popleft()[1]
+            oldest = unanswered[0].sequence if unanswered else None
+            if packet.kind == Kind.DONE and packet.sequence == oldest:
+                in_flight -= len(unanswered.popleft().body) + overhead
             elif packet.kind == Kind.PIXELS and packet.sequence == pixel_packets % 2**16:
                 pixel_packets, pixel_bytes = pixel_packets + 1, pixel_bytes - len(packet.body)
                 yield packet.body

@@ -39,9 +39,8 @@ class Decoder:
 def _decode(framed: bytes) -> Packet | None:
     plain = framed.replace(_FOR_END, _END).replace(_FOR_ESCAPE, _ESCAPE)
     content, checksum = plain[: -protocol.CHECKSUM_BYTES], plain[-protocol.CHECKSUM_BYTES :]
-    if len(content) < protocol.HEADER.size or zlib.crc32(content) != int.from_bytes(
-        checksum, "little"
-    ):
+    intact = zlib.crc32(content) == int.from_bytes(checksum, "little")
+    if len(content) < protocol.HEADER.size or not intact:
         return None
     version, kind, sequence = protocol.HEADER.unpack_from(content)
     return Packet(kind, sequence, content[protocol.HEADER.size :], version)

@@ -33,9 +33,8 @@ def program(
     if board is None:
         raise JotnetError(f"there is no {report} to name the board; give --board")
     target = find_board(board)
-    with reading(
-        source / bitstream_name(target) if source.is_dir() else source, "bitstream"
-    ) as path:
+    file = source / bitstream_name(target) if source.is_dir() else source
+    with reading(file, "bitstream") as path:
         bitstream = str(path.absolute())
 
     if not (tool := shutil.which(os.environ.get("OPENFPGALOADER", "openFPGALoader"))):

@@ -1,4 +1,4 @@
-"""Checking a board bit for bit against the integer model."""
+"""Checking a board bit for bit against the fixed-point model."""
 
 from dataclasses import dataclass
 

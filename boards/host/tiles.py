@@ -17,7 +17,7 @@ class Axis:
 
     @classmethod
     def of(cls, pixels: int, frame: int, network: Architecture) -> "Axis":
-        """Tiles lie on the grid of patches, and overlap by as far as a pixel's influence goes."""
+        """Tiles lie on the grid of patches, and overlap by the network's halo."""
         stride, halo = network.stride, network.halo
         length = frame + max(-(-(pixels - frame) // stride), 0) * stride
         # The last patches of a frame reflect back, by less than a patch.
@@ -41,9 +41,7 @@ class Tiling:
         self, size: tuple[int, ...], frame: tuple[int, int], network: Architecture
     ) -> None:
         self.size, self.frame = size, frame
-        self.down, self.across = (
-            Axis.of(*sides, network) for sides in zip(size, frame, strict=True)
-        )
+        self.down, self.across = (Axis.of(size[n], frame[n], network) for n in (0, 1))
         self.padded = len(self.down.sources), len(self.across.sources)
         self._tiles = [(y, x) for y in self.down.tiles for x in self.across.tiles]
 
@@ -59,7 +57,6 @@ class Tiling:
     def join(self, pictures: np.ndarray) -> np.ndarray:
         whole = np.zeros(self.padded, pictures.dtype)
         for picture, ((y, rows), (x, columns)) in zip(pictures, self._tiles, strict=True):
-            whole[rows, columns] = picture[
-                rows.start - y : rows.stop - y, columns.start - x : columns.stop - x
-            ]
+            kept = np.s_[rows.start - y : rows.stop - y, columns.start - x : columns.stop - x]
+            whole[rows, columns] = picture[kept]
         return whole[: self.size[0], : self.size[1]]

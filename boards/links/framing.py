@@ -40,12 +40,8 @@ class Deframer(wiring.Component):
 
         shortest = protocol.HEADER.size + protocol.CHECKSUM_BYTES
         checksum_at, token = Signal(bits), Signal(TOKEN)
-        m.d.comb += [
-            crc.data.eq(byte),
-            crc.valid.eq(strobe),
-            crc.start.eq(end),
-            token.byte.eq(byte),
-        ]
+        m.d.comb += [crc.data.eq(byte), crc.valid.eq(strobe), crc.start.eq(end)]
+        m.d.comb += token.byte.eq(byte)
         m.d.sync += [
             used.eq(head - tail),
             checksum_at.eq(head - protocol.CHECKSUM_BYTES),

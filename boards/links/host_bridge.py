@@ -20,7 +20,7 @@ from .requests import Requests
 from .streams import BYTES, Deserializer, Serializer, add, chain, reset_domain
 
 _FLUSH_CYCLES = 4
-_STATUS_BYTES = protocol.DIGEST_BYTES + protocol.IDENTITY.size + 4 * len(protocol.COUNTERS)
+_STATUS_BYTES = protocol.DIGEST_BYTES + protocol.IDENTITY.size + protocol.COUNTS.size
 
 
 class HostBridge(wiring.Component):
@@ -67,9 +67,8 @@ class HostBridge(wiring.Component):
         m.d.sync += [recent.eq(Cat(restart, recent)), flushing.eq(recent.any())]
         m.d.comb += self.flushing.eq(flushing)
         m.d.sync += self.host_active.eq(requests.in_session)
-        self._attach_core(
-            reset_domain(m, "datapath", flushing), platform, requests.o, replies.pixels
-        )
+        inner = reset_domain(m, "datapath", flushing)
+        self._attach_core(inner, platform, requests.o, replies.pixels)
 
         events = [deframer.damaged, requests.refused]
         events += [getattr(self, name) for name in protocol.COUNTERS[2:] if self.shared]

@@ -13,49 +13,44 @@ _SLOWEST_COMPARISON_MHZ = 10
 
 @dataclass(frozen=True)
 class PllSetting:
-    """The clock is ``reference_mhz / divide_in * multiply / divide_out``."""
+    """The clock is ``ref_mhz / divide_in * multiply / divide_out``."""
 
-    reference_mhz: float
+    ref_mhz: float
     divide_in: int
     multiply: int
     divide_out: int
 
     @classmethod
-    def nearest(cls, family: str, reference_mhz: float, mhz: float) -> "PllSetting":
+    def nearest(cls, family: str, ref_mhz: float, mhz: float) -> "PllSetting":
         """The setting closest to ``mhz``, for an ``ecp5`` or an ``ice40``."""
         require_number("the clock in MHz", mhz, 5, 400)
         slowest, fastest = (400, 800) if family == "ecp5" else (533, 1066)
         dividers = range(1, 129) if family == "ecp5" else [2**n for n in range(1, 7)]
         settings = [
-            cls(reference_mhz, divide_in, multiply, divide_out)
-            for divide_in in range(1, int(reference_mhz // _SLOWEST_COMPARISON_MHZ) + 1)
+            cls(ref_mhz, divide_in, multiply, divide_out)
+            for divide_in in range(1, int(ref_mhz // _SLOWEST_COMPARISON_MHZ) + 1)
             for multiply in range(1, 129)
-            if slowest <= reference_mhz / divide_in * multiply <= fastest
+            if slowest <= ref_mhz / divide_in * multiply <= fastest
             for divide_out in dividers
         ]
 
-        def badness(setting: PllSetting) -> tuple[float, int, float]:
+        def cost(setting: PllSetting) -> tuple[float, int, float]:
             # Among equals, the oscillator is steadiest in the middle of its range.
             off_centre = abs(setting.mhz * setting.divide_out - (slowest + fastest) / 2)
             return round(abs(setting.mhz - mhz), 6), setting.divide_in, off_centre
 
-        return min(settings, key=badness)
+        return min(settings, key=cost)
 
     @property
     def mhz(self) -> float:
-        return self.reference_mhz / self.divide_in * self.multiply / self.divide_out
+        return self.ref_mhz / self.divide_in * self.multiply / self.divide_out
 
 
 def ecp5_pll(
-    m: Module,
-    reference: Value,
-    reference_mhz: float,
-    mhz: float,
-    clock: Value,
-    slow: Value | None = None,
+    m: Module, ref: Value, ref_mhz: float, mhz: float, clock: Value, slow: Value | None = None
 ) -> Signal:
     """Drive ``clock``, and ``slow`` at the comparison frequency. Returns whether it is locked."""
-    setting, locked = PllSetting.nearest("ecp5", reference_mhz, mhz), Signal()
+    setting, locked = PllSetting.nearest("ecp5", ref_mhz, mhz), Signal()
     feedback = Signal() if slow is None else slow
     m.submodules += Instance(
         "EHXPLLL",
@@ -73,7 +68,7 @@ def ecp5_pll(
         p_CLKOS_ENABLE="ENABLED",
         p_CLKOS_DIV=setting.divide_out,
         p_CLKOS_CPHASE=setting.divide_out - 1,
-        i_CLKI=reference,
+        i_CLKI=ref,
         i_CLKFB=feedback,
         i_RST=Const(0),
         i_STDBY=Const(0),
@@ -85,10 +80,10 @@ def ecp5_pll(
 
 
 def ice40_pll(
-    m: Module, pad: io.SingleEndedPort, reference_mhz: float, mhz: float, clock: Value
+    m: Module, pad: io.SingleEndedPort, ref_mhz: float, mhz: float, clock: Value
 ) -> Signal:
     """The same, from the one pad that feeds the PLL."""
-    setting, locked = PllSetting.nearest("ice40", reference_mhz, mhz), Signal()
+    setting, locked = PllSetting.nearest("ice40", ref_mhz, mhz), Signal()
     m.submodules += Instance(
         "SB_PLL40_PAD",
         p_FEEDBACK_PATH="SIMPLE",

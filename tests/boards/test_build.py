@@ -10,7 +10,7 @@ from small_models import SMALLEST, SPAD, fixed_model
 
 from jotnet.boards import Target, build, estimate, toolchain
 from jotnet.boards.catalog import BOARDS
-from jotnet.boards.estimation import fitted
+from jotnet.boards.estimation import design_and_estimate
 from jotnet.boards.toolchain import Routed, RoutedClock
 from jotnet.boards.tops.pll import PllSetting
 from jotnet.hw.vendor.synthesis import synthesize
@@ -24,12 +24,12 @@ WIDE = fixed_model(SMALLEST, SPAD, Widths(signal=17))
 @pytest.mark.xdist_group("icebreaker")
 def test_the_icebreaker_builds_with_no_other_setting_and_as_estimated(tmp_path, capsys):
     folder, target = tmp_path / "a folder", Target("icebreaker")
-    report, guess = build(target, folder), estimate(target)
+    report, estimated = build(target, folder), estimate(target)
     assert report["fmax_mhz"] >= report["clock_mhz"] == 24
     assert (folder / "jotnet.bin").read_bytes().find(bytes.fromhex("7EAA997E")) in range(64)
-    assert report["resources"]["multipliers"]["used"] == guess.multipliers
-    assert report["resources"]["block_rams"]["used"] == pytest.approx(guess.block_rams, rel=0.1)
-    assert report["cycles_per_pixel"] == pytest.approx(guess.cycles_per_pixel, rel=0.02)
+    assert report["resources"]["multipliers"]["used"] == estimated.multipliers
+    assert report["resources"]["block_rams"]["used"] == pytest.approx(estimated.block_rams, rel=0.1)
+    assert report["cycles_per_pixel"] == pytest.approx(estimated.cycles_per_pixel, rel=0.02)
 
     assert build(target, tmp_path / "again", progress=True) == report
     assert "reusing an unchanged build" in capsys.readouterr().err
@@ -37,8 +37,8 @@ def test_the_icebreaker_builds_with_no_other_setting_and_as_estimated(tmp_path, 
 
 @pytest.mark.parametrize(("name", "pins"), [("ulx3s-25f", 93), ("ecpix5-85f", 16)])
 def test_the_other_defaults_fit_and_have_their_pins(name, pins):
-    design, guess = fitted(Target(name))
-    assert guess.fits and guess.frames_per_second >= BOARDS[name].fps
+    design, estimated = design_and_estimate(Target(name))
+    assert estimated.fits and estimated.frames_per_second >= BOARDS[name].fps
     small = replace(Target(name), width=9, height=7).design()
     files = toolchain.prepare(BOARDS[name], replace(small, demo_blocks=design.demo_blocks)).files
     sites = re.findall(r'SITE "(\w+)"', files["top.lpf"])

@@ -29,10 +29,10 @@ def cable():
 
 
 @pytest.fixture
-def rig(cable):
-    cable.rig.power_up()
-    cable.rig.mhz["sensor"] = 17.3
-    return cable.rig
+def sim(cable):
+    cable.sim.power_up()
+    cable.sim.mhz["sensor"] = 17.3
+    return cable.sim
 
 
 def on_screen(picture, plan, peak):
@@ -43,45 +43,45 @@ def on_screen(picture, plan, peak):
     return shown
 
 
-def test_the_demo_shows_until_a_sensor_sends(rig):
-    design = rig.system.design
+def test_the_demo_shows_until_a_sensor_sends(sim):
+    design = sim.system.design
     tile = demo_counts(design)
     assert tile.shape[:2] == (32, 32)
     picture = FIXED.run(np.tile(tile, (2, 3, 1))[:HEIGHT, :WIDTH][None], MODEL)[0]
-    assert np.array_equal(watch_screen(rig), on_screen(picture, design.plan, MODEL.sensor.peak))
+    assert np.array_equal(watch_screen(sim), on_screen(picture, design.plan, MODEL.sensor.peak))
 
 
-def test_damaged_frames_are_counted_and_never_shown(cable, rig):
-    rng, plan = np.random.default_rng(0), rig.system.design.plan
+def test_damaged_frames_are_counted_and_never_shown(cable, sim):
+    rng, plan = np.random.default_rng(0), sim.system.design.plan
 
     def send(seed, busy=0.2, part=slice(None)):
         bits = capture(MODEL, HEIGHT, WIDTH, seed)
         words = sensor_words(MODEL.counts(bits), plan.datapath.source, rng, busy)
         words = np.append(words[part], np.uint64(0))
-        rig.run(len(words) + 2, "sensor", {"sensor": words})
+        sim.run(len(words) + 2, "sensor", {"sensor": words})
         return reconstruct(bits, MODEL)
 
-    rig.run(9000, "pixel", {})
+    sim.run(9000, "pixel", {})
     send(0, part=slice(9000, None))  # it was plugged in during a frame
     send(1)
     send(2, part=slice(7000))
     send(3, busy=1)
-    rig.run(5000, "sensor", {})
+    sim.run(5000, "sensor", {})
     send(4)
     send(5, part=slice(100, 200))
     last = send(6)
     send(7, part=slice(12_000))
-    assert np.array_equal(watch_screen(rig), on_screen(last, plan, MODEL.sensor.peak))
+    assert np.array_equal(watch_screen(sim), on_screen(last, plan, MODEL.sensor.peak))
 
     counters = Connection(cable, 0.002).status().counters
     found = [counters[f"sensor_{name}"] for name in ("frames", "overruns", "misframed")]
     assert found == [3, 1, 3] and counters["pictures_not_shown"] >= 2
 
 
-def test_a_host_takes_the_core_and_its_picture_is_shown_too(cable, rig):
+def test_a_host_takes_the_core_and_its_picture_is_shown_too(cable, sim):
     bits = capture(MODEL, HEIGHT, WIDTH)
     picture = Connection(cable, 0.005).reconstruct(bits, MODEL)
     assert np.array_equal(picture, reconstruct(bits, MODEL))
-    shown = on_screen(picture, rig.system.design.plan, MODEL.sensor.peak)
-    rig.run(2000, "pixel", {})
-    assert np.array_equal(watch_screen(rig), shown)
+    shown = on_screen(picture, sim.system.design.plan, MODEL.sensor.peak)
+    sim.run(2000, "pixel", {})
+    assert np.array_equal(watch_screen(sim), shown)

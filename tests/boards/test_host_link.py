@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from peers import FaultyCable, Unplugged
+from peers import CorruptingCable, Unplugged
 from small_models import SENSOR, capture, fixed_model, float_model, pictures
 
 from jotnet.boards import Connection, LinkError, Target, selftest
@@ -48,16 +48,16 @@ def test_selftest_finds_no_mismatch(plugged):
     cable, model = plugged
     result = selftest(Connection(cable, TIMEOUT), model)
     assert list(result.mismatches.values()) == [0, 0, 0, 0]
-    limit = min(cable.rig.system.link_rates(cable.rig.system.design).values())
+    limit = min(cable.sim.system.link_rates(cable.sim.system.design).values())
     assert limit / 6 < result.frames_per_second < limit
 
 
 def test_selftest_notices_a_wrong_pixel(uart, monkeypatch):
     board = Connection(uart[0], TIMEOUT)
-    sound = board.run
+    real_run = board.run
 
     def one_off(*arguments):
-        result = sound(*arguments)
+        result = real_run(*arguments)
         result[2, 3, 4] += 1 / 16
         return result
 
@@ -72,10 +72,10 @@ def test_a_larger_capture_is_tiled_and_still_exact(uart):
 
 @pytest.mark.parametrize("error", [-0.02, 0.02])
 def test_the_bridge_may_be_a_little_off_the_baud_rate(uart, error):
-    assert_exact(Connection(UartCable(uart[0].rig, BAUD * (1 + error)), TIMEOUT), uart[1])
+    assert_exact(Connection(UartCable(uart[0].sim, BAUD * (1 + error)), TIMEOUT), uart[1])
 
 
-FAULTS = {
+CORRUPTIONS = {
     "dropped byte": lambda rest: rest[1:],
     "dropped packets": lambda rest: b"",
     "damaged byte": lambda rest: bytes([rest[0] ^ 0x10]) + rest[1:],
@@ -86,12 +86,12 @@ FAULTS = {
 
 
 @pytest.mark.parametrize("direction", ["out", "in"])
-@pytest.mark.parametrize("fault", FAULTS)
-def test_bad_bytes_are_an_error_and_the_next_frame_is_exact(plugged, direction, fault):
-    cable, model = FaultyCable(plugged[0]), plugged[1]
-    board = Connection(cable, 10 * TIMEOUT if fault == "flood" else TIMEOUT)
+@pytest.mark.parametrize("corruption", CORRUPTIONS)
+def test_bad_bytes_are_an_error_and_the_next_frame_is_exact(plugged, direction, corruption):
+    cable, model = CorruptingCable(plugged[0]), plugged[1]
+    board = Connection(cable, 10 * TIMEOUT if corruption == "flood" else TIMEOUT)
     before = board.status().counters
-    cable.arm(direction, 385, FAULTS[fault])
+    cable.arm(direction, 385, CORRUPTIONS[corruption])
     with pytest.raises(LinkError):
         assert_exact(board, model, seed=1)
     assert_exact(board, model, seed=2)
@@ -103,24 +103,24 @@ def test_a_disconnect_in_mid_frame(plugged):
     def unplug(rest):
         raise Unplugged
 
-    (sound, model), cable = plugged, FaultyCable(plugged[0])
+    (intact, model), cable = plugged, CorruptingCable(plugged[0])
     cable.arm("in", 385, unplug)
     with pytest.raises(Unplugged), Connection(cable, TIMEOUT) as board:
         assert_exact(board, model)
-    sound.write(Packet(Kind.DATA, 0, b"\xdb" * 9).encode()[:10])
-    sound.read(TIMEOUT / 10)
-    getattr(sound, "plug_in", lambda: None)()
-    assert_exact(Connection(sound, TIMEOUT), model, seed=3)
+    intact.write(Packet(Kind.DATA, 0, b"\xdb" * 9).encode()[:10])
+    intact.read(TIMEOUT / 10)
+    getattr(intact, "plug_in", lambda: None)()
+    assert_exact(Connection(intact, TIMEOUT), model, seed=3)
 
 
 def test_a_reset_in_mid_frame(plugged):
-    (sound, model), cable = plugged, FaultyCable(plugged[0])
+    (intact, model), cable = plugged, CorruptingCable(plugged[0])
     board = Connection(cable, TIMEOUT)
-    cable.arm("in", 385, lambda rest: sound.rig.press_reset() or rest)
+    cable.arm("in", 385, lambda rest: intact.sim.press_reset() or rest)
     with pytest.raises(LinkError):
         assert_exact(board, model)
-    sound.close()
-    getattr(sound, "plug_in", lambda: None)()
+    intact.close()
+    getattr(intact, "plug_in", lambda: None)()
     assert_exact(board, model, seed=4)
 
 
@@ -160,13 +160,13 @@ def retrained(model):
 
 
 def test_a_second_model_is_loaded_over_the_link(usb):
-    cable, first = FaultyCable(usb[0]), usb[1]
+    cable, first = CorruptingCable(usb[0]), usb[1]
     board, second = Connection(cable, TIMEOUT), retrained(first)
     bits = capture(first, 8, 8)
     assert not np.array_equal(reconstruct(bits, first), reconstruct(bits, second))
     assert_exact(board, second)
 
-    cable.arm("out", 3000, FAULTS["damaged byte"])
+    cable.arm("out", 3000, CORRUPTIONS["damaged byte"])
     with pytest.raises(LinkError):
         board.load(first)
     assert board.status().digest == "0" * 32

@@ -24,14 +24,14 @@ def sensor_words(source, wire, rng, busy=0.5):
     return words
 
 
-def watch_screen(rig):
+def watch_screen(sim):
     """The next whole scan, as (480, 640, 3) from the TMDS lanes alone. It checks their timing."""
     # A scan lasts a whole number of cycles, so the serial clock can rest until one begins.
-    shift = rig.mhz.pop("shift")
-    scan, line = SCAN_CYCLES * rig.period("pixel"), screen.LINE_CYCLES
-    rig.run(-rig.now % scan // rig.period("pixel"), "pixel", {})
-    rig.mhz["shift"] = shift
-    pairs = rig.run(SCAN_CYCLES + line, "pixel", {})["shift"][100:].astype(np.uint8)
+    shift = sim.mhz.pop("shift")
+    scan, line = SCAN_CYCLES * sim.period("pixel"), screen.LINE_CYCLES
+    sim.run(-sim.now % scan // sim.period("pixel"), "pixel", {})
+    sim.mhz["shift"] = shift
+    pairs = sim.run(SCAN_CYCLES + line, "pixel", {})["shift"][100:].astype(np.uint8)
     lanes = [np.stack([pairs >> n & 1, pairs >> n + 1 & 1], 1).ravel() for n in (0, 2, 4, 6)]
     first = np.flatnonzero(np.diff(lanes[3].astype(int)) == 1)[0] + 1
     count = (len(lanes[3]) - first) // 10
@@ -58,24 +58,24 @@ class Unplugged(Exception):
     pass
 
 
-class FaultyCable:
-    """Once armed, it calls ``fault`` on the bytes that pass after ``after`` others have."""
+class CorruptingCable:
+    """Once armed, it calls ``corrupt`` on the bytes that pass after ``after`` others have."""
 
     def __init__(self, cable):
         self.cable, self.now, self.close, self.armed = cable, cable.now, cable.close, None
 
-    def arm(self, direction, after, fault):
-        self.armed = [direction, after, fault]
+    def arm(self, direction, after, corrupt):
+        self.armed = [direction, after, corrupt]
 
     def _passing(self, direction, content):
         if not self.armed or self.armed[0] != direction:
             return content
-        _, after, fault = self.armed
+        _, after, corrupt = self.armed
         self.armed[1] -= len(content)
         if after >= len(content):
             return content
         self.armed = None
-        return content[:after] + fault(content[after:])
+        return content[:after] + corrupt(content[after:])
 
     def write(self, content):
         self.cable.write(self._passing("out", content))
