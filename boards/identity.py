@@ -9,7 +9,10 @@ from typing import Any
 
 import numpy as np
 
+from ..hw.parts.tables import Table
 from ..hw.planning import Plan
+from ..hw.stages.base import Folding
+from ..model.fixed.front_end import with_bad_pixels
 from ..model.model import Model
 from .protocol import DIGEST_BYTES, FOLDING_KEYS
 
@@ -52,3 +55,11 @@ def description(model: Model, plan: Plan) -> bytes:
     """What a loadable board tells of itself, so that a host can lay out another model's tables."""
     lanes = {n: dict(zip(FOLDING_KEYS, astuple(f), strict=True)) for n, f in plan.stages.items()}
     return zlib.compress(json.dumps({"outline": outline(model), "stages": lanes}).encode(), 9)
+
+
+def tables_for(model: Model, built: dict[str, Any], masked: bool) -> list[Table]:
+    """A model's tables, laid out for the board that gave the description ``built``."""
+    foldings = {name: Folding(*map(f.get, FOLDING_KEYS)) for name, f in built["stages"].items()}
+    # A mask renames the stages that it gates. Neither its bits nor the size shape a table.
+    datapath = with_bad_pixels(model.quantized(), np.zeros((1, 1))) if masked else model.quantized()
+    return Plan(datapath, datapath.frame(1, 1), foldings).tables()

@@ -8,8 +8,6 @@ from itertools import chain
 
 import numpy as np
 
-from ...hw.planning import Plan
-from ...hw.stages.base import Folding
 from ...model.fixed.front_end import as_planes, with_planes
 from ...model.fixed.wires import PlaneWire
 from ...model.io.models import load_model, shipped_models
@@ -105,11 +103,7 @@ class Connection(Engine):
                 f"{model.name} does not fit the board's build of {status.name}: {found[0]}{more}. "
                 "`jotnet quantize --like` gives a model of the same shape the same formats"
             )
-        foldings = {
-            n: Folding(*map(f.get, protocol.FOLDING_KEYS)) for n, f in built["stages"].items()
-        }
-        datapath = model.quantized()
-        tables = Plan(datapath, datapath.frame(status.height, status.width), foldings).tables()
+        tables = identity.tables_for(model, built, masked=bool(status._mask))
         loads = ((Kind.LOAD, body) for body in load_bodies(tables, status._payload))
         self._link.ask(Kind.BEGIN)
         list(self._link.session(chain(loads, [(Kind.SEAL, digest)]), status._window))

@@ -1,5 +1,8 @@
 """Parts of the links and the driver that need no whole board."""
 
+import json
+import zlib
+
 import numpy as np
 import pytest
 from amaranth import Module, Value
@@ -15,6 +18,7 @@ from jotnet.boards.links.framing import TOKENS
 from jotnet.boards.links.streams import BYTES, Deserializer, Serializer, chain
 from jotnet.boards.links.tone_mapping import ToneMapper, grey_thresholds
 from jotnet.boards.links.ulpi import UlpiStart
+from jotnet.hw import plan
 from jotnet.model import JotnetError, load_model
 from jotnet.model.engines.cpu import FIXED
 from jotnet.model.fixed.formats import Format
@@ -133,3 +137,12 @@ def test_the_ulpi_clock_pin_is_driven_only_if_it_is_still(phy_gives_clock):
     drives = int(not phy_gives_clock)
     steps = [(1, 0, 0), (0, 0, 0), (1, drives, 0), (0, drives, 0), (0, drives, 1)]
     assert list(dict.fromkeys(seen)) == list(dict.fromkeys(steps))
+
+
+@pytest.mark.parametrize("mask", [None, np.eye(48, 64, dtype=bool)])
+def test_the_host_lays_tables_out_as_the_core_holds_them(mask):
+    model = load_model("hdr")
+    core = plan(model, width=64, height=48, fps=300, bad_pixels=mask)
+    built = json.loads(zlib.decompress(identity.description(model, core)))
+    tables = identity.tables_for(model, built, masked=mask is not None)
+    assert [table.words() for table in tables] == [table.words() for table in core.tables()]
