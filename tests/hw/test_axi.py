@@ -18,7 +18,7 @@ def top_level(core):
         f"logic [{member.shape - 1}:0] {name} /*verilator public_flat_rw*/;\n"
         for name, member in ports.items()
     )
-    return f"module bench;\n{declared}core core (.*);\nendmodule\n"
+    return f"module testbench;\n{declared}core core (.*);\nendmodule\n"
 
 
 def test_no_cut_line_or_frame_spoils_the_next_frame(lowlight, tmp_path):
@@ -49,10 +49,10 @@ def test_no_cut_line_or_frame_spoils_the_next_frame(lowlight, tmp_path):
     (tmp_path / "lines.json").write_text(json.dumps({"send": send, "expect": frames * HEIGHT}))
 
     core = plan(lowlight, width=WIDTH, height=HEIGHT, multipliers=16)
-    sources = {"bench.sv": top_level(core), "core.v": axi_verilog(core, "core")}
+    sources = {"testbench.sv": top_level(core), "core.v": axi_verilog(core, "core")}
     simulator = compile_testbench(sources, optimise=False, progress=False)
     log = subprocess.run(
-        [simulator], cwd=tmp_path, env=cocotb_environment("axi_bench"), capture_output=True
+        [simulator], cwd=tmp_path, env=cocotb_environment("axi_testbench"), capture_output=True
     )
     assert (tmp_path / "result.json").exists(), log.stdout.decode()[-3000:]
     result = json.loads((tmp_path / "result.json").read_text())
