@@ -10,7 +10,7 @@ from .. import protocol
 
 
 def pack_beats(values: np.ndarray, wire: Wire) -> bytes:
-    """Each beat's numbers side by side from the lowest bit up, padded to whole bytes."""
+    """Each beat's samples side by side from the lowest bit up, padded to whole bytes."""
     beats, width = values.reshape(-1, wire.length), wire.format.width
     packed = np.zeros((len(beats), protocol.words_per_beat(wire)), np.uint8)
     kind = np.min_scalar_type(wire.format.high << 7)

@@ -11,7 +11,7 @@ from jotnet.hw.stages.shrink import Shrink
 from jotnet.model import save_model
 from jotnet.model.support.cache import cache_folder
 from jotnet.model.support.files import make_folder
-from jotnet.sim.checks import testbenches as benches
+from jotnet.sim.checks import testbenches
 
 
 def test_a_failure_is_located_written_as_junit_and_replayed(jotnet, lowlight, monkeypatch):
@@ -41,7 +41,7 @@ def test_coverage_and_large_frames_with_spaces_in_every_path(jotnet, monkeypatch
     monkeypatch.setattr(tempfile, "tempdir", str(scratch))
     Path("my cache").symlink_to(make_folder(cache_folder()))
     monkeypatch.setenv("JOTNET_CACHE", "my cache")
-    monkeypatch.setattr(benches, "_LARGE_FRAME_CYCLES", 2000)
+    monkeypatch.setattr(testbenches, "_LARGE_FRAME_CYCLES", 2000)
     save_model("a model", fixed_model(SMALLEST, SPAD))
     printed = jotnet("verify 'a model' --only output.x frames-large --coverage -o 'a folder'")
     counts = re.search(r"toggle coverage: (\d+) of (\d+)", printed.replace(",", ""))

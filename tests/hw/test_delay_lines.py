@@ -1,4 +1,4 @@
-"""A delay line that is too short hangs the core, but only on frames too wide for quick benches."""
+"""A delay line that is too short hangs the core, but only on frames too wide for quick testbenches."""
 
 from itertools import combinations
 

@@ -110,7 +110,7 @@ def test_the_testbench_passes_and_fails_when_one_weight_is_changed(exported, low
             compile_verilog(tmp_path / name, "jotnet_core_tb", core, rtl / "jotnet_core_tb.v"), rtl
         )
 
-    unmutated = run("sound", rtl / "jotnet_core.v")
+    unmutated = run("unmutated", rtl / "jotnet_core.v")
     assert unmutated.returncode == 0 and "PASS: 234 pixels" in unmutated.stdout
     assert not re.search("MULT18X18D|DP16KD", (rtl / "jotnet_core.v").read_text())
 

@@ -8,16 +8,16 @@ from jotnet.hw.stream.routing import WidthConverter
 from jotnet.model.fixed.formats import Format
 
 FORMAT = Format(9, 0)
-NUMBERS = np.random.default_rng(0).integers(-256, 256, 360)
+SAMPLES = np.random.default_rng(0).integers(-256, 256, 360)
 
 
 def through(part, count, pause):
-    """Send NUMBERS in. Returns ``count`` numbers that came out, and the cycles that it took."""
+    """Send SAMPLES in. Returns ``count`` samples that came out, and the cycles that it took."""
     received, cycles, rng = [], 0, np.random.default_rng(1)
 
-    async def bench(ctx):
+    async def testbench(ctx):
         nonlocal cycles
-        beats, offered = NUMBERS.reshape(-1, len(part.i.payload)).tolist(), False
+        beats, offered = SAMPLES.reshape(-1, len(part.i.payload)).tolist(), False
         while len(received) < count and cycles < 20_000:
             if not offered and beats and rng.random() >= pause:
                 ctx.set(part.i.payload, beats.pop(0))
@@ -32,7 +32,7 @@ def through(part, count, pause):
 
     simulator = Simulator(part)
     simulator.add_clock(1e-8)
-    simulator.add_testbench(bench)
+    simulator.add_testbench(testbench)
     simulator.run()
     return received, cycles
 
@@ -41,24 +41,24 @@ def through(part, count, pause):
 @pytest.mark.parametrize(
     ("make", "expected", "beats"),
     [
-        (lambda: Fifo(lanes_of(FORMAT, 1), 20), NUMBERS, 360),
-        (lambda: Fifo(lanes_of(FORMAT, 2), 70), NUMBERS, 180),
-        (lambda: WidthConverter(FORMAT, 1, 4), NUMBERS, 360),
-        (lambda: WidthConverter(FORMAT, 6, 2), NUMBERS, 180),
-        (lambda: WidthConverter(FORMAT, 2, 3), NUMBERS, 180),
+        (lambda: Fifo(lanes_of(FORMAT, 1), 20), SAMPLES, 360),
+        (lambda: Fifo(lanes_of(FORMAT, 2), 70), SAMPLES, 180),
+        (lambda: WidthConverter(FORMAT, 1, 4), SAMPLES, 360),
+        (lambda: WidthConverter(FORMAT, 6, 2), SAMPLES, 180),
+        (lambda: WidthConverter(FORMAT, 2, 3), SAMPLES, 180),
         (
             lambda: ReorderBuffer(lanes_of(FORMAT, 1), 3, [(2, 0), (3, 1)]),
-            np.tile(NUMBERS.reshape(-1, 3), 2),
+            np.tile(SAMPLES.reshape(-1, 3), 2),
             720,
         ),
         (
             lambda: ReorderBuffer(lanes_of(FORMAT, 1), 45, [(5, 1), (9, 5)]),
-            NUMBERS.reshape(-1, 9, 5).swapaxes(1, 2),
+            SAMPLES.reshape(-1, 9, 5).swapaxes(1, 2),
             360 + 45,
         ),
     ],
 )
-def test_parts_keep_every_number_and_move_a_beat_a_cycle(make, expected, beats, pause):
+def test_parts_keep_every_sample_and_move_a_beat_a_cycle(make, expected, beats, pause):
     received, cycles = through(make(), expected.size, pause)
     assert received == expected.ravel().tolist()
     assert pause or cycles < beats + 12

@@ -23,7 +23,7 @@ from small_models import capture
 from jotnet.model import JotnetError, load_model, read_capture, reconstruct, save_model
 from jotnet.model.io.archive import read_archive, write_archive
 
-FIXTURES = Path(__file__).parents[1] / "fixtures/format-1"
+FIXTURES = Path(__file__).parents[2] / "fixtures/format-1"
 BITS = np.random.default_rng(0).integers(2, size=(4, 6, 9), dtype=np.uint8)
 WITH_CHECKSUMS = ("npz", "npz-fortran", "png-1", "png-rgb")
 ODD_VALUES = [None, -1, 0, 1, 2, 3, 61, 10**6, 10**30, 1.5, float("nan"), "", "x", True, [], {}]
