@@ -9,12 +9,12 @@ from jotnet.sim.tools.verilator import find_verilator
 
 def compile_verilog(folder, top, *sources):
     """Returns the simulator's path."""
-    verilator = find_verilator()
+    program, root, _ = find_verilator()
     make = "CFG_CXXFLAGS_PCH_I=-include VM_PARALLEL_BUILDS=0 OPT_FAST=-O0 OPT_GLOBAL=-O0"
     make += f" AR=ar CXX=c++ LINK=c++ PYTHON3={sys.executable}"
-    command = [verilator.program, "--binary", "-Wno-fatal", "--top-module", top]
+    command = [program, "--binary", "-Wno-fatal", "--top-module", top]
     command += ["-CFLAGS", "-std=c++20", "-MAKEFLAGS", make, "--Mdir", folder, *sources]
-    environment = os.environ | {"VERILATOR_ROOT": str(verilator.root)}
+    environment = os.environ | {"VERILATOR_ROOT": str(root)}
     result = subprocess.run(command, env=environment, capture_output=True, text=True)
     assert result.returncode == 0, result.stderr[-2000:]
     return folder / f"V{top}"
