@@ -1,4 +1,4 @@
-"""Buffers that hold a stream back, or play it again in another order."""
+"""Buffers that delay a stream, or read it again in another order."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -12,7 +12,7 @@ from ..parts.counters import Counter, Level
 from .lanes import fire
 from .pipeline import Pipeline
 
-SMALLEST_RAM = 16  # words; a RAM in logic costs the same with fewer
+SMALLEST_RAM = 16  # words, unless the platform says otherwise; a LUT RAM costs the same with fewer
 
 
 class _Buffer(wiring.Component):
@@ -31,17 +31,18 @@ class Fifo(_Buffer):
     """First in, first out, for at least ``depth`` beats."""
 
     def __init__(self, signature: stream.Signature, depth: int) -> None:
-        self.depth = max(depth, SMALLEST_RAM)
+        self.depth = depth
         super().__init__(signature)
 
     def elaborate(self, platform: Any) -> Module:
         m = Module()
         p, reading = Pipeline(m, platform), Signal()
-        level = Level(m, "level", self.depth, fire(self.i), reading)
+        depth = max(self.depth, getattr(platform, "smallest_ram", SMALLEST_RAM))
+        level = Level(m, "level", depth, fire(self.i), reading)
         m.d.comb += [self.i.ready.eq(level.room), reading.eq(level.any & p.room)]
-        head = Counter(m, "head", self.depth, fire(self.i))
-        tail = Counter(m, "tail", self.depth, reading)
-        self._store(m, p, self.depth, (head.value, tail.value), reading)
+        head = Counter(m, "head", depth, fire(self.i))
+        tail = Counter(m, "tail", depth, reading)
+        self._store(m, p, depth, (head.value, tail.value), reading)
         return m
 
 
@@ -61,7 +62,7 @@ class ReorderBuffer(_Buffer):
         m = Module()
         p, reading = Pipeline(m, platform), Signal()
         bits = ceil_log2(self.length)
-        blocks = max(2, SMALLEST_RAM >> bits)
+        blocks = max(2, getattr(platform, "smallest_ram", SMALLEST_RAM) >> bits)
         written = Counter(m, "written", self.length, fire(self.i))
         head = Counter(m, "head", blocks, written.wraps)
 

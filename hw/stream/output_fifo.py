@@ -12,20 +12,20 @@ from ..parts.counters import Level
 from .lanes import fire
 
 
-def address_bits(latency: int) -> int:
-    """Of a place for each beat that is under way, between its reservation and its release."""
-    return ceil_log2(latency + 5)
+def full_rate_depth(latency: int) -> int:
+    """The depth that passes a beat every cycle, with ``latency`` from ``reserve`` to ``push``."""
+    return 2 ** ceil_log2(latency + 5)
 
 
 class OutputFifo(wiring.Component):
-    """A small FIFO whose places are reserved at the pipeline's entrance.
+    """A FIFO with credits: its entries are reserved at the pipeline's entrance.
 
     ``reserve`` may be high only with ``room``, and each must be followed by one ``push``.
-    A beat can pass in every cycle if that takes no more than ``latency`` cycles.
+    ``depth`` is a power of two.
     """
 
-    def __init__(self, shape: ShapeLike, latency: int) -> None:
-        self.shape, self.address_bits = shape, address_bits(latency)
+    def __init__(self, shape: ShapeLike, depth: int) -> None:
+        self.shape, self.depth = shape, depth
         super().__init__(
             {
                 "room": Out(1),
@@ -37,11 +37,10 @@ class OutputFifo(wiring.Component):
         )
 
     def elaborate(self, platform: Any) -> Module:
-        m = Module()
-        depth = 2**self.address_bits
-        m.submodules.places = places = memory.Memory(shape=self.shape, depth=depth, init=[])
-        write, read = places.write_port(), places.read_port(domain="comb")
-        head, tail = Signal(self.address_bits), Signal(self.address_bits)
+        m, depth = Module(), self.depth
+        m.submodules.entries = entries = memory.Memory(shape=self.shape, depth=depth, init=[])
+        write, read = entries.write_port(), entries.read_port(domain="comb")
+        head, tail = Signal(range(depth)), Signal(range(depth))
         taken, freed = fire(self.o), Signal()
 
         m.d.sync += freed.eq(taken)
@@ -55,7 +54,7 @@ class OutputFifo(wiring.Component):
             write.en.eq(self.push),
             read.addr.eq(tail),
             self.o.payload.eq(read.data),
-            self.o.valid.eq(Level(m, "held", depth, self.push, taken).any),
+            self.o.valid.eq(Level(m, "stored", depth, self.push, taken).any),
             self.room.eq(Level(m, "reserved", depth, self.reserve, freed).room),
         ]
         return m

@@ -14,7 +14,7 @@ from ..parts.multiplier import Multiplier
 from ..parts.tables import Table, shape_for
 from ..vendor.ice40 import targets_ice40
 from .lanes import shape_of
-from .output_fifo import OutputFifo
+from .output_fifo import OutputFifo, full_rate_depth
 
 
 class Pipeline:
@@ -28,6 +28,7 @@ class Pipeline:
     def __init__(self, m: Module, platform: Any) -> None:
         self.m, self.latency, self.room = m, 0, Signal()
         self.global_stall = targets_ice40(platform)
+        self.fifo_depth = getattr(platform, "output_fifo_depth", None)  # proofs choose their own
 
     def advancing(self) -> AbstractContextManager:
         """Registers that are assigned in this block move with the pipeline."""
@@ -184,7 +185,8 @@ class Pipeline:
             payload = port.payload
             self.m.d.comb += [port.valid.eq(result), self.room.eq(~result | port.ready)]
         else:
-            self.m.submodules += (fifo := OutputFifo(port.payload.shape(), self.latency))
+            depth = self.fifo_depth or full_rate_depth(self.latency)
+            self.m.submodules += (fifo := OutputFifo(port.payload.shape(), depth))
             wiring.connect(self.m, fifo.o, wiring.flipped(port))
             payload = fifo.data
             self.m.d.comb += [fifo.reserve.eq(reserve), fifo.push.eq(result)]
