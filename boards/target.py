@@ -45,10 +45,9 @@ class Target:
         """The smallest core that reaches the rate, or the ``fastest`` one that the chip holds."""
         board = find_board(self.board)
         model = self.model or load_model(board.model)
-        width, height, mhz = (
-            getattr(board, name) if getattr(self, name) is None else getattr(self, name)
-            for name in ("width", "height", "clock_mhz")
-        )
+        width = board.width if self.width is None else self.width
+        height = board.height if self.height is None else self.height
+        mhz = board.clock_mhz if self.clock_mhz is None else self.clock_mhz
         mhz = PllSetting.nearest(board.family, board.crystal_mhz, mhz).mhz
         core = plan(
             model,

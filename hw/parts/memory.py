@@ -54,19 +54,15 @@ class Memory(wiring.Component):
             style = {"ram_style": "block" if self.in_blocks else "logic", "no_rw_check": 1}
             # Yosys heeds no_rw_check only where it finds the register itself. Without that it
             # builds a bypass around each block.
-            read, word = (
-                self._inferred(m, self.address, write, "comb", style),
-                Signal(self.width, reset_less=True),
-            )
+            read = self._inferred(m, self.address, write, "comb", style)
+            word = Signal(self.width, reset_less=True)
             with m.If(self.enable):
                 m.d.sync += word.eq(read.data)
             m.d.comb += self.word.eq(word)
             return m
 
-        address, write = (
-            registered(m, self.address),
-            (registered(m, write[0]), registered(m, write[1]), registered(m, write[2])),
-        )
+        address = registered(m, self.address)
+        write = (registered(m, write[0]), registered(m, write[1]), registered(m, write[2]))
         if not self.in_blocks:
             word = self._inferred(m, address, write, "comb").data
         elif ecp5.targets_ecp5(platform):

@@ -31,9 +31,8 @@ class Multiplier(wiring.Component):
             self._require(max(map(len, operands)) <= 18)
             m.submodules.block = ecp5.multiplier(*operands, product := Signal(signed(36)))
         else:
-            a, b, inner, product = (
-                Signal.like(s, reset_less=True) for s in (*operands, self.product, self.product)
-            )
+            a, b = (Signal.like(operand, reset_less=True) for operand in operands)
+            inner, product = (Signal.like(self.product, reset_less=True) for _ in range(2))
             m.d.sync += [a.eq(self.a), b.eq(self.b), inner.eq(a * b), product.eq(inner)]
         m.d.comb += self.product.eq(product)
         return m

@@ -10,14 +10,13 @@ import numpy as np
 
 from . import stages
 from .datapath import Datapath, run_stages
-from .exact_floats import as_floats
 from .wires import Frame
 
 
 def run_fast(datapath: Datapath, counts: np.ndarray) -> np.ndarray:
     """The same integers as ``datapath.run(counts)``."""
     frame = datapath.frame(*counts.shape[:2])
-    sources = {datapath.source.name: as_floats(counts, datapath.source.format)}
+    sources = {datapath.source.name: datapath.source.format.as_floats(counts)}
     ((_, pixels),) = deque(run_stages(datapath.stages, frame, sources, _run), maxlen=1)
     return pixels[..., 0].astype(np.int64)
 
@@ -25,4 +24,4 @@ def run_fast(datapath: Datapath, counts: np.ndarray) -> np.ndarray:
 def _run(stage: stages.Stage, frame: Frame, *operands: np.ndarray) -> np.ndarray:
     if (values := stage.fast(frame, *operands)) is None:
         values = stage.run(frame, *(operand.astype(np.int64) for operand in operands))
-    return as_floats(values, stage.output.format)
+    return stage.output.format.as_floats(values)

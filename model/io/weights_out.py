@@ -2,7 +2,6 @@
 
 import json
 import re
-from collections.abc import Iterator
 from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any
@@ -38,12 +37,6 @@ class Table:
         return [f"{value % 2**width:0{-(-width // 4)}x}" for value in self.values.ravel().tolist()]
 
 
-def tables_of(model: Model) -> Iterator[Table]:
-    for stage in model.quantized().stages:
-        for field, values in stage.arrays().items():
-            yield Table(stage, field, values)
-
-
 def comment_text(text: str) -> str:
     """A user's text with nothing that could end, continue or add meaning to a comment."""
     return '"' + re.sub(r"[^A-Za-z0-9._+-]", "_", text) + '"'
@@ -51,7 +44,7 @@ def comment_text(text: str) -> str:
 
 def write_weights(model: Model, folder: Path, core: dict[str, Any]) -> None:
     """Every table in every format, and the manifest, which also describes the ``core``."""
-    tables = list(tables_of(model))
+    tables = [Table(s, *array) for s in model.quantized().stages for array in s.arrays().items()]
     for kind, render in (("mem", _readmemh), ("coe", _coe), ("mif", _mif)):
         (folder / kind).mkdir()
         for table in tables:

@@ -25,7 +25,7 @@ from ...model.support.errors import JotnetError, require_choice
 from ...model.support.progress import announce
 from ..testbench.devices import Device
 from . import mutants
-from .functional_coverage import beyond, exceeded_limits
+from .coverage import beyond, exceeded_limits
 from .mutants import STALL_MUTANTS, Mutant
 from .regression import judge, runs_of
 from .testbenches import Testbenches

@@ -15,8 +15,7 @@ from ..testbench.compare import find_mismatch
 from ..testbench.devices import Device
 from ..testbench.runner import Run, simulate_runs, write_waveform
 from ..testbench.stimuli import stimuli
-from .code_coverage import read_coverage
-from .functional_coverage import FunctionalCoverage, functional_coverage
+from .coverage import FunctionalCoverage, functional_coverage, read_coverage
 from .results import BenchResult, Regression
 from .testbenches import Testbenches
 

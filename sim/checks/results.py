@@ -6,7 +6,7 @@ from pathlib import Path
 from xml.etree import ElementTree
 
 from ...model.support.files import PathLike, writing
-from .functional_coverage import FunctionalCoverage
+from .coverage import FunctionalCoverage
 
 
 @dataclass(frozen=True)

@@ -1,4 +1,4 @@
-"""A delay line that is too short hangs the core, but only on frames too wide for quick testbenches."""
+"""A delay line that is too short hangs the core, but only on frames wider than testbenches use."""
 
 from itertools import combinations
 

@@ -10,7 +10,7 @@ from jotnet.model import Architecture, load_model, shipped_models
 from jotnet.model.fixed.stages import KINDS
 from jotnet.sim import mutate, verify
 from jotnet.sim.checks import mutation
-from jotnet.sim.checks.functional_coverage import FunctionalCoverage, functional_coverage
+from jotnet.sim.checks.coverage import FunctionalCoverage, functional_coverage
 from jotnet.sim.checks.regression import runs_of
 from jotnet.sim.checks.testbenches import Testbenches
 

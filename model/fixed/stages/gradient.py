@@ -7,8 +7,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from ...network.patches import Grid
-from ..exact_floats import float_for, round_floats
-from ..formats import Format, bit_width
+from ..formats import Format, bit_width, float_for
 from ..wires import Frame
 from .base import Rng, RoundingStage, TableUse
 
@@ -99,7 +98,7 @@ class Gradient(RoundingStage, kind="gradient"):
         rows = np.ascontiguousarray(slope, dtype).take(address, axis=0, mode="clip")
         shares = base.sum(axis=1).astype(dtype).take(address, mode="clip")
         shares -= np.einsum("...g,...g", rows, counts)
-        return round_floats(shares, self.fraction, self.output.format)[..., None]
+        return self.output.format.round_floats(shares, self.fraction)[..., None]
 
     def array_format(self, name: str) -> Format:
         values, t = getattr(self, name), self.inputs[-1].format

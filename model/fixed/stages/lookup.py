@@ -6,7 +6,6 @@ from typing import ClassVar
 import numpy as np
 
 from ...network.patches import Grid
-from ..exact_floats import as_floats
 from ..wires import Frame
 from .base import Rng, Stage, TableUse
 
@@ -29,7 +28,7 @@ class Lookup(Stage, kind="lookup"):
 
     def fast(self, frame: Frame, /, *operands: np.ndarray) -> np.ndarray:
         addresses = (operands[0] - self.inputs[0].format.low).astype(np.intp)
-        return as_floats(self.table, self.output.format).take(addresses)
+        return self.output.format.as_floats(self.table).take(addresses)
 
     def directed(self, frame: Frame, lanes: int, cycles: float, rng: Rng) -> list[np.ndarray]:
         return [rng.permuted(self._addresses(lanes) + self.inputs[0].format.low, axis=0)]

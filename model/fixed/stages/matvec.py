@@ -6,8 +6,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from ...network.patches import Grid
-from ..exact_floats import float_for, round_floats
-from ..formats import Format
+from ..formats import Format, float_for
 from ..wires import Frame
 from .base import Rng, RoundingStage, Stage
 
@@ -47,7 +46,7 @@ class MatVec(RoundingStage, kind="matvec"):
         if not (dtype := float_for(bound)):
             return None
         sums = operands[0].reshape(-1, self.weights.shape[1]) @ self.weights.T.astype(dtype)
-        results = round_floats(sums, self.accumulator.fraction, self.output.format)
+        results = self.output.format.round_floats(sums, self.accumulator.fraction)
         return results.reshape(*operands[0].shape[:-1], -1)
 
     def formats(self) -> dict[str, Format]:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...network.patches import Grid
-from ..exact_floats import float_for, round_floats
+from ..formats import float_for
 from ..wires import Frame
 from .base import Rng, RoundingStage
 
@@ -36,8 +36,8 @@ class OverlapAdd(RoundingStage, kind="overlap_add"):
     def fast(self, frame: Frame, /, *operands: np.ndarray) -> np.ndarray | None:
         if not (dtype := float_for(np.abs(self.bounds(frame)).max())):
             return None
-        return round_floats(
-            *self.exact(frame, operands[0].astype(dtype, copy=False)), self.output.format
+        return self.output.format.round_floats(
+            *self.exact(frame, operands[0].astype(dtype, copy=False))
         )
 
     def bounds(self, frame: Frame) -> np.ndarray:

@@ -6,8 +6,7 @@ from typing import ClassVar
 import numpy as np
 
 from ...network.patches import Grid
-from ..exact_floats import float_for, round_floats
-from ..formats import Format
+from ..formats import Format, float_for
 from ..wires import Frame
 from .base import Rng, RoundingStage, Stage
 
@@ -47,7 +46,7 @@ class Shrink(RoundingStage, kind="shrink"):
         if len(operands) == 2:
             values -= operands[1] * dtype(scales[1])
         values -= np.minimum(np.maximum(values, -theta), theta)
-        return round_floats(values, self.fraction, self.output.format)
+        return self.output.format.round_floats(values, self.fraction)
 
     def array_format(self, name: str) -> Format:
         return Format.holding(self.theta.min(), self.theta.max(), self.fraction)

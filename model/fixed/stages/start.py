@@ -6,7 +6,7 @@ from typing import ClassVar
 import numpy as np
 
 from ...network.patches import Grid
-from ..exact_floats import as_floats, float_for
+from ..formats import float_for
 from ..wires import Frame
 from .base import Rng, Stage, TableUse
 
@@ -33,7 +33,7 @@ class Start(Stage, kind="start"):
         if float_for(self.inputs[0].format.largest * groups) != counts.dtype:
             return None
         totals = (counts.reshape(-1, groups) @ np.ones(groups, counts.dtype)).astype(np.intp)
-        table = as_floats(self.table, self.output.format)
+        table = self.output.format.as_floats(self.table)
         return table.take(totals, mode="clip").reshape(*counts.shape[:-1], 1)
 
     def directed(self, frame: Frame, lanes: int, cycles: float, rng: Rng) -> list[np.ndarray]:
