@@ -9,13 +9,13 @@ from amaranth.lib.wiring import In, Out
 
 from ..model.fixed.datapath import sources_of
 from ..model.fixed.stages import Stage
-from ..model.fixed.wires import Wire
+from ..model.fixed.wires import FrameWire, Wire
 from .parts.tables import load_bus
 from .planning import Plan
 from .stages import component_for
 from .stream.buffers import Fifo
 from .stream.lanes import lanes_of
-from .stream.routing import Fork, WidthConverter
+from .stream.routing import Fork, RegisterFork, WidthConverter
 
 
 class Circuit(wiring.Component):
@@ -73,14 +73,16 @@ class Circuit(wiring.Component):
             wiring.connect(m, upstream, part.i)
             return part.o
 
-        now = self.plan.ready_at[wire.name]
+        now, per_frame = self.plan.ready_at[wire.name], isinstance(wire, FrameWire)
+        fork = RegisterFork if per_frame else Fork
         for index, (start, port, lanes) in enumerate(readers):
-            if start > now and (index or wire not in self.sources):
+            # Each reader keeps a frame's setting in a register, so that needs no delay line.
+            if start > now and (index or wire not in self.sources) and not per_frame:
                 depth = self.plan.beats_in(wire, start - now)
                 source = through(f"delay{index}", Fifo(self._stream(wire), depth), source)
             now, branch = start, source
             if index + 1 < len(readers):
-                branch, source = through(f"fork{index}", Fork(self._stream(wire)), source)
+                branch, source = through(f"fork{index}", fork(self._stream(wire)), source)
             if lanes != self.plan.lanes(wire):
                 converter = WidthConverter(wire.format, self.plan.lanes(wire), lanes)
                 branch = through(f"width{index}", converter, branch)

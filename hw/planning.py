@@ -8,7 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from ..model.fixed.datapath import Datapath
-from ..model.fixed.front_end import with_bad_pixels, with_planes
+from ..model.fixed.front_end import with_bad_pixels, with_most_planes, with_planes
 from ..model.fixed.stages import Stage
 from ..model.fixed.wires import Frame, Wire
 from ..model.model import Model
@@ -66,7 +66,7 @@ class Plan:
     def too_wide_for_ice40(self) -> str | None:
         """What that chip cannot multiply, if anything."""
         for stage in (s for s in self.datapath.stages if self.stages[s.name].multipliers):
-            weights = [stage.formats()["weights"]] if "weights" in stage.formats() else []
+            weights = [f for part, f in stage.formats().items() if part != "accumulator"]
             for format in (*(wire.format for wire in stage.inputs), *weights):
                 if not ice40.multiplies(shape_of(format)):
                     return f"{stage.name} multiplies samples of {format.width} bits"
@@ -85,7 +85,7 @@ class Plan:
     def ready_at(self) -> dict[str, float]:
         """How many rows of the picture each signal trails the counts by."""
         registers = _STAGE_CYCLES / self.row_cycles
-        times = {self.datapath.source.name: 0.0}
+        times = {wire.name: 0.0 for wire in self.datapath.sources}
         for stage in self.datapath.stages:
             start = max(times[wire.name] for wire in stage.inputs)
             times[stage.name] = (
@@ -160,16 +160,21 @@ def plan(
     multipliers: int = ECP5_85F_MULTIPLIERS,
     planes: bool = False,
     bad_pixels: np.ndarray | None = None,
+    most_planes: int | None = None,
 ) -> Plan:
     """The smallest core that reaches ``fps``; without it, the fastest within ``multipliers``.
 
     With ``planes`` the core takes bit-planes and sums them. ``bad_pixels`` is built into it.
+    Where the number of planes is a setting, the core takes up to ``most_planes``: by default
+    65,535 as counts, or the model's own number as bit-planes.
     """
     require_whole("the width", width, 1, 10**9)
     require_whole("the height", height, 1, 10**9)
     require_number("the clock in MHz", clock_mhz, 1, 1000)
     model.sensor.check_size(height, width)
-    datapath = model.quantized()
+    datapath, model = model.quantized(), model.with_planes(most_planes)
+    if datapath.setting and (most_planes or planes):
+        datapath = with_most_planes(datapath, model.sensor.frames)
     if (bad := pixel_mask(bad_pixels, model.sensor, height, width)) is not None:
         datapath = with_bad_pixels(datapath, bad)
     if planes:
@@ -210,8 +215,8 @@ def relaxed(fast: Plan, cycles: float) -> Plan:
 
 
 def takes_planes(model: Model, choice: bool | None) -> bool:
-    """A camera's core sums the bit-planes, unless told otherwise, wherever it can."""
-    return model.sensor.oversampling == 1 if choice is None else choice
+    """A camera's core sums the bit-planes, unless told otherwise, if their number is fixed."""
+    return model.sensor.oversampling == 1 and not model.any_planes if choice is None else choice
 
 
 def _cost(choice: Folding) -> tuple[int, int, int]:

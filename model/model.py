@@ -10,7 +10,8 @@ from .fixed.datapath import Datapath
 from .network.network import Architecture, Network
 from .physics.bad_pixels import Mask, pixel_mask
 from .physics.sensor import Sensor
-from .support.errors import JotnetError, require_choice
+from .physics.stabilization import MOST_PLANES
+from .support.errors import JotnetError, require_choice, require_whole
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,6 +30,7 @@ class Model:
         if self.datapath:
             counts, readings = self.datapath.source, self.network.groups.readings
             fits = counts.length == len(readings) and counts.format.high >= readings.max()
+            fits &= bool(self.datapath.setting) == self.any_planes
             if not fits or self.datapath.grid != self.architecture.grid:
                 raise JotnetError("the fixed-point stages do not belong to this network")
 
@@ -61,6 +63,25 @@ class Model:
         datapath = self.datapath and replace(self.datapath, grid=network.architecture.grid)
         return replace(self, network=network, datapath=datapath)
 
+    @property
+    def any_planes(self) -> bool:
+        """Whether the number of planes in a frame is a run-time setting."""
+        return self.architecture.stabilized
+
+    def with_planes(self, planes: int | None) -> "Model":
+        """The same weights, for frames of this many planes."""
+        if planes is not None:
+            require_whole("planes", planes, 1, MOST_PLANES)
+        if planes is None or planes == self.sensor.frames:
+            return self
+        if not self.any_planes:
+            hint = "; the model spad takes any number" * self.sensor.is_spad
+            raise JotnetError(
+                f"{self.name} takes {self.sensor.frames} planes a frame, not {planes}{hint}"
+            )
+        sensor = replace(self.sensor, frames=planes)
+        return replace(self, network=replace(self.network, sensor=sensor))
+
     def counts(self, capture: np.ndarray) -> np.ndarray:
         """What the network and the gateware read of a capture: ``(H, W, groups)`` counts."""
         return self.network.groups.count(self.sensor.count_ones(capture))
@@ -71,10 +92,11 @@ class Model:
         for stage in self.datapath.stages if self.datapath else ():
             row = {"name": stage.name, "kind": stage.kind, "format": str(stage.output.format)}
             stages.append(row | {part: str(format) for part, format in stage.formats().items()})
+        rho = {} if self.architecture.stabilized else {"rho_scale": self.network.rho.scale}
         return {
             "name": self.name,
             "sensor": self.sensor.describe(),
-            "network": {**asdict(self.architecture), "rho_scale": self.network.rho.scale},
+            "network": asdict(self.architecture) | rho,
             "quantized": self.datapath is not None,
             "stages": stages,
             "training": self.training,

@@ -1,5 +1,6 @@
 """The ``rtl`` engine: pictures, and cycle counts, from the simulated gateware alone."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import wraps
 from typing import Any
@@ -33,11 +34,22 @@ class CoreOutput:
 
 
 def run_core(
-    plan: Plan, counts: np.ndarray, progress: bool = False, chip: str = "ecp5"
+    plan: Plan,
+    counts: np.ndarray,
+    progress: bool = False,
+    chip: str = "ecp5",
+    planes: int | Sequence[int] | None = None,
 ) -> CoreOutput:
-    """Stream frames of counts, ``(frames, H, W, groups)``, through a core with no pauses."""
-    source = plan.datapath.source
-    run = Run(Device.core(plan, chip=chip), {source.name: as_source(source, plan.frame, counts)})
+    """Stream frames of counts, ``(frames, H, W, groups)``, through a core with no pauses.
+
+    ``planes``, for all frames or for each, is for a core that has that setting.
+    """
+    source, setting = plan.datapath.source, plan.datapath.setting
+    each = np.broadcast_to(planes or setting.format.high, len(counts)) if setting else None
+    sources = {source.name: as_source(source, plan.frame, counts, each)}
+    if setting and each is not None:
+        sources[setting.name] = each.reshape(-1, 1, 1, 1)
+    run = Run(Device.core(plan, chip=chip), sources)
     recording = simulate_runs([run], progress=progress)[0][plan.datapath.output.name]
     if recording.values.size != counts[..., 0].size:
         raise JotnetError(
@@ -57,7 +69,8 @@ class RtlEngine(Engine):
         # A small core compiles sooner, and a wide one is through many pixels sooner.
         fastest = plan(model, width=counts.shape[2], height=counts.shape[1], bad_pixels=bad)
         core = relaxed(fastest, _CYCLES_FOR_A_SMALL_CORE)
-        return core.datapath.output.format.real(run_core(core, counts, progress).pixels)
+        output = run_core(core, counts, progress, planes=model.sensor.frames)
+        return core.datapath.output.format.real(output.pixels)
 
 
 ENGINES = (*cpu.CPU_ENGINES, RTL := RtlEngine())

@@ -76,8 +76,9 @@ def export(
 def _write_testbench(model: Model, core: Plan, folder: Path) -> None:
     """Two frames: a photograph, and random counts, which leave no weight unused."""
     datapath, frame = core.datapath, core.frame
-    frames = core_inputs(model, datapath.source, frame, seeded(0))[[0, -2]]
-    expected = np.stack([datapath.run(one, frame) for one in frames])
+    frames = core_inputs(model, datapath, frame, seeded(0))[datapath.source.name][[0, -2]]
+    planes = datapath.setting and datapath.setting.format.high
+    expected = np.stack([datapath.run(one, frame, planes) for one in frames])
     timeout = min(10_000 + 20 * core.latency(datapath.stages), 2**31 - 2)
     values = {"NAME": MODULE, "TIMEOUT": timeout}
     sides = ("IN", "input", datapath.source, frames), ("OUT", "expected", datapath.output, expected)

@@ -25,7 +25,15 @@ class Counter:
             with m.If(step):
                 m.d.sync += self.value.eq(Mux(self.last, 0, self.value + 1))
                 m.d.sync += self.last.eq(self.value == length - 2)
-        self.wraps = step & self.last
+        self.m, self.step, self.wraps = m, step, step & self.last
+
+    def at_least(self, count: int) -> Signal:
+        """A flag that is high from ``count`` on."""
+        reached = Signal(init=count == 0)
+        if count:
+            with self.m.If(self.step):
+                self.m.d.sync += reached.eq(~self.last & (reached | (self.value == count - 1)))
+        return reached
 
     def restart(self) -> list[Any]:
         """Statements that return it to 0."""

@@ -5,15 +5,17 @@ from dataclasses import dataclass
 from typing import Any, Generic, TypeVar
 
 from amaranth import Module, Value
-from amaranth.lib import stream, wiring
+from amaranth.lib import data, stream, wiring
 from amaranth.lib.wiring import In, Out
 
 from ...model.fixed.stages import Stage
-from ...model.fixed.wires import Frame
+from ...model.fixed.wires import Frame, FrameWire
+from ..parts.counters import Counter
 from ..parts.tables import Table, load_bus
 from ..stream.lanes import lanes_of
 from ..stream.pipeline import Pipeline
 
+_PORTS = "ijkl"
 StageT = TypeVar("StageT", bound=Stage)
 
 
@@ -36,7 +38,7 @@ def divisors(number: int) -> list[int]:
 
 
 class StageComponent(wiring.Component, Generic[StageT]):
-    """Streams in on ``i``, and on ``j`` if the stage has two inputs, and out on ``o``.
+    """The stage's inputs stream in on ``i``, ``j``, ``k`` and ``l``, and its output on ``o``.
 
     A ``loadable`` one that has tables keeps them in RAM, behind the bus ``load``.
     """
@@ -47,14 +49,14 @@ class StageComponent(wiring.Component, Generic[StageT]):
         self.stage, self.frame, self.folding = stage, frame, folding
         tables = self.tables(stage, folding) if loadable else []
         self.loadable = bool(tables)
-        ports = zip("ij", stage.inputs, folding.lanes_in, strict=False)
+        ports = zip(_PORTS, stage.inputs, folding.lanes_in, strict=False)
         members = {name: In(lanes_of(wire.format, lanes)) for name, wire, lanes in ports}
         members |= {"load": In(load_bus(tables))} if tables else {}
         super().__init__(members | {"o": Out(lanes_of(stage.output.format, folding.lanes_out))})
 
     @property
     def inputs(self) -> list[stream.Interface]:
-        return [getattr(self, name) for name in "ij"[: len(self.stage.inputs)]]
+        return [getattr(self, name) for name in _PORTS[: len(self.stage.inputs)]]
 
     def elaborate(self, platform: Any) -> Module:
         m, self.platform = Module(), platform
@@ -70,7 +72,33 @@ class StageComponent(wiring.Component, Generic[StageT]):
         """Every folding. By default, a stage works on each sample alone."""
         for lanes in divisors(stage.output.length):
             cycles = frame.elements(stage.output) // lanes
-            yield Folding((lanes,) * len(stage.inputs), lanes, cycles)
+            own = (
+                w.length if isinstance(w, FrameWire) or w.length == 1 else lanes
+                for w in stage.inputs
+            )
+            yield Folding(tuple(own), lanes, cycles, lanes * cls.lane_multipliers(stage))
+
+    @classmethod
+    def lane_multipliers(cls, stage: StageT) -> int:
+        return 0
+
+    def admit(self, p: Pipeline) -> tuple[Value, list[data.View]]:
+        """Take a beat of each input, for a stage that gives a beat for each.
+
+        An input with one beat for the whole frame is kept in a register until the frame ends.
+        Returns when a beat is taken, and each input's payload.
+        """
+        m, ports, kept = p.m, [], []
+        for wire, port in zip(self.stage.inputs, self.inputs, strict=True):
+            if isinstance(wire, FrameWire):
+                kept.append(port := hold(m, port))
+            ports.append(port)
+        beat = p.admit(*ports)
+        if kept:
+            beats = self.frame.elements(self.stage.output) // self.folding.lanes_out
+            with m.If(Counter(m, "beat", beats, beat).wraps):
+                m.d.sync += [port.valid.eq(0) for port in kept]
+        return beat, [port.payload for port in ports]
 
     @classmethod
     def tables(cls, stage: StageT, folding: Folding) -> list[Table]:
@@ -88,6 +116,15 @@ class StageComponent(wiring.Component, Generic[StageT]):
     def line_latency(cls, stage: StageT, frame: Frame) -> float:
         """How many rows of the picture the output trails the input by, registers aside."""
         return 0
+
+
+def hold(m: Module, source: stream.Interface) -> stream.Interface:
+    """A register that takes a beat when it is empty. Clearing its ``valid`` empties it."""
+    kept = stream.Signature(source.payload.shape()).create()
+    m.d.comb += source.ready.eq(~kept.valid)
+    with m.If(~kept.valid):
+        m.d.sync += [kept.payload.eq(source.payload), kept.valid.eq(source.valid)]
+    return kept
 
 
 def one_patch(frame: Frame) -> float:

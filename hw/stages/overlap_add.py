@@ -44,8 +44,8 @@ class OverlapAdd(StageComponent[stages.OverlapAdd]):
         x = Counter(m, "x", grid.patch, beat)
         column = Counter(m, "column", grid.count(width), x.wraps)
         row = Counter(m, "row", grid.count(self.frame.height), column.wraps)
-        past_left = _after(m, column, skipped, x.wraps)
-        past_top = _after(m, row, skipped, column.wraps)
+        past_left = column.at_least(skipped)
+        past_top = row.at_least(skipped)
         last_width = (width - 1) % grid.stride + 1
         finished = beat & past_left & (x.value < Mux(column.last, last_width, grid.stride))
 
@@ -108,12 +108,3 @@ class OverlapAdd(StageComponent[stages.OverlapAdd]):
         strip = Counter(m, "out_strip", -(-height // stride), line.wraps)
         inside = ~strip.last | (line.value <= (height - 1) % stride)
         p.emit(self.o, p.step([Array(strips.payload)[line.value]]), beat & inside)
-
-
-def _after(m: Module, counter: Counter, count: int, step: Value) -> Signal:
-    """High while ``counter`` is at ``count`` or beyond."""
-    reached = Signal(init=count == 0)
-    if count:
-        with m.If(step):
-            m.d.sync += reached.eq(~counter.last & (reached | (counter.value == count - 1)))
-    return reached

@@ -10,7 +10,7 @@ from ...model.fixed.wires import Frame
 from ..parts.counters import Counter
 from ..stream.pipeline import Pipeline
 from ..stream.routing import WidthConverter
-from .base import Folding, StageComponent
+from .base import Folding, StageComponent, hold
 
 _ROUND_TRIP = 8  # cycles from reading a word of counts until its new value can be read
 
@@ -20,13 +20,18 @@ def _words(stage: stages.SumPlanes, frame: Frame) -> int:
 
 
 class SumPlanes(StageComponent[stages.SumPlanes]):
-    """All planes but the last add up in a frame of counts. The last takes the sums out with it."""
+    """All planes but the last add up in a frame of counts. The last takes the sums out with it.
+
+    If the number of planes is a setting, it comes on ``j``.
+    """
 
     @classmethod
     def choices(cls, stage: stages.SumPlanes, frame: Frame) -> Iterator[Folding]:
         words, lanes = _words(stage, frame), stage.inputs[0].length
         startup_cycles = (stage.planes - 1) * words * (_ROUND_TRIP if words < _ROUND_TRIP else 1)
-        yield Folding((lanes,), 1, words * lanes, startup_cycles=startup_cycles)
+        yield Folding(
+            (lanes, 1)[: len(stage.inputs)], 1, words * lanes, startup_cycles=startup_cycles
+        )
 
     def build(self, m: Module, p: Pipeline) -> None:
         lanes, words = len(self.i.payload), _words(self.stage, self.frame)
@@ -37,16 +42,23 @@ class SumPlanes(StageComponent[stages.SumPlanes]):
             with p.advancing():
                 m.d.sync += recent.eq(Cat(beat, recent))
             clear = clear & ~recent.any()
+        if setting := len(self.inputs) == 2 and hold(m, self.j):
+            clear = clear & setting.valid
         m.d.comb += [self.i.ready.eq(clear), beat.eq(clear & self.i.valid)]
         word = Counter(m, "word", words, beat)
         plane = Counter(m, "plane", self.stage.planes, word.wraps)
 
+        last = plane.last
+        if setting:
+            last = last | (plane.value + 1 >= setting.payload[0])
+            with m.If(word.wraps & last):
+                m.d.sync += [setting.valid.eq(0), *plane.restart()]
         if self.stage.planes > 1:
             sums = self._add_to_frame(m, p, beat, word, plane)
         else:
             sums = p.step(list(self.i.payload))
         m.submodules.scatter = scatter = WidthConverter(self.stage.output.format, lanes, 1)
-        p.emit(wiring.flipped(scatter.i), sums, beat & plane.last)
+        p.emit(wiring.flipped(scatter.i), sums, beat & last)
         self._trim_lines(Pipeline(m, self.platform), scatter.o, words * lanes // self.frame.height)
 
     def _add_to_frame(

@@ -84,3 +84,21 @@ class Fork(wiring.Component):
         m.d.comb += self.i.ready.eq(done.all())
         with m.If(self.i.valid):
             m.d.sync += served.eq(Mux(done.all(), 0, done))
+
+
+class RegisterFork(wiring.Component):
+    """A fork in one register, for a stream whose beats are rare. It takes one in two cycles."""
+
+    def __init__(self, signature: stream.Signature) -> None:
+        super().__init__({"i": In(signature), "o": Out(signature).array(2)})
+
+    def elaborate(self, platform: Any) -> Module:
+        m = Module()
+        payload = Signal.like(self.i.payload, reset_less=True)
+        m.d.comb += self.i.ready.eq(~Cat(port.valid for port in self.o).any())
+        for port in self.o:
+            m.d.comb += port.payload.eq(payload)
+            m.d.sync += port.valid.eq(Mux(self.i.ready, self.i.valid, port.valid & ~port.ready))
+        with m.If(self.i.ready):
+            m.d.sync += payload.eq(self.i.payload)
+        return m

@@ -49,7 +49,7 @@ class FixedEngine(_CpuEngine):
 
     def _whole(self, counts: np.ndarray, model: Model, bad: Mask) -> np.ndarray:
         datapath = model.quantized() if bad is None else with_bad_pixels(model.quantized(), bad)
-        return datapath.output.format.real(run_fast(datapath, counts))
+        return datapath.output.format.real(run_fast(datapath, counts, model.sensor.frames))
 
 
 CPU_ENGINES = FLOAT, FIXED = FloatEngine(), FixedEngine()

@@ -2,9 +2,11 @@
 
 import numpy as np
 
+from ..fixed.datapath import Datapath
 from ..fixed.wires import Frame, PlaneWire, Wire
 from ..io.pictures import demo_picture
 from ..model import Model
+from ..physics.stabilization import MOST_PLANES
 
 
 def simulate(
@@ -36,25 +38,44 @@ def sample_counts(model: Model, frame: Frame, rng: np.random.Generator) -> dict[
     return {"photograph": photograph_counts(model, frame, rng)} | bits
 
 
-def as_source(source: Wire, frame: Frame, counts: np.ndarray) -> np.ndarray:
+def as_source(
+    source: Wire, frame: Frame, counts: np.ndarray, planes: np.ndarray | None = None
+) -> np.ndarray:
     """Frames of counts as a core takes them: as they are, or as bit-planes that add up to them."""
     if not isinstance(source, PlaneWire):
         return counts
     rng, frames = np.random.default_rng(0), []
-    for one in counts:
+    for index, one in enumerate(counts):
+        used = source.planes if planes is None else planes[index]
         # Each pixel's ones lie in planes of its own, and the padding is noise.
-        planes = rng.integers(2, size=frame.shape(source), dtype=np.uint8)
-        order = rng.permutation(source.planes)[:, None, None] + rng.integers(99, size=one.shape[:2])
-        lines = planes.reshape(source.planes, frame.height, -1)
-        lines[..., : frame.width] = order % source.planes < one[..., 0]
-        frames.append(planes)
+        bits = rng.integers(2, size=frame.shape(source), dtype=np.uint8)
+        order = rng.permutation(used)[:, None, None] + rng.integers(99, size=one.shape[:2])
+        lines = bits.reshape(source.planes, frame.height, -1)
+        lines[:used, :, : frame.width] = order % used < one[..., 0]
+        frames.append(bits)
     return np.stack(frames)
 
 
-def core_inputs(model: Model, source: Wire, frame: Frame, rng: np.random.Generator) -> np.ndarray:
-    """A core's input for a photograph; for all-zero, all-one and random bits; and any at all."""
-    possible = as_source(source, frame, np.stack(list(sample_counts(model, frame, rng).values())))
-    return np.stack([*possible, *extremes(source, frame, rng)])
+def core_inputs(
+    model: Model, datapath: Datapath, frame: Frame, rng: np.random.Generator
+) -> dict[str, np.ndarray]:
+    """Each source's frames: a photograph; all-zero, all-one and random bits; and any at all.
+
+    If the number of planes is a setting, it changes from each frame to the next.
+    """
+    source, setting = datapath.source, datapath.setting
+    if setting:
+        planes = np.minimum([37, MOST_PLANES, 1, 4095], setting.format.high)
+        each = (sample_counts(model.with_planes(k), frame, rng) for k in planes.tolist())
+        counts = [list(kinds.values())[index] for index, kinds in enumerate(each)]
+    else:
+        counts = list(sample_counts(model, frame, rng).values())
+    possible = as_source(source, frame, np.stack(counts), planes if setting else None)
+    sources = {source.name: np.stack([*possible, *extremes(source, frame, rng)])}
+    if setting:
+        settings = planes.reshape(-1, 1, 1, 1), np.stack(extremes(setting, frame, rng))
+        sources[setting.name] = np.vstack(settings)
+    return sources
 
 
 def extremes(wire: Wire, frame: Frame, rng: np.random.Generator) -> list[np.ndarray]:

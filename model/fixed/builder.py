@@ -8,13 +8,17 @@ import numpy as np
 from ..network.mlnet import mlnet
 from ..network.network import Network, Weights
 from ..network.operations import Operations, Role
+from ..physics import stabilization
 from ..support.errors import JotnetError
 from . import stages
+from .curves import CONSTANT, MAGNITUDE
 from .datapath import Datapath
 from .formats import Format
+from .stages import constants, rate, stabilize
 from .widths import Widths, check_width
-from .wires import Wire
+from .wires import FrameWire, Wire
 
+_COUNT = Format(stabilization.MOST_PLANES.bit_length(), 0, signed=False)
 _MARGIN = 1.1  # for pictures a little harder than the calibration set
 
 
@@ -28,20 +32,23 @@ class Builder(Operations):
         widths: Widths,
         formats: dict[str, Format],
     ) -> None:
-        super().__init__(network, (), network.terms)
+        super().__init__(network, ())
         self.ranges, self.widths, self.bits = ranges, widths, widths.completed(network)
         self.formats, self.stages = formats, list[stages.Stage]()
 
     def datapath(self, weights: Weights) -> Datapath:
         readings, self.stages = self.network.groups.readings, []
         counts = Wire("counts", Format(int(readings.max()).bit_length(), 0, False), len(readings))
-        mlnet(self, self.network, weights, counts)
+        planes = None
+        if self.network.architecture.stabilized:
+            counts, planes = Wire("counts", _COUNT), FrameWire("plane_count", _COUNT)
+        mlnet(self, self.network, weights, counts, planes)
         if unknown := [name for name in self.widths.named if name not in self.formats]:
             raise JotnetError(
                 f"there is no width called {unknown[0]}; the kinds are {', '.join(self.bits)}, and "
                 f"the signals and matrices are {', '.join(self.formats)}"
             )
-        return Datapath(self.grid, counts, tuple(self.stages))
+        return Datapath(self.grid, counts, tuple(self.stages), planes)
 
     def _fit(self, name: str, kind: str, values: np.ndarray) -> Format:
         if name not in self.formats:
@@ -51,9 +58,9 @@ class Builder(Operations):
 
     def _format(self, name: str, role: Role = "signal") -> Format:
         """For a signal's calibrated range. A gradient saturates at the clamp's limit."""
-        clipped, limit = role == "gradient", self.network.clamp.limit
+        clipped = role == "gradient"
         format = self._fit(name, "signal" if clipped else role, self.ranges[name] * _MARGIN)
-        if not clipped or limit >= format.real(format.high):
+        if not clipped or (limit := self.network.clamp.limit) >= format.real(format.high):
             return format
         return replace(format, limit=max(int(format.quantize(limit)), 1))
 
@@ -100,7 +107,7 @@ class Builder(Operations):
         return self._add(stages.Multiply((left, right), output))
 
     def gradient(self, name: str, counts: Wire, t: Wire | float, role: Role = "signal") -> Wire:
-        terms, s = self.terms, self.network.sensor.oversampling
+        terms, s = self.network.terms, self.network.sensor.oversampling
         output, groups = Wire(name, self._format(name, role)), np.arange(counts.length)
         if not terms.groups.pooled:
             output = replace(counts, name=name, format=output.format)
@@ -124,3 +131,42 @@ class Builder(Operations):
         base = zero * terms.groups.readings[kept, None]
         tables = table_of[groups], origin[kept], shift[kept], base, zero + one
         return self._add(stages.Gradient(inputs, output, *tables, format.fraction))
+
+    def constants(self, name: str, planes: Wire) -> Wire:
+        knots = CONSTANT.quantize(stabilization.constants(constants.PLANES_AT_KNOTS))
+        return self._add(stages.Constants((planes,), FrameWire(name, CONSTANT, 4), knots))
+
+    def stabilize(self, name: str, counts: Wire, planes: Wire, known: Wire) -> Wire:
+        output = Wire(name, self._fit(name, "signal", np.array([np.pi / 2])))
+        offsets = (16 * stabilization.offset(np.arange(32.0).clip(min=1))).astype(np.int64)
+        angles = np.arctan(np.exp(-stabilize.LOG_ODDS_AT_KNOTS / 2))
+        angles = Format(32, stabilize.FRACTION).quantize(angles)
+        return self._add(stages.Stabilize((counts, planes, known), output, offsets, angles))
+
+    def residual(self, name: str, u: Wire, measured: Wire) -> Wire:
+        output = Wire(name, self._format(name))
+        return self._add(stages.Residual((u, measured), output, np.array([[1], [-1]])))
+
+    def rate(self, name: str, u: Wire, known: Wire) -> Wire:
+        ceiling = np.array([np.log(16 * stabilization.MOST_PLANES)])
+        output = Wire(name, self._fit(name, "output", ceiling))
+        sines = CONSTANT.quantize(np.sin(rate.ANGLES_AT_KNOTS))
+        return self._add(stages.Rate((u, known), output, sines))
+
+    def add(self, name: str, *terms: tuple[np.ndarray | int, Wire]) -> Wire:
+        output = replace(terms[0][1], name=name, format=self._format(name))
+        signs = np.stack([np.broadcast_to(sign, output.length) for sign, _ in terms])
+        return self._add(stages.Add(tuple(wire for _, wire in terms), output, signs))
+
+    def smooth(self, name: str, x: Wire, spacing: int = 1, causal: bool = False) -> Wire:
+        return self._add(stages.Smooth((x,), replace(x, name=name), spacing, causal))
+
+    def magnitude(self, name: str, b: Wire, known: Wire) -> Wire:
+        return self._add(stages.Magnitude((b, known), replace(b, name=name, format=MAGNITUDE)))
+
+    def adaptive_shrink(
+        self, name: str, weights: np.ndarray, known: Wire, sized: list[Wire], *context: Wire
+    ) -> Wire:
+        format, inputs = self._fit(f"{name}.weights", "weight", weights), (known, *sized, *context)
+        output = replace(sized[0], name=name)
+        return self._add(stages.AdaptiveShrink(inputs, output, format.quantize(weights), format))

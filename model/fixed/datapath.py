@@ -1,5 +1,6 @@
 """A quantized network: stages wired together. The gateware is generated from this."""
 
+from collections import deque
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
@@ -39,14 +40,18 @@ def run_stages(
 
 @dataclass(frozen=True, eq=False)
 class Datapath:
-    """Stages in an order in which they can run, from the ``source`` to the last one's pixels."""
+    """Stages in an order in which they can run, from the ``source`` to the last one's pixels.
+
+    ``setting`` is a second source, with each frame's number of planes, if that may change.
+    """
 
     grid: Grid
     source: Wire
     stages: tuple[Stage, ...]
+    setting: Wire | None = None
 
     def __post_init__(self) -> None:
-        unread, known = {self.source}, {self.source.name: self.source}
+        unread, known = set(self.sources), {wire.name: wire for wire in self.sources}
         for stage in self.stages:
             if stage.name in known or any(known.get(w.name) != w for w in stage.inputs):
                 raise JotnetError(f"stage {stage.name} is repeated, or comes before its inputs")
@@ -56,6 +61,15 @@ class Datapath:
             unread = unread - set(stage.inputs) | {stage.output}
         if unread != {self.output} or self.output.length != 1 or self.output.per_patch:
             raise JotnetError("the stages do not end in one picture")
+
+    @property
+    def sources(self) -> list[Wire]:
+        return [self.source, *filter(None, [self.setting])]
+
+    def inputs(self, source: np.ndarray, planes: int | None) -> dict[str, np.ndarray]:
+        """One frame of each source, by name."""
+        setting = {self.setting.name: np.full((1, 1, 1), planes, int)} if self.setting else {}
+        return {self.source.name: source, **setting}
 
     @property
     def output(self) -> Wire:
@@ -71,12 +85,14 @@ class Datapath:
         return Frame(self.grid, height, width)
 
     def trace(
-        self, source: np.ndarray, frame: Frame | None = None
+        self, source: np.ndarray, frame: Frame | None = None, planes: int | None = None
     ) -> Iterator[tuple[str, np.ndarray]]:
         """Every stage's output for one frame. Counts, ``(H, W, groups)``, tell their own size."""
         frame = frame or self.frame(*source.shape[:2])
-        return run_stages(self.stages, frame, {self.source.name: source})
+        return run_stages(self.stages, frame, self.inputs(source, planes))
 
-    def run(self, source: np.ndarray, frame: Frame | None = None) -> np.ndarray:
+    def run(
+        self, source: np.ndarray, frame: Frame | None = None, planes: int | None = None
+    ) -> np.ndarray:
         """The integer picture, ``(H, W)``."""
-        return next(v for name, v in self.trace(source, frame) if name == self.output.name)[..., 0]
+        return deque(self.trace(source, frame, planes), maxlen=1)[0][1][..., 0]

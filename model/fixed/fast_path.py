@@ -13,10 +13,10 @@ from .datapath import Datapath, run_stages
 from .wires import Frame
 
 
-def run_fast(datapath: Datapath, counts: np.ndarray) -> np.ndarray:
+def run_fast(datapath: Datapath, counts: np.ndarray, planes: int | None = None) -> np.ndarray:
     """The same integers as ``datapath.run(counts)``."""
     frame = datapath.frame(*counts.shape[:2])
-    sources = {datapath.source.name: datapath.source.format.as_floats(counts)}
+    sources = datapath.inputs(datapath.source.format.as_floats(counts), planes)
     ((_, pixels),) = deque(run_stages(datapath.stages, frame, sources, _run), maxlen=1)
     return pixels[..., 0].astype(np.int64)
 

@@ -3,6 +3,7 @@
 They are added to a datapath when it is used, and are never saved.
 """
 
+from collections.abc import Mapping
 from dataclasses import replace
 
 import numpy as np
@@ -37,16 +38,39 @@ def with_bad_pixels(datapath: Datapath, mask: np.ndarray) -> Datapath:
         first = stage.inputs[0]
         if stage.bad_pixel == "fill":
             stages.append(Fill((counts, bad), good := replace(counts, name="mask.filled")))
-            stages.append(replace(stage, inputs=(good,)))
+            stages.append(replace(stage, inputs=(good, *stage.inputs[1:])))
         elif stage.reorders and first in marks:
             marks[stage.output] = replace(stage.output, name=f"{stage.name}_bad", format=BIT)
             stages += [stage, replace(stage, inputs=(marks[first],), output=marks[stage.output])]
         elif stage.bad_pixel == "zero":
             ungated = replace(stage.output, name=f"{stage.name}_ungated")
-            stages += [replace(stage, output=ungated), Gate((ungated, marks[first]), stage.output)]
+            stages += [
+                replace(stage, output=ungated),
+                Gate((ungated, marks.get(first, bad)), stage.output),
+            ]
         else:
             stages.append(stage)
     return replace(datapath, stages=tuple(stages))
+
+
+def with_most_planes(datapath: Datapath, most: int) -> Datapath:
+    """With counts and a setting that are only as wide as ``most`` planes need."""
+    assert datapath.setting
+    format = Format(most.bit_length(), 0, signed=False)
+    counts = replace(datapath.source, format=format)
+    setting = replace(datapath.setting, format=replace(format, limit=most))
+    wires = {datapath.source: counts, datapath.setting: setting}
+    stages = (replace(s, inputs=tuple(wires.get(w, w) for w in s.inputs)) for s in datapath.stages)
+    return Datapath(datapath.grid, counts, tuple(stages), setting)
+
+
+def sent(datapath: Datapath, wire: Wire, sources: Mapping[str, np.ndarray]) -> np.ndarray:
+    """The beats of some frames of a source, without the planes that their settings leave out."""
+    frames = sources[wire.name]
+    if isinstance(wire, PlaneWire) and datapath.setting:
+        planes = np.maximum(sources[datapath.setting.name].reshape(-1, 1), 1)
+        frames = frames.reshape(len(frames), wire.planes, -1)[np.arange(wire.planes) < planes]
+    return frames.reshape(-1, wire.length)
 
 
 def with_planes(datapath: Datapath, sensor: Sensor) -> Datapath:
@@ -56,6 +80,7 @@ def with_planes(datapath: Datapath, sensor: Sensor) -> Datapath:
             f"only sensors with one jot a pixel have their bit-planes summed on the chip, and this "
             f"one has {sensor.oversampling**2}; its core takes counts"
         )
-    planes = PlaneWire("planes", BIT, PLANE_LANES, planes=sensor.frames)
-    front = SumPlanes((planes,), datapath.source)
+    most = datapath.setting.format.high if datapath.setting else sensor.frames
+    planes = PlaneWire("planes", BIT, PLANE_LANES, planes=most)
+    front = SumPlanes((planes, *datapath.sources[1:]), datapath.source)
     return replace(datapath, source=planes, stages=(front, *datapath.stages))

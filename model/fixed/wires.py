@@ -32,9 +32,19 @@ class Wire:
 
 @dataclass(frozen=True)
 class PlaneWire(Wire):
-    """Bit-planes one after another, in words of ``length`` pixels. Lines are padded to a word."""
+    """Bit-planes one after another, in words of ``length`` pixels. Lines are padded to a word.
+
+    Where the number of planes is a setting, ``planes`` is the most, and only the first are sent.
+    """
 
     planes: int = 1
+
+
+@dataclass(frozen=True)
+class FrameWire(Wire):
+    """``length`` samples for each whole frame: a setting, or what follows from one."""
+
+    per_frame: bool = True
 
 
 @dataclass(frozen=True)
@@ -56,6 +66,8 @@ class Frame:
         """The shape of one frame of a signal."""
         if isinstance(wire, PlaneWire):
             return wire.planes * self.height, -(-self.width // wire.length), wire.length
+        if isinstance(wire, FrameWire):
+            return 1, 1, wire.length
         if wire.per_patch:
             return self.grid.count(self.height), self.grid.count(self.width), wire.length
         return self.height, self.width, wire.length

@@ -9,7 +9,7 @@ import numpy as np
 from ..fixed.datapath import Datapath
 from ..fixed.formats import Format
 from ..fixed.stages import KINDS, Stage
-from ..fixed.wires import Wire
+from ..fixed.wires import FrameWire, Wire
 from ..model import Model
 from ..network.gradient import Clamp
 from ..network.network import Architecture, Network
@@ -19,7 +19,8 @@ from ..support.errors import JotnetError, require_whole
 from ..support.files import PathLike, reading, writing
 from .archive import read_archive, write_archive
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
+"""Format 2 adds the stabilized form. The other forms are still written as format 1."""
 DEFAULT_MODEL = "lowlight"
 _SHIPPED = Path(__file__).parents[1] / "shipped"
 _CLAMP_ARRAYS = ("darkest", "brightest", "gain")
@@ -53,21 +54,24 @@ def save_model(path: PathLike, model: Model) -> None:
     """Write a model file, whole or not at all."""
     network, datapath = model.network, model.datapath
     arrays = {f"float/{name}": weight for name, weight in network.weights.items()}
-    arrays |= {f"clamp/{name}": getattr(network.clamp, name) for name in _CLAMP_ARRAYS}
+    if not (stabilized := network.architecture.stabilized):
+        arrays |= {f"clamp/{name}": getattr(network.clamp, name) for name in _CLAMP_ARRAYS}
     for stage in datapath.stages if datapath else ():
         arrays |= {f"fixed/{stage.name}/{name}": array for name, array in stage.arrays().items()}
     document = {
-        "format_version": FORMAT_VERSION,
+        "format_version": 2 if stabilized else 1,
         "name": model.name,
         "sensor": network.sensor.describe(),
         "architecture": asdict(network.architecture),
-        "rho_scale": network.rho.scale,
-        "gradient_limit": network.clamp.limit,
+        "rho_scale": None if stabilized else network.rho.scale,
+        "gradient_limit": None if stabilized else network.clamp.limit,
         "training": model.training,
         "calibration": model.calibration,
         "counts": datapath and asdict(datapath.source),
         "stages": datapath and [stage.record() for stage in datapath.stages],
     }
+    if datapath and datapath.setting:
+        document["setting"] = asdict(datapath.setting)
     with writing(path) as scratch:
         write_archive(scratch, document, arrays)
 
@@ -80,29 +84,31 @@ def _decode_model(document: dict[str, Any], arrays: Arrays) -> Model:
             f"{FORMAT_VERSION}; upgrade jotnet"
         )
     architecture = Architecture(**document["architecture"])
-    darkest, brightest, gain = (arrays[f"clamp/{name}"] for name in _CLAMP_ARRAYS)
     learned = [*architecture.weight_shapes, *["start"] * ("float/start" in arrays)]
-    network = Network(
-        Sensor(**document["sensor"]),
-        architecture,
-        CURVES[architecture.rho](document["rho_scale"]),
-        Clamp(darkest, brightest, gain, document["gradient_limit"]),
-        {name: arrays[f"float/{name}"] for name in learned},
-    )
+    sensor, weights = Sensor(**document["sensor"]), {n: arrays[f"float/{n}"] for n in learned}
+    if architecture.stabilized:
+        network = Network.stabilized(sensor, architecture, weights)
+    else:
+        darkest, brightest, gain = (arrays[f"clamp/{name}"] for name in _CLAMP_ARRAYS)
+        clamp = Clamp(darkest, brightest, gain, document["gradient_limit"])
+        rho = CURVES[architecture.rho](document["rho_scale"])
+        network = Network(sensor, architecture, rho, clamp, weights)
     datapath = None
     if document["stages"] is not None:
         counts = _decode_wire(document["counts"])
-        wires, stages = {counts.name: counts}, []
+        setting = _decode_wire(document["setting"]) if architecture.stabilized else None
+        wires, stages = {wire.name: wire for wire in (counts, setting) if wire}, []
         for record in document["stages"]:
             stages.append(stage := _decode_stage(record, wires, arrays))
             wires[stage.name] = stage.output
-        datapath = Datapath(architecture.grid, counts, tuple(stages))
+        datapath = Datapath(architecture.grid, counts, tuple(stages), setting)
     records = dict(document["training"]), dict(document["calibration"])
     return Model(document["name"], network, datapath, *records)
 
 
 def _decode_wire(record: dict[str, Any]) -> Wire:
-    return Wire(**{**record, "format": Format(**record["format"])})
+    kind = FrameWire if "per_frame" in record else Wire
+    return kind(**{**record, "format": Format(**record["format"])})
 
 
 def _decode_stage(record: dict[str, Any], wires: dict[str, Wire], arrays: Arrays) -> Stage:

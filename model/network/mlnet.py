@@ -6,36 +6,45 @@ integer graph, from which the gateware is generated.
 """
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from ..support.arrays import Array
-from .network import Network, Weights
+from .network import FORMS, WIDE_SPACINGS, Network, Weights
 from .operations import Operations, Probe, Signal
 
 
-def mlnet(ops: Operations, network: Network, weights: Weights, counts: Signal) -> Signal:
-    """The picture, from each pixel's counts."""
+def mlnet(
+    ops: Operations, network: Network, weights: Weights, counts: Signal, planes: Signal = None
+) -> Signal:
+    """The picture, from each pixel's counts. Only the stabilized form is told the ``planes``."""
     architecture = network.architecture
-    form = (_Coupled if architecture.coupled else _Independent)(ops, network, counts)
-    z = form.start(weights)
+    form = _FORMS[architecture.form](ops, network, weights, counts, planes)
+    z = form.start()
     for index in range(architecture.layers):
-        name, (A, Q, W, theta) = f"layer{index + 1}", architecture.layer_weights(weights, index)
+        name, (A, Q, W) = f"layer{index + 1}", architecture.layer_weights(weights, index)
         g = form.gradient(name, A, Q, z)
         if z is None:
-            z = ops.shrink(f"{name}.z", theta, ops.matvec(f"{name}.W", -W, g))
+            z = form.shrink(index, ops.matvec(f"{name}.W", -W, g))
         else:
-            z = ops.shrink(f"{name}.z", theta, z, ops.matvec(f"{name}.W", W, g))
+            z = form.shrink(index, z, ops.matvec(f"{name}.W", W, g))
     return form.picture(weights["D"], z)
 
 
 def forward(
-    network: Network, counts: Array, *, bad: Array | None = None, probe: Probe | None = None
+    network: Network,
+    counts: Array,
+    planes: Array = None,
+    *,
+    bad: Array | None = None,
+    probe: Probe | None = None,
 ) -> Array:
     """In NumPy: counts ``(..., H, W, groups)`` to ``(..., H, W)``. ``bad`` pixels are left out."""
-    ops = Operations(network, counts.shape[-3:-1], network.terms, probe, masked=bad is not None)
+    ops = Operations(network, counts.shape[-3:-1], probe=probe, masked=bad is not None)
     counts = counts if bad is None else np.where(bad[..., None], -1, counts.astype(np.int32))
-    return mlnet(ops, network, network.weights, counts)[..., 0]
+    planes = np.asarray(network.sensor.frames if planes is None else planes, float)
+    return mlnet(ops, network, network.weights, counts, planes)[..., 0]
 
 
 @dataclass
@@ -44,14 +53,22 @@ class _Form:
 
     ops: Operations
     network: Network
+    weights: Weights
     counts: Signal
+    planes: Signal
+
+    def shrink(self, layer: int, z: Signal, *step: Signal) -> Signal:
+        """``σθ(z − step)``."""
+        theta = self.weights["theta"]
+        theta = theta[layer] if self.network.architecture.coupled else theta
+        return self.ops.shrink(f"layer{layer + 1}.z", theta, z, *step)
 
 
 class _Coupled(_Form):
     """One picture under all patches. With ``Q = A`` and a box ``H``, the gradient is one table."""
 
-    def start(self, weights: Weights) -> Signal:
-        ops = self.ops
+    def start(self) -> Signal:
+        ops, weights = self.ops, self.weights
         u = ops.start("start.u", weights.get("start", self.network.start_table), self.counts)
         b = ops.matvec("start.W", weights["W0"], ops.patches("start.patches", u))
         return ops.shrink("start.z", weights["theta0"], b)
@@ -69,7 +86,7 @@ class _Coupled(_Form):
 class _Independent(_Form):
     """The paper's form: each patch alone with its jots. ``H`` is a pass along each axis."""
 
-    def start(self, weights: Weights) -> None:
+    def start(self) -> None:
         side, s = self.network.architecture.patch, self.network.sensor.oversampling
         patches = self.ops.patches("start.patches", self.counts)
         self.jots = self.ops.transpose("start.jots", patches, (side, side, s, s), (1, 2, 0, 3))
@@ -97,3 +114,54 @@ class _Independent(_Form):
         Dz = self.ops.matvec("output.D", D, z, "rho_address")
         patches = self.ops.lookup("output.rho", self.network.rho, Dz, "output")
         return self.ops.overlap_add("output.x", patches, average=True)
+
+
+class _Stabilized(_Form):
+    """Coupled, on the scale where a SPAD's noise is even, and with a shrinkage that adapts.
+
+    Only ``known`` depends on the number of planes. Atom 0 is a patch's mean.
+    """
+
+    def start(self) -> Signal:
+        ops = self.ops
+        self.known = ops.constants("start.constants", self.planes)
+        self.measured = ops.stabilize("start.u", self.counts, self.planes, self.known)
+        b = ops.matvec("start.W", self.weights["W0"], ops.patches("start.patches", self.measured))
+        # In the dark a wide view matters most.
+        self.wide = ops.matvec("wide.mean", np.eye(1, self.network.architecture.atoms), b)
+        for spacing in WIDE_SPACINGS:
+            self.wide = ops.smooth(f"wide.mean{spacing}", self.wide, spacing)
+        return self._shrink("start", self.weights["gain0"], self.weights["M0"], [b])
+
+    def gradient(self, name: str, A: Array, Q: Array, z: Signal) -> Signal:
+        ops = self.ops
+        u = ops.overlap_add(f"{name}.u", ops.matvec(f"{name}.A", A, z))
+        return ops.patches(f"{name}.patches", ops.residual(f"{name}.g", u, self.measured))
+
+    def shrink(self, layer: int, z: Signal, *step: Signal) -> Signal:
+        name, architecture = f"layer{layer + 1}", self.network.architecture
+        terms: list = [(1, z), (-1, step[0])]
+        if layer + 1 == architecture.layers:
+            # The last atom becomes the wide mean, and atom 0 what the patch's mean adds to it.
+            first, *_, last = np.eye(architecture.atoms, dtype=int)
+            terms = [(1 - last, z), (last - 1, step[0]), (last - first, self.wide)]
+        b = self.ops.add(f"{name}.b", *terms)
+        return self._shrink(name, self.weights["gain"][layer], self.weights["M"][layer], [b, z])
+
+    def _shrink(self, name: str, gain: Array, M: Array, sized: list[Signal]) -> Signal:
+        """A coefficient is kept if it is large, if it was, or if those around it are."""
+        ops = self.ops
+        sizes = ops.magnitude(f"{name}.size", sized[0], self.known)
+        context = ops.matvec(f"{name}.M", M, ops.smooth(f"{name}.near", sizes, causal=True))
+        return ops.adaptive_shrink(f"{name}.z", gain, self.known, sized, context)
+
+    def picture(self, D: Array, z: Signal) -> Signal:
+        """A last gradient step on the pixels gives back bright detail that the atoms lack."""
+        ops = self.ops
+        u = ops.overlap_add("output.u", ops.matvec("output.D", D, z))
+        g = ops.residual("output.g", u, self.measured)
+        step = ops.adaptive_shrink("output.step", self.weights["detail"], self.known, [g, u])
+        return ops.rate("output.x", ops.add("output.v", (1, u), (-1, step)), self.known)
+
+
+_FORMS: dict[str, Any] = dict(zip(FORMS, (_Coupled, _Independent, _Stabilized), strict=True))

@@ -14,7 +14,9 @@ from .patches import Grid
 from .rho import CURVES, Rho
 
 Weights = dict[str, Array]
-FORMS = ("coupled", "independent")
+FORMS = ("coupled", "independent", "stabilized")
+WIDE_SPACINGS = (1, 2, 3)
+"""In patches, of the three smoothings that give the stabilized form its wide view."""
 
 
 @dataclass(frozen=True)
@@ -24,7 +26,8 @@ class Architecture:
     ``coupled``: patches are overlap-added between layers, each layer has its own weights,
     ``Q = A``, ``H`` is a box, and ``z`` starts from the counts. ``independent`` is the paper's
     form: each patch stands alone, layers share their weights, ``H`` is Gaussian, and ``z₀ = 0``.
-    ``rho`` is ``paper``, or for the coupled form also ``square``.
+    ``rho`` is ``paper``, or for the coupled form also ``square``. ``stabilized`` is coupled too,
+    for SPAD arrays: it takes any number of planes and any light, and its ``rho`` is ``arcsine``.
     """
 
     patch: int = 4
@@ -40,13 +43,22 @@ class Architecture:
         require_whole("atoms", self.atoms, 1, 1024)
         require_whole("layers", self.layers, 1, 64)
         require_choice("the form", self.form, FORMS)
+        if self.stabilized:
+            require_choice("rho, in the stabilized form,", self.rho, ("arcsine", "paper"))
+            require_whole("atoms", self.atoms, 2, 1024)
+            object.__setattr__(self, "rho", "arcsine")
+            return
         require_choice("rho", self.rho, CURVES)
         if self.rho != "paper" and not self.coupled:
             raise JotnetError(f"rho {self.rho!r} needs the coupled form; this one takes 'paper'")
 
     @property
     def coupled(self) -> bool:
-        return self.form == "coupled"
+        return self.form != "independent"
+
+    @property
+    def stabilized(self) -> bool:
+        return self.form == "stabilized"
 
     @property
     def grid(self) -> Grid:
@@ -55,6 +67,9 @@ class Architecture:
     @property
     def halo(self) -> int:
         """How far a cut along the grid of patches changes the picture, in pixels."""
+        if self.stabilized:
+            wide = 2 * self.grid.margin + (sum(WIDE_SPACINGS) + 1) * self.stride
+            return max(wide, self.patch * (self.layers + 1))
         return self.grid.margin * (self.layers + 1 if self.coupled else 1)
 
     @property
@@ -70,26 +85,28 @@ class Architecture:
                 "theta": (atoms,),
                 "D": synthesis,
             }
-        return {
+        shapes: dict[str, tuple[int, ...]] = {
             "W0": analysis,
             "theta0": (atoms,),
             "A": (layers, *synthesis),
-            "W": (layers, *analysis),
-            "theta": (layers, atoms),
-            "D": synthesis,
         }
+        shapes |= {"W": (layers, *analysis), "theta": (layers, atoms), "D": synthesis}
+        if not self.stabilized:
+            return shapes
+        shapes |= {"gain0": (2, atoms), "M0": (atoms, atoms), "detail": (3, 1)}
+        shapes |= {"gain": (layers, 3, atoms), "M": (layers, atoms, atoms)}
+        return {name: shape for name, shape in shapes.items() if not name.startswith("theta")}
 
     def layer_weights(self, weights: Weights, layer: int) -> tuple[Array, ...]:
-        """``A``, ``Q``, ``W`` and ``θ`` of one layer. Where ``Q = A``, they are one object."""
+        """``A``, ``Q`` and ``W`` of one layer."""
         if not self.coupled:
-            return weights["A"], weights["Q"], weights["W"], weights["theta"]
-        synthesis = weights["A"][layer]
-        return synthesis, synthesis, weights["W"][layer], weights["theta"][layer]
+            return weights["A"], weights["Q"], weights["W"]
+        return weights["A"][layer], weights["A"][layer], weights["W"][layer]
 
 
 @dataclass(frozen=True, eq=False)
 class Network:
-    """Everything that the float reference needs."""
+    """Everything that the float reference needs. A stabilized one has no ``rho`` or ``clamp``."""
 
     sensor: Sensor
     architecture: Architecture
@@ -98,20 +115,31 @@ class Network:
     weights: Weights
 
     def __post_init__(self) -> None:
-        require_number("the scale of rho", self.rho.scale, 1e-6, 1e7)
-        require_number("the gradient's limit", self.clamp.limit, 1e-6, 1e300)
         for name, shape in self.architecture.weight_shapes.items():
             if name not in self.weights:
                 raise JotnetError(f"the array {name} is missing")
             _check_array(name, self.weights[name], shape)
             if name.startswith("theta") and self.weights[name].min() < 0:
                 raise JotnetError(f"the array {name} holds a negative threshold")
+        if self.architecture.stabilized:
+            if not self.sensor.is_spad:
+                raise JotnetError(
+                    "the stabilized form is for SPAD arrays: one jot a pixel, a threshold of 1 and "
+                    "no blur. Use --sensor spad, or the coupled form"
+                )
+            return
+        require_number("the scale of rho", self.rho.scale, 1e-6, 1e7)
+        require_number("the gradient's limit", self.clamp.limit, 1e-6, 1e300)
         if "start" in self.weights:
             _check_array("start", self.weights["start"], (self.groups.readings.sum() + 1,))
         for name in ("darkest", "brightest", "gain"):
             _check_array(name, getattr(self.clamp, name), self.groups.thresholds.shape)
             if getattr(self.clamp, name).min() <= 0:
                 raise JotnetError(f"the array {name} holds a number that is not positive")
+
+    @classmethod
+    def stabilized(cls, sensor: Sensor, architecture: Architecture, weights: Weights) -> "Network":
+        return cls(sensor, architecture, None, None, weights)  # type: ignore[arg-type]
 
     @cached_property
     def groups(self) -> JotGroups:

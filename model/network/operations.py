@@ -9,9 +9,11 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, Literal
 
+from ..physics import stabilization
 from ..physics.bad_pixels import filled
 from ..physics.optics import PatchOptics
 from ..support.arrays import Array
+from . import shrinkage
 from .gradient import GradientTerms
 from .network import Network
 
@@ -22,18 +24,13 @@ Probe = Callable[[str, Array], Array]
 """Called with a signal's name and value; returns the value to go on with."""
 
 
-def shrink(b: Array, theta: Array) -> Array:
-    """``σθ(b) = sign(b)·max(|b| − θ, 0)``."""
-    return b - b.__array_namespace__().clip(b, -theta, theta)
-
-
 @dataclass
 class Operations:
     """On NumPy's or JAX's arrays, for pictures of ``size``. If ``masked``, bad counts are −1."""
 
     network: Network
     size: tuple[int, ...]
-    terms: GradientTerms
+    terms: GradientTerms | None = None
     probe: Probe | None = None
     masked: bool = False
 
@@ -67,7 +64,7 @@ class Operations:
 
     def shrink(self, name: str, theta: Array, z: Signal, *step: Signal) -> Signal:
         """``σθ(z − step)``."""
-        return self._result(name, shrink(z - step[0] if step else z, theta))
+        return self._result(name, shrinkage.shrink(z - step[0] if step else z, theta))
 
     def overlap_add(
         self, name: str, patches: Signal, role: Role = "signal", average: bool = False
@@ -84,13 +81,55 @@ class Operations:
 
     def gradient(self, name: str, counts: Signal, t: Signal, role: Role = "signal") -> Signal:
         """The likelihood's gradient: at each pixel's ``u``, or at the rates of a patch's jots."""
-        xp = counts.__array_namespace__()
+        xp, terms = counts.__array_namespace__(), self.terms or self.network.terms
 
         def shares(t: Array, counts: Array) -> Array:
-            return self.terms(t, counts) * (counts >= 0 if self.masked else 1)
+            return terms(t, counts) * (counts >= 0 if self.masked else 1)
 
-        if self.terms.groups.pooled:
+        if terms.groups.pooled:
             return self._result(name, shares(t, counts).sum(axis=-1, keepdims=True), role)
         optics = PatchOptics(self.network.sensor, self.grid.patch)
         rates = optics.by_pixel(t) if xp.ndim(t) else xp.asarray(t)
         return self._result(name, optics.as_rows(shares(rates, optics.by_pixel(counts))), role)
+
+    def constants(self, name: str, planes: Signal) -> Signal:
+        """What depends on the frame's number of planes alone."""
+        return stabilization.constants(planes)
+
+    def stabilize(self, name: str, counts: Signal, planes: Signal, known: Signal) -> Signal:
+        """Counts on the scale where their noise is even."""
+        self.good = counts >= 0 if self.masked else 1
+        counts = filled(counts, counts[..., 0] < 0) if self.masked else counts
+        return self._result(name, stabilization.stabilize(counts, planes))
+
+    def residual(self, name: str, u: Signal, measured: Signal) -> Signal:
+        """The likelihood's gradient on that scale, ``u − measured``. It is 0 at a bad pixel."""
+        return self._result(name, (u - measured) * self.good)
+
+    def rate(self, name: str, u: Signal, known: Signal) -> Signal:
+        """Back from that scale to photons a plane."""
+        return self._result(name, stabilization.rate(u, known))
+
+    def add(self, name: str, *terms: tuple[Array, Signal]) -> Signal:
+        """A sum of signals, each times signs: −1, 0 or 1 for all its samples, or for each."""
+        return self._result(name, sum(signs * x for signs, x in terms))
+
+    def smooth(self, name: str, x: Signal, spacing: int = 1, causal: bool = False) -> Signal:
+        """The 1-2-1 mean of each sample over neighbouring patches."""
+        return shrinkage.smooth(x, spacing, causal) / 16
+
+    def magnitude(self, name: str, b: Signal, known: Signal) -> Signal:
+        """How far each sample stands above the noise, in octaves."""
+        return shrinkage.magnitude(b, known.precision)
+
+    def adaptive_shrink(
+        self, name: str, weights: Array, known: Signal, sized: list[Signal], *context: Signal
+    ) -> Signal:
+        """``sized[0]``, times a gain from 0 to 1 that rises with a score.
+
+        The score adds the ``context``, each signal's magnitude times a row of ``weights``, and
+        their last row, which is a bias.
+        """
+        sizes = (shrinkage.magnitude(x, known.precision) for x in sized)
+        score = sum(row * size for row, size in zip(weights, sizes, strict=False)) + weights[-1]
+        return self._result(name, sized[0] * shrinkage.gain(score + sum(context)))

@@ -45,4 +45,5 @@ SENSORS = {
     "lowlight": LOW_LIGHT,
     "hdr": hdr_sensor(),
     **{f"spad-{planes}": Sensor(1, 0.0, planes, 3.0, ((1,),)) for planes in (4, 16, 64)},
+    "spad": Sensor(1, 0.0, 256, 1.0, ((1,),)),
 }

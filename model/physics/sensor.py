@@ -65,6 +65,11 @@ class Sensor:
         """Whether its pictures span decades, and so are scored on ``log(1+x)``."""
         return self.peak >= 1000
 
+    @property
+    def is_spad(self) -> bool:
+        """Whether each pixel is one unblurred jot that reads 1 for any photon."""
+        return (self.oversampling, self.psf_sigma, self.thresholds) == (1, 0, ((1,),))
+
     def at_peak(self, peak: float | None) -> "Sensor":
         """The same jots, in front of a scene with another white."""
         return self if peak is None else replace(self, peak=peak)

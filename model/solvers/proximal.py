@@ -10,8 +10,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..network.gradient import pixel_information
-from ..network.operations import shrink
 from ..network.patches import Grid
+from ..network.shrinkage import shrink
 from ..physics.counts import JotGroups
 from ..physics.optics import PatchOptics
 from ..physics.sensor import Sensor

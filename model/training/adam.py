@@ -12,12 +12,12 @@ from ..network.gradient import GradientTerms
 from ..network.mlnet import mlnet
 from ..network.network import Network, Weights
 from ..network.operations import Operations
-from ..physics.metrics import on_scale
 from ..support.arrays import Array
 from .examples import Examples
+from .objectives import Objective, StabilizedObjective
 from .recipe import Recipe
 
-Forward = Callable[[Weights, Array], Array]
+Forward = Callable[..., Array]
 _KNOTS = 2048
 
 
@@ -55,59 +55,53 @@ class _SharedTerms(InterpolatedTerms):
 
 
 def jax_forward(network: Network, operations: Callable[..., Operations] = Operations) -> Forward:
-    """The network's forward pass as a JAX function of weights and counts."""
-    exact = network.terms
-    shared = exact.groups.pooled and not np.ptp(exact.low) and not np.ptp(exact.high)
-    terms = (_SharedTerms if shared else InterpolatedTerms)(exact)
+    """The forward pass as a JAX function of weights, counts and, if it takes them, planes."""
+    terms = None
+    if not network.architecture.stabilized:
+        exact = network.terms
+        shared = exact.groups.pooled and not np.ptp(exact.low) and not np.ptp(exact.high)
+        terms = (_SharedTerms if shared else InterpolatedTerms)(exact)
 
-    def forward(weights: Weights, counts: Array) -> Array:
+    def forward(weights: Weights, *inputs: Array) -> Array:
+        counts, *planes = (jnp.asarray(values, jnp.float32) for values in inputs)
         ops = operations(network, counts.shape[-3:-1], terms)
-        return mlnet(ops, network, weights, jnp.asarray(counts, jnp.float32))[..., 0]
+        return mlnet(ops, network, weights, counts, *(k[..., None] for k in planes))[..., 0]
 
     return forward
 
 
-def _map_thresholds(function: Callable[[Array], Array], weights: Weights) -> Weights:
-    return {
-        name: function(value) if name.startswith("theta") else value
-        for name, value in weights.items()
-    }
-
-
 class Adam:
-    """Minimises the logarithm of the loss. ``θ`` is learned as a logarithm, to stay positive."""
+    """Minimises the logarithm of the loss."""
 
     def __init__(self, network: Network, recipe: Recipe, run: Forward | None = None) -> None:
-        run, peak, log = run or jax_forward(network), network.sensor.peak, recipe.loss == "log"
+        kind = StabilizedObjective if network.architecture.stabilized else Objective
+        self._objective = objective = kind(network, recipe)
+        run, steps = run or jax_forward(network), recipe.steps
 
-        def log_loss(parameters: Weights, counts: Array, truth: Array) -> Array:
-            estimate = run(_map_thresholds(jnp.exp, parameters), counts)
-            error = on_scale(estimate, peak, log) - on_scale(truth, peak, log)
-            errors = jnp.mean(error**2, axis=(-2, -1))
-            # Crops of unlike exposure count by their relative error.
-            return jnp.mean(jnp.log(errors)) if recipe.dimmest < 1 else jnp.log(jnp.mean(errors))
+        def log_loss(parameters: Weights, counts: Array, truth: Array, *light: Array) -> Array:
+            estimate = run(objective.weights(parameters), counts, *light[:1])
+            return objective.log_loss(estimate, truth, *light)
 
         def adam(rate: float) -> optax.GradientTransformation:
-            steps = recipe.steps
-            return optax.adam(optax.warmup_cosine_decay_schedule(0, rate, steps // 50, steps + 1))
+            schedule = optax.warmup_cosine_decay_schedule(0, rate, steps // 50, steps + 1)
+            return optax.adam(schedule, b2=objective.second_moment)
 
-        # A logarithm has much further to travel than a weight.
-        rates = {True: adam(10 * recipe.learning_rate), False: adam(recipe.learning_rate)}
-        each = optax.multi_transform(rates, {n: n.startswith("theta") for n in network.weights})
-        optimizer = optax.chain(optax.clip_by_global_norm(5.0), each)
+        start = objective.parameters(network.weights)
+        rates = {name: objective.rate(name) * recipe.learning_rate for name in start}
+        each = optax.multi_transform({rate: adam(rate) for rate in rates.values()}, rates)
+        optimizer = optax.chain(optax.clip_by_global_norm(objective.clip_norm), each)
 
         def update(parameters: Weights, state: Any, *batch: Array) -> tuple[Weights, Any]:
             updates, state = optimizer.update(jax.grad(log_loss)(parameters, *batch), state)
             return optax.apply_updates(parameters, updates), state
 
         self._log_loss, self._update = jax.jit(log_loss), jax.jit(update)
-        start = _map_thresholds(lambda theta: np.log(np.maximum(theta, 1e-6)), network.weights)
         self._parameters = {name: jnp.asarray(value) for name, value in start.items()}
         self._state = optimizer.init(self._parameters)
 
     @property
     def weights(self) -> Weights:
-        weights = _map_thresholds(jnp.exp, self._parameters)
+        weights = self._objective.weights(self._parameters)
         return {name: np.asarray(value, float) for name, value in weights.items()}
 
     def state(self) -> list[np.ndarray]:
@@ -117,9 +111,8 @@ class Adam:
         structure = jax.tree.structure((self._parameters, self._state))
         self._parameters, self._state = jax.tree.unflatten(structure, map(jnp.asarray, state))
 
-    def step(self, counts: np.ndarray, truth: np.ndarray) -> None:
-        self._parameters, self._state = self._update(self._parameters, self._state, counts, truth)
+    def step(self, *batch: np.ndarray) -> None:
+        self._parameters, self._state = self._update(self._parameters, self._state, *batch)
 
     def score(self, examples: Examples) -> float:
-        log_loss = self._log_loss(self._parameters, examples.counts, examples.pictures)
-        return -10 / np.log(10) * float(log_loss)
+        return -10 / np.log(10) * float(self._log_loss(self._parameters, *examples.whole))

@@ -12,12 +12,21 @@ from ..fixed.widths import Widths
 from ..io.pictures import free_pictures
 from ..model import Model
 from ..network.mlnet import forward
-from ..physics.metrics import sensor_psnr
+from ..physics.metrics import psnr, sensor_psnr
+from ..physics.stabilization import MOST_PLANES
 from ..support.seeds import seeded
 from ..support.threads import map_threads
-from .examples import make_examples
+from .examples import SpadExamples, make_examples
 
 _PIXELS = 250_000
+Tile = tuple[np.ndarray, int]
+"""Counts, and the planes that they are of."""
+
+
+def _harshest(rng: np.random.Generator) -> list[Tile]:
+    """Black and saturated blocks, so that a model for any light has room for any scene."""
+    blocks = (np.kron(rng.integers(2, size=(24, 24)), np.ones((n, n), int)) for n in (1, 2, 4, 16))
+    return [(MOST_PLANES * one[:128, :128, None], MOST_PLANES) for one in blocks]
 
 
 class Calibration:
@@ -39,23 +48,33 @@ class Calibration:
         sources = list(self.pictures.values())
         pixels = min(_PIXELS, sum(picture.size for picture in sources))
         self.examples = make_examples(
-            sources, self.network.groups, pixels, seeded(seed), self.dimmest, progress
+            sources, self.network, pixels, seeded(seed), self.dimmest, progress
         )
-        tiles = map_threads(self._in_float, list(self.examples.counts), "calibrating", progress)
+        self.tiles = list(zip(self.examples.counts, self._planes(), strict=True))
+        tiles = map_threads(self._in_float, self.tiles, "calibrating", progress)
         self.float_psnr = self._psnr([picture for picture, _ in tiles])
+        tiles += map(self._in_float, _harshest(seeded(seed)) if model.any_planes else ())
         ends = {name: np.array([seen[name] for _, seen in tiles]) for name in tiles[0][1]}
         self.ranges = {name: np.array([both.min(), both.max()]) for name, both in ends.items()}
 
-    def _in_float(self, counts: np.ndarray) -> tuple[np.ndarray, dict[str, tuple[float, float]]]:
+    def _planes(self) -> list[int]:
+        if isinstance(self.examples, SpadExamples):
+            return self.examples.planes.ravel().tolist()
+        return [self.network.sensor.frames] * len(self.examples.counts)
+
+    def _in_float(self, tile: Tile) -> tuple[np.ndarray, dict[str, tuple[float, float]]]:
         seen = {}
 
         def note(name: str, value: np.ndarray) -> np.ndarray:
             seen[name] = value.min(), value.max()
             return value
 
-        return forward(self.network, counts, probe=note), seen
+        return forward(self.network, *tile, probe=note), seen
 
     def _psnr(self, pictures: list[np.ndarray]) -> float:
+        if isinstance(self.examples, SpadExamples):
+            whites = self.examples.whites.ravel()
+            return float(np.mean(list(map(psnr, pictures, self.examples.pictures, whites))))
         return sensor_psnr(np.stack(pictures), self.examples.pictures, self.network.sensor)
 
     def datapath(self, widths: Widths, weights: dict[str, np.ndarray] | None = None) -> Datapath:
@@ -69,15 +88,15 @@ class Calibration:
         """What a model file keeps: the PSNRs, and each signal's range and saturation."""
         formats = {stage.name: stage.output.format for stage in datapath.stages}
 
-        def run(counts: np.ndarray) -> tuple[np.ndarray, Counter[str], Counter[str]]:
+        def run(tile: Tile) -> tuple[np.ndarray, Counter[str], Counter[str]]:
             saturated, samples = Counter[str](), Counter[str]()
-            for name, values in datapath.trace(counts):
+            for name, values in datapath.trace(tile[0], planes=tile[1]):
                 at_bottom = (values == formats[name].low) & formats[name].signed
                 saturated[name] = int(np.count_nonzero(at_bottom | (values == formats[name].high)))
                 samples[name] = values.size
             return datapath.output.format.real(values[..., 0]), saturated, samples
 
-        tiles = map_threads(run, list(self.examples.counts), "checking", self.progress)
+        tiles = map_threads(run, self.tiles, "checking", self.progress)
         signals = {
             name: {
                 "low": float(f"{self.ranges[name][0]:.4g}"),

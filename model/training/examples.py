@@ -5,14 +5,16 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..physics.counts import JotGroups
+from ..network.network import Network
+from ..physics.stabilization import MOST_PLANES
 from ..support.errors import JotnetError
 from ..support.progress import progress_bar
+from .scenes import any_scene
 
 CROP = 32
 """The side of a training crop, and so the smallest picture that can be trained on."""
 
-_TILE = 96
+_TILE, _WIDE_CROP = 96, 64
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,7 +24,12 @@ class Examples:
     pictures: np.ndarray
     counts: np.ndarray
 
-    def crops(self, number: int, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
+    @property
+    def whole(self) -> tuple[np.ndarray, ...]:
+        """All tiles as one batch."""
+        return self.counts, self.pictures
+
+    def crops(self, number: int, rng: np.random.Generator) -> tuple[np.ndarray, ...]:
         """A batch of random crops: the counts, and the truth."""
         tiles, side, _ = self.pictures.shape
         corners = rng.integers(0, [tiles, side - CROP + 1, side - CROP + 1], (number, 3))
@@ -31,9 +38,68 @@ class Examples:
         return counts, np.stack([self.pictures[window] for window in windows])
 
 
+@dataclass(frozen=True, eq=False)
+class SpadExamples(Examples):
+    """Each tile has its own light and number of planes. Every crop gets new ones, and new noise.
+
+    A batch also has each picture's ``planes`` and ``white``, shaped to multiply it.
+    """
+
+    scenes: np.ndarray
+    planes: np.ndarray
+    whites: np.ndarray
+
+    @property
+    def whole(self) -> tuple[np.ndarray, ...]:
+        return self.counts, self.pictures, self.planes, self.whites
+
+    def crops(self, number: int, rng: np.random.Generator) -> tuple[np.ndarray, ...]:
+        tiles, side, _ = self.scenes.shape
+        size = min(_WIDE_CROP, side)
+        corners = rng.integers(0, [tiles, side - size + 1, side - size + 1], (number, 3))
+        return _exposed(
+            np.stack([self.scenes[n, y:, x:][:size, :size] for n, y, x in corners]), rng
+        )
+
+
+def _exposed(scenes: np.ndarray, rng: np.random.Generator) -> tuple[np.ndarray, ...]:
+    """Most get the photons at which denoising matters most, and the rest the whole range."""
+
+    def log_uniform(low: float, high: float) -> np.ndarray:
+        return low * (high / low) ** rng.random((len(scenes), 1, 1))
+
+    usual = rng.random((len(scenes), 1, 1)) < 0.8
+    photons = np.where(usual, log_uniform(0.4, 800), log_uniform(0.02, 1e5))
+    planes = np.round(photons / log_uniform(0.03, 5)).clip(1, MOST_PLANES).astype(np.int64)
+    whites = np.minimum(photons / planes, 4)
+    counts = rng.binomial(planes, -np.expm1(-scenes * whites)).astype(np.uint16)
+    return counts[..., None], (scenes * whites).astype(np.float32), planes, whites
+
+
+def make_spad_examples(
+    pictures: Sequence[np.ndarray], pixels: int, rng: np.random.Generator, progress: bool = False
+) -> SpadExamples:
+    """About ``pixels`` pixels of tiles, from the pictures and from synthetic scenes."""
+    side, tiles = _tile_side(pictures), []
+    for index in progress_bar("making scenes", progress, range(-(-pixels // side**2))):
+        tile = _varied_tile(pictures[index % len(pictures)], side, rng)
+        tiles.append(any_scene(1 - tile if rng.random() < 0.2 else tile, rng).astype(np.float32))
+    counts, truth, planes, whites = _exposed(scenes := np.stack(tiles), rng)
+    return SpadExamples(truth, counts, scenes, planes, whites)
+
+
+def _tile_side(pictures: Sequence[np.ndarray]) -> int:
+    if not pictures:
+        raise JotnetError("there are no pictures to learn from")
+    side = min(_TILE, *(min(picture.shape) for picture in pictures))
+    if side < CROP:
+        raise JotnetError(f"a picture is {side} pixels across; each needs at least {CROP}")
+    return side
+
+
 def make_examples(
     pictures: Sequence[np.ndarray],
-    groups: JotGroups,
+    network: Network,
     pixels: int,
     rng: np.random.Generator,
     dimmest: float = 1,
@@ -44,12 +110,9 @@ def make_examples(
     Some are inverted or, for an HDR sensor, all are given another exposure. Then each is
     dimmed by a factor from ``dimmest`` to 1.
     """
-    if not pictures:
-        raise JotnetError("there are no pictures to learn from")
-    side = min(_TILE, *(min(picture.shape) for picture in pictures))
-    if side < CROP:
-        raise JotnetError(f"a picture is {side} pixels across; each needs at least {CROP}")
-    sensor = groups.sensor
+    if network.architecture.stabilized:
+        return make_spad_examples(pictures, pixels, rng, progress)
+    side, sensor, groups = _tile_side(pictures), network.sensor, network.groups
     tiles, counts = [], []
     for index in progress_bar("simulating captures", progress, range(-(-pixels // side**2))):
         tile = _varied_tile(pictures[index % len(pictures)], side, rng)

@@ -25,7 +25,7 @@ class Trainer(Protocol):
 
     def restore(self, state: list[np.ndarray], steps: int) -> None: ...
 
-    def step(self, counts: np.ndarray, truth: np.ndarray) -> None: ...
+    def step(self, *batch: np.ndarray) -> None: ...
 
     def score(self, examples: Examples) -> float:
         """PSNR on the loss's scale."""
@@ -41,10 +41,11 @@ def fit(
     checkpoint: Checkpoint | None,
 ) -> TrainingState:
     """Where the training ends, with the weights that did best on the validation set."""
-    (seen, held_out), groups = hold_out(pictures), network.groups
-    training = make_examples(seen, groups, recipe.pixels, rng, recipe.dimmest, progress)
-    few = min(recipe.pixels // 8, 100_000)
-    validation = make_examples(held_out, groups, few, rng, recipe.dimmest)
+    seen, held_out = hold_out(pictures)
+    training = make_examples(seen, network, recipe.pixels, rng, recipe.dimmest, progress)
+    # With a wide range of light, many tiles are needed for a steady score.
+    few = min(recipe.pixels // 8, 600_000 if network.architecture.stabilized else 100_000)
+    validation = make_examples(held_out, network, few, rng, recipe.dimmest)
     interval = max(recipe.steps // _VALIDATIONS, 1)
 
     def states(start: TrainingState) -> Iterator[TrainingState]:

@@ -54,10 +54,26 @@ def network_from_dictionary(
     return unrolled_ista(sensor, architecture, prior, clamp.gain.mean() / prior.gain, clamp)
 
 
+def _stabilized_network(sensor: Sensor, shape: Architecture, rng: np.random.Generator) -> Network:
+    """Windowed cosines, each kept where it and its neighbours stand above the noise."""
+    dictionary, window = cosine_atoms(shape.patch, shape.atoms, rng), np.ones(shape.patch)
+    if shape.grid.margin:
+        window = 2 * np.sin(np.pi * (np.arange(shape.patch) + 0.5) / shape.patch) ** 2
+    W, A = np.linalg.pinv(dictionary), dictionary * np.kron(window, window)[:, None]
+    A, M = A / shape.grid.coverage, 2 * np.eye(shape.atoms)
+    gain = np.array([[1], [0.5], [-6.5]]).repeat(shape.atoms, axis=1)
+    layer = {"A": A, "W": W, "gain": gain, "M": M}
+    weights = {name: np.stack([one] * shape.layers) for name, one in layer.items()}
+    weights |= {"W0": W, "gain0": gain[[0, 2]], "M0": M, "D": np.hstack([A[:, :-1], A[:, :1]])}
+    return Network.stabilized(sensor, shape, weights | {"detail": np.array([[1.5], [0.4], [-7]])})
+
+
 def initial_network(
     sensor: Sensor, architecture: Architecture, rng: np.random.Generator, dimmest: float = 1
 ) -> Network:
     """The default start: preconditioned ISTA steps on a cosine dictionary."""
+    if architecture.stabilized:
+        return _stabilized_network(sensor, architecture, rng)
     rho = CURVES[architecture.rho](_rho_scale(sensor, dimmest))
     dictionary = cosine_atoms(architecture.patch, architecture.atoms, rng)
     analysis = np.linalg.pinv(dictionary)

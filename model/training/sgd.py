@@ -33,8 +33,8 @@ class RoundRobin:
         weights = dict(zip(self.weights, state, strict=True))
         self.network, self.taken = replace(self.network, weights=weights), steps
 
-    def step(self, counts: np.ndarray, truth: np.ndarray) -> None:
-        names = list(self.network.architecture.weight_shapes)
+    def step(self, *batch: np.ndarray) -> None:
+        (counts, truth), names = batch, list(self.network.architecture.weight_shapes)
         name = names[self.taken % len(names)]
         gradient = loss_and_gradients(self.network, counts, truth, self.log)[1][name]
         share = self.recipe.learning_rate * (1 - self.taken / self.recipe.steps)

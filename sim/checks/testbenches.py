@@ -12,6 +12,7 @@ from ...model.support.seeds import seeded
 from ..testbench.devices import Device
 
 _QUICK_SIZES, _QUICK_FRAME_CYCLES = ((37, 23), (19, 13), (11, 9)), 6000
+_FEW_PLANES = 5
 _ICE40_TABLE_BITS = 30 * 4096
 _LARGE_FRAME_CYCLES = 40_000
 _LARGE_WIDTH, _LARGE_HEIGHT = 211, 157
@@ -20,7 +21,7 @@ _BLOCK_RAM_SIZE = 67, 5  # lines too long for a RAM in logic
 
 @dataclass(frozen=True, eq=False)
 class Testbenches:
-    """A sensor with one jot a pixel is fed bit-planes."""
+    """One jot a pixel is fed as bit-planes. For any number, only the masked core is."""
 
     model: Model
     width: int
@@ -35,12 +36,14 @@ class Testbenches:
 
     def _plan(self, width: int, height: int, mask: np.ndarray | None = None) -> Plan:
         """The fastest that an ECP5-85F holds, or for a deeper model, that a larger chip would."""
+        summing = self.model.any_planes and mask is not None
         return plan(
             self.model,
             width=width,
             height=height,
-            multipliers=max(ECP5_85F_MULTIPLIERS, len(self.model.quantized().stages)),
-            planes=takes_planes(self.model, None),
+            multipliers=max(ECP5_85F_MULTIPLIERS, 2 * len(self.model.quantized().stages)),
+            planes=summing or takes_planes(self.model, None),
+            most_planes=_FEW_PLANES if summing else None,
             bad_pixels=mask,
         )
 

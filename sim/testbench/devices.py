@@ -69,7 +69,8 @@ class Device:
         if self.stages == self.plan.datapath.stages:
             core = Core(self.plan)
             top = Netlist(core, self.chip, PLATFORMS[self.chip]) if self.synthesized else core
-            return top, [top.i], core._circuit
+            inputs = [getattr(top, core._sources[wire]) for wire in self.sources]
+            return top, inputs, core._circuit
         circuit = Circuit(self.plan, self.stages)
         return circuit, circuit.inputs, circuit
 

@@ -15,6 +15,7 @@ import numpy as np
 
 from ...hw.export.beats import line_bytes, write_beats
 from ...hw.stages.base import one_patch
+from ...model.fixed.front_end import sent
 from ...model.fixed.wires import Wire
 from ...model.support.errors import JotnetError
 from ...model.support.files import writing, writing_folder
@@ -108,7 +109,9 @@ def _prepared(runs: Sequence[Run], **shared: int) -> Iterator[Path]:
             settings.append(own | shared)
             for wire in run.device.sources:
                 path, lanes = folder / f"{number}.{wire.name}.in", run.device.plan.lanes(wire)
-                write_beats(path, run.sources[wire.name], wire.format, lanes)
+                write_beats(
+                    path, sent(run.device.plan.datapath, wire, run.sources), wire.format, lanes
+                )
         (folder / "runs.json").write_text(json.dumps(settings))
         yield folder
 

@@ -3,6 +3,7 @@
 import numpy as np
 
 from ...model.engines.samples import core_inputs, extremes
+from ...model.fixed.datapath import run_stages
 from ...model.fixed.wires import Frame, Wire
 from ...model.model import Model
 from .devices import Device
@@ -14,10 +15,10 @@ def stimuli(model: Model, device: Device, rng: np.random.Generator) -> dict[str,
     Inner ones get a photograph's signal, and extremes. A lone stage also gets directed inputs.
     """
     datapath, frame = device.plan.datapath, device.plan.frame
-    frames = core_inputs(model, datapath.source, frame, rng)
-    sources = {datapath.source.name: frames}
-    if device.sources != [datapath.source]:
-        signals = {datapath.source.name: frames[0], **dict(datapath.trace(frames[0], frame))}
+    sources = core_inputs(model, datapath, frame, rng)
+    if set(device.sources) - set(datapath.sources):
+        signals = {name: frames[0] for name, frames in sources.items()}
+        signals |= dict(run_stages(datapath.stages, frame, signals))
         sources = {
             w.name: np.stack([signals[w.name], *extremes(w, frame, rng)]) for w in device.sources
         }
@@ -28,7 +29,7 @@ def stimuli(model: Model, device: Device, rng: np.random.Generator) -> dict[str,
         directed = stage.directed(frame, folding.lanes_out, cycles, rng)
         for wire, samples in zip(stage.inputs, directed, strict=False):
             sources[wire.name] = np.concatenate([sources[wire.name], _framed(samples, wire, frame)])
-    return sources
+    return {wire.name: sources[wire.name] for wire in device.sources}
 
 
 def _framed(samples: np.ndarray, wire: Wire, frame: Frame) -> np.ndarray:

@@ -73,9 +73,8 @@ def test_a_margin_of_several_strides_and_a_delay_line_too_short_for_it():
 
 def test_short_long_and_unsteady_streams_are_mismatches(lowlight):
     device = Device.core(plan(lowlight, width=3, height=2))
-    counts = core_inputs(
-        lowlight, lowlight.datapath.source, device.plan.frame, np.random.default_rng(0)
-    )[:1]
+    rng = np.random.default_rng(0)
+    counts = core_inputs(lowlight, lowlight.datapath, device.plan.frame, rng)["counts"][:1]
     right = lowlight.datapath.run(counts[0]).ravel()
 
     def reported(values, withdrawn=()):

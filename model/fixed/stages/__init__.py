@@ -1,15 +1,22 @@
 """The integer stages, a kind a file. ``hw/stages`` has their gateware, under the same names."""
 
 # ruff: noqa: F401
+from .adaptive_shrink import AdaptiveShrink
+from .add import Add, Residual
 from .bad_pixels import Fill, Gate, Mark
 from .base import KINDS, RoundingStage, Stage
+from .constants import Constants
 from .gradient import Gradient
 from .lookup import Lookup
+from .magnitude import Magnitude
 from .matvec import MatVec
 from .multiply import Multiply
 from .overlap_add import OverlapAdd
 from .patches import Patches
 from .planes import SumPlanes
+from .rate import Rate
 from .shrink import Shrink
+from .smooth import Smooth
+from .stabilize import Stabilize
 from .start import Start
 from .transpose import Transpose

@@ -1,5 +1,6 @@
 """What every kind of stage provides. Files, the export, coverage and mutants use nothing else."""
 
+import zlib
 from dataclasses import asdict, dataclass, fields
 from typing import Any, ClassVar, NamedTuple
 
@@ -28,11 +29,13 @@ class Stage:
     """Computes ``output`` from ``inputs``, and goes by its output's name.
 
     One that only ``reorders`` samples can also reorder a mask. One that reads counts says what a
-    ``bad_pixel`` gets: a neighbour's counts to ``fill`` it, or a result of ``zero``.
+    ``bad_pixel`` gets: a neighbour's counts to ``fill`` it, or a result of ``zero``. The arrays of
+    one that is not ``loadable`` stay in ROM, even in a build that can load other weights.
     """
 
     kind: ClassVar[str]
     array_axes: ClassVar[dict[str, list[str]]]
+    loadable: ClassVar[bool] = True
     reorders: ClassVar[bool] = False
     bad_pixel: ClassVar[str | None] = None
 
@@ -67,7 +70,13 @@ class Stage:
         """What a build fixes, even if its arrays can be loaded. It is part of a model's digest."""
         shapes = {f"{name} shape": values.shape for name, values in self.arrays().items()}
         format = self.output.format
-        return self.record() | {"output": str(format)} | shapes | {"limit": format.limit}
+        outline = self.record() | {"output": str(format)} | shapes | {"limit": format.limit}
+        if "weight_format" in outline:
+            outline["weight_format"] = str(self.formats()["weights"])
+        if not self.loadable:
+            content = b"".join(values.astype("<i8").tobytes() for values in self.arrays().values())
+            outline["checksum"] = zlib.crc32(content)
+        return outline
 
     def arrays(self) -> dict[str, np.ndarray]:
         """Its weights and tables."""

@@ -1,7 +1,7 @@
 """The matrix-vector product."""
 
 from dataclasses import dataclass, replace
-from typing import Any, ClassVar
+from typing import ClassVar
 
 import numpy as np
 
@@ -54,9 +54,6 @@ class MatVec(RoundingStage, kind="matvec"):
 
     def array_format(self, name: str) -> Format:
         return self.weight_format
-
-    def outline(self) -> dict[str, Any]:
-        return super().outline() | {"weight_format": str(self.weight_format)}
 
     def directed(self, frame: Frame, lanes: int, cycles: float, rng: Rng) -> list[np.ndarray]:
         """Each row's largest and smallest sum, and the way there. A power of two makes ties."""

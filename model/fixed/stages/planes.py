@@ -10,7 +10,10 @@ from .base import Stage
 
 @dataclass(frozen=True, eq=False)
 class SumPlanes(Stage):
-    """The counts of a sensor with one jot a pixel, from its bit-planes."""
+    """The counts of a sensor with one jot a pixel, from its bit-planes.
+
+    A second input is the number of planes, where that is a setting.
+    """
 
     @property
     def planes(self) -> int:
@@ -19,4 +22,5 @@ class SumPlanes(Stage):
 
     def run(self, frame: Frame, /, *operands: np.ndarray) -> np.ndarray:
         planes = operands[0].reshape(self.planes, frame.height, -1)
+        planes = planes[: max(operands[1].item(), 1)] if len(operands) == 2 else planes
         return planes.sum(axis=0)[:, : frame.width, None]

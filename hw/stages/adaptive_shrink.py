@@ -1,0 +1,51 @@
+"""The shrinkage that looks at a coefficient's size, its past and its neighbours."""
+
+from amaranth import Module
+
+from ...model.fixed import stages
+from ...model.fixed.curves import MAGNITUDE
+from ...model.fixed.stages.adaptive_shrink import GAIN, GAINS, SCORE
+from ..parts.counters import Counter
+from ..parts.tables import Table
+from ..stream import curves
+from ..stream.lanes import shape_of
+from ..stream.pipeline import Pipeline
+from .base import Folding, StageComponent
+
+
+class AdaptiveShrink(StageComponent[stages.AdaptiveShrink]):
+    """The frame's constants on ``i``, ``b`` on ``j``, and the score's other terms after it."""
+
+    @classmethod
+    def lane_multipliers(cls, stage: stages.AdaptiveShrink) -> int:
+        return 2 * len(stage.weights) - 1
+
+    @classmethod
+    def tables(cls, stage: stages.AdaptiveShrink, folding: Folding) -> list[Table]:
+        lanes, terms = folding.lanes_out, len(stage.weights)
+        rows = stage.weights.reshape(terms, -1, lanes).swapaxes(0, 1).reshape(-1, terms * lanes)
+        return [Table(rows, [shape_of(stage.weight_format)] * terms * lanes)]
+
+    def build(self, m: Module, p: Pipeline) -> None:
+        stage, lanes, sized = self.stage, self.folding.lanes_out, len(self.stage.weights) - 1
+        beat, (known, *signals) = self.admit(p)
+        phase = Counter(m, "phase", stage.output.length // lanes, beat)
+        values = [value for signal in signals[:sized] for value in signal]
+        formats = [wire.format for wire in stage.inputs[1 : 1 + sized] for _ in range(lanes)]
+        sizes = curves.magnitude(p, values, formats, known[1])
+
+        since, (weights,) = p.latency, self.look_up(p, [p.align(phase.value)])
+        read, fraction = p.latency, stage.score_fraction
+        products = p.multiply(weights[:-lanes], [p.align(size, since) for size in sizes])
+        biases = [p.align(x, read).shift_left(MAGNITUDE.fraction) for x in weights[-lanes:]]
+        shift = fraction - stage.weight_format.fraction - MAGNITUDE.fraction
+        terms = [x.shift_left(shift) for x in (*products, *biases)]
+        shift = fraction - stage.inputs[-1].format.fraction
+        terms += [p.align(x).shift_left(shift) for signal in signals[sized:] for x in signal]
+        scores = p.sum([terms[lane::lanes] for lane in range(lanes)])
+
+        scores = p.round_and_saturate(scores, fraction, SCORE)
+        gains = p.read([GAINS[:, None]] * lanes, [x.as_unsigned() ^ -SCORE.low for x in scores])
+        shrunk = p.multiply([p.align(b) for b in signals[0]], [gain for (gain,) in gains])
+        fraction = stage.inputs[1].format.fraction + GAIN.fraction
+        p.emit(self.o, p.round_and_saturate(shrunk, fraction, stage.output.format), beat)

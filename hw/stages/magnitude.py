@@ -1,0 +1,21 @@
+"""How far each sample stands above the noise."""
+
+from amaranth import Module
+
+from ...model.fixed import stages
+from ..stream import curves
+from ..stream.pipeline import Pipeline
+from .base import StageComponent
+
+
+class Magnitude(StageComponent[stages.Magnitude]):
+    """Samples on ``i``, and the frame's constants on ``j``."""
+
+    @classmethod
+    def lane_multipliers(cls, stage: stages.Magnitude) -> int:
+        return 1
+
+    def build(self, m: Module, p: Pipeline) -> None:
+        beat, (values, known) = self.admit(p)
+        formats = [self.stage.inputs[0].format] * len(values)
+        p.emit(self.o, curves.magnitude(p, list(values), formats, known[1]), beat)

@@ -1,0 +1,88 @@
+"""The shrinkage that looks at a coefficient's size, its past and its neighbours."""
+
+from dataclasses import dataclass
+from typing import ClassVar
+
+import numpy as np
+
+from ...network import shrinkage
+from ...network.patches import Grid
+from ..curves import CONSTANT, MAGNITUDE, magnitude, of_any_size, some_constants
+from ..formats import Format
+from ..wires import Frame
+from .base import Rng, RoundingStage, TableUse
+from .constants import are_constants
+
+SCORE, GAIN = Format(6, 3), Format(8, 7, signed=False)
+GAINS = GAIN.quantize(shrinkage.gain(SCORE.real(np.arange(SCORE.low, SCORE.high + 1))))
+
+
+@dataclass(frozen=True, eq=False)
+class AdaptiveShrink(RoundingStage, kind="adaptive_shrink"):
+    """``b·gain(score)``. The inputs are the constants, ``b``, and what else the score is made of.
+
+    After the constants, each row of ``weights`` but the last takes an input, and multiplies its
+    magnitude. The last row is a bias, and a further input is added as it is.
+    """
+
+    array_axes: ClassVar = {"weights": ["term", "atom"]}
+    weights: np.ndarray
+    weight_format: Format
+
+    @property
+    def score_fraction(self) -> int:
+        context = (wire.format.fraction for wire in self.inputs[len(self.weights) :])
+        return max([self.weight_format.fraction + MAGNITUDE.fraction, *context])
+
+    def _score(self, sizes: list[np.ndarray], context: tuple[np.ndarray, ...]) -> np.ndarray:
+        factors = zip(self.weights, [*sizes, 1 << MAGNITUDE.fraction], strict=True)
+        fraction, score = self.score_fraction, sum(row * size for row, size in factors)
+        score <<= fraction - self.weight_format.fraction - MAGNITUDE.fraction
+        return score + sum(x << fraction - self.inputs[-1].format.fraction for x in context)
+
+    def _addresses(self, known: np.ndarray, *operands: np.ndarray) -> np.ndarray:
+        """Into the gains, before they are clamped."""
+        sized = zip(operands, self.inputs[1 : len(self.weights)], strict=False)
+        sizes = [magnitude(x, wire.format, known[..., 1:2]) for x, wire in sized]
+        score, unclamped = self._score(sizes, operands[len(sizes) :]), Format(40, SCORE.fraction)
+        return unclamped.round_and_saturate(score, self.score_fraction) - SCORE.low
+
+    def exact(self, frame: Frame, /, *operands: np.ndarray) -> tuple[np.ndarray, int]:
+        gains = GAINS.take(self._addresses(*operands), mode="clip")
+        return operands[1] * gains, self.inputs[1].format.fraction + GAIN.fraction
+
+    def _fits(self, grid: Grid) -> bool:
+        self._expect_within(self.weights, self.weight_format)
+        (known, *signals), (rows, atoms) = self.inputs, self.weights.shape
+        formats = self.weight_format, *(wire.format for wire in signals)
+        return (
+            are_constants(known)
+            and 1 <= rows - 1 <= len(signals) <= rows <= 3
+            and all(abs(format.fraction) <= 12 + format.width <= 30 for format in formats)
+            and {(w.length, w.per_patch) for w in signals} == {(atoms, self.output.per_patch)}
+            and atoms == self.output.length
+        )
+
+    def bounds(self, frame: Frame) -> np.ndarray:
+        return np.array([self.inputs[1].format.low, self.inputs[1].format.high]) << GAIN.fraction
+
+    def formats(self) -> dict[str, Format]:
+        return {"weights": self.weight_format}
+
+    def array_format(self, name: str) -> Format:
+        return self.weight_format
+
+    def directed(self, frame: Frame, lanes: int, cycles: float, rng: Rng) -> list[np.ndarray]:
+        frames = 5 * -(-2000 // frame.elements(self.output))
+        signals = (of_any_size(wire, frame, frames, rng) for wire in self.inputs[1:])
+        return [some_constants(frames), *signals]
+
+    def table_use(self, lanes: int, *operands: np.ndarray) -> TableUse:
+        ends = np.meshgrid(*([w.format.low, 0, w.format.high] for w in self.inputs[1:]))
+        corners = self._addresses(np.full(4, CONSTANT.high), *(end[..., None] for end in ends))
+        possible = np.arange(max(corners.min(), -1), min(corners.max(), len(GAINS)) + 1)
+        return TableUse(self._addresses(*operands).reshape(-1, 1), possible[:, None], len(GAINS))
+
+    def visible_entry(self, frame: Frame) -> tuple[str, tuple[int, ...], int]:
+        step = 2 ** max(self.weight_format.fraction - SCORE.fraction, 0)
+        return "weights", (-1, self.output.length // 2), step
