@@ -98,7 +98,9 @@ def _simulate(board: Board, design: Design, fps: float, progress: bool) -> dict[
     announce("2/5 simulating whole frames", progress)
     model, plan = design.model, design.plan
     counts = photograph_counts(model, plan.frame, seeded(0))
-    result = run_core(plan, np.stack([counts] * _SIMULATED_FRAMES), progress, board.family)
+    result = run_core(
+        plan, np.stack([counts] * _SIMULATED_FRAMES), progress, board.family, model.sensor.frames
+    )
     expected = FIXED.run(counts[None], model, design.bad)
     if wrong := np.count_nonzero(plan.datapath.output.format.real(result.pixels) != expected):
         raise JotnetError(f"{wrong} pixels differ from the fixed-point model; run `jotnet verify`")
@@ -152,6 +154,8 @@ def _report(
         "width": plan.frame.width,
         "height": plan.frame.height,
         "input": plan.datapath.source.name,
+        "planes": design.model.sensor.frames,
+        "most_planes": plan.datapath.setting and plan.datapath.setting.format.high,
         "loadable": plan.loadable,
         "clock_mhz": design.clock_mhz,
         "fmax_mhz": measured["clocks"]["sync"]["fmax_mhz"],

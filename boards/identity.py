@@ -35,7 +35,7 @@ def outline(model: Model) -> dict[str, Any]:
     """What a build fixes, even if its weights and tables are loadable."""
     datapath, shape = model.quantized(), model.architecture
     record = {
-        "sensor": model.sensor.describe(),
+        "sensor": model.sensor.describe() | ({"frames": None} if model.any_planes else {}),
         "network": {n: getattr(shape, n) for n in ("form", "patch", "stride", "atoms", "layers")},
         "stages": {stage.name: stage.outline() for stage in datapath.stages},
     }

@@ -23,7 +23,9 @@ DIGEST_BYTES = NAME_BYTES = 16
 IDENTITY = struct.Struct(f"<{NAME_BYTES}sIHHBHI")
 """The built model's name, the mask's checksum, width, height, flags, payload and window."""
 
-TAKES_PLANES, LOADABLE = 1, 2
+TAKES_PLANES, LOADABLE, ANY_PLANES = 1, 2, 4
+PLANES = struct.Struct("<H")
+"""With ``ANY_PLANES``: the body of ``BEGIN``, and the most that it may be, which ends a status."""
 
 COUNTERS = (
     "damaged_packets",

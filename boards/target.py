@@ -20,8 +20,10 @@ from .tops.pll import PllSetting
 class Target:
     """A board and what to build for it. ``None`` is the board's default.
 
-    ``planes`` and ``bad_pixels`` are as in ``jotnet.hw.plan``, but ``planes`` is on if it can be.
+    ``planes`` and ``bad_pixels`` are as in ``jotnet.hw.plan``, but ``planes`` is on if it can be,
+    for a model with a fixed number of them.
     The PLL makes the clock nearest to ``clock_mhz``. ``loadable`` keeps weights and tables in RAM.
+    ``most_planes`` is also the planes in a sensor's frames; by default those are the model's.
     """
 
     board: str = DEFAULT_BOARD
@@ -33,6 +35,7 @@ class Target:
     planes: bool | None = None
     bad_pixels: np.ndarray | None = None
     loadable: bool = False
+    most_planes: int | None = None
 
     def __post_init__(self) -> None:
         make_plain(self)
@@ -44,7 +47,7 @@ class Target:
     def design(self, *, fastest: bool = False) -> Design:
         """The smallest core that reaches the rate, or the ``fastest`` one that the chip holds."""
         board = find_board(self.board)
-        model = self.model or load_model(board.model)
+        model = (self.model or load_model(board.model)).with_planes(self.most_planes)
         width = board.width if self.width is None else self.width
         height = board.height if self.height is None else self.height
         mhz = board.clock_mhz if self.clock_mhz is None else self.clock_mhz
@@ -58,6 +61,7 @@ class Target:
             multipliers=board.multipliers,
             planes=takes_planes(model, self.planes),
             bad_pixels=self.bad_pixels,
+            most_planes=self.most_planes,
         )
         if board.family == "ice40" and (wide := core.too_wide_for_ice40()):
             raise JotnetError(

@@ -119,8 +119,10 @@ def bad_pixels(arguments: argparse.Namespace) -> np.ndarray | None:
 
 
 def add_input(parser: argparse.ArgumentParser) -> None:
-    text = "what the core takes (default: planes for a sensor with one jot a pixel, or counts)"
+    text = "what the core takes (default: planes for spad-4, spad-16 and their like, or counts)"
     add(parser, "--input", text, choices=("planes", "counts"))
+    text = "for a model that takes any number of planes, the most in a frame (default: 65,535)"
+    add(parser, "--planes N", text, type=int)
     add_bad_pixels(parser)
 
 
@@ -131,6 +133,7 @@ def core(arguments: argparse.Namespace) -> dict[str, Any]:
         "clock_mhz": arguments.clock,
         "planes": arguments.input and arguments.input == "planes",
         "bad_pixels": bad_pixels(arguments),
+        "most_planes": arguments.planes,
     }
 
 

@@ -3,13 +3,13 @@
 import json
 import zlib
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import chain
 
 import numpy as np
 
-from ...model.fixed.front_end import as_planes, with_planes
-from ...model.fixed.wires import PlaneWire
+from ...model.fixed.front_end import as_planes, with_most_planes, with_planes
+from ...model.fixed.wires import PlaneWire, Wire
 from ...model.io.models import load_model, shipped_models
 from ...model.model import Engine, Model
 from ...model.support.errors import JotnetError, require_number
@@ -26,7 +26,10 @@ DEFAULT_TIMEOUT = 5.0
 
 @dataclass(frozen=True)
 class Status:
-    """``digest`` is of the model that it holds now, and ``name`` of the one it was built for."""
+    """``digest`` is of the model that it holds now, and ``name`` of the one it was built for.
+
+    ``most_planes`` is set if the number of planes in a frame is a setting.
+    """
 
     digest: str
     name: str
@@ -38,6 +41,7 @@ class Status:
     _mask: int
     _payload: int
     _window: int
+    most_planes: int | None = None
 
 
 def connect(port: str, *, timeout: float = DEFAULT_TIMEOUT) -> "Connection":
@@ -74,7 +78,13 @@ class Connection(Engine):
         text = "".join(filter(str.isprintable, name.decode(errors="ignore")))
         kinds = bool(flags & protocol.TAKES_PLANES), bool(flags & protocol.LOADABLE)
         counters = dict(zip(protocol.COUNTERS, counts, strict=True))
-        return Status(body[:start].hex(), text, width, height, *kinds, counters, mask, *limits)
+        status = Status(body[:start].hex(), text, width, height, *kinds, counters, mask, *limits)
+        if not flags & protocol.ANY_PLANES:
+            return status
+        (most,) = protocol.PLANES.unpack_from(
+            body, start + protocol.IDENTITY.size + protocol.COUNTS.size
+        )
+        return replace(status, most_planes=most)
 
     def shipped_model(self) -> Model:
         """The shipped model that the board holds."""
@@ -137,7 +147,7 @@ class Connection(Engine):
                 "--bad-pixels must be as it was for `jotnet build`"
             )
         tiling = Tiling(counts.shape[1:3], frame, model.architecture)
-        source = (with_planes(datapath, model.sensor) if status.planes else datapath).source
+        source, setting = self._source(model, status)
         frames = (
             pack_beats(as_planes(tile, source) if isinstance(source, PlaneWire) else tile, source)
             for one in counts
@@ -145,14 +155,27 @@ class Connection(Engine):
         )
         shape = len(counts), len(tiling), *frame
         size = int(np.prod(shape)) * protocol.words_per_beat(datapath.output)
-        content = self._exchange(frames, size, status, progress)
+        content = self._exchange(setting, frames, size, status, progress)
         pixels = unpack_pixels(content, datapath.output).reshape(shape)
         return datapath.output.format.real(np.stack([tiling.join(tiles) for tiles in pixels]))
 
+    def _source(self, model: Model, status: Status) -> tuple[Wire, bytes]:
+        """What the board's core takes, and the body of ``BEGIN`` that sets its planes."""
+        datapath, planes, most = model.quantized(), model.sensor.frames, status.most_planes
+        if most and planes > most:
+            raise JotnetError(
+                f"the board was built for up to {most:,} planes a frame, not {planes:,}; "
+                "give --planes, here or to `jotnet build`"
+            )
+        if most:  # bit-planes come as many as they are, and counts as wide as the build's
+            datapath = with_most_planes(datapath, planes if status.planes else most)
+        datapath = with_planes(datapath, model.sensor) if status.planes else datapath
+        return datapath.source, protocol.PLANES.pack(planes) if most else b""
+
     def _exchange(
-        self, frames: Iterable[bytes], size: int, status: Status, progress: bool
+        self, setting: bytes, frames: Iterable[bytes], size: int, status: Status, progress: bool
     ) -> bytes:
-        self._link.ask(Kind.BEGIN)
+        self._link.ask(Kind.BEGIN, setting)
         step, content = status._payload, bytearray()
         requests = ((Kind.DATA, f[n : n + step]) for f in frames for n in range(0, len(f), step))
         with progress_bar("through the board", progress, total=size, counted=False) as bar:

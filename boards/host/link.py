@@ -22,10 +22,10 @@ class Link:
         # So that replies to an earlier program are not taken for ours.
         self._sequence = secrets.randbits(16)
 
-    def ask(self, kind: Kind) -> bytes:
+    def ask(self, kind: Kind, body: bytes = b"") -> bytes:
         """A request that can be repeated. Whatever comes before its reply is left from before."""
         for _ in range(_TRIES):
-            self.port.write((request := self._request(kind)).encode())
+            self.port.write((request := self._request(kind, body)).encode())
             deadline = self.port.now() + self.timeout
             while self._await(deadline):
                 packet = self._arrived.popleft()

@@ -39,6 +39,7 @@ def selftest(
     model = model or board.shipped_model()
     board.load(model)
     status, clock = board.status(), board._link.port.now
+    model = model.with_planes(min(model.sensor.frames, status.most_planes or model.sensor.frames))
     bad = pixel_mask(bad_pixels, model.sensor, status.height, status.width)
     frame = model.quantized().frame(status.height, status.width)
     counts = np.stack(list((frames := sample_counts(model, frame, seeded(seed))).values()))

@@ -54,7 +54,10 @@ class HostBridge(wiring.Component):
         deframer, framer = add(m, "deframer", Deframer(self.depth)), add(m, "framer", Framer())
         timeout = design.timeout if self.shared else None
         requests = add(m, "requests", Requests(plan.loadable, timeout))
-        replies = add(m, "replies", Replies(_STATUS_BYTES, description, self.payload))
+        setting = plan.datapath.setting
+        most_planes = protocol.PLANES.pack(setting.format.high) if setting else b""
+        status_bytes = _STATUS_BYTES + len(most_planes)
+        replies = add(m, "replies", Replies(status_bytes, description, self.payload))
         chain(m, flipped(self.rx), deframer, sink=requests.i)
         wiring.connect(m, requests.replies, replies.replies)
         chain(m, replies.o, framer, sink=flipped(self.tx))
@@ -70,11 +73,24 @@ class HostBridge(wiring.Component):
         inner = reset_domain(m, "datapath", flushing)
         self._attach_core(inner, platform, requests.o, replies.pixels)
 
+        if setting:
+            self._set_planes(m, requests)
+
         events = [deframer.damaged, requests.refused]
         events += [getattr(self, name) for name in protocol.COUNTERS[2:] if self.shared]
         counters = [_counter(m, event, replies.reporting) for event in events]
-        m.d.comb += replies.status.eq(Cat(self._digest(m, requests), self._identity(), *counters))
+        status = self._digest(m, requests), self._identity(), *counters, _constant(most_planes)
+        m.d.comb += replies.status.eq(Cat(status))
         return m
+
+    def _set_planes(self, m: Module, requests: Requests) -> None:
+        """A session's frames have the planes that its host gave, and all others the build's."""
+        given, core = requests.planes, self.core.planes
+        from_host = requests.in_session & given.payload.any()
+        m.d.sync += core.payload[0].eq(
+            Mux(from_host, given.payload, self.design.model.sensor.frames)
+        )
+        m.d.sync += core.valid.eq(given.valid)
 
     def _attach_core(self, m: Module, platform: Any, bytes_in: Any, bytes_out: Any) -> None:
         datapath, core = self.design.plan.datapath, add(m, "core", self.core)
@@ -110,7 +126,7 @@ class HostBridge(wiring.Component):
     def _identity(self) -> Value:
         design, plan = self.design, self.design.plan
         flags = protocol.TAKES_PLANES * isinstance(plan.datapath.source, PlaneWire)
-        flags |= protocol.LOADABLE * plan.loadable
+        flags |= protocol.LOADABLE * plan.loadable | protocol.ANY_PLANES * design.model.any_planes
         name, mask = design.model.name.encode(), identity.mask_checksum(design.bad)
         sizes = plan.frame.width, plan.frame.height, flags, self.payload, self.window
         return _constant(protocol.IDENTITY.pack(name, mask, *sizes))

@@ -26,16 +26,18 @@ REPLIES = stream.Signature(data.StructLayout({"answer": Answer, "sequence": 16})
 
 
 class Requests(wiring.Component):
-    """Decodes the checked packets on ``i``, and is_kind on ``replies`` for one reply to each.
+    """Decodes the checked packets on ``i``, and asks on ``replies`` for one reply to each.
 
     The bodies of ``DATA`` go to ``o``, and those of ``LOAD`` and ``SEAL`` to ``loads``. ``BEGIN``
     pulses ``begun`` and raises ``in_session``. A bad request pulses ``refused`` and ends the
-    session, which also ends after ``timeout`` idle cycles, if given.
+    session, which also ends after ``timeout`` idle cycles, if given. ``planes`` is the body of
+    the last ``BEGIN``, or 0 if it had none, and is not ``valid`` while that arrives.
     """
 
     def __init__(self, loadable: bool, timeout: int | None) -> None:
         self.loadable, self.timeout = loadable, timeout
         ports = {"i": In(TOKENS), "o": Out(BYTES), "replies": Out(REPLIES), "loads": Out(LOADS)}
+        ports |= {"planes": Out(stream.Signature(8 * protocol.PLANES.size, always_ready=True))}
         super().__init__(ports | {"in_session": Out(1), "begun": Out(1), "refused": Out(1)})
 
     def elaborate(self, platform: Any) -> Module:
@@ -49,10 +51,12 @@ class Requests(wiring.Component):
         streaming, loading, sealing, taken = Signal(), Signal(), Signal(), Signal()
         position = Counter(m, "position", protocol.HEADER.size, taken)
 
-        pulses = Cat(self.begun, self.refused, loads.closed, loads.load, loads.seal)
+        self._body = Signal(name="body_byte")
+        pulses = Cat(self._body, self.begun, self.refused, loads.closed, loads.load, loads.seal)
         m.d.sync += [pulses.eq(0), loads.byte.eq(token.byte)]
         m.d.comb += [reply.sequence.eq(header.sequence), self.o.payload.eq(token.byte)]
         self._time_out(m)
+        self._take_planes(m)
         with m.FSM():
             with m.State("HEADER"), m.If(full):
                 m.d.comb += taken.eq(1)
@@ -87,11 +91,22 @@ class Requests(wiring.Component):
                     m.d.sync += full.eq(~self.o.ready)
                 with m.Else():
                     m.d.sync += [full.eq(0), loads.load.eq(loading), loads.seal.eq(sealing)]
+                    m.d.sync += self._body.eq(1)
             with m.State("REPLY"):
                 m.d.comb += self.replies.valid.eq(1)
                 with m.If(self.replies.ready):
                     m.next = "HEADER"
         return m
+
+    def _take_planes(self, m: Module) -> None:
+        planes, arriving = self.planes.payload, Signal()
+        m.d.comb += self.planes.valid.eq(~arriving)
+        with m.If(self.begun):
+            m.d.sync += [arriving.eq(1), planes.eq(0)]
+        with m.Elif(self.loads.closed):
+            m.d.sync += arriving.eq(0)
+        with m.Elif(arriving & self._body):
+            m.d.sync += planes.eq(Cat(planes[8:], self.loads.byte))
 
     def _time_out(self, m: Module) -> None:
         if self.timeout:

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from amaranth import ClockDomain, Module, Mux, Signal, Value
+from amaranth import Cat, ClockDomain, Const, Module, Mux, Signal, Value
 from amaranth.back import verilog
 from amaranth.lib import data, stream, wiring
 from amaranth.lib.wiring import In, Out
@@ -25,6 +25,8 @@ class AxiCore(wiring.Component):
 
     A short line or frame is filled with zeros. Beats beyond a line's end, or before ``tuser``, are
     dropped. ``framing_error`` is high for a cycle at each beat that is filled or dropped.
+
+    If the number of planes is a setting, ``planes`` is sampled with each frame's ``tuser``.
     """
 
     def __init__(self, plan: Plan) -> None:
@@ -35,6 +37,8 @@ class AxiCore(wiring.Component):
             members[f"{side}_axis_tdata"] = forward(tdata_width(wire))
             members |= {f"{side}_axis_{name}": forward(1) for name in ("tvalid", "tuser", "tlast")}
             members[f"{side}_axis_tready"] = backward(1)
+        if setting := plan.datapath.setting:
+            members["planes"] = In(setting.format.width)
         super().__init__(members)
 
     def elaborate(self, platform: Any) -> Module:
@@ -43,7 +47,7 @@ class AxiCore(wiring.Component):
         m.d.comb += [domain.clk.eq(self.aclk), domain.rst.eq(~self.aresetn)]
         m.submodules.core = core = Core(self.plan)
         beats = self._buffered_input(m, Pipeline(m, platform))
-        self._frame_input(m, Pipeline(m, platform), beats, core.i)
+        self._frame_input(m, Pipeline(m, platform), beats, core)
 
         frame, sent = self.plan.frame, fire(core.o)
         x = Counter(m, "out_x", frame.width, sent)
@@ -59,27 +63,41 @@ class AxiCore(wiring.Component):
 
     def _buffered_input(self, m: Module, p: Pipeline) -> stream.Interface:
         """So that no path runs from the port's inputs to its ``tready``."""
-        beats = stream.Signature(data.ArrayLayout(len(self.s_axis_tdata) + 2, 1)).create()
+        fields = {"user": self.s_axis_tuser, "last": self.s_axis_tlast, "tdata": self.s_axis_tdata}
+        if setting := self.plan.datapath.setting:
+            planes, most = self.planes, setting.format.high
+            fields["planes"] = Mux(planes > most, most, planes | (planes == 0))[: len(planes)]
+        layout = data.StructLayout({name: len(value) for name, value in fields.items()})
+        beats = stream.Signature(data.ArrayLayout(layout, 1)).create()
         m.d.comb += self.s_axis_tready.eq(p.room)
-        word = self.s_axis_tdata << 2 | self.s_axis_tlast << 1 | self.s_axis_tuser
-        p.emit(beats, p.step([word]), p.room & self.s_axis_tvalid)
+        p.emit(beats, p.step([Cat(fields.values())]), p.room & self.s_axis_tvalid)
         return beats
 
-    def _frame_input(
-        self, m: Module, p: Pipeline, beats: stream.Interface, core: stream.Interface
-    ) -> None:
+    def _frame_input(self, m: Module, p: Pipeline, beats: stream.Interface, core: Core) -> None:
         lines, line_beats, _ = self.plan.frame.shape(self.plan.datapath.source)
-        fed = Signal()
+        head, fed, frame_ends = beats.payload[0], Signal(), Signal()
+        user, last, tdata = head.user, head.last, head.tdata
         x = Counter(m, "in_x", line_beats, fed)
-        y = Counter(m, "in_y", lines, x.wraps)
-        at_start = _at_start(m, fed, x.last & y.last)
-        user, last, tdata = beats.payload[0][0], beats.payload[0][1], beats.payload[0][2:]
+        y = Counter(m, "in_y", self.plan.frame.height, x.wraps)
+        at_start = _at_start(m, fed, frame_ends)
+        plane = Counter(m, "in_plane", lines // self.plan.frame.height, y.wraps)
+        last_plane, may_start = plane.last, Const(1)
+        if self.plan.datapath.setting:
+            planes, may_start = core.planes.payload[0], ~core.planes.valid
+            with m.If(fed & at_start):
+                m.d.sync += [planes.eq(head.planes), core.planes.valid.eq(1)]
+            with m.Elif(core.planes.ready):
+                m.d.sync += core.planes.valid.eq(0)
+            last_plane |= plane.value + 1 == Mux(at_start, head.planes, planes)
+            with m.If(y.wraps & last_plane):
+                m.d.sync += plane.restart()
+        m.d.comb += frame_ends.eq(x.last & y.last & last_plane)
 
         short_line, long_line = Signal(), Signal()
         # A tuser in mid-frame waits at the head of the buffer until its frame can begin.
         fill = short_line | (beats.valid & user & ~at_start)
         drop = ~fill & beats.valid & ~user & (at_start | long_line)
-        take = ~fill & ~drop & beats.valid & p.room
+        take = ~fill & ~drop & beats.valid & p.room & (may_start | ~at_start)
         m.d.comb += [fed.eq(take | (fill & p.room)), beats.ready.eq(take | drop)]
         m.d.sync += self.framing_error.eq(drop | (fill & p.room))
         with m.If(take):
@@ -89,9 +107,9 @@ class AxiCore(wiring.Component):
         with m.Elif(drop & last):
             m.d.sync += long_line.eq(0)
 
-        layout = core.payload.shape()
+        layout = core.i.payload.shape()
         (word,) = p.step([Mux(fill, 0, tdata[: layout.size])])
-        p.emit(wiring.flipped(core), list(layout(word)), fed)
+        p.emit(wiring.flipped(core.i), list(layout(word)), fed)
 
 
 def _at_start(m: Module, step: Value, at_end: Value) -> Signal:

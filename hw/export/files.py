@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ...model.engines.samples import core_inputs
+from ...model.engines.samples import as_source, extremes, photograph_counts
 from ...model.io.weights_out import comment_text, write_weights
 from ...model.model import Model
 from ...model.support.files import PathLike, writing_folder
@@ -30,12 +30,13 @@ def export(
     clock_mhz: float = DEFAULT_CLOCK_MHZ,
     planes: bool | None = None,
     bad_pixels: np.ndarray | None = None,
+    most_planes: int | None = None,
     progress: bool = False,
 ) -> dict[str, Any]:
     """Write a quantized model's files to a folder, and return the manifest's ``core`` entry.
 
-    The arguments are those of ``jotnet.hw.plan``, but ``planes`` is on if it can be, and ``fps``
-    is by default 30, or as near as the model gets.
+    The arguments are those of ``jotnet.hw.plan``, but ``planes`` is on if it can be, for a fixed
+    number of them, and ``fps`` is by default 30, or as near as the model gets.
     """
 
     def planned(rate: float | None) -> Plan:
@@ -48,6 +49,7 @@ def export(
             multipliers=_ANY_MULTIPLIERS,
             planes=takes_planes(model, planes),
             bad_pixels=bad_pixels,
+            most_planes=most_planes,
         )
 
     if fps is None:
@@ -63,6 +65,8 @@ def export(
         "multipliers": core.multipliers,
         "planned_cycles_per_frame": core.cycles_per_frame,
     }
+    if setting := core.datapath.setting:
+        facts |= {"most_planes": setting.format.high, "count_bits": setting.format.width}
     with writing_folder(output) as folder:
         write_weights(model, folder, facts)
         announce("generating Verilog and test vectors", progress)
@@ -76,11 +80,14 @@ def export(
 def _write_testbench(model: Model, core: Plan, folder: Path) -> None:
     """Two frames: a photograph, and random counts, which leave no weight unused."""
     datapath, frame = core.datapath, core.frame
-    frames = core_inputs(model, datapath, frame, seeded(0))[datapath.source.name][[0, -2]]
-    planes = datapath.setting and datapath.setting.format.high
+    planes = datapath.setting.format.high if datapath.setting else None
+    counts = photograph_counts(model.with_planes(planes), frame, rng := seeded(0))
+    photograph = as_source(datapath.source, frame, counts[None])
+    frames = np.stack([*photograph, extremes(datapath.source, frame, rng)[0]])
     expected = np.stack([datapath.run(one, frame, planes) for one in frames])
     timeout = min(10_000 + 20 * core.latency(datapath.stages), 2**31 - 2)
     values = {"NAME": MODULE, "TIMEOUT": timeout}
+    values["PLANES"] = f".planes({planes.bit_length()}'d{planes}), " if planes else ""
     sides = ("IN", "input", datapath.source, frames), ("OUT", "expected", datapath.output, expected)
     for side, file, wire, samples in sides:
         write_beats(folder / f"{file}.mem", samples, wire.format, wire.length)

@@ -22,7 +22,7 @@ module @NAME@_tb;
   always #5 aclk = ~aclk;
 
   @NAME@ core (
-      .aclk(aclk), .aresetn(aresetn), .framing_error(framing_error),
+      @PLANES@.aclk(aclk), .aresetn(aresetn), .framing_error(framing_error),
       .s_axis_tdata(s_data), .s_axis_tvalid(s_valid), .s_axis_tready(s_ready),
       .s_axis_tuser(s_user), .s_axis_tlast(s_last),
       .m_axis_tdata(m_data), .m_axis_tvalid(m_valid), .m_axis_tready(m_ready),
