@@ -124,6 +124,7 @@ def _manifest(model: Model, tables: list[Table]) -> dict[str, Any]:
         },
         "counts": asdict(datapath.source)
         | {"thresholds": model.network.groups.thresholds.tolist()},
+        **({"setting": asdict(datapath.setting)} if datapath.setting else {}),
         "stages": [stage.record() for stage in datapath.stages],
         "arrays": arrays,
     }

@@ -30,7 +30,7 @@ from .mutants import STALL_MUTANTS, Mutant
 from .regression import judge, runs_of
 from .testbenches import Testbenches
 
-MODELS = ("lowlight", "paper", "spad-4")
+MODELS = ("lowlight", "paper", "spad-4", "spad")
 """Between them they have every kind of stage."""
 
 

@@ -1,8 +1,9 @@
 import json
 import subprocess
+from dataclasses import replace
 
 import numpy as np
-from small_models import capture
+from small_models import SPAD, STABILIZED, capture, fixed_model
 
 from jotnet.hw import plan
 from jotnet.hw.export.axi import AxiCore, axi_verilog
@@ -19,6 +20,16 @@ def top_level(core):
         for name, member in ports.items()
     )
     return f"module testbench;\n{declared}core core (.*);\nendmodule\n"
+
+
+def streamed(core, job, folder):
+    (folder / "lines.json").write_text(json.dumps(job))
+    sources = {"testbench.sv": top_level(core), "core.v": axi_verilog(core, "core")}
+    simulator = compile_testbench(sources, optimise=False, progress=False)
+    environment = cocotb_environment("axi_testbench")
+    log = subprocess.run([simulator], cwd=folder, env=environment, capture_output=True)
+    assert (folder / "result.json").exists(), log.stdout.decode()[-3000:]
+    return json.loads((folder / "result.json").read_text())
 
 
 def test_no_cut_line_or_frame_spoils_the_next_frame(lowlight, tmp_path):
@@ -46,16 +57,8 @@ def test_no_cut_line_or_frame_spoils_the_next_frame(lowlight, tmp_path):
     (line, marks), *rest = frame(good)
     send += [*frame(other)[:2], [other[2][:3] + line, [0] * 3 + marks], *rest]
     frames = 2 * len(damaged) + 2
-    (tmp_path / "lines.json").write_text(json.dumps({"send": send, "expect": frames * HEIGHT}))
-
     core = plan(lowlight, width=WIDTH, height=HEIGHT, multipliers=16)
-    sources = {"testbench.sv": top_level(core), "core.v": axi_verilog(core, "core")}
-    simulator = compile_testbench(sources, optimise=False, progress=False)
-    log = subprocess.run(
-        [simulator], cwd=tmp_path, env=cocotb_environment("axi_testbench"), capture_output=True
-    )
-    assert (tmp_path / "result.json").exists(), log.stdout.decode()[-3000:]
-    result = json.loads((tmp_path / "result.json").read_text())
+    result = streamed(core, {"send": send, "expect": frames * HEIGHT}, tmp_path)
 
     pixels, tuser = np.moveaxis(np.reshape(result["lines"], (frames, HEIGHT, 2, WIDTH)), 2, 0)
     assert (pixels[1::2] == lowlight.datapath.run(counts[0])).all()
@@ -64,3 +67,18 @@ def test_no_cut_line_or_frame_spoils_the_next_frame(lowlight, tmp_path):
     assert result["errors"] == 12 + sum(beats for _, beats in damaged) + 15
     for intact in (2, 8):  # these had only beats too many
         assert np.array_equal(pixels[intact], lowlight.datapath.run(counts[1]))
+
+
+def test_each_frame_has_the_bit_planes_that_the_port_gave_at_its_start(tmp_path):
+    model = fixed_model(replace(STABILIZED, patch=2, layers=1), SPAD)
+    given, taken = [3, 1, 0, 7, 5], [3, 1, 1, 5, 5]
+    captures = [capture(model.with_planes(k), HEIGHT, WIDTH, k) for k in taken]
+    words = [(bits @ 2 ** np.arange(WIDTH)).ravel().tolist() for bits in captures]
+    send = [[[word], [int(n == 0)]] for frame in words for n, word in enumerate(frame)]
+    core = plan(model, width=WIDTH, height=HEIGHT, multipliers=40, planes=True, most_planes=5)
+    result = streamed(core, {"send": send, "expect": 5 * HEIGHT, "planes": given}, tmp_path)
+    pixels = np.reshape([line for line, _ in result["lines"]], (5, HEIGHT, WIDTH))
+    for picture, bits in zip(pixels, captures, strict=True):
+        counts = bits.sum(axis=0)[..., None]
+        assert np.array_equal(picture, model.datapath.run(counts, planes=len(bits)))
+    assert (result["errors"], result["more"]) == (0, 0)

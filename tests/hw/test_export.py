@@ -7,6 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from small_models import SPAD, STABILIZED, fixed_model
 from standalone import compile_verilog
 
 from jotnet.hw import plan
@@ -124,3 +125,19 @@ def test_the_testbench_passes_and_fails_when_one_weight_is_changed(exported, low
     )
     broken = run("broken", tmp_path / "core.v")
     assert broken.returncode != 0 and "FAIL: 234 of 234 pixels came" in broken.stdout
+
+
+def test_a_core_for_any_planes_passes_its_testbench(tmp_path):
+    model = fixed_model(replace(STABILIZED, patch=2, layers=1), SPAD)
+    core = export(model, tmp_path / "out", width=7, height=5, most_planes=300)
+    assert (core["most_planes"], core["count_bits"], core["s_axis_tdata_bits"]) == (300, 9, 16)
+    files = sorted((rtl := tmp_path / "out/rtl").glob("*.v"))
+    ran = output_of(compile_verilog(tmp_path / "build", "jotnet_core_tb", *files), rtl)
+    assert ran.returncode == 0 and "PASS: 70 pixels" in ran.stdout
+    manifest = json.loads((tmp_path / "out/manifest.json").read_text())
+    assert manifest["setting"]["name"] in manifest["stages"][0]["inputs"]
+    for name, values in np.load(tmp_path / "out/weights.npz").items():
+        entry = manifest["arrays"][name]
+        words = (tmp_path / "out" / entry["files"]["mem"]).read_text().split()
+        sign = 2 ** (entry["width"] - 1) * entry["signed"]
+        assert [(int(word, 16) ^ sign) - sign for word in words] == values.ravel().tolist()

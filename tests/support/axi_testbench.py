@@ -35,7 +35,17 @@ async def stream_lines(dut):
             await RisingEdge(dut.aclk)
             errors.append(int(dut.framing_error.value))
 
+    async def set_planes():
+        """Each value stays only until its frame has begun."""
+        begins = dut.s_axis_tvalid, dut.s_axis_tready, dut.s_axis_tuser
+        for planes in job.get("planes", ()):
+            dut.planes.value = planes
+            await RisingEdge(dut.aclk)
+            while not all(pin.value for pin in begins):
+                await RisingEdge(dut.aclk)
+
     cocotb.start_soon(count_errors())
+    cocotb.start_soon(set_planes())
     for tdata, tuser in job["send"]:
         await source.send(AxiStreamFrame(tdata, tuser=tuser))
     lines = [await with_timeout(sink.recv(compact=False), 100, "us") for _ in range(job["expect"])]

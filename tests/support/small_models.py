@@ -12,6 +12,7 @@ SENSOR = Sensor(2, 0.8, 3, 4.0, ((1, 3), (2, 1)))
 SPAD, SMALLEST = Sensor(1, 0, 3, 1, ((1,),)), Architecture(patch=2, stride=1, atoms=2, layers=1)
 COUPLED = Architecture(patch=6, stride=2, atoms=4, layers=2)
 INDEPENDENT = Architecture(patch=3, stride=3, atoms=10, layers=2, form="independent")
+STABILIZED = Architecture(patch=4, stride=2, atoms=4, layers=2, form="stabilized")
 
 
 def pictures():

@@ -38,7 +38,7 @@ class AdaptiveShrink(RoundingStage, kind="adaptive_shrink"):
         factors = zip(self.weights, [*sizes, 1 << MAGNITUDE.fraction], strict=True)
         fraction, score = self.score_fraction, sum(row * size for row, size in factors)
         score <<= fraction - self.weight_format.fraction - MAGNITUDE.fraction
-        return score + sum(x << fraction - self.inputs[-1].format.fraction for x in context)
+        return np.add(score, sum(x << fraction - self.inputs[-1].format.fraction for x in context))
 
     def _addresses(self, known: np.ndarray, *operands: np.ndarray) -> np.ndarray:
         """Into the gains, before they are clamped."""
