@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint thorough installs bitstream benchmark lowlight fast quality tiny paper hdr spad-4 spad-16 spad-64 dictionaries
+.PHONY: demo test lint thorough installs bitstream benchmark lowlight fast quality tiny paper hdr spad spad-4 spad-16 spad-64 dictionaries
 
 # Without a recent Verilator on PATH, install conda-forge's if a conda client is present. Only the
 # one program is linked onto PATH, because its environment also has a Python, make and a compiler.
@@ -74,13 +74,14 @@ PHOTOGRAPHS = $(PANORAMAS) --tone-map --with-free
 fast: TRAIN = $(PHOTOGRAPHS) --atoms 6 --rho square --steps 16000 --batch 12 --pixels 2000000
 quality: TRAIN = $(PHOTOGRAPHS) --patch 6 --atoms 28 --layers 2 --rho square \
     --steps 36000 --batch 12 --learning-rate 0.003
-fast quality: QUANTIZE = $(PHOTOGRAPHS)
+spad: TRAIN = $(PHOTOGRAPHS) --sensor spad --steps 100000 --pixels 80000000
+fast quality spad: QUANTIZE = $(PHOTOGRAPHS)
 
 SPADS := spad-4 spad-16 spad-64
 $(SPADS): TRAIN = --sensor $@ --patch 8 --stride 4 --atoms 32 --layers 2 \
     --dimmest 0.08 --steps 6000 --batch 12
 
-lowlight fast quality paper hdr $(SPADS): .venv/.installed-dev
+lowlight fast quality paper hdr spad $(SPADS): .venv/.installed-dev
 	mkdir -p out
 	$(BIN)/jotnet train --name $@ $(TRAIN) -o out/$@-float.jotnet
 	$(BIN)/jotnet quantize out/$@-float.jotnet $(QUANTIZE) --plot out/$@-ranges.png \
