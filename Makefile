@@ -74,7 +74,7 @@ PHOTOGRAPHS = $(PANORAMAS) --tone-map --with-free
 fast: TRAIN = $(PHOTOGRAPHS) --atoms 6 --rho square --steps 16000 --batch 12 --pixels 2000000
 quality: TRAIN = $(PHOTOGRAPHS) --patch 6 --atoms 28 --layers 2 --rho square \
     --steps 36000 --batch 12 --learning-rate 0.003
-spad: TRAIN = $(PHOTOGRAPHS) --sensor spad --steps 100000 --pixels 80000000
+spad: TRAIN = $(PHOTOGRAPHS) --sensor spad --steps 56000 --pixels 60000000
 fast quality spad: QUANTIZE = $(PHOTOGRAPHS)
 
 SPADS := spad-4 spad-16 spad-64

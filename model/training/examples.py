@@ -68,8 +68,8 @@ def _exposed(scenes: np.ndarray, rng: np.random.Generator) -> tuple[np.ndarray, 
     def log_uniform(low: float, high: float) -> np.ndarray:
         return low * (high / low) ** rng.random((len(scenes), 1, 1))
 
-    usual = rng.random((len(scenes), 1, 1)) < 0.8
-    photons = np.where(usual, log_uniform(0.4, 800), log_uniform(0.02, 1e5))
+    usual = rng.random((len(scenes), 1, 1)) < 0.75
+    photons = np.where(usual, log_uniform(0.2, 600), log_uniform(0.02, 3e5))
     planes = np.round(photons / log_uniform(0.03, 5)).clip(1, MOST_PLANES).astype(np.int64)
     whites = np.minimum(photons / planes, 4)
     counts = rng.binomial(planes, -np.expm1(-scenes * whites)).astype(np.uint16)

@@ -7,6 +7,7 @@ import pytest
 from small_models import SPAD, STABILIZED, fixed_model
 
 from jotnet.hw import Core, plan
+from jotnet.hw.stages import component_for
 from jotnet.model import JotnetError, Widths, load_model
 from jotnet.model.engines.cpu import FIXED
 from jotnet.model.engines.samples import photograph_counts
@@ -38,8 +39,10 @@ def test_each_new_stage_and_a_masked_core_that_sums_bit_planes(tmp_path):
 
 def test_narrow_formats_several_lanes_and_a_frame_smaller_than_the_wide_view():
     model = fixed_model(replace(SMALL, patch=2, stride=1), SPAD, Widths(9, 6, 12))
-    device = Device.core(plan(model, width=3, height=1))
-    assert device.plan.stages["layer1.z"].lanes_out > 1
+    core = plan(model, width=3, height=1)
+    widest = {s.name: [*component_for(s).choices(s, core.frame)][-1] for s in core.datapath.stages}
+    device = Device.core(replace(core, stages=widest))
+    assert device.plan.stages["layer1.z"].lanes_out == 4
     assert [r.fault for r in judge(list(runs_of(model, device, 0)), None, False)] == [None] * 4
 
 
