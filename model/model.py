@@ -9,7 +9,7 @@ import numpy as np
 from .fixed.datapath import Datapath
 from .network.network import Architecture, Network
 from .physics.bad_pixels import Mask, pixel_mask
-from .physics.sensor import Sensor
+from .physics.sensor import Sensor, planes_in
 from .physics.stabilization import MOST_PLANES
 from .support.errors import JotnetError, require_choice, require_whole
 
@@ -82,9 +82,21 @@ class Model:
         sensor = replace(self.sensor, frames=planes)
         return replace(self, network=replace(self.network, sensor=sensor))
 
-    def counts(self, capture: np.ndarray) -> np.ndarray:
-        """What the network and the gateware read of a capture: ``(H, W, groups)`` counts."""
-        return self.network.groups.count(self.sensor.count_ones(capture))
+    def for_capture(self, capture: np.ndarray, planes: int | None, summed: int | None) -> "Model":
+        """Set to all the planes of a capture in memory, if it takes any number."""
+        if self.any_planes:
+            planes = planes_in(capture, planes, summed)
+        return self.with_planes(planes)
+
+    def counts(
+        self, capture: np.ndarray, *, planes: int | None = None, summed: int | None = None
+    ) -> np.ndarray:
+        """What the network and the gateware read of a capture: ``(H, W, groups)`` counts.
+
+        Each of its images may be the sum of ``summed`` planes. ``planes`` checks their total.
+        """
+        model = self.for_capture(capture, planes, summed)
+        return model.network.groups.count(model.sensor.count_ones(capture, summed))
 
     def describe(self) -> dict[str, Any]:
         """The facts that ``jotnet info`` prints, ready for JSON."""
@@ -125,10 +137,21 @@ class Engine:
         return []
 
     def reconstruct(
-        self, capture: np.ndarray, model: Model, *, bad_pixels: Mask = None, progress: bool = False
+        self,
+        capture: np.ndarray,
+        model: Model,
+        *,
+        planes: int | None = None,
+        summed: int | None = None,
+        bad_pixels: Mask = None,
+        progress: bool = False,
     ) -> np.ndarray:
-        """The picture of one capture. ``bad_pixels`` is True for each pixel or jot to leave out."""
-        counts = model.counts(capture)
+        """The picture of one capture. ``bad_pixels`` is True for each pixel or jot to leave out.
+
+        ``planes`` and ``summed`` are as in ``Model.counts``.
+        """
+        model = model.for_capture(capture, planes, summed)
+        counts = model.counts(capture, summed=summed)
         bad = pixel_mask(bad_pixels, model.sensor, *counts.shape[:2])
         return self.run(counts[None], model, bad, progress)[0]
 

@@ -81,13 +81,17 @@ def reconstruct(
     model: Model,
     *,
     engine: str | Engine = RTL.name,
+    planes: int | None = None,
+    summed: int | None = None,
     stride: int | None = None,
     bad_pixels: Mask = None,
     progress: bool = False,
 ) -> np.ndarray:
     """As ``jotnet.model.reconstruct``, with ``rtl`` among the names of engines."""
     engine, model = find_engine(engine, ENGINES), model.with_stride(stride)
-    return engine.reconstruct(capture, model, bad_pixels=bad_pixels, progress=progress)
+    return engine.reconstruct(
+        capture, model, planes=planes, summed=summed, bad_pixels=bad_pixels, progress=progress
+    )
 
 
 @wraps(streaming.reconstruct_file, assigned=["__doc__"])

@@ -2,17 +2,20 @@
 
 import time
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from importlib import util
 
 import numpy as np
 
 from ..model.engines.cpu import FIXED, FLOAT
+from ..model.io.captures.planes import any_planes, sensor_of, with_planes
 from ..model.model import Model
 from ..model.physics.metrics import sensor_psnr, sensor_ssim
 from ..model.physics.sensor import Sensor
-from ..model.solvers.methods import METHODS, TUNABLE, best_setting, solve_ones
+from ..model.solvers import spad
+from ..model.solvers.methods import METHODS, TUNABLE, solve_ones
 from ..model.solvers.settings import Solver
+from ..model.solvers.tuning import best_setting
 from ..model.support.errors import JotnetError, import_extra, require_choice
 from ..model.support.progress import progress_bar
 from ..model.support.seeds import seeded
@@ -40,12 +43,16 @@ def installed(methods: Sequence[str]) -> list[str]:
 
 @dataclass(frozen=True, eq=False)
 class Trial:
-    """A picture in photons, and the ones that a sensor counted of it."""
+    """A picture in photons, and the ones that a sensor counted of it.
+
+    With ``any_planes``, the baselines are those that suit a SPAD array at any light.
+    """
 
     name: str
     sensor: Sensor
     truth: np.ndarray
     ones: np.ndarray
+    any_planes: bool = False
 
     @classmethod
     def capture(cls, name: str, picture: np.ndarray, sensor: Sensor, seed: int) -> "Trial":
@@ -72,12 +79,14 @@ class Trial:
             counts = model.network.groups.count(self.ones)
             estimate = MLNET_METHODS[method].run(counts[None], model, progress=progress)[0]
         elif method in TUNABLE:
-            prepare, settings = TUNABLE[method]
+            prepare, settings = (spad.TUNABLE if self.any_planes else TUNABLE)[method]
             picture = prepare(self.sensor, self.ones)
             paused = time.perf_counter()
             setting = best_setting(picture, settings, self.truth, self.sensor)
             began += time.perf_counter() - paused  # the search is no part of a run
             estimate = picture(setting)
+        elif self.any_planes and method in spad.PER_PIXEL:
+            estimate = spad.binned(self.sensor, self.ones)
         else:
             estimate = solve_ones(self.ones, self.sensor, method, solver, progress=progress)
         seconds = time.perf_counter() - began
@@ -87,8 +96,9 @@ class Trial:
 
 def evaluate(
     pictures: Mapping[str, np.ndarray],
-    model: Model,
+    model: Model | Sensor,
     *,
+    planes: int | None = None,
     methods: Sequence[str] | None = None,
     solver: Solver | None = None,
     peak: float | None = None,
@@ -99,23 +109,31 @@ def evaluate(
 
     By default these are the model and the quick baselines. ``solver.stride`` also applies to a
     model of independent patches. HDR sensors are scored on ``log(1+x)``. ``peak`` is the pictures'
-    white in photons, by default the sensor's.
+    white in photons, by default the sensor's. ``planes`` is for ``spad``, or for a ``Sensor`` in
+    place of the model, which is all that the baselines need.
     """
+    flexible, model = any_planes(model), with_planes(model, planes)
+    sensor, network = sensor_of(model).at_peak(peak), model if isinstance(model, Model) else None
     if methods is None:
-        methods = installed([*MLNET_METHODS, "binned", "blur", "bm3d"])[model.datapath is None :]
+        own = list(MLNET_METHODS)[network.datapath is None :] if network else []
+        methods = installed([*own, "binned", "blur", "bm3d"])
     for method in methods:
         require_choice("the method", method, SCORED_METHODS)
+        if method in MLNET_METHODS and not network:
+            raise JotnetError(f"{method} needs a model; with only a sensor, choose other --methods")
         if method.startswith("bm3d"):
             import_extra("bm3d", "bm3d")
     # A stride is for the solvers if they are there and the model cannot take it.
-    if solver and not (model.architecture.coupled and {"ista", "fista"} & set(methods)):
-        model = model.with_stride(solver.stride)
+    for_solvers = {"ista", "fista"} & set(methods)
+    if network and solver and not (network.architecture.coupled and for_solvers):
+        network = network.with_stride(solver.stride)
 
     scores = []
     for index, name in enumerate(progress_bar("pictures", progress, list(pictures))):
-        trial = Trial.capture(name, pictures[name], model.sensor.at_peak(peak), seed + index)
+        trial = Trial.capture(name, pictures[name], sensor, seed + index)
+        trial = replace(trial, any_planes=flexible)
         for method in dict.fromkeys(methods):
-            scores.append(trial.run(method, model, solver, progress)[1])
+            scores.append(trial.run(method, network, solver, progress)[1])
     return scores
 
 

@@ -4,8 +4,10 @@ import numpy as np
 from scipy import special
 
 from ..model import Model
+from ..physics.sensor import USE_SPAD
 
 _FAR = 8  # how many times darker than the dimmest white a capture's mean may be
+_SATURATED = 0.99
 
 
 def brightness_note(model: Model, ones: np.ndarray, bad: np.ndarray | None) -> str | None:
@@ -13,6 +15,8 @@ def brightness_note(model: Model, ones: np.ndarray, bad: np.ndarray | None) -> s
     sensor, s = model.sensor, model.sensor.oversampling
     by_pixel = ones.reshape(-1, s, ones.shape[1] // s, s).mean(axis=(1, 3))
     share = (by_pixel if bad is None else by_pixel[~bad]).mean() / sensor.frames
+    if model.any_planes:
+        return _beyond_any_model(share)
 
     def share_at(rate: float) -> float:
         return float(special.gammainc(sensor.pixel_thresholds, rate).mean())
@@ -25,7 +29,17 @@ def brightness_note(model: Model, ones: np.ndarray, bad: np.ndarray | None) -> s
         kind, white, expected = "darker", f"dimmest white, {dimmest:.3g}", share_at(dimmest)
     else:
         return None
+    advice = f". {USE_SPAD}" * sensor.is_spad
     return (
         f"the capture is far {kind} than {model.name} was trained for: {share:.1%} of its bits "
-        f"are ones, and the model's {white} photons a plane, gives {expected:.1%}"
+        f"are ones, and the model's {white} photons a plane, gives {expected:.1%}{advice}"
     )
+
+
+def _beyond_any_model(share: float) -> str | None:
+    if share > _SATURATED:
+        return (
+            f"the capture is saturated: {share:.1%} of its bits are ones, so its rates may be "
+            "higher than they come out; use less light or shorter planes"
+        )
+    return None if share else "the capture holds no photon: all of its bits are zeros"

@@ -4,20 +4,43 @@ import numpy as np
 
 from ..fixed.datapath import Datapath
 from ..fixed.wires import Frame, PlaneWire, Wire
+from ..io.captures.planes import any_planes, sensor_of, usual_planes, with_planes
 from ..io.pictures import demo_picture
 from ..model import Model
+from ..physics.sensor import Sensor
 from ..physics.stabilization import MOST_PLANES
+from ..support.errors import JotnetError, require_whole
+
+_MOST_BYTES = 2**31
 
 
 def simulate(
-    picture: np.ndarray, model: Model, *, peak: float | None = None, seed: int = 0
+    picture: np.ndarray,
+    model: Model | Sensor,
+    *,
+    peak: float | None = None,
+    seed: int = 0,
+    planes: int | None = None,
+    summed: int | None = None,
 ) -> np.ndarray:
     """The capture that the model's sensor takes of a picture, whose 1 is ``peak`` photons.
 
-    By default that is the sensor's own peak.
+    By default that is the sensor's own peak. It has ``planes`` planes, or the sensor's own number:
+    as bits, or as images that each sum ``summed`` of them.
     """
-    sensor = model.sensor.at_peak(peak)
-    return sensor.simulate(np.asarray(picture) * sensor.peak, seed)
+    if summed is not None:
+        require_whole("summed", summed, 1, MOST_PLANES)
+    if planes is None and any_planes(model):
+        planes = usual_planes(sensor_of(model), int(summed or 1))
+    sensor = sensor_of(with_planes(model, planes)).at_peak(peak)
+    rates = np.asarray(picture) * sensor.peak
+    size = sensor.images_in_frame(summed) * rates.size * sensor.oversampling**2
+    if (planes or summed) and (size := size * (2 if summed else 1)) > _MOST_BYTES:
+        raise JotnetError(
+            f"{sensor.frames:,} planes of this picture take {size / 2**30:,.1f} GiB, and the limit "
+            f"is {_MOST_BYTES >> 30} GiB; store their sum, with --summed {sensor.frames}"
+        )
+    return sensor.simulate_sums(rates, summed, seed) if summed else sensor.simulate(rates, seed)
 
 
 def photograph_counts(model: Model, frame: Frame, rng: np.random.Generator) -> np.ndarray:

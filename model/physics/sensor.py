@@ -10,12 +10,15 @@ from scipy import ndimage, sparse, special
 from ..support.arrays import make_plain
 from ..support.errors import JotnetError, require_number, require_whole
 from ..support.seeds import seeded
+from .stabilization import MOST_PLANES
 
 MAX_SIDE = 8192
 """Pixels along either side of a picture."""
 
 MAX_JOTS = 2**28
 """Jots in one plane."""
+
+USE_SPAD = "For a SPAD array, --model spad takes any number of planes and any light"
 
 
 @dataclass(frozen=True)
@@ -35,7 +38,7 @@ class Sensor:
     def __post_init__(self) -> None:
         make_plain(self)
         require_whole("oversampling", self.oversampling, 1, 32)
-        require_whole("frames", self.frames, 1, 65535)
+        require_whole("frames", self.frames, 1, MOST_PLANES)
         require_number("psf_sigma", self.psf_sigma, 0, 100)
         require_number("peak", self.peak, 1e-4, 1e6)
         try:
@@ -116,6 +119,26 @@ class Sensor:
         """Each jot's ones over all planes, ``(H·s, W·s)``, without making the planes."""
         return rng.binomial(self.frames, self._chance_of_one(picture)).astype(np.uint16)
 
+    def simulate_sums(self, picture: np.ndarray, summed: int, seed: int = 0) -> np.ndarray:
+        """The capture as ``(K / summed, H·s, W·s)`` images that each sum so many planes."""
+        rng, chance = seeded(seed), self._chance_of_one(picture)
+        capture = np.empty((self.images_in_frame(summed), *chance.shape), np.uint16)
+        for image in capture:
+            image[:] = rng.binomial(summed, chance)
+        return capture
+
+    def images_in_frame(self, summed: int | None) -> int:
+        """The stored images that make K planes, if each sums ``summed`` of them."""
+        if summed is None:
+            return self.frames
+        require_whole("summed", summed, 1, MOST_PLANES)
+        if self.frames % summed:
+            raise JotnetError(
+                f"a frame of {self.frames} planes cannot be made of stored images that each sum "
+                f"{summed}; the planes of a frame must be a multiple of {summed}"
+            )
+        return self.frames // int(summed)
+
     def _chance_of_one(self, picture: np.ndarray) -> np.ndarray:
         picture = np.asarray(picture)
         if picture.ndim != 2:
@@ -131,23 +154,26 @@ class Sensor:
         chance[near] = special.gammainc(thresholds[near], rates[near])
         return chance
 
-    def count_ones(self, capture: np.ndarray) -> np.ndarray:
+    def count_ones(self, capture: np.ndarray, summed: int | None = None) -> np.ndarray:
         """Check a capture, and count each jot's ones over its planes, ``(H·s, W·s)``."""
         capture = np.asarray(capture)
-        self._check_shape(capture.shape)
+        if capture.ndim == 2 and self.images_in_frame(summed) == 1:
+            capture = capture[None]
+        self._check_shape(capture.shape, summed)
         if capture.dtype.kind not in "biuf":
             raise JotnetError(f"the capture holds {capture.dtype} values; expected zeros and ones")
         ones = np.zeros(capture.shape[1:], np.uint16)
         for index, plane in enumerate(capture):
-            ones += as_bits(plane, index)
+            ones += as_sums(plane, index, summed) if summed else as_bits(plane, index)
         return ones
 
-    def _check_shape(self, shape: tuple[int, ...]) -> None:
-        s = self.oversampling
-        if len(shape) != 3 or shape[0] != self.frames or shape[1] % s or shape[2] % s:
+    def _check_shape(self, shape: tuple[int, ...], summed: int | None) -> None:
+        s, images = self.oversampling, self.images_in_frame(summed)
+        if len(shape) != 3 or shape[0] != images or shape[1] % s or shape[2] % s:
+            advice = f". {USE_SPAD}" * self.is_spad
             raise JotnetError(
                 f"the capture has shape {shape}; this sensor takes {self.frames} planes of "
-                f"{s}x{s} jots a pixel, so ({self.frames}, height*{s}, width*{s}) is expected"
+                f"{s}x{s} jots a pixel, so ({images}, height*{s}, width*{s}) is expected{advice}"
             )
         self.check_size(shape[1] // s, shape[2] // s)
 
@@ -166,6 +192,45 @@ def as_bits(plane: np.ndarray, number: int) -> np.ndarray:
         raise JotnetError(
             f"the capture holds {plane[row, column]} in plane {number}, row {row}, "
             f"column {column}; expected zeros and ones. For packed bits give --format packed "
-            "(raw files take spad512, swissspad2-half or swissspad2-full); for sums, --counts"
+            "(raw files take spad512, swissspad2-half or swissspad2-full); for sums of N planes, "
+            "--summed N or --counts"
         )
     return bits
+
+
+def as_sums(image: np.ndarray, number: int, summed: int) -> np.ndarray:
+    """A stored image that holds each jot's ones in ``summed`` planes."""
+    image = image.astype(float) if image.dtype.kind == "f" else image.astype(np.int64)
+    stray = ~((image >= 0) & (image <= summed) & (image == np.round(image)))
+    if stray.any():
+        row, column = np.unravel_index(stray.argmax(), stray.shape)
+        value = image[row, column]
+        cause = "more than" if value > summed else "not a number of ones that"
+        raise JotnetError(
+            f"stored image {number} holds {value} in row {row}, column {column}, which is {cause} "
+            f"a sum of {summed} planes can hold. Give the true number with --summed, or "
+            "--full-scale if the sums are scaled"
+        )
+    return image.astype(np.uint16)
+
+
+def planes_in(capture: np.ndarray, planes: int | None, summed: int | None) -> int:
+    """The planes of a capture in memory, which all go into one picture. ``planes`` must agree."""
+    shape = np.shape(capture)
+    if len(shape) not in (2, 3) or not all(shape):
+        raise JotnetError(f"the capture has shape {shape}; expected (planes, height, width)")
+    for name, number in (("planes", planes), ("summed", summed)):
+        if number is not None:
+            require_whole(name, number, 1, MOST_PLANES)
+    found = (shape[0] if len(shape) == 3 else 1) * int(summed or 1)
+    if planes not in (None, found):
+        raise JotnetError(
+            f"the capture holds {found:,} planes, not {planes:,}. If each image is a sum, give "
+            "summed=; for several frames, slice the capture or use reconstruct_file"
+        )
+    if found > MOST_PLANES:
+        raise JotnetError(
+            f"the capture holds {found:,} planes, and a frame takes at most {MOST_PLANES:,}; "
+            "slice it, or use reconstruct_file"
+        )
+    return found

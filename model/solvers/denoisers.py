@@ -3,7 +3,7 @@
 They clip to the peak only at the end, because clipping the noise would darken the highlights.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 import numpy as np
 from scipy import integrate, ndimage, special
@@ -14,6 +14,9 @@ from ..support.errors import import_extra
 from .binned import fit_rates
 
 Tunable = Callable[[float], np.ndarray]
+Prepare = Callable[[Sensor, np.ndarray], Tunable]
+Tunables = dict[str, tuple[Prepare, Sequence[float]]]
+"""By a method's name: how it is prepared from a capture's ones, and the settings to try."""
 
 BLUR_SIGMAS = (0, *np.geomspace(0.25, 8, 31).tolist())
 SHARPENINGS = tuple(np.arange(0, 3.1, 0.125).tolist())
@@ -48,10 +51,16 @@ def stabilised_bm3d(sensor: Sensor, ones: np.ndarray) -> Tunable:
     draws = np.random.default_rng(0).binomial(groups.readings, chances, (2000, *chances.shape))
     means = np.interp(fit_rates(groups, draws), rates, stabilised).mean(axis=0)
 
-    denoised = _bm3d(np.interp(fit_rates(groups, groups.count(ones)), rates, stabilised))
-    detail = denoised - ndimage.gaussian_filter(denoised, _SHARPENING_SIGMA)
+    sharpened = sharpened_bm3d(np.interp(fit_rates(groups, groups.count(ones)), rates, stabilised))
     means = np.maximum.accumulate(means)
-    return lambda amount: np.interp(denoised + amount * detail, means, np.sqrt(levels)) ** 2
+    return lambda amount: np.interp(sharpened(amount), means, np.sqrt(levels)) ** 2
+
+
+def sharpened_bm3d(picture: np.ndarray) -> Tunable:
+    """A picture whose noise is 1, denoised and then sharpened by a given amount."""
+    denoised = _bm3d(picture)
+    detail = denoised - ndimage.gaussian_filter(denoised, _SHARPENING_SIGMA)
+    return lambda amount: denoised + amount * detail
 
 
 def papers_bm3d(sensor: Sensor, ones: np.ndarray) -> np.ndarray:

@@ -1,23 +1,24 @@
 """Every way to a picture that needs no trained network, by name."""
 
-from collections.abc import Callable, Sequence
+from dataclasses import replace
 
 import numpy as np
 
-from ..io.pictures import free_pictures
+from ..io.captures.planes import any_planes, with_planes
 from ..physics.bad_pixels import filled, pixel_mask
-from ..physics.metrics import sensor_psnr
-from ..physics.sensor import Sensor
+from ..physics.sensor import Sensor, planes_in
 from ..support.errors import require_choice
-from . import denoisers
+from . import denoisers, spad
 from .binned import binned_ml
 from .ml import maximum_likelihood
+from .prior import make_prior
 from .proximal import proximal_pictures
 from .settings import Solver
+from .tuning import matching_white, stock_setting
 
 METHODS = ("fista", "ista", "ml", "binned", "blur", "bm3d", "bm3d-paper")
 
-TUNABLE: dict[str, tuple[Callable[[Sensor, np.ndarray], denoisers.Tunable], Sequence[float]]] = {
+TUNABLE: denoisers.Tunables = {
     "blur": (denoisers.blurred, denoisers.BLUR_SIGMAS),
     "bm3d": (denoisers.stabilised_bm3d, denoisers.SHARPENINGS),
 }
@@ -28,14 +29,22 @@ def solve(
     sensor: Sensor,
     method: str,
     *,
+    planes: int | None = None,
+    summed: int | None = None,
     solver: Solver | None = None,
     bad_pixels: np.ndarray | None = None,
     progress: bool = False,
 ) -> np.ndarray:
-    """The picture in photons per jot per plane, by a solver or a baseline."""
-    ones = sensor.count_ones(capture)
+    """The picture in photons per jot per plane, by a solver or a baseline.
+
+    The sensor ``spad`` takes all the capture's planes, at any light. Another takes its own number,
+    or ``planes``. Each image of the capture may be the sum of ``summed`` planes.
+    """
+    any_light = any_planes(sensor)
+    sensor = with_planes(sensor, planes_in(capture, planes, summed) if any_light else planes)
+    ones = sensor.count_ones(capture, summed)
     bad = pixel_mask(bad_pixels, sensor, *(side // sensor.oversampling for side in ones.shape))
-    return solve_ones(ones, sensor, method, solver, bad=bad, progress=progress)
+    return solve_ones(ones, sensor, method, solver, bad=bad, any_light=any_light, progress=progress)
 
 
 def solve_ones(
@@ -45,14 +54,20 @@ def solve_ones(
     solver: Solver | None = None,
     *,
     bad: np.ndarray | None = None,
+    any_light: bool = False,
     progress: bool = False,
 ) -> np.ndarray:
-    """The same from each jot's ones. ``blur`` and ``bm3d`` are tuned on a stock photograph."""
+    """The same from each jot's ones. ``blur`` and ``bm3d`` are tuned on a stock photograph.
+
+    With ``any_light`` the sensor is a SPAD array, and its peak says nothing about the scene.
+    """
     require_choice("the method", method, METHODS)
     solver = solver or Solver()
     if bad is not None:  # for the baselines, and for the solvers' start
         by_pixel = ones.reshape(len(bad), -1, bad.shape[1], sensor.oversampling).swapaxes(1, 2)
         ones = filled(by_pixel, bad).swapaxes(1, 2).reshape(ones.shape)
+    if any_light:
+        return _at_any_light(ones, sensor, method, solver, bad, progress)
     if method in ("fista", "ista"):
         return proximal_pictures(sensor, ones, method, solver, bad=bad, progress=progress)[0]
     if method == "ml":
@@ -63,13 +78,31 @@ def solve_ones(
         return denoisers.papers_bm3d(sensor, ones)
 
     prepare, settings = TUNABLE[method]
-    truth = free_pictures(sensor.high_dynamic_range)["astronaut"][32:160, 160:288] * sensor.peak
-    stock = prepare(sensor, sensor.simulate_ones(truth, np.random.default_rng(0)))
-    return prepare(sensor, ones)(best_setting(stock, settings, truth, sensor))
+    return prepare(sensor, ones)(stock_setting(prepare, settings, sensor))
 
 
-def best_setting(
-    picture: denoisers.Tunable, settings: Sequence[float], truth: np.ndarray, sensor: Sensor
-) -> float:
-    """The one at which a baseline's picture comes closest to the truth."""
-    return max(settings, key=lambda setting: sensor_psnr(picture(setting), truth, sensor))
+def _at_any_light(
+    ones: np.ndarray,
+    sensor: Sensor,
+    method: str,
+    solver: Solver,
+    bad: np.ndarray | None,
+    progress: bool,
+) -> np.ndarray:
+    """Settings suit the capture's own light, and only saturation limits the rates."""
+    unclipped = sensor.at_peak(spad.ceiling(sensor.frames))
+    if method in spad.PER_PIXEL:
+        return spad.binned(unclipped, ones)
+    if method == "bm3d-paper":
+        return denoisers.papers_bm3d(unclipped, ones)
+    typical = sensor.at_peak(matching_white(ones.mean() / sensor.frames))
+    if method in spad.TUNABLE:
+        prepare, settings = spad.TUNABLE[method]
+        return prepare(unclipped, ones)(stock_setting(prepare, settings, typical))
+
+    # The prior suits the typical light, and the likelihood's tables must cover the highlights.
+    prior = make_prior(typical, solver.dictionary, solver.mu, solver.rho_scale)
+    solver = replace(solver, mu=prior.mu, rho_scale=prior.rho.scale)
+    covering = sensor.at_peak(max(typical.peak, spad.blurred(unclipped, ones)(0.7).max()))
+    picture = proximal_pictures(covering, ones, method, solver, bad=bad, progress=progress)[0]
+    return np.minimum(picture, unclipped.peak)

@@ -12,7 +12,7 @@ from scipy import ndimage
 from jotnet.boards.identity import digest
 from jotnet.model import load_dictionary, load_model, psnr, write_picture
 from jotnet.model.io.pictures import demo_picture
-from jotnet.model.solvers import denoisers, methods
+from jotnet.model.solvers import denoisers, methods, tuning
 from jotnet.studies import evaluation
 
 CROP = demo_picture()[100:140, 200:270]
@@ -114,7 +114,7 @@ def test_a_baseline_is_timed_for_one_run_at_its_best_setting(method, monkeypatch
     trial = evaluation.Trial.capture("crop", CROP, load_model().sensor, seed=0)
     monkeypatch.setattr(denoisers, "_bm3d", costing(100, lambda picture: blur(picture, 1.5)))
     monkeypatch.setattr(denoisers, "ndimage", SimpleNamespace(gaussian_filter=costing(1, blur)))
-    monkeypatch.setattr(methods, "sensor_psnr", costing(10_000, methods.sensor_psnr))
+    monkeypatch.setattr(tuning, "sensor_psnr", costing(10_000, tuning.sensor_psnr))
     monkeypatch.setattr(evaluation, "time", SimpleNamespace(perf_counter=lambda: clock[0]))
     _, score = trial.run(method)
     assert score.seconds == {"blur": 1, "bm3d": 101}[method]

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 
+from ...physics.stabilization import MOST_PLANES
 from ...support.arrays import make_plain
 from ...support.errors import JotnetError, require_choice, require_whole
 
@@ -12,8 +13,9 @@ FORMATS = ("spad512", "swissspad2-half", "swissspad2-full", "packed")
 class Layout:
     """``format`` names a raw or packed layout, and ``frame_size`` is its (height, width) in jots.
 
-    ``dataset`` picks one of a file's arrays, and ``channel`` one of its colours. With ``counts``
-    each stored image sums K planes, and ``full_scale`` is the value that stands for K ones.
+    ``dataset`` picks one of a file's arrays, and ``channel`` one of its colours. Each stored
+    image is the sum of ``summed`` planes or, with only ``counts``, of all the planes of a frame.
+    ``full_scale`` is the value that stands for a one in each of them.
     """
 
     format: str | None = None
@@ -22,6 +24,7 @@ class Layout:
     channel: int | None = None
     counts: bool = False
     full_scale: int | None = None
+    summed: int | None = None
 
     def __post_init__(self) -> None:
         make_plain(self)
@@ -31,9 +34,12 @@ class Layout:
             raise JotnetError("a plane size goes only with --format packed")
         for side in self.frame_size or ():
             require_whole("a side of the plane", side, 1, 10**6)
-        if self.counts and self.format:
-            raise JotnetError(f"--format {self.format} holds single bits, so --counts cannot apply")
+        if self.summed is not None:
+            require_whole("summed", self.summed, 1, MOST_PLANES)
+        if (self.counts or self.summed) and self.format:
+            flag = "--summed" if self.summed else "--counts"
+            raise JotnetError(f"--format {self.format} holds single bits, so {flag} cannot apply")
         if self.full_scale is not None:
             require_whole("the full scale", self.full_scale, 1, 65535)
-            if not self.counts:
-                raise JotnetError("--full-scale goes only with --counts")
+            if not (self.counts or self.summed):
+                raise JotnetError("--full-scale goes only with --counts or --summed")
