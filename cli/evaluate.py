@@ -3,17 +3,22 @@
 import argparse
 from dataclasses import asdict
 
-from ..model import load_model, read_pictures
+from ..model import Model, Sensor, load_model, load_sensor, read_pictures
 from ..model.io.tables import json_text, write_csv, write_json
+from ..model.solvers.methods import METHODS
 from ..model.support.files import check_output
-from ..studies.evaluation import SCORED_METHODS, evaluate, installed, mean_scores
+from ..studies.evaluation import MLNET_METHODS, SCORED_METHODS, evaluate, installed, mean_scores
 from . import options
 from .tables import print_table
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
     options.add(parser, "folder FOLDER", "the pictures")
-    options.add_model(parser)
+    either = parser.add_mutually_exclusive_group()
+    options.add_model(either)
+    options.add_baseline_sensor(either)
+    text = "for spad or a --sensor, the planes of each capture (default: its own; 256 for spad)"
+    options.add(parser, "--planes N", text, type=int)
     options.add_rows(parser)
     options.add_peak(parser)
     default = "the model, binned, blur, and bm3d if it is installed"
@@ -26,11 +31,13 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> None:
-    pictures, model = read_pictures(arguments.folder, arguments.rows), load_model(arguments.model)
+    pictures = read_pictures(arguments.folder, arguments.rows)
     path = arguments.output and check_output(arguments.output, (".csv", ".json"))
     methods = arguments.methods.split(",") if arguments.methods else None
-    methods = installed(SCORED_METHODS) if methods == ["all"] else methods
-    solver, settings = options.solver(arguments), options.named(arguments, "peak", "seed")
+    if methods == ["all"]:
+        methods = installed(METHODS if arguments.sensor else SCORED_METHODS)
+    model, solver = _model(arguments, methods), options.solver(arguments)
+    settings = options.named(arguments, "planes", "peak", "seed")
     scores = evaluate(pictures, model, methods=methods, solver=solver, **settings, progress=True)
     means = mean_scores(scores)
     document = {"scores": list(map(asdict, scores)), "means": list(map(asdict, means))}
@@ -46,3 +53,12 @@ def run(arguments: argparse.Namespace) -> None:
         write_csv(path, document["scores"])
     elif path:
         write_json(path, document)
+
+
+def _model(arguments: argparse.Namespace, methods: list[str] | None) -> Model | Sensor:
+    if arguments.sensor:
+        return load_sensor(arguments.sensor)
+    only_baselines = methods and MLNET_METHODS.keys().isdisjoint(methods)
+    if only_baselines and arguments.planes is not None and not options.given(arguments, "model"):
+        return load_sensor("spad")
+    return load_model(arguments.model)

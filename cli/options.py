@@ -15,6 +15,23 @@ from ..model.physics.presets import SENSORS
 from ..model.solvers.settings import STARTS, STEP_RULES
 
 MODEL_HELP = "a shipped model's name or a model file"
+SENSOR_HELP = f"a .toml file, a model file, or one of {', '.join(SENSORS)}"
+
+
+class _Store(argparse.Action):
+    """Also notes the flag as given, for ``given``."""
+
+    def __call__(
+        self, parser: Any, arguments: argparse.Namespace, value: Any, flag: str | None = None
+    ) -> None:
+        setattr(arguments, self.dest, value)
+        if flag:
+            vars(arguments).setdefault("_given", set()).add(self.dest)
+
+
+def given(arguments: argparse.Namespace, name: str) -> bool:
+    """Whether the user gave this flag, even if at its default."""
+    return name in getattr(arguments, "_given", ())
 
 
 def add(parser: argparse._ActionsContainer, flag: str, what: str, **settings: Any) -> None:
@@ -22,6 +39,7 @@ def add(parser: argparse._ActionsContainer, flag: str, what: str, **settings: An
     name, *metavar = flag.split()
     if isinstance(settings.get("default"), str | int | float):
         what += " (default: %(default)s)"
+    settings.setdefault("action", _Store)
     names = ["-o", name] if name == "--output" else [name]
     parser.add_argument(*names, metavar=metavar[0] if metavar else None, help=what, **settings)
 
@@ -35,7 +53,7 @@ def named(arguments: argparse.Namespace, *names: str) -> dict[str, Any]:
     return {name: getattr(arguments, name) for name in names}
 
 
-def add_model(parser: argparse.ArgumentParser) -> None:
+def add_model(parser: argparse._ActionsContainer) -> None:
     add(parser, "--model M", MODEL_HELP, default=DEFAULT_MODEL)
 
 
@@ -101,8 +119,11 @@ def span(text: str) -> slice:
 
 
 def add_sensor(parser: argparse.ArgumentParser) -> None:
-    text = f"a .toml file, a model file, or one of {', '.join(SENSORS)}"
-    add(parser, "--sensor S", text, default=DEFAULT_MODEL)
+    add(parser, "--sensor S", SENSOR_HELP, default=DEFAULT_MODEL)
+
+
+def add_baseline_sensor(parser: argparse._ActionsContainer) -> None:
+    add(parser, "--sensor S", f"for methods other than mlnet, in place of a model: {SENSOR_HELP}")
 
 
 def add_peak(parser: argparse.ArgumentParser) -> None:
@@ -163,7 +184,7 @@ def solver(arguments: argparse.Namespace) -> Solver:
     return filled(Solver, arguments, dictionary=dictionary(arguments))
 
 
-def filled(kind: Any, arguments: argparse.Namespace, **given: Any) -> Any:
+def filled(kind: Any, arguments: argparse.Namespace, **chosen: Any) -> Any:
     """A settings class, from the arguments that are named like its fields."""
     names = [field.name for field in fields(kind) if field.name in arguments]
-    return kind(**named(arguments, *names) | given)
+    return kind(**named(arguments, *names) | chosen)

@@ -11,6 +11,8 @@ from . import options
 def configure(parser: argparse.ArgumentParser) -> None:
     options.add(parser, "image IMAGE", "its white is the sensor's peak")
     options.add_model(parser)
+    options.add(parser, "--planes N", "for spad, the planes to capture (default: 256)", type=int)
+    options.add(parser, "--summed N", "store the sum of each N planes, not their bits", type=int)
     options.add_peak(parser)
     options.add_number(parser, "--seed", 0, "the seed of the photon noise")
     options.add_output(parser, "CAPTURE", "a .npy file")
@@ -19,7 +21,10 @@ def configure(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> None:
     model, picture = load_model(arguments.model), read_picture(arguments.image)
     check_output(arguments.output, CAPTURE_SUFFIXES)
-    capture = simulate(picture, model, peak=arguments.peak, seed=arguments.seed)
+    capture = simulate(
+        picture, model, **options.named(arguments, "peak", "seed", "planes", "summed")
+    )
     write_capture(arguments.output, capture)
-    planes, height, width = capture.shape
-    print(f"wrote {arguments.output}: {planes} planes of {width}x{height} jots")
+    images, height, width = capture.shape
+    sums = f"sum{'s' * (images > 1)} of {arguments.summed} " if arguments.summed else ""
+    print(f"wrote {arguments.output}: {images} {sums}planes of {width}x{height} jots")

@@ -3,7 +3,7 @@
 import argparse
 from pathlib import Path
 
-from ..model import Architecture, Recipe, load_sensor, save_model, train
+from ..model import Architecture, JotnetError, Recipe, load_sensor, save_model, train
 from ..model.network.network import FORMS
 from ..model.network.rho import CURVES
 from ..model.support.files import check_output
@@ -22,6 +22,14 @@ _MEANINGS = {
     "dimmest": "the lowest white to train for, as a share of the sensor's peak",
     "seed": "the seed of everything random",
 }
+_STABILIZED = {
+    "patch": 8,
+    "stride": 4,
+    "atoms": 36,
+    "layers": 2,
+    "batch": 8,
+    "learning_rate": 0.002,
+}
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -29,7 +37,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     options.add_output(parser, "MODEL", "the model file")
     options.add(parser, "--name", "the model's name (default: the file's)")
     options.add_sensor(parser)
-    text = "independent is the paper's form"
+    text = "independent is the paper's form; stabilized, which --sensor spad implies, is spad's"
     options.add(parser, "--form", text, choices=FORMS, default=Architecture.form)
     text = "square evens out the photon noise"
     options.add(parser, "--rho", text, choices=CURVES, default=Architecture.rho)
@@ -39,10 +47,35 @@ def configure(parser: argparse.ArgumentParser) -> None:
     options.add_dictionary(parser, "start from ISTA on it")
     for name, default in (vars(Architecture()) | vars(Recipe())).items():
         if name in _MEANINGS:
-            options.add_number(parser, f"--{name.replace('_', '-')}", default, _MEANINGS[name])
+            text = _MEANINGS[name]
+            text += f"; {_STABILIZED[name]} in the stabilized form" if name in _STABILIZED else ""
+            options.add_number(parser, f"--{name.replace('_', '-')}", default, text)
+
+
+def _suit_stabilized(arguments: argparse.Namespace) -> None:
+    """Fill in this form's own defaults, and refuse what it has no use for."""
+    unsuited = {
+        "--dimmest": (options.given(arguments, "dimmest"), "it trains for every light"),
+        "--loss log": (arguments.loss == "log", "it has a loss of its own"),
+        "--rho square": (arguments.rho == "square", "its rho is the arcsine"),
+        "--trainer sgd": (arguments.trainer == "sgd", "only adam trains it"),
+        "--dictionary": (arguments.dictionary, "it starts from cosines"),
+    }
+    for flag, (used, reason) in unsuited.items():
+        if used:
+            raise JotnetError(
+                f"{flag} does not apply to the stabilized form: {reason}. Leave it out, or "
+                "choose another --form"
+            )
+    for name, value in (_STABILIZED | {"form": "stabilized", "sensor": "spad"}).items():
+        if not options.given(arguments, name):
+            setattr(arguments, name, value)
 
 
 def run(arguments: argparse.Namespace) -> None:
+    implied = arguments.sensor == "spad" and not options.given(arguments, "form")
+    if implied or arguments.form == "stabilized":
+        _suit_stabilized(arguments)
     pictures, sensor = options.pictures(arguments), load_sensor(arguments.sensor)
     dictionary = options.dictionary(arguments)
     checkpoint = Path(f"{check_output(arguments.output)}.checkpoint")
