@@ -1,4 +1,4 @@
-"""Reconstruct a bundled photograph in float, fixed point and simulated gateware."""
+"""Reconstruct a low-light and a SPAD capture in float, fixed point and simulated gateware."""
 
 import argparse
 
@@ -8,7 +8,9 @@ from . import options
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
-    options.add(parser, "--output DIR", "the folder for demo.png", default="out/demo")
+    options.add(
+        parser, "--output DIR", "the folder for demo.png and demo-spad.png", default="out/demo"
+    )
 
 
 def run(arguments: argparse.Namespace) -> None:
@@ -18,5 +20,8 @@ def run(arguments: argparse.Namespace) -> None:
     print(f"mismatches between rtl and fixed: {result.mismatches}")
     print(f"cycles per pixel: {result.cycles_per_pixel:.3f}")
     print(f"wrote {result.picture}")
-    if result.mismatches:
+    scores = ", ".join(f"{engine} {score:.2f} dB" for engine, score in result.spad_psnr.items())
+    print(f"spad: {scores}; {result.spad_mismatches} mismatches")
+    print(f"wrote {result.spad_picture}")
+    if result.mismatches or result.spad_mismatches:
         raise JotnetError("the rtl and fixed engines differ; `jotnet verify` can find the stage")

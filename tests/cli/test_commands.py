@@ -17,6 +17,8 @@ def test_demo_has_no_mismatch_on_a_whole_picture(jotnet):
     assert "mismatches between rtl and fixed: 0" in printed
     assert 1 < float(re.search(r"cycles per pixel: (.*)", printed)[1]) < 1.03
     assert Image.open("new folder/demo.png").width > 3 * 512
+    assert re.search(r"spad: float .* dB, fixed (.*) dB, rtl \1 dB; 0 mismatches", printed)
+    assert Image.open("new folder/demo-spad.png").width > 3 * 512
 
 
 def test_simulate_then_reconstruct(jotnet):
