@@ -1,5 +1,6 @@
 """Files that a release wrote. They are never made again: every later release must open them."""
 
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -8,6 +9,7 @@ import pytest
 from jotnet.model import load_model, read_capture, reconstruct, save_model
 
 FORMAT_1 = Path(__file__).parents[1] / "fixtures/format-1"
+FORMAT_2 = FORMAT_1.with_name("format-2")
 
 
 @pytest.mark.parametrize("form", ["coupled", "independent"])
@@ -18,3 +20,15 @@ def test_format_1_gives_its_pictures_also_when_saved_again(form, tmp_path):
         assert np.array_equal(reconstruct(bits, model, engine="fixed"), expected["fixed"])
         assert np.allclose(reconstruct(bits, model, engine="float"), expected["float"], 1e-9, 0)
         assert (model.name, model.calibration["pictures"]) == ("small", ["blocks"])
+
+
+@pytest.mark.parametrize("source", [FORMAT_2 / "stabilized.jotnet", "spad"], ids=["small", "spad"])
+def test_format_2_gives_its_pictures_also_when_saved_again(source, tmp_path):
+    save_model(tmp_path / "again", released := load_model(source))
+    stored, name = np.load(FORMAT_2 / "pictures.npz"), Path(source).stem
+    cases = [stored[key] for key in ("planes", "counts", f"{name}-fixed", f"{name}-float")]
+    for model in (released, load_model(tmp_path / "again")):
+        for planes, counts, fixed, floats in zip(*cases, strict=True):
+            run = partial(reconstruct, counts[None], model, summed=int(planes))
+            assert np.array_equal(run(engine="fixed"), fixed)
+            assert np.allclose(run(engine="float"), floats, 1e-8, 1e-12)

@@ -62,12 +62,13 @@ class Rate(RoundingStage, kind="rate"):
         return {"slope": Format(18, LOG_FRACTION)}
 
     def directed(self, frame: Frame, lanes: int, cycles: float, rng: Rng) -> list[np.ndarray]:
-        """Every angle, and then all ones with no ceiling."""
-        format, frames = self.inputs[0].format, 5 * -(-1000 // frame.pixels)
-        u = of_any_size(self.inputs[0], frame, frames + 1, rng).reshape(frames + 1, -1)
-        u[:, ::2] = rng.integers(format.high + 1, size=u[:, ::2].shape)
-        unbounded = [0, 0, 1 << CONSTANT.fraction, CONSTANT.high]
-        return [u, np.vstack([some_constants(frames), unbounded])]
+        """Angles of any size, and then each angle in turn with no origin and no ceiling."""
+        (wire, _), frames = self.inputs, -(-1000 // frame.pixels)
+        u = of_any_size(wire, frame, 5 * frames, rng)
+        u[::2] = rng.integers(wire.format.high + 1, size=u[::2].shape)
+        sweep = np.linspace(0, wire.format.high, frames * frame.pixels).astype(np.int64)
+        unbounded = [[0, 0, 1 << CONSTANT.fraction, CONSTANT.high]] * frames
+        return [np.vstack([u, sweep[:, None]]), np.vstack([some_constants(5 * frames), unbounded])]
 
     def table_use(self, lanes: int, *operands: np.ndarray) -> TableUse:
         read, last = self._angles(*operands)[0].reshape(-1, 1) >> SHIFT, RIGHT_ANGLE >> SHIFT
