@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ...model.engines.samples import as_source, extremes, photograph_counts
+from ...model.engines.samples import as_source, extremes, sample_counts
 from ...model.io.weights_out import comment_text, write_weights
 from ...model.model import Model
 from ...model.support.files import PathLike, writing_folder
@@ -81,7 +81,7 @@ def _write_testbench(model: Model, core: Plan, folder: Path) -> None:
     """Two frames: a photograph, and random counts, which leave no weight unused."""
     datapath, frame = core.datapath, core.frame
     planes = datapath.setting.format.high if datapath.setting else None
-    counts = photograph_counts(model.with_planes(planes), frame, rng := seeded(0))
+    counts = sample_counts(model.with_planes(planes), frame, rng := seeded(0))["photograph"]
     photograph = as_source(datapath.source, frame, counts[None])
     frames = np.stack([*photograph, extremes(datapath.source, frame, rng)[0]])
     expected = np.stack([datapath.run(one, frame, planes) for one in frames])
