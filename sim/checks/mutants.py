@@ -90,13 +90,15 @@ def multiplies_unsigned(component: Any) -> AbstractContextManager:
     return _once(Pipeline, "multiply", multiply)
 
 
-def loses_top_bit(component: Any) -> AbstractContextManager:
+def loses_top_bit(width: int) -> Mutant:
+    """Of the last lane, whose values have this width."""
+
     def emit(
         unmutated: Callable, p: Pipeline, port: Any, values: list[Value], reserve: Value
     ) -> None:
-        unmutated(p, port, [*values[:-1], values[-1][: len(port.payload[0]) - 1]], reserve)
+        unmutated(p, port, [*values[:-1], values[-1][: width - 1]], reserve)
 
-    return _once(Pipeline, "emit", emit)
+    return lambda component: _once(Pipeline, "emit", emit)
 
 
 def reads_next_word(component: Any) -> AbstractContextManager:

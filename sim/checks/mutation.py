@@ -18,6 +18,7 @@ from ...hw.stream.pipeline import Pipeline
 from ...hw.stream.routing import Fork
 from ...hw.vendor.platforms import PLATFORMS
 from ...model.fixed.stages import RoundingStage
+from ...model.fixed.stages.constants import Constants
 from ...model.io.models import load_model
 from ...model.model import Model
 from ...model.network.patches import Grid
@@ -30,8 +31,8 @@ from .mutants import STALL_MUTANTS, Mutant
 from .regression import judge, runs_of
 from .testbenches import Testbenches
 
-MODELS = ("lowlight", "paper", "spad-4", "spad")
-"""Between them they have every kind of stage."""
+MODELS = ("lowlight", "paper", "spad-4")
+"""With ``spad``, they have every kind of stage."""
 
 
 @dataclass(frozen=True)
@@ -127,7 +128,9 @@ def _arithmetic(device: Device) -> Iterator[tuple[str, Mutant]]:
     """Only those that can change a result: no input shows a limit that none can exceed."""
     (stage,), frame, changed = device.stages, device.plan.frame, mutants.changed_before_rounding
     if not isinstance(stage, RoundingStage):
-        yield "loses its top bit", mutants.loses_top_bit
+        top = stage.knots[-1].max() if isinstance(stage, Constants) else None
+        width = stage.output.format.width if top is None else int(top).bit_length()
+        yield "loses its top bit", mutants.loses_top_bit(width)
         return
     if (drop := stage.dropped_bits(frame)) > 0:
         yield "rounds down", changed(lambda value: value - 2 ** (drop - 1))

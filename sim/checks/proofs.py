@@ -115,7 +115,7 @@ PROOFS: dict[str, tuple[Callable[[], _Subject], SimpleNamespace]] = {
     "overlap-add-tiled-ice40": (lambda: _stage(_OVERLAP_ADD, _TILED), _ICE40),
     **{
         name: (lambda: _ordered(WidthConverter(BIT, 1, 1), [0]), _platform(output_fifo_depth=n))
-        for name, n in {"outlet": 8, "outlet-16": 16, "outlet-32": 32}.items()
+        for name, n in {"outlet": 8, "outlet-16": 16, "outlet-32": 32, "outlet-64": 64}.items()
     },
     "axi": (lambda: (_ordered(WellFramed(_identity_plan()), [0])[0], AxiCore), _ECP5),
     "axi-framing": (lambda: (AnyFraming(_identity_plan()), Lookup), _ECP5),

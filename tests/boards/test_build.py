@@ -125,7 +125,7 @@ def test_a_stalled_router_is_stopped_and_the_other_takes_over(routed_at, tmp_pat
         ({"fps": 1000}, "It can reach"),
         ({"width": 2000, "height": 100, "fps": 1}, "block RAMs"),
         ({"clock_mhz": 17, "fps": 1}, "the UART needs a clock of 18 MHz"),
-        ({"model": WIDE, "fps": 1}, "multiplies numbers of 17 bits"),
+        ({"model": WIDE, "fps": 1}, "multiplies samples of 17 bits"),
         ({"board": "breadboard"}, "the boards are ulx3s-85f"),
     ],
 )

@@ -12,12 +12,12 @@ from jotnet.sim import mutate, verify
 from jotnet.sim.checks import mutation
 from jotnet.sim.checks.coverage import FunctionalCoverage, functional_coverage
 from jotnet.sim.checks.regression import runs_of
-from jotnet.sim.checks.testbenches import Testbenches
+from jotnet.sim.checks.testbenches import Testbenches as Benches  # not for pytest to collect
 
 
 @pytest.mark.parametrize("name", shipped_models())
 def test_the_inputs_cover_every_entry_and_every_saturation_limit(name):
-    testbenches, covered = Testbenches.quick(model := load_model(name), 0), FunctionalCoverage()
+    testbenches, covered = Benches.quick(model := load_model(name), 0), FunctionalCoverage()
     for device in (*testbenches.stages(), *testbenches.extremes()):
         covered += functional_coverage(device, next(runs_of(model, device, 0)).sources)
     assert covered.entries == covered.reachable_entries > 512
@@ -25,7 +25,7 @@ def test_the_inputs_cover_every_entry_and_every_saturation_limit(name):
 
 
 def test_dull_inputs_cover_little(lowlight):
-    devices = {device.name: device for device in Testbenches(lowlight, 6, 5, 0).stages()}
+    devices = {device.name: device for device in Benches(lowlight, 6, 5, 0).stages()}
 
     def covered(name):
         device = devices[name]
@@ -72,8 +72,8 @@ def test_mutants_of_counters_reflection_and_delay_lines_are_caught():
     } < {one.fault for one in injections}
 
 
-def test_the_default_models_have_every_kind_of_stage():
-    models = map(load_model, mutation.MODELS)
+def test_the_default_models_and_spad_have_every_kind_of_stage():
+    models = map(load_model, (*mutation.MODELS, "spad"))
     assert {stage.kind for model in models for stage in model.datapath.stages} == set(KINDS)
 
 

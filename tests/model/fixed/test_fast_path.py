@@ -23,6 +23,7 @@ def test_the_fast_path_equals_the_stages(name):
     masked = with_bad_pixels(datapath, rng.random(shape[:2]) < 0.1)
     likely = rng.binomial(readings, rng.random((19, 30, 1)), shape)
     extremes = np.broadcast_to(rng.choice([0, high], (19, 30, 1)), shape)
+    planes = model.sensor.frames if model.any_planes else None
     for counts in (likely, extremes, rng.integers(high + 1, size=shape)):
         for path in (datapath, masked):
-            assert np.array_equal(run_fast(path, counts), path.run(counts))
+            assert np.array_equal(run_fast(path, counts, planes), path.run(counts, planes=planes))
