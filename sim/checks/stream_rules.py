@@ -51,7 +51,7 @@ class StreamRules(wiring.Component):
             out_beat, out_ends = position(m, by_beat.shape[1], fire(o))
             # Blocks that have gone in and not come out, and those before the marked one. A block
             # can come out before inputs that it has no use for. The range exceeds the deepest FIFO.
-            blocks, before = Signal(range(-1, 64)), Signal(range(-1, 64))
+            blocks, before = Signal(range(-1, 128)), Signal(range(-1, 128))
             ahead = Mux(marked, before, blocks)
             m.d.sync += blocks.eq(blocks + block_ends - out_ends)
             with m.If(marked | marking):
