@@ -16,8 +16,9 @@ from ..model import JotnetError
 from ..model.support.files import protecting_inputs
 
 _COMMANDS = """
-    demo simulate reconstruct info  train import_ quantize export  verify mutate prove
-    estimate build program selftest emulate  evaluate bench reproduce dictionary
+    demo simulate inspect calibrate reconstruct info  train import_ quantize export
+    verify mutate prove  estimate build program selftest emulate
+    evaluate bench reproduce dictionary
 """.split()
 
 

@@ -2,13 +2,16 @@
 
 import argparse
 import re
+import sys
 from dataclasses import fields
 from typing import Any
 
 import numpy as np
 
 from ..model import JotnetError, Solver, load_dictionary, read_mask, read_pictures
+from ..model.io.captures.display import AUTO
 from ..model.io.hdr import HDR_SUFFIXES
+from ..model.io.masks import HOT_ABOVE, joined
 from ..model.io.models import DEFAULT_MODEL
 from ..model.io.pictures import free_pictures, tone_mapped
 from ..model.physics.presets import SENSORS
@@ -19,11 +22,18 @@ SENSOR_HELP = f"a .toml file, a model file, or one of {', '.join(SENSORS)}"
 
 
 class _Store(argparse.Action):
-    """Also notes the flag as given, for ``given``."""
+    """Also notes the flag as given, for ``given``. A repeat adds to a list, or else is reported."""
 
     def __call__(
         self, parser: Any, arguments: argparse.Namespace, value: Any, flag: str | None = None
     ) -> None:
+        if flag and given(arguments, self.dest):
+            if isinstance(earlier := getattr(arguments, self.dest), list) and self.nargs:
+                value = earlier + value
+            elif earlier != value:
+                print(
+                    f"jotnet: warning: {flag} is given twice, and the last counts", file=sys.stderr
+                )
         setattr(arguments, self.dest, value)
         if flag:
             vars(arguments).setdefault("_given", set()).add(self.dest)
@@ -131,12 +141,28 @@ def add_peak(parser: argparse.ArgumentParser) -> None:
     add(parser, "--peak N", text, type=float)
 
 
-def add_bad_pixels(parser: argparse.ArgumentParser) -> None:
-    add(parser, "--bad-pixels MASK", "pixels to leave out: True in a .npy, or not white in a PNG")
+def add_bad_pixels(parser: argparse.ArgumentParser, further: str = "") -> None:
+    text = (
+        "pixels to leave out: True in an array, not white in a PNG, a calibration, or a map of "
+        f"dark counts{further}. Several are joined"
+    )
+    add(parser, "--bad-pixels MASK", text, action="append")
+    add_number(
+        parser, "--hot-above", HOT_ABOVE, "in a map of dark counts, the most of a good pixel"
+    )
+
+
+def masks(arguments: argparse.Namespace) -> list[np.ndarray | str]:
+    names, limit = arguments.bad_pixels or (), arguments.hot_above
+    return [name if name == AUTO else read_mask(name, hot_above=limit) for name in names]
 
 
 def bad_pixels(arguments: argparse.Namespace) -> np.ndarray | None:
-    return read_mask(arguments.bad_pixels) if arguments.bad_pixels else None
+    if AUTO in (arguments.bad_pixels or ()):
+        raise JotnetError(
+            "--bad-pixels auto needs a recording; make a mask with `jotnet calibrate`"
+        )
+    return joined(map(np.asarray, found)) if (found := masks(arguments)) else None
 
 
 def add_input(parser: argparse.ArgumentParser) -> None:

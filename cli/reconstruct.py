@@ -1,23 +1,27 @@
 """Turn a capture into a picture, or a long one into a video."""
 
 import argparse
-import sys
-from contextlib import nullcontext
+import re
+from collections.abc import Iterator
+from contextlib import closing, nullcontext
 
 from ..boards import Connection
-from ..model import JotnetError, Layout, Model, Sensor, load_model, load_sensor
-from ..model.io.captures.layout import FORMATS
+from ..model import JotnetError, Model, Sensor, Written, load_calibration, load_model, load_sensor
+from ..model.engines.brightness import threshold_note
+from ..model.io.captures.display import AUTO, FLIPS, TONES
+from ..model.io.captures.exposures import Exposures
 from ..model.io.captures.planes import any_planes
+from ..model.io.captures.recording import Recording
 from ..model.io.models import DEFAULT_MODEL
 from ..model.solvers.methods import METHODS
 from ..sim import reconstruct_file
 from ..sim.engine import ENGINES
-from . import options, targets
+from . import captures, options, targets
+from .captures import counted
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
-    text = "a .npy, .npz, .bin, .tif, .png, .h5 or .mat file, or a folder of them"
-    options.add(parser, "capture CAPTURE", text)
+    captures.add_capture(parser)
     text = f"a shipped model's name or a file (default: {DEFAULT_MODEL}, or what a board holds)"
     either = parser.add_mutually_exclusive_group()
     options.add(either, "--model M", text)
@@ -31,56 +35,94 @@ def configure(parser: argparse.ArgumentParser) -> None:
     targets.add_port(parser, required=False)
     text = ".npy, .tif, .exr or .hdr in photons; .png or .mp4; or a new folder for PNGs"
     options.add_output(parser, "OUT", text)
-    options.add_bad_pixels(parser)
+    options.add_bad_pixels(parser, "; or auto, to find hot pixels in the capture")
+    text = "a file of `jotnet calibrate`: leave its hot pixels out, and take its dark rates off"
+    options.add(parser, "--dark FILE", text)
     options.add(parser, "--scheduler ADDRESS", "run on this Dask cluster")
 
-    group = parser.add_argument_group("the capture")
-    options.add(group, "--format", "for files that do not record their layout", choices=FORMATS)
-    options.add(group, "--frame-size WxH", "a packed plane's size in jots", type=options.size)
-    options.add(group, "--dataset NAME", "which of a file's arrays to read")
-    options.add(group, "--channel N", "which colour to read", type=int)
-    options.add(group, "--summed N", "each stored image is the sum of N planes", type=int)
-    options.add_switch(group, "--counts", "each stored image sums all the planes of a frame")
-    text = "with --summed or --counts, the value that stands for all ones"
-    options.add(group, "--full-scale N", text, type=int)
-    text = "use only these stored planes or sums, counted from 0"
-    options.add(group, "--frames FIRST-LAST", text, type=options.span)
-
     group = parser.add_argument_group("the pictures")
-    text = "rotate them anticlockwise, in degrees"
+    options.add(group, "--crop WxH+X+Y", "keep this part, in pixels as stored", type=_rectangle)
+    text = "then rotate them anticlockwise, in degrees"
     options.add(group, "--rotate", text, type=int, choices=(0, 90, 180, 270), default=0)
-    text = "the photons that are white in PNG and MP4 (default: the sensor's peak)"
-    options.add(group, "--white N", text, type=float)
+    options.add(group, "--flip", "then flip them", choices=FLIPS, action="append")
+    text = (
+        "the photons that are white in PNG and MP4, or auto (default: auto for spad, or the peak)"
+    )
+    options.add(group, "--white N", text, type=_white)
+    text = "their curve (default: srgb for spad, log for an HDR sensor, or linear)"
+    options.add(group, "--tone", text, choices=TONES)
+    options.add(group, "--bit-depth", "of a PNG", type=int, choices=(8, 16), default=8)
     options.add_number(group, "--video-fps", 30.0, "frames a second in an MP4")
     options.add_solver(parser)
 
 
+def _rectangle(text: str) -> tuple[int, ...]:
+    if not (match := re.fullmatch(r"(\d+)[xX×](\d+)\+(\d+)\+(\d+)", text)):
+        raise argparse.ArgumentTypeError(f"{text!r} is not a rectangle such as 256x128+64+0")
+    return tuple(map(int, match.group(3, 4, 1, 2)))
+
+
+def _white(text: str) -> float | str:
+    try:
+        return text if text == AUTO else float(text)
+    except ValueError:
+        raise argparse.ArgumentTypeError(f"{text!r} is neither a number nor {AUTO}") from None
+
+
 def run(arguments: argparse.Namespace) -> None:
-    size = arguments.frame_size and (arguments.frame_size["height"], arguments.frame_size["width"])
     if (arguments.engine == Connection.name) != bool(arguments.port):
         raise JotnetError("--engine board and --port go together")
+    flips = set(arguments.flip or ())
+    pictures = options.named(arguments, "crop", "rotate", "white", "tone", "bit_depth", "video_fps")
     with targets.connection(arguments) if arguments.port else nullcontext() as board:
         model = _model(arguments, board)
         written = reconstruct_file(
             arguments.capture,
             arguments.output,
             model,
-            planes=arguments.planes,
-            layout=options.filled(Layout, arguments, frame_size=size),
-            bad_pixels=options.bad_pixels(arguments),
+            layout=captures.layout(arguments),
+            bad_pixels=options.masks(arguments),
+            calibration=load_calibration(arguments.dark) if arguments.dark else None,
             solver=options.solver(arguments),
             engine=board or arguments.engine,
-            scheduler=arguments.scheduler,
+            flip="both" if len(flips) > 1 else next(iter(flips), None),
             progress=True,
-            **options.named(arguments, "frames", "method", "rotate", "white", "video_fps"),
+            **options.named(arguments, "planes", "frames", "method", "scheduler") | pictures,
+        )
+    captures.tell("note", _choices(arguments, model, written))
+    captures.tell("warning", [*written.notes, *_misfit(arguments, model)])
+    size = f"{written.width}x{written.height}"
+    print(f"wrote {arguments.output}: {counted(written.pictures, 'picture')} of {size} pixels")
+
+
+def _choices(
+    arguments: argparse.Namespace, model: Model | Sensor, written: Written
+) -> Iterator[str]:
+    """What was assumed, and the flag that sets it."""
+    planes = counted(written.planes or 0, "plane")
+    if isinstance(model, Model) and not arguments.model:
+        s = model.sensor.oversampling
+        yield (
+            f"with no --model, it is {model.name}, whose sensor has {s}x{s} jots a pixel, "
+            f"thresholds up to {model.sensor.pixel_thresholds.max()} and {planes} a frame"
         )
     if arguments.planes is None and any_planes(model):
-        planes = f"{written.planes:,} plane" + "s" * (written.planes != 1)
-        print(f"jotnet: note: a frame is made from {planes}; --planes sets this", file=sys.stderr)
-    for note in written.notes:
-        print(f"jotnet: warning: {note}", file=sys.stderr)
-    pictures = f"{written.pictures:,} picture" + "s" * (written.pictures > 1)
-    print(f"wrote {arguments.output}: {pictures} of {written.width}x{written.height} pixels")
+        yield f"a frame is made from {planes}; --planes sets this"
+    if arguments.counts and not (arguments.summed or arguments.planes):
+        yield f"each image was taken to sum {planes}; for another number, --model spad --summed N"
+    if AUTO in (arguments.bad_pixels or ()):
+        yield f"{counted(written.masked, 'pixel')} left out as bad"
+    if written.white and (arguments.white or (any_planes(model) and AUTO)) == AUTO:
+        yield f"white is {written.white:g} photons a plane; --white sets this"
+
+
+def _misfit(arguments: argparse.Namespace, model: Model | Sensor) -> list[str]:
+    """Whether the first frame contradicts the sensor of a model that was only assumed."""
+    if arguments.model or not isinstance(model, Model):
+        return []
+    with closing(Recording(arguments.capture, captures.layout(arguments))) as recording:
+        ones = Exposures.of(recording, model, arguments.frames, arguments.planes).ones(0)[0]
+    return list(filter(None, [threshold_note(model.sensor, ones)]))
 
 
 def _model(arguments: argparse.Namespace, board: Connection | None) -> Model | Sensor:

@@ -1,9 +1,12 @@
 """Sensors, MLNet in float and in fixed point, training and files. ``__all__`` is the public API."""
 
 from .engines.cpu import reconstruct
+from .engines.defects import calibrate
+from .engines.inspection import Inspection, inspect_capture
 from .engines.samples import simulate
 from .engines.streaming import Written, reconstruct_file
 from .fixed.widths import Widths
+from .io.calibration import Calibration, load_calibration, save_calibration
 from .io.captures.layout import Layout
 from .io.captures.recording import read_capture, write_capture
 from .io.dictionaries import load_dictionary, save_dictionary
@@ -34,10 +37,47 @@ __getattr__ = aliases(
     Finding="..studies.paper.findings",
 )
 __all__ = [
-    "Architecture", "Finding", "JotnetError", "Layout", "Model", "Recipe", "Score", "Sensor",
-    "Solver", "Widths", "Written", "evaluate", "exposures_sensor", "hdr_sensor", "import_weights",
-    "learn_dictionary", "load_dictionary", "load_model", "load_sensor", "psnr", "quantize",
-    "read_capture", "read_mask", "read_picture", "read_pictures", "reconstruct",
-    "reconstruct_file", "reproduce", "save_dictionary", "save_model", "shipped_models", "simulate",
-    "solve", "sweep_widths", "train", "write_capture", "write_picture",
+    "Architecture",
+    "Calibration",
+    "Finding",
+    "Inspection",
+    "JotnetError",
+    "Layout",
+    "Model",
+    "Recipe",
+    "Score",
+    "Sensor",
+    "Solver",
+    "Widths",
+    "Written",
+    "calibrate",
+    "evaluate",
+    "exposures_sensor",
+    "hdr_sensor",
+    "import_weights",
+    "inspect_capture",
+    "learn_dictionary",
+    "load_calibration",
+    "load_dictionary",
+    "load_model",
+    "load_sensor",
+    "psnr",
+    "quantize",
+    "read_capture",
+    "read_mask",
+    "read_picture",
+    "read_pictures",
+    "reconstruct",
+    "reconstruct_file",
+    "reproduce",
+    "save_calibration",
+    "save_dictionary",
+    "save_model",
+    "shipped_models",
+    "simulate",
+    "solve",
+    "sweep_widths",
+    "train",
+    "write_capture",
+    "write_picture",
 ]  # fmt: skip

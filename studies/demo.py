@@ -4,18 +4,16 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 import numpy as np
-from PIL import Image, ImageDraw, ImageFont
 
 from ..hw.planning import plan
 from ..model.engines.cpu import CPU_ENGINES, FIXED
 from ..model.engines.samples import simulate
 from ..model.io.models import load_model
-from ..model.io.pictures import demo_picture, to_bytes
+from ..model.io.pictures import contact_sheet, demo_picture, to_bytes, write_png
 from ..model.physics.metrics import psnr
 from ..model.support.files import PathLike, make_folder, writing
 from ..sim.engine import ENGINES, RTL, run_core
 
-_CAPTION_HEIGHT, _GAP = 36, 6
 _TITLES = ("Float", "Fixed point", "Simulated gateware")
 _SPAD_PLANES, _SPAD_WHITE, _SPAD_ZOOM = 256, 0.05, 4
 
@@ -47,7 +45,7 @@ def demo(output: PathLike = "out/demo", *, progress: bool = False) -> DemoResult
     path, spad_path = folder / "demo.png", folder / "demo-spad.png"
     for target, shown in ((path, panels), (spad_path, spad_panels)):
         with writing(target) as scratch:
-            _side_by_side(shown, columns=3).save(scratch, optimize=True)
+            write_png(scratch, contact_sheet(shown, columns=3))
     spad = spad_scores, spad_mismatches, spad_path
     return DemoResult(scores, mismatches, cycles_per_pixel, path, *spad)
 
@@ -105,15 +103,3 @@ def _results(
         f"{title}, {scores[engine]:.2f} dB": to_bytes(pictures[engine], white)
         for engine, title in zip(pictures, _TITLES, strict=True)
     }
-
-
-def _side_by_side(panels: dict[str, np.ndarray], columns: int) -> Image.Image:
-    height, width = next(iter(panels.values())).shape
-    across, down = width + _GAP, height + _CAPTION_HEIGHT
-    sheet = Image.new("L", (columns * across - _GAP, -(-len(panels) // columns) * down), 255)
-    draw, font = ImageDraw.Draw(sheet), ImageFont.load_default(22)
-    for index, (caption, panel) in enumerate(panels.items()):
-        x, y = index % columns * across, index // columns * down
-        draw.text((x + 4, y + 6), caption, font=font, fill=0)
-        sheet.paste(Image.fromarray(panel), (x, y + _CAPTION_HEIGHT))
-    return sheet

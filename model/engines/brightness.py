@@ -4,7 +4,7 @@ import numpy as np
 from scipy import special
 
 from ..model import Model
-from ..physics.sensor import USE_SPAD
+from ..physics.sensor import USE_SPAD, Sensor
 
 _FAR = 8  # how many times darker than the dimmest white a capture's mean may be
 _SATURATED = 0.99
@@ -33,6 +33,23 @@ def brightness_note(model: Model, ones: np.ndarray, bad: np.ndarray | None) -> s
     return (
         f"the capture is far {kind} than {model.name} was trained for: {share:.1%} of its bits "
         f"are ones, and the model's {white} photons a plane, gives {expected:.1%}{advice}"
+    )
+
+
+def threshold_note(sensor: Sensor, ones: np.ndarray) -> str | None:
+    """A warning if jots of the highest threshold fire about as often as those of the lowest."""
+    s, thresholds = sensor.oversampling, sensor.pixel_thresholds
+    by_pixel = ones.reshape(-1, s, ones.shape[1] // s, s).swapaxes(1, 2) / sensor.frames
+    unsaturated = by_pixel[by_pixel.mean(axis=(2, 3)) < 0.8]
+    low, high = (unsaturated[:, thresholds == t] for t in (thresholds.min(), thresholds.max()))
+    if thresholds.min() == thresholds.max() or high.sum() * sensor.frames < 10:
+        return None
+    if high.mean() < 0.7 * low.mean():
+        return None
+    return (
+        f"the bits do not fit this sensor: its jots of threshold {thresholds.max()} fire in "
+        f"{high.mean():.0%} of planes, and those of {thresholds.min()} in {low.mean():.0%}. "
+        + USE_SPAD
     )
 
 

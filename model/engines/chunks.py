@@ -14,7 +14,7 @@ from ..support.errors import JotnetError, import_extra
 from ..support.threads import core_count
 
 Method = Callable[[np.ndarray], list]
-"""From some exposures' ones, ``(n, H·s, W·s)``, to a result for each."""
+"""From the ones of some exposures' channels, ``(n, H·s, W·s)``, to a result for each."""
 
 _CONNECT_SECONDS = 10
 
@@ -27,7 +27,7 @@ class Job:
     method: Method
 
     def read(self, chunk: range) -> np.ndarray:
-        return np.stack([self.exposures.ones(index) for index in chunk])
+        return np.concatenate([self.exposures.ones(index) for index in chunk])
 
     def run(self, chunk: range) -> list:
         return self.method(self.read(chunk))

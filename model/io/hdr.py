@@ -32,18 +32,19 @@ def read_hdr(path: Path) -> np.ndarray:
 
 
 def write_hdr(path: Path, picture: np.ndarray) -> None:
-    """A grey picture: float32 in OpenEXR, and to about 1 % in Radiance's format."""
-    grey = np.ascontiguousarray(picture, np.float32)
+    """A grey or RGB picture: float32 in OpenEXR, and to about 1 % in Radiance's format."""
+    pixels = np.ascontiguousarray(picture, np.float32)
     if path.suffix.lower() == ".hdr":
         import imagecodecs
 
-        path.write_bytes(imagecodecs.rgbe_encode(np.repeat(grey[..., None], 3, axis=-1)))
+        rgb = pixels if pixels.ndim == 3 else np.dstack([pixels] * 3)
+        path.write_bytes(imagecodecs.rgbe_encode(rgb))
         return
     import OpenEXR
 
     header = {"compression": OpenEXR.ZIP_COMPRESSION, "type": OpenEXR.scanlineimage}
     try:
-        OpenEXR.File(header, {"Y": grey}).write(str(path))
+        OpenEXR.File(header, {"RGB" if pixels.ndim == 3 else "Y": pixels}).write(str(path))
     except RuntimeError as error:
         raise OSError(str(error)) from error
 

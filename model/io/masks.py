@@ -1,22 +1,65 @@
-"""Bad-pixel masks."""
+"""Bad-pixel masks, and the maps of dark counts that they can be made from."""
+
+from collections.abc import Iterable
+from contextlib import closing
+from pathlib import Path
 
 import numpy as np
 from PIL import Image
 
-from ..support.errors import JotnetError
+from ..support.errors import JotnetError, require_number
 from ..support.files import PathLike, reading
+from .calibration import load_calibration
+from .captures.layout import Layout
+from .captures.readers import open_file
 from .npy import map_npy
 
+HOT_ABOVE = 100.0
+"""Dark counts a second, as quanta burst photography has it."""
 
-def read_mask(path: PathLike) -> np.ndarray:
-    """True where a pixel is bad: True or 1 in a ``.npy``, and all but white in a picture."""
+
+def read_mask(path: PathLike, *, hot_above: float = HOT_ABOVE) -> np.ndarray:
+    """True where a pixel is bad: True or 1 in an array, and all but white in a picture.
+
+    An array of other values holds dark counts, and those over ``hot_above`` are bad.
+    An ``.npz`` is a calibration.
+    """
+    require_number("hot_above", hot_above, 0, 1e12)
+    if Path(path).suffix.lower() == ".npz":
+        return load_calibration(path).bad_pixels
     with reading(path, "mask") as source:
-        if source.suffix.lower() != ".npy":
-            with Image.open(source) as image:
-                if image.mode.startswith("I"):
-                    return np.asarray(image) != 65535
-                return (np.asarray(image.convert("RGB")) != 255).any(axis=-1)
-        mask = map_npy(source)
-        if mask.ndim != 2 or not np.isin(mask, (0, 1)).all():
-            raise JotnetError("expected a two-dimensional array of True and False")
-        return np.array(mask, bool)
+        if source.suffix.lower() == ".npy":
+            return _of_array(map_npy(source), hot_above)
+        if source.suffix.lower() in (".mat", ".h5", ".hdf5"):
+            with closing(open_file(source, Layout())) as stack:
+                if stack.shape[0] > 1:
+                    raise JotnetError(f"it holds {stack.shape[0]} images; expected one")
+                return _of_array(stack.read(0, 1)[0], hot_above)
+        with Image.open(source) as image:
+            if image.mode == "F" and np.asarray(image).max() != 255:
+                return _of_array(np.asarray(image), hot_above)
+            if image.mode.startswith("I"):
+                return np.asarray(image) != 65535
+            return (np.asarray(image.convert("RGB")) != 255).any(axis=-1)
+
+
+def _of_array(values: np.ndarray, hot_above: float) -> np.ndarray:
+    if values.ndim != 2:
+        raise JotnetError("expected a two-dimensional array of True and False, or of dark counts")
+    if np.isin(values, (0, 1)).all():
+        return np.array(values, bool)
+    hot = ~(np.array(values) <= hot_above)
+    if not 0 < hot.mean() <= 0.5:
+        raise JotnetError(
+            f"it is no array of True and False, and as dark counts a second {hot.mean():.0%} of "
+            f"its values are over {hot_above:g}; give the limit in its unit with --hot-above"
+        )
+    return hot
+
+
+def joined(masks: Iterable[np.ndarray]) -> np.ndarray:
+    """Bad in any of them."""
+    masks = list(masks)
+    if len(shapes := {mask.shape for mask in masks}) > 1:
+        raise JotnetError(f"the bad-pixel masks differ in shape: {' and '.join(map(str, shapes))}")
+    return np.logical_or.reduce(masks)

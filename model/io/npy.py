@@ -10,6 +10,7 @@ from numpy.lib import format as npy_format
 
 from ..support.errors import JotnetError
 
+Header = tuple[tuple[int, ...], bool, np.dtype, int]
 _LONGEST_HEADER = 2**14
 
 
@@ -17,7 +18,7 @@ class NotNumbers(JotnetError):
     """Text, a pickle, or nothing at all, where an array of numbers may have been."""
 
 
-def check_header(file: IO[bytes], size: int) -> tuple[tuple[int, ...], bool, np.dtype, int]:
+def check_header(file: IO[bytes], size: int) -> Header:
     """The shape, whether it is in Fortran's order, the type, and where the data starts.
 
     Refuses a file of ``size`` bytes that is pickled, or is smaller than it claims.

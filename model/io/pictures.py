@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 import skimage.data
 import tifffile
-from PIL import Image, ImageOps
+from PIL import Image, ImageDraw, ImageFont, ImageOps
 
 from ..physics.metrics import on_scale
 from ..support.errors import JotnetError
@@ -17,6 +17,7 @@ from .tiff import page_pixels
 OUTPUT_SUFFIXES = (".npy", ".png", ".tif", ".tiff", *HDR_SUFFIXES)
 _INPUT_SUFFIXES = (*OUTPUT_SUFFIXES, ".jpg", ".jpeg", ".bmp", ".pgm", ".ppm", ".webp")
 _BITS_TAG, _ORIENTATION_TAG, _PNG_DEPTH_BYTE = 258, 274, 24
+_CAPTION_HEIGHT, _GAP = 36, 6
 _LUMA = np.array([299, 587, 114])  # ITU-R BT.601, in thousandths so that grey stays exact
 
 # scikit-image's CC0 and public-domain photographs, less `camera`, which the demo is scored on.
@@ -138,8 +139,37 @@ def write_picture(path: PathLike, picture: np.ndarray, peak: float, *, log: bool
         if scratch.suffix == ".npy":
             np.save(scratch, picture)
         elif scratch.suffix == ".png":
-            Image.fromarray(to_bytes(picture, peak, log)).save(scratch)
+            write_png(scratch, to_bytes(picture, peak, log))
         elif scratch.suffix in HDR_SUFFIXES:
             write_hdr(scratch, picture)
         else:
-            tifffile.imwrite(scratch, picture.astype(np.float32), photometric="minisblack")
+            tifffile.imwrite(scratch, picture.astype(np.float32), photometric=photometric(picture))
+
+
+def photometric(picture: np.ndarray) -> str:
+    """A TIFF's word for grey or colour."""
+    return "rgb" if picture.shape[2:] == (3,) else "minisblack"
+
+
+def write_png(path: Path, levels: np.ndarray) -> None:
+    """Grey or RGB, of 8 or 16 bits."""
+    if levels.dtype == np.uint8:
+        Image.fromarray(levels).save(path, "PNG")
+    else:  # Pillow has no 16-bit colour
+        import imagecodecs
+
+        path.write_bytes(imagecodecs.png_encode(np.ascontiguousarray(levels)))
+
+
+def contact_sheet(panels: dict[str, np.ndarray], columns: int) -> np.ndarray:
+    """Eight-bit pictures of one size, in rows, each under its caption."""
+    first = next(iter(panels.values()))
+    across, down = max(first.shape[1], 128) + _GAP, first.shape[0] + _CAPTION_HEIGHT
+    size = columns * across - _GAP, -(-len(panels) // columns) * down
+    sheet = Image.new("L" if first.ndim == 2 else "RGB", size, "white")
+    draw, font = ImageDraw.Draw(sheet), ImageFont.load_default(22)
+    for index, (caption, panel) in enumerate(panels.items()):
+        x, y = index % columns * across, index // columns * down
+        draw.text((x + 4, y + 6), caption, font=font, fill="black")
+        sheet.paste(Image.fromarray(panel), (x, y + _CAPTION_HEIGHT))
+    return np.asarray(sheet)

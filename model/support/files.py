@@ -14,6 +14,10 @@ PathLike = str | os.PathLike[str]
 _commands: list[dict[tuple[int, int], Path]] = []  # for each one that runs, what it has read
 
 
+class _UnreadableError(JotnetError):
+    """It already names its file."""
+
+
 @contextmanager
 def protecting_inputs() -> Iterator[None]:
     """Within this block, no file that has been read can be written."""
@@ -31,20 +35,25 @@ def _identity(path: Path) -> tuple[int, int]:
 
 
 @contextmanager
-def reading(path: PathLike, what: str) -> Iterator[Path]:
-    """Parse the file inside this block. Any failure names the file and what it should be."""
+def reading(path: PathLike, what: str, *, or_folder: bool = False) -> Iterator[Path]:
+    """Parse the file inside this block. Any failure names the file and what it should be.
+
+    If it leads to another file that fails, the error names that one.
+    """
     source = Path(path)
     try:
-        if source.is_dir():
+        if source.is_dir() and not or_folder:
             raise JotnetError("it is a folder")
-        if source.stat().st_size == 0:
+        if source.stat().st_size == 0 and not source.is_dir():
             raise JotnetError("the file is empty")
         for inputs in _commands:
             inputs[_identity(source)] = source.absolute()
         yield source
+    except _UnreadableError:
+        raise
     except Exception as error:  # parsers raise every kind of error on damaged input
         cause = getattr(error, "strerror", None) or str(error) or type(error).__name__
-        raise JotnetError(f"cannot read the {what} {source}: {cause}") from error
+        raise _UnreadableError(f"cannot read the {what} {source}: {cause}") from error
 
 
 def check_output(path: PathLike, suffixes: tuple[str, ...] = ()) -> Path:

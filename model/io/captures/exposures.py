@@ -1,12 +1,15 @@
 """A recording as a series of exposures: each jot's ones in each K planes."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from ...model import Model
+from ...physics.presets import SENSORS
 from ...physics.sensor import USE_SPAD, Sensor, as_bits, as_sums
 from ...support.errors import JotnetError
+from .hints import is_eight_bit_mean, skipped_value, unscaled
 from .planes import any_planes, sensor_of, usual_planes, with_planes
 from .recording import Recording
 
@@ -27,12 +30,28 @@ class Exposures:
     leftover: int
     summed: int | None
     full_scale: int | None
+    notes: list[str]
 
     @classmethod
     def of(
         cls, recording: Recording, subject: Model | Sensor, stored: slice | None, planes: int | None
     ) -> "Exposures":
         """Of a range of ``stored`` images, at ``planes`` a frame or as suits the subject."""
+        try:
+            return cls._of(recording, subject, stored, planes)
+        except JotnetError as error:  # a doubt about the reading may be the cause
+            raise JotnetError(". Also, ".join([str(error), *recording.notes])) from error
+
+    @classmethod
+    def of_spad(
+        cls, recording: Recording, stored: slice | None, planes: int | None = None
+    ) -> "Exposures":
+        return cls.of(recording, SENSORS["spad"], stored, planes)
+
+    @classmethod
+    def _of(
+        cls, recording: Recording, subject: Model | Sensor, stored: slice | None, planes: int | None
+    ) -> "Exposures":
         layout, flexible = recording.layout, any_planes(subject)
         first, stop = _bounds(stored, recording.shape[0])
         if flexible and planes is None:
@@ -61,10 +80,11 @@ class Exposures:
                 f"{(stop - first) * (summed or 1)}, of {width}x{height}{advice}. "
                 + ("Give fewer --planes" if flexible else USE_SPAD)
             )
-        scale = layout.full_scale
-        if layout.counts and not (scale or layout.summed or flexible):
-            scale = _full_scale(recording, sensor, first)
-        return cls(recording, sensor, first, count, leftover * (summed or 1), summed, scale)
+        scale, notes = layout.full_scale, list[str]()
+        if summed and not scale:
+            scale, notes = _full_scale(recording, summed, first)
+            scale = scale or (None if layout.summed or flexible else summed)
+        return cls(recording, sensor, first, count, leftover * (summed or 1), summed, scale, notes)
 
     @property
     def size(self) -> tuple[int, int]:
@@ -76,16 +96,45 @@ class Exposures:
     def is_video(self) -> bool:
         return self.count > 1 or self.leftover > 0
 
+    @property
+    def images(self) -> int:
+        """The stored ones in its range."""
+        return (self.count * self.sensor.frames + self.leftover) // (self.summed or 1)
+
+    def spread(self, most: int) -> list[int]:
+        """Some exposures, evenly from the first to the last."""
+        return np.unique(np.linspace(0, self.count - 1, most).round().astype(int)).tolist()
+
     def ones(self, index: int) -> np.ndarray:
-        """One exposure, ``(H·s, W·s)``."""
+        """One exposure, ``(channels, H·s, W·s)``."""
         # K is at most 65,535, and each image is checked before it is added, so this cannot wrap.
-        ones = np.zeros(self.recording.shape[1:], np.uint16)
-        images, step = self.sensor.images_in_frame(self.summed), max(_JOTS_AT_ONCE // ones.size, 1)
-        start = self.first + index * images
+        images = self.sensor.images_in_frame(self.summed)
+        return self._sum(self.first + index * images, images, np.uint16)
+
+    def total(self, planes: int | None) -> tuple[np.ndarray, int]:
+        """The same for about the first so many planes, or all; and how many they are."""
+        each = self.summed or 1
+        images = min(-(-planes // each), self.images) if planes else self.images
+        return self._sum(self.first, images, np.uint32), images * each
+
+    def picture(self, channels: Sequence[np.ndarray] | np.ndarray) -> np.ndarray:
+        """From the picture of each channel: ``(H, W)``, or in colour ``(H, W, 3)``."""
+        return np.stack(list(channels), axis=-1) if self.recording.colour else channels[0]
+
+    def _sum(self, start: int, images: int, dtype: type) -> np.ndarray:
+        recording = self.recording
+        ones: np.ndarray = np.zeros((3 if recording.colour else 1, *recording.shape[1:]), dtype)
+        step = max(_JOTS_AT_ONCE // ones.size, 1)
         for batch in range(start, start + images, step):
-            stored = self.recording.read(batch, min(batch + step, start + images))
+            stored = recording.read(batch, min(batch + step, start + images))
             for number, image in enumerate(stored, batch):
-                ones += self._counts(image, number)
+                try:
+                    for total, channel in zip(
+                        ones, np.moveaxis(np.atleast_3d(image), 2, 0), strict=True
+                    ):
+                        total += self._counts(channel, number)
+                except JotnetError as error:
+                    raise JotnetError(f"in {recording.file_of(number)}: {error}") from error
         return ones
 
     def _counts(self, image: np.ndarray, number: int) -> np.ndarray:
@@ -93,7 +142,7 @@ class Exposures:
             return as_bits(image, number)
         if not self.full_scale:
             return as_sums(image, number, self.summed)
-        counts, stray = _unscaled(image, self.summed, self.full_scale)
+        counts, stray = unscaled(image, self.summed, self.full_scale)
         if stray.any():
             advice = "Check --summed and --full-scale"
             if not self.recording.layout.summed:
@@ -124,20 +173,20 @@ def _check_size(shape: tuple[int, ...], sensor: Sensor) -> None:
     sensor.check_size(height // s, width // s)
 
 
-def _unscaled(plane: np.ndarray, planes: int, full_scale: int) -> tuple[np.ndarray, np.ndarray]:
-    """Counts, and where no count gives the value. Scaling may have rounded up or down."""
-    values = np.nan_to_num(plane.astype(float), nan=-1)
-    counts = np.round(values.clip(0, full_scale) * (planes / full_scale))
-    error = np.abs(counts * (full_scale / planes) - values)
-    return counts, error >= (1e-6 if full_scale in (1, planes) else 1)
-
-
-def _full_scale(recording: Recording, sensor: Sensor, first: int) -> int:
-    """K, unless the first sum with any light goes beyond K and fits means scaled to 8 bits."""
+def _full_scale(recording: Recording, summed: int, first: int) -> tuple[int | None, list[str]]:
+    """255 if the first sum with any light fits means scaled to 8 bits; and what to say of it."""
     for number in range(first, recording.shape[0]):
-        if (plane := recording.read(number, number + 1)[0]).any():
-            # With many planes nearly every byte is some mean, and so proves nothing.
-            beyond = sensor.frames <= 100 and plane.max() > sensor.frames
-            fits = beyond and not _unscaled(plane, sensor.frames, 255)[1].any()
-            return 255 if fits else sensor.frames
-    return sensor.frames
+        if not (image := recording.read(number, number + 1)[0]).any():
+            continue
+        if is_eight_bit_mean(image, summed):
+            return 255, [
+                f"the values were read as means scaled to 8 bits, not as counts of {summed} "
+                f"planes; --full-scale 255 or --full-scale {summed} settles it"
+            ]
+        if (value := skipped_value(image)) is not None:
+            return None, [
+                f"the values were read as counts, but no pixel has {value}, as if they were "
+                f"scaled; give --full-scale with the value for all ones ({summed} for counts)"
+            ]
+        break
+    return None, []

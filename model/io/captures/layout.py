@@ -5,6 +5,8 @@ from dataclasses import dataclass
 from ...physics.stabilization import MOST_PLANES
 from ...support.arrays import make_plain
 from ...support.errors import JotnetError, require_choice, require_whole
+from .axes import checked_axes
+from .cameras import CAMERAS
 
 FORMATS = ("spad512", "swissspad2-half", "swissspad2-full", "packed")
 
@@ -16,6 +18,9 @@ class Layout:
     ``dataset`` picks one of a file's arrays, and ``channel`` one of its colours. Each stored
     image is the sum of ``summed`` planes or, with only ``counts``, of all the planes of a frame.
     ``full_scale`` is the value that stands for a one in each of them.
+
+    ``axes`` is an array's stored order, such as ``HWT``, of time, height, width and channels.
+    ``camera`` takes that camera's dead margins off, and puts its pixels in their places.
     """
 
     format: str | None = None
@@ -25,6 +30,8 @@ class Layout:
     counts: bool = False
     full_scale: int | None = None
     summed: int | None = None
+    axes: str | None = None
+    camera: str | None = None
 
     def __post_init__(self) -> None:
         make_plain(self)
@@ -36,7 +43,13 @@ class Layout:
             require_whole("a side of the plane", side, 1, 10**6)
         if self.summed is not None:
             require_whole("summed", self.summed, 1, MOST_PLANES)
-        if (self.counts or self.summed) and self.format:
+        if self.axes is not None:
+            vars(self)["axes"] = checked_axes(self.axes)
+        if self.camera is not None:
+            require_choice("the camera", self.camera, CAMERAS)
+        if self.format == "spad512" and self.counts and not self.summed:
+            raise JotnetError("--format spad512 needs --summed N, not --counts, to read sums")
+        if (self.counts or self.summed) and self.format not in (None, "spad512"):
             flag = "--summed" if self.summed else "--counts"
             raise JotnetError(f"--format {self.format} holds single bits, so {flag} cannot apply")
         if self.full_scale is not None:

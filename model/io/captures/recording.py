@@ -1,54 +1,91 @@
 """A capture of any length: one file, or a folder of them in the order of their numbers."""
 
 import bisect
-import re
 import threading
-from collections.abc import Callable
+import warnings
+from collections import Counter
 from contextlib import closing
+from dataclasses import replace
+from functools import partial
 from itertools import accumulate
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from ...physics.sensor import MAX_JOTS
 from ...support.errors import JotnetError
 from ...support.files import PathLike, check_output, reading, writing
-from . import arrays, images, raw
-from .layout import FORMATS, Layout
-from .stacks import Stack
+from .hints import time_runs_along
+from .layout import Layout
+from .readers import kind_of, open_file
+from .series import Series, find_series, is_pattern
+from .stacks import Stack, one_channel
+from .stores import is_zarr
+from .visionsim import DESCRIPTION, description_for
 
-_READERS: dict[str, Callable[[Path, Layout], Stack]] = {
-    ".bin": raw.open_raw,
-    ".npy": arrays.open_npy,
-    ".npz": arrays.open_npz,
-    ".h5": arrays.open_hdf5,
-    ".hdf5": arrays.open_hdf5,
-    ".mat": arrays.open_mat,
-    ".tif": images.open_tiff,
-    ".tiff": images.open_tiff,
-    ".png": images.open_png,
-}
 CAPTURE_SUFFIXES = (".npy",)
-_MOST_JOTS_IN_MEMORY = 2**32
+_MOST_JOTS_IN_MEMORY, _JOTS_SAMPLED = 2**32, 2**22
 
 
 class Recording:
-    """Planes of ``shape`` (T, height, width), as they are stored. One file is open at a time."""
+    """Planes of ``shape`` (T, height, width), as they are stored. One file is open at a time.
+
+    If it has ``colour``, each plane has a last axis of red, green and blue. ``notes`` are what
+    the user should know of how it was read. ``inputs`` are all the files that it reads.
+    """
 
     def __init__(self, path: PathLike, layout: Layout | None = None) -> None:
-        self.layout, self.files = layout or Layout(), _capture_files(Path(path))
+        self.layout, self.colour = layout or Layout(), True
+        series = _series(Path(path), self.layout)
+        self.files, self.inputs, self.notes = series.files, series.files[:], series.notes
         self._lock = threading.Lock()
         self._opened: dict[int, Stack] = {}
-        shapes = [self._stack(index).shape for index in range(len(self.files))]
-        for file, shape in zip(self.files, shapes, strict=True):
-            if shape[1:] != shapes[0][1:]:
-                raise JotnetError(
-                    f"{file} has planes of {shape[2]}x{shape[1]}, and {self.files[0].name} of "
-                    f"{shapes[0][2]}x{shapes[0][1]}"
-                )
+        shapes = [self._survey(index) for index in range(len(self.files))]
+        _require_alike(series, shapes)
         self._starts = [0, *accumulate(shape[0] for shape in shapes)]
-        self.shape = (self._starts[-1], *shapes[0][1:])
+        self.shape = (self._starts[-1], *shapes[0][1:3])
+        self.notes += series.gaps([shape[0] for shape in shapes])
+        self.colour = all(shape[3:] == (3,) for shape in shapes) and self._channels_differ()
+        self.close()
+        self._doubt_axes(shapes[0])
+
+    def _survey(self, index: int) -> tuple[int, ...]:
+        stack = self._stack(index)
+        self.inputs += stack.sources
+        self.notes += stack.notes if index == 0 else ()
+        if stack.summed and self.layout.summed not in (None, stack.summed):
+            raise JotnetError(
+                f"{self.files[index]} says that each image sums {stack.summed} planes, "
+                f"not {self.layout.summed}"
+            )
+        self.layout = replace(self.layout, summed=stack.summed) if stack.summed else self.layout
+        return stack.shape
+
+    def _channels_differ(self) -> bool:
+        """A grey capture that is stored as RGB shows it as soon as it has a few ones."""
+        lit = 0
+        for number in range(self.shape[0]):
+            plane = self.read(number, number + 1)
+            if (plane != plane[..., :1]).any():
+                return True
+            lit += np.count_nonzero(plane) * (plane.min() < plane.max())
+            if lit >= 100:
+                break
+        return False
+
+    def _doubt_axes(self, shape: tuple[int, ...]) -> None:
+        if (axes := self._stack(0).other_axes) is None:
+            return
+        sample = self.read(0, min(shape[0], 64, max(_JOTS_SAMPLED // (shape[1] * shape[2]), 2)))
+        if time_runs_along(sample, shape, 2 if axes == "HWT" else 1):
+            self.notes.append(
+                f"{self.files[0].name} was read as {shape[0]:,} planes of {shape[2]}x{shape[1]}, "
+                f"but time seems to be its {'last' if axes == 'HWT' else 'first'} axis. "
+                f"If so give --axes {axes}, and if not --axes {'THW' if axes == 'HWT' else 'HWT'}"
+            )
+
+    def file_of(self, plane: int) -> Path:
+        return self.files[bisect.bisect_right(self._starts, plane) - 1]
 
     def read(self, start: int, stop: int) -> np.ndarray:
         """Planes from ``start`` up to ``stop``."""
@@ -58,7 +95,7 @@ class Recording:
                 index = bisect.bisect_right(self._starts, start) - 1
                 offset, end = self._starts[index], min(stop, self._starts[index + 1])
                 stack = self._stack(index)
-                with reading(self.files[index], "capture"):
+                with reading(self.files[index], "capture", or_folder=True):
                     pieces.append(stack.read(start - offset, end - offset))
                 start = end
         return np.concatenate(pieces) if len(pieces) > 1 else pieces[0]
@@ -66,8 +103,11 @@ class Recording:
     def _stack(self, index: int) -> Stack:
         if index not in self._opened:
             self.close()
-            with reading(self.files[index], "capture") as path:
-                self._opened[index] = _open_file(path, self.layout)
+            with reading(self.files[index], "capture", or_folder=True) as path:
+                stack, channel = open_file(path, self.layout), self.layout.channel
+                rgb = self.colour and channel is None and stack.shape[3:] == (3,)
+                grey = len(stack.shape) == 3
+                self._opened[index] = stack if rgb or grey else one_channel(stack, channel)
         return self._opened[index]
 
     def close(self) -> None:
@@ -84,59 +124,47 @@ class Recording:
         vars(self).update(state, _lock=threading.Lock())
 
 
-def _open_file(path: Path, layout: Layout) -> Stack:
-    reader = _READERS.get(path.suffix.lower(), raw.open_raw if layout.format else None)
-    if reader is None:
-        raise JotnetError(
-            f"its name does not end in {', '.join(_READERS)}; if it is raw, give "
-            f"--format {'|'.join(FORMATS)}"
-        )
-    packed_array = layout.format == "packed" and reader not in (images.open_png, images.open_tiff)
-    if layout.format and reader is not raw.open_raw and not packed_array:
-        raise JotnetError(f"--format {layout.format} does not describe a {path.suffix} file")
-    stack = reader(path, layout)
-    if len(stack.shape) != 3 or min(stack.shape) < 1:
-        raise JotnetError(
-            f"it has shape {stack.shape}; expected (planes, height, width), not empty"
-        )
-    _, height, width = stack.shape
-    if layout.frame_size not in (None, (height, width)):
-        raise JotnetError(f"its planes are {width}x{height}, not the size given")
-    if height * width > MAX_JOTS:
-        raise JotnetError(f"its planes are {width}x{height}; the limit is {MAX_JOTS:,} jots")
-    return stack
-
-
-def _capture_files(path: Path) -> list[Path]:
-    if path.name.lower() == arrays.VISIONSIM_FILES[1]:
+def _series(path: Path, layout: Layout) -> Series:
+    if description := description_for(path):
+        return Series([description], [()], [])
+    if path.name.lower() == DESCRIPTION and path.exists():
         path = path.parent
-    if not path.is_dir():
-        return [path]
-    files = [file for file in path.iterdir() if file.is_file() and not file.name.startswith(".")]
-    by_name = {file.name.lower(): file for file in files}
-    if all(name in by_name for name in arrays.VISIONSIM_FILES):
-        return [by_name[arrays.VISIONSIM_FILES[0]]]
-    files = [file for file in files if file.suffix.lower() in _READERS]
-    if not files:
-        raise JotnetError(f"the folder {path} holds no captures ({', '.join(_READERS)})")
-    if len({_READERS[file.suffix.lower()] for file in files}) > 1:
-        kinds = ", ".join(sorted({file.suffix.lower() for file in files}))
-        raise JotnetError(f"the folder {path} mixes {kinds} files; keep only the capture in it")
-    return sorted(files, key=_by_number)
+    if is_pattern(path) or (path.is_dir() and not is_zarr(path)):
+        return find_series(path, partial(kind_of, layout=layout))
+    return Series([path], [()], [])
 
 
-def _by_number(file: Path) -> tuple[list, str]:
-    parts = re.split(r"(\d+)", file.stem.casefold())
-    return [int(part) if index % 2 else part for index, part in enumerate(parts)], file.name
+def _require_alike(series: Series, shapes: list[tuple[int, ...]]) -> None:
+    """The odd one is the file that differs from most."""
+    sizes, files = [shape[1:3] for shape in shapes], series.files
+    height, width = usual = Counter(sizes).most_common(1)[0][0]
+    for file, shape in zip(files, shapes, strict=True):
+        if shape[1:3] != usual:
+            raise JotnetError(
+                f"{file} has planes of {shape[2]}x{shape[1]}, and {files[sizes.index(usual)].name} "
+                f"of {width}x{height}"
+                + ". If time is their last axis, give --axes HWT"
+                * (shape[:2] == shapes[sizes.index(usual)][:2])
+            )
+        if not all(series.numbers) and shape[0] == 1 < max(shape[0] for shape in shapes):
+            raise JotnetError(
+                f"{file} is one image beside longer files, and none is numbered; "
+                "name the capture's own file"
+            )
 
 
 def read_capture(path: PathLike, layout: Layout | None = None) -> np.ndarray:
-    """A whole capture in memory, ``(planes, height, width)``, with its values as stored."""
+    """A whole capture in memory, ``(planes, height, width)`` and any colours, as stored.
+
+    A doubt about how it was read is a ``UserWarning``.
+    """
     with closing(Recording(path, layout)) as recording:
         if np.prod(recording.shape, dtype=float) > _MOST_JOTS_IN_MEMORY:
             raise JotnetError(
                 f"{path} has shape {recording.shape}; stream it with reconstruct_file"
             )
+        for note in recording.notes:
+            warnings.warn(note, stacklevel=2)
         return recording.read(0, recording.shape[0])
 
 

@@ -1,31 +1,57 @@
 """A file's planes, read as they are needed."""
 
+import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from pathlib import Path
 
 import numpy as np
 
 from ...support.errors import JotnetError
 
+_JOTS_AHEAD = 2**24
+
 
 @dataclass(frozen=True)
 class Stack:
-    """``read(start, stop)`` gives planes, time first. ``shape`` is that of them all."""
+    """``read(start, stop)`` gives planes, time first and any channels last. ``shape`` is of all.
+
+    ``other_axes`` is the reading to suggest if time turns out to run along the width, where the
+    file does not state its axes. ``summed`` is what the file says that each image sums.
+    ``sources`` are further files that it reads.
+    """
 
     shape: tuple[int, ...]
     read: Callable[[int, int], np.ndarray]
     close: Callable[[], None] = lambda: None
+    notes: tuple[str, ...] = ()
+    other_axes: str | None = None
+    summed: int | None = None
+    sources: tuple[Path, ...] = ()
 
     def mapped(self, shape: tuple[int, ...], change: Callable[[np.ndarray], np.ndarray]) -> "Stack":
         """With planes that ``change`` converts to planes of ``shape``."""
-        return Stack((self.shape[0], *shape), lambda start, stop: change(self.read(start, stop)))
+        return replace(
+            self,
+            shape=(self.shape[0], *shape),
+            read=lambda start, stop: change(self.read(start, stop)),
+        )
+
+    def noting(self, *notes: str) -> "Stack":
+        return replace(self, notes=(*self.notes, *notes))
 
 
-def time_first(shape: tuple[int, ...], read: Callable[[slice], np.ndarray]) -> Stack:
-    """An array whose first axis is time, or a single plane."""
-    if len(shape) == 2:
-        return Stack((1, *shape), lambda start, stop: read(slice(None))[None])
-    return Stack(shape, lambda start, stop: read(slice(start, stop)))
+def reading_ahead(stack: Stack) -> Stack:
+    """For a file in which any read is a pass over all of it."""
+    ahead, first, held = _JOTS_AHEAD // max(math.prod(stack.shape[1:]), 1), 0, np.empty(0)
+
+    def read(start: int, stop: int) -> np.ndarray:
+        nonlocal first, held
+        if not first <= start < stop <= first + len(held):
+            first, held = start, stack.read(start, min(max(stop, start + ahead), stack.shape[0]))
+        return held[start - first : stop - first]
+
+    return replace(stack, read=read)
 
 
 def unpacked(stack: Stack, axis: int, length: int | None) -> Stack:
@@ -41,7 +67,7 @@ def unpacked(stack: Stack, axis: int, length: int | None) -> Stack:
             raise JotnetError(f"packed bits must be uint8, and it holds {planes.dtype}")
         return np.unpackbits(planes, axis, count=length)
 
-    return stack.mapped(tuple(shape[1:]), unpack)
+    return replace(stack.mapped(tuple(shape[1:]), unpack), other_axes=None)
 
 
 def one_channel(stack: Stack, channel: int | None) -> Stack:

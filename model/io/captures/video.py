@@ -1,7 +1,6 @@
 """Writing pictures as they come. The output appears whole, or not at all."""
 
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
 from fractions import Fraction
 from itertools import chain
 from pathlib import Path
@@ -10,29 +9,22 @@ import numpy as np
 import tifffile
 from numpy.lib import format as npy_format
 
-from ...support.arrays import make_plain
-from ...support.errors import JotnetError, require_number
+from ...support.errors import JotnetError
 from ...support.files import PathLike, check_output, refuse_overwriting, writing, writing_folder
-from ..pictures import OUTPUT_SUFFIXES, to_bytes, write_picture
+from ..pictures import OUTPUT_SUFFIXES, photometric, write_picture, write_png
+from .display import Display
 
 _STACK_SUFFIXES = (".npy", ".tif", ".tiff")
 
 
-@dataclass(frozen=True)
-class Display:
-    """For PNG and MP4: the rate that is white, whether by ``log(1+x)``, and frames a second."""
-
-    white: float
-    log: bool
-    fps: float
-
-    def __post_init__(self) -> None:
-        make_plain(self)
-        require_number("white", self.white, 1e-6, 1e9)
-        require_number("the video's frame rate", self.fps, 0.01, 1000)
+def is_for_display(target: Path) -> bool:
+    """Whether it gets levels, and not photons."""
+    return target.is_dir() or target.suffix.lower() in ("", ".png", ".mp4")
 
 
-def check_target(path: PathLike, pictures: int, inputs: Iterable[PathLike]) -> Path:
+def check_target(
+    path: PathLike, pictures: int, inputs: Iterable[PathLike], display: Display
+) -> Path:
     """Refuse an output that cannot take these pictures. A name without a suffix is a folder."""
     target = Path(path)
     if target.is_dir() or not target.suffix:
@@ -41,6 +33,8 @@ def check_target(path: PathLike, pictures: int, inputs: Iterable[PathLike]) -> P
         return target
     check_output(target, (*OUTPUT_SUFFIXES, ".mp4"))
     refuse_overwriting(target, *inputs)
+    if display.bit_depth != 8 and target.suffix.lower() == ".mp4":
+        raise JotnetError("an MP4 has 8 bits; for 16, write a folder of PNGs")
     if pictures > 1 and target.suffix.lower() not in (*_STACK_SUFFIXES, ".mp4"):
         raise JotnetError(
             f"the capture makes {pictures:,} pictures, and {target.name} holds one. Write .npy, "
@@ -59,12 +53,15 @@ def write_video(
         with writing_folder(target) as folder:
             for number, picture in enumerate(pictures):
                 name = f"{number:0{max(len(str(count)), 5)}}.png"
-                write_picture(folder / name, picture, display.white, log=display.log)
+                write_png(folder / name, display.levels(picture))
+    elif suffix == ".png":
+        with writing(target) as scratch:
+            write_png(scratch, display.levels(first))
     elif suffix == ".mp4":
         with writing(target) as scratch:
             _write_mp4(scratch, pictures, first.shape, display)
     elif not stacked or suffix not in _STACK_SUFFIXES:
-        write_picture(target, first, display.white, log=display.log)
+        write_picture(target, first, display.white)
     elif suffix == ".npy":
         with writing(target) as scratch, scratch.open("wb") as file:
             header = {"descr": "<f8", "fortran_order": False, "shape": shape}
@@ -75,7 +72,7 @@ def write_video(
         with writing(target) as scratch:
             pages = (picture.astype(np.float32) for picture in pictures)
             with tifffile.TiffWriter(scratch, bigtiff=count * first.size * 4 > 2**31) as tiff:
-                tiff.write(pages, shape=shape, dtype=np.float32, photometric="minisblack")
+                tiff.write(pages, shape=shape, dtype=np.float32, photometric=photometric(first))
 
 
 def _write_mp4(
@@ -84,7 +81,8 @@ def _write_mp4(
     """H.264 in the form that every player takes, which needs even sides."""
     import av
 
-    padding = [(0, side % 2) for side in shape]
+    shape = shape[:2]
+    padding = [*((0, side % 2) for side in shape), (0, 0)]
     # FFmpeg gets an open file, so that it never reads a name as a URL.
     with path.open("wb") as file, av.open(file, "w", format="mp4") as container:
         rate = Fraction(display.fps).limit_denominator(1001)
@@ -92,7 +90,8 @@ def _write_mp4(
         video.height, video.width = (side + side % 2 for side in shape)
         video.pix_fmt = "yuv420p"
         for picture in pictures:
-            grey = to_bytes(np.pad(picture, padding, "edge"), display.white, display.log)
-            frame = av.VideoFrame.from_ndarray(np.dstack([grey] * 3), format="rgb24")
+            levels = np.pad(np.atleast_3d(display.levels(picture)), padding, "edge")
+            rgb = np.repeat(levels, 3 // levels.shape[2], axis=2)
+            frame = av.VideoFrame.from_ndarray(rgb, format="rgb24")
             container.mux(video.encode(frame))
         container.mux(video.encode())

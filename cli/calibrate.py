@@ -1,0 +1,28 @@
+"""Find a SPAD array's hot pixels and dark rates, from a recording with no light."""
+
+import argparse
+import warnings
+
+from ..model import calibrate, save_calibration
+from ..model.support.files import check_output
+from . import captures, options
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    captures.add_capture(parser, "DARK")
+    text = "a .npz, for reconstruct's --dark, and for --bad-pixels anywhere"
+    options.add(parser, "--output FILE", text, default="calibration.npz")
+
+
+def run(arguments: argparse.Namespace) -> None:
+    check_output(arguments.output, (".npz",))
+    with warnings.catch_warnings(record=True) as doubts:
+        warnings.simplefilter("always", UserWarning)
+        found = calibrate(arguments.capture, captures.layout(arguments), frames=arguments.frames)
+    captures.tell("warning", (str(doubt.message) for doubt in doubts))
+    save_calibration(arguments.output, found)
+    hot, rate = found.bad_pixels, found.dark_rates[~found.bad_pixels].mean()
+    print(
+        f"wrote {arguments.output}: {hot.sum():,} hot pixels ({hot.mean():.2%}) in "
+        f"{found.planes:,} planes; the others have {rate:.3g} dark counts a plane"
+    )

@@ -1,0 +1,56 @@
+"""The options that say how to read a capture, and the messages about it."""
+
+import argparse
+import sys
+from collections.abc import Iterable
+from dataclasses import fields
+
+from ..model import Layout
+from ..model.io.captures.cameras import CAMERAS
+from ..model.io.captures.layout import FORMATS
+from . import options
+
+
+def add_capture(parser: argparse.ArgumentParser, metavar: str = "CAPTURE") -> None:
+    text = "a .npy, .npy.gz, .npz, .bin, .tif, .png, .h5, .mat or .zarr; or a folder or a pattern"
+    options.add(parser, f"capture {metavar}", text)
+    group = parser.add_argument_group("the capture")
+    options.add(group, "--format", "for files that do not record their layout", choices=FORMATS)
+    options.add(group, "--frame-size WxH", "a packed plane's size in jots", type=options.size)
+    options.add(group, "--axes ORDER", "an array's stored axes, such as HWT or TCHW")
+    options.add(group, "--camera", "crop and reorder this camera's pixels", choices=CAMERAS)
+    options.add(group, "--dataset NAME", "which of a file's arrays to read")
+    options.add(group, "--channel N", "which colour to read (default: RGB, if it has it)", type=int)
+    options.add(group, "--summed N", "each stored image is the sum of N planes", type=int)
+    options.add_switch(group, "--counts", "each stored image sums all the planes of a frame")
+    text = "with --summed or --counts, the value that stands for all ones"
+    options.add(group, "--full-scale N", text, type=int)
+    text = "use only these stored planes or sums, counted from 0"
+    options.add(group, "--frames FIRST-LAST", text, type=options.span)
+
+
+def layout(arguments: argparse.Namespace) -> Layout:
+    size = arguments.frame_size and (arguments.frame_size["height"], arguments.frame_size["width"])
+    return options.filled(Layout, arguments, frame_size=size)
+
+
+def layout_flags(layout: Layout) -> list[str]:
+    """The command line that gives it."""
+    flags = []
+    for field in fields(layout):
+        value, flag = getattr(layout, field.name), f"--{field.name.replace('_', '-')}"
+        if value is not None and value is not False:
+            text = f"{value[1]}x{value[0]}" if isinstance(value, tuple) else str(value)
+            flags += (
+                [flag] if value is True else [f"{flag}={text}"] if text[0] == "-" else [flag, text]
+            )
+    return flags
+
+
+def tell(kind: str, messages: Iterable[str]) -> None:
+    for message in messages:
+        print(f"jotnet: {kind}: {message}", file=sys.stderr)
+
+
+def counted(number: int, noun: str) -> str:
+    return f"{number:,} {noun}" + "s" * (number != 1)
