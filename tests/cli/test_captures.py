@@ -175,6 +175,6 @@ def test_nothing_is_guessed(jotnet, video, arguments, message):
     tifffile.imwrite("cut.tif", bits)
     Path("cut.tif").write_bytes(Path("cut.tif").read_bytes()[:9000])
 
-    error = jotnet(f"{RUN} -o out.npy {arguments}", status=1)
+    error = jotnet(f"{RUN} {arguments}" + " -o out.npy" * (" -o " not in arguments), status=1)
     assert message in error and error.count("\n") == 1
     assert not list(Path().glob("out*"))

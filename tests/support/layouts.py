@@ -3,11 +3,13 @@
 Each takes a folder and bits of shape (T, H, W), and returns the capture's path and its flags.
 """
 
+import gzip
 import json
 
 import h5py
 import numpy as np
 import tifffile
+import zarr
 from PIL import Image
 from scipy import io
 
@@ -78,6 +80,73 @@ def _visionsim(axis):
     return save
 
 
+def visionsim_parts(folder, bits):
+    """The files' names are in another order than time."""
+    (scene := folder / "scene").mkdir()
+    entries = []
+    for name, part in zip(("0001.npy", "0000.npy"), np.split(bits[..., None], [3]), strict=True):
+        np.save(scene / name, np.packbits(part, 2))
+        each = {"file_path": name, "bitpack_dim": 2, "bitplanes": 1}
+        entries += [each | {"offset": offset} for offset in range(len(part))]
+    facts = {"h": bits.shape[1], "w": bits.shape[2], "c": 1, "frames": entries}
+    (scene / "transforms.json").write_text(json.dumps(facts))
+    return scene, ""
+
+
+def nested_parts(folder, bits):
+    for number, part in zip((9, 10, 11), np.split(bits, [1, 3]), strict=True):
+        (inner := folder / "nested" / f"run {number}").mkdir(parents=True)
+        np.save(inner / "part.npy", part)
+    return folder / "nested", ""
+
+
+def _zarr(version, labelled):
+    def save(folder, bits):
+        stored, settings = np.moveaxis(bits, 0, -1) if labelled else bits, {}
+        if labelled:
+            names = ["y", "x", "time"]
+            settings = {"attributes": {"_ARRAY_DIMENSIONS": names}}
+            settings = {"dimension_names": names} if version == 3 else settings
+        group = zarr.open_group(folder / "c.zarr", mode="w", zarr_format=version)
+        group.create_array("frames", data=stored, chunks=(3, 16, 16), **settings)
+        return folder / "c.zarr", ""
+
+    return save
+
+
+def _gzipped(file, bits):
+    with gzip.GzipFile(fileobj=file, mode="wb", filename="") as packed:
+        np.save(packed, bits)
+
+
+def _hdf5_time_last(file, bits):
+    with h5py.File(file, "w") as store:
+        store["frames"] = np.moveaxis(bits, 0, -1)
+        for axis, label in zip(store["frames"].dims, ("y", "x", "time"), strict=True):
+            axis.label = label
+
+
+def _tiff_time_last(file, bits):
+    stored = np.moveaxis(bits, 0, -1)
+    tifffile.imwrite(file, stored, photometric="minisblack", metadata={"axes": "YXT"})
+
+
+def _in_false_colour(frame):
+    (image := Image.fromarray(frame)).putpalette([68, 1, 84, 253, 231, 37])
+    return image
+
+
+def spad512_sparse(folder, bits):
+    lists = [np.append(np.flatnonzero(plane), 512 * 512) for plane in bits]
+    (folder / "s.bin").write_bytes(np.concatenate(lists).astype("<u4").tobytes() + b"DONE")
+    return folder / "s.bin", "--format spad512"
+
+
+def spad512_sums(folder, bits):
+    (folder / "s.bin").write_bytes(_summed(bits).tobytes() + b"DONE")
+    return folder / "s.bin", "--format spad512 --summed 4"
+
+
 def _pngs(convert):
     def save(folder, bits):
         (frames := folder / "png frames").mkdir()
@@ -136,6 +205,19 @@ ANY_SIZE = {
     "npy-fortran": _one_file("c.npy", lambda f, b: np.save(f, np.asfortranarray(b == 1))),
     "npz": _one_file("c.npz", lambda f, b: np.savez_compressed(f, cube=b, note="hi", rate=[9])),
     "npz-fortran": _one_file("c.npz", lambda f, b: np.savez(f, np.asfortranarray(b))),
+    "npy-gz": _one_file("c.npy.gz", _gzipped),
+    "nested": nested_parts,
+    "zarr-2": _zarr(2, labelled=False),
+    "zarr-2-labelled": _zarr(2, labelled=True),
+    "zarr-3-labelled": _zarr(3, labelled=True),
+    "visionsim-parts": visionsim_parts,
+    "hdf5-time-last": _one_file("c.h5", _hdf5_time_last),
+    "tiff-time-last": _one_file("c.tif", _tiff_time_last),
+    "tiff-ome": _one_file(
+        "c.ome.tif", lambda f, b: tifffile.imwrite(f, b, ome=True, metadata={"axes": "TYX"})
+    ),
+    "png-palette": _pngs(_in_false_colour),
+    "png-compressed": _pngs(lambda frame: Image.fromarray(frame * 255).convert("RGB").quantize()),
     "packed-bin": packed_bin,
     "visionsim": _visionsim(None),
     "visionsim-rows": _visionsim(1),
@@ -163,6 +245,8 @@ ANY_SIZE = {
 FULL_SIZE = {
     "spad512": spad512,
     "spad512-stream": spad512_stream,
+    "spad512-sparse": spad512_sparse,
+    "spad512-sums": spad512_sums,
     "swissspad2-full": swissspad2_full,
     "photon-cube": _one_file(
         "c.npy", lambda f, b: np.save(f, np.packbits(b, 2)), "--format packed"

@@ -1,5 +1,6 @@
 """Damaged and hostile files open rightly, or get a clear error."""
 
+import gzip
 import json
 import re
 import tempfile
@@ -13,6 +14,7 @@ import layouts
 import numpy as np
 import pytest
 import tifffile
+import zarr
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.lib import format as npy_format
@@ -20,12 +22,12 @@ from PIL import Image
 from scipy import io
 from small_models import capture
 
-from jotnet.model import JotnetError, load_model, read_capture, reconstruct, save_model
+from jotnet.model import JotnetError, Layout, load_model, read_capture, reconstruct, save_model
 from jotnet.model.io.archive import read_archive, write_archive
 
 FIXTURES = Path(__file__).parents[2] / "fixtures/format-1"
 BITS = np.random.default_rng(0).integers(2, size=(4, 6, 9), dtype=np.uint8)
-WITH_CHECKSUMS = ("npz", "npz-fortran", "png-1", "png-rgb")
+WITH_CHECKSUMS = ("npy-gz", "npz", "npz-fortran", "png-1", "png-rgb")
 ODD_VALUES = [None, -1, 0, 1, 2, 3, 61, 10**6, 10**30, 1.5, float("nan"), "", "x", True, [], {}]
 
 
@@ -119,7 +121,8 @@ def test_a_damaged_capture_opens_or_is_refused(layout, tmp_path):
     path, _ = layouts.ANY_SIZE[layout](tmp_path, BITS)
     assert_holds_the_bits(path, layout)
     for file in filter(Path.is_file, tmp_path.rglob("*")):
-        file.write_bytes(harmlessly_changed(file.read_bytes()))
+        if file.suffix != ".gz" and not file.name.replace(".", "").isdigit():  # Zarr's chunks
+            file.write_bytes(harmlessly_changed(file.read_bytes()))
     assert_holds_the_bits(path, layout)
 
     @given(st.data())
@@ -235,6 +238,33 @@ def test_captures_that_unpack_to_far_more_than_their_size(tmp_path):
     io.savemat(tmp_path / "c.mat", {"OUTPUT": np.zeros((500, 500, 120))}, do_compression=True)
     with h5py.File(tmp_path / "c.h5", "w") as file:
         file.create_dataset("never written", (10**9, 64, 64), "u1", chunks=True)
+    zarr.create_array(tmp_path / "c.zarr", shape=(10**9, 64, 64), dtype="u1", chunks=(9, 64, 64))
+    with gzip.open(tmp_path / "c.npy.gz", "wb") as file:
+        header = {"descr": "|u1", "fortran_order": False, "shape": (10**9, 64, 64)}
+        npy_format.write_array_header_1_0(file, header)
+    np.full(10**5, 512 * 512, "<u4").tofile(tmp_path / "c.bin")
     for path in tmp_path.iterdir():
         with pytest.raises(JotnetError, match="would unpack to"):
-            read_capture(path)
+            read_capture(path, Layout("spad512" if path.suffix == ".bin" else None))
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        (lambda words: words[:-1], "last plane has no end"),
+        (lambda words: np.append(words, [2**20, 512 * 512]), "lists pixel 1,048,576"),
+    ],
+)
+def test_a_damaged_sparse_stream(change, message, tmp_path):
+    words = np.tile(np.append(np.arange(0, 512 * 512, 3), 512 * 512), 2)
+    change(words).astype("<u4").tofile(tmp_path / "c.bin")
+    with pytest.raises(JotnetError, match=message):
+        read_capture(tmp_path / "c.bin", Layout("spad512"))
+
+
+def test_a_zarr_store_is_never_unpickled(tmp_path):
+    zarr.create_array(tmp_path / "c.zarr", data=BITS, zarr_format=2)
+    facts = json.loads((path := tmp_path / "c.zarr/.zarray").read_text())
+    path.write_text(json.dumps(facts | {"filters": [{"id": "pickle"}]}))
+    with pytest.raises(JotnetError, match="pickle"):
+        read_capture(tmp_path / "c.zarr")
