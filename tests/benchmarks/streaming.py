@@ -74,6 +74,7 @@ def measure(layout, bits, pictures):
 
 
 def main():
+    # One exposure is repeated, so its noise draws a warning of hot pixels.
     bits = simulate(demo_picture(), load_model("spad-16"), peak=0.5)
     for layout in sys.argv[1:] or LAYOUTS:
         for pictures in PICTURES:
