@@ -1,7 +1,11 @@
 """Finding the pixels of a SPAD array that fire without light."""
 
+from functools import partial
+
 import numpy as np
 from scipy import ndimage, special
+
+from .stabilization import anscombe
 
 _SURE, _LIKELY = 5.0, 4.0  # standard deviations above the neighbours
 _SECOND_HIGHEST = 0.85  # standard deviations by which noise lifts the second highest of eight
@@ -50,9 +54,7 @@ def _clusters(ones: np.ndarray, planes: int) -> np.ndarray:
 def _peaks(
     ones: np.ndarray, around: np.ndarray, planes: int, deviations: float, rank: int = 6
 ) -> np.ndarray:
-    def even(n: np.ndarray) -> np.ndarray:
-        return np.sqrt(4 * planes + 2) * np.arcsin(np.sqrt((n + 3 / 8) / (planes + 3 / 4)))
-
+    even = partial(anscombe, planes=planes)
     # The second highest neighbour is on any line or edge through the pixel, and ignores a hot one.
     near, further = (_ring(around, radius) for radius in (1, 2))
     stark = even(ones) - even(np.sort(near, axis=0)[rank]) > deviations - _SECOND_HIGHEST

@@ -62,3 +62,8 @@ def rate(u: Array, known: Constants) -> Array:
     u = xp.clip(u, 0, np.pi / 2 - 2 * known.origin)
     share = xp.sin(u) * xp.sin(u + 2 * known.origin) / known.span
     return -xp.log1p(-xp.minimum(share, -xp.expm1(-CEILING_SCALE * known.ceiling)))
+
+
+def anscombe(ones: np.ndarray | int, planes: int) -> np.ndarray:
+    """Anscombe's own arcsine transform, whose noise is about 1. The network does not use it."""
+    return np.sqrt(4 * planes + 2) * np.arcsin(np.sqrt((ones + 3 / 8) / (planes + 3 / 4)))

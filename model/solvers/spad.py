@@ -8,6 +8,7 @@ import numpy as np
 from scipy import fft, ndimage, special
 
 from ..physics.sensor import Sensor
+from ..physics.stabilization import anscombe
 from . import denoisers
 
 PER_PIXEL = ("binned", "ml")
@@ -44,14 +45,10 @@ def stabilised_bm3d(sensor: Sensor, ones: np.ndarray) -> denoisers.Tunable:
     """BM3D under Anscombe's arcsine transform, sharpened by a given amount, and inverted."""
     planes = sensor.frames
     rates = np.geomspace(1e-4 / planes, ceiling(planes), 1024)
-    means = np.append(_arcsine(0, planes), _mean_arcsine(-np.expm1(-rates), planes))
-    sharpened = denoisers.sharpened_bm3d(_arcsine(ones, planes))
+    means = np.append(anscombe(0, planes), _mean_arcsine(-np.expm1(-rates), planes))
+    sharpened = denoisers.sharpened_bm3d(anscombe(ones, planes))
     rates = np.append(0, rates)
     return lambda amount: np.minimum(np.interp(sharpened(amount), means, rates), sensor.peak)
-
-
-def _arcsine(ones: np.ndarray | int, planes: int) -> np.ndarray:
-    return np.sqrt(4 * planes + 2) * np.arcsin(np.sqrt((ones + 3 / 8) / (planes + 3 / 4)))
 
 
 def _mean_arcsine(shares: np.ndarray, planes: int) -> np.ndarray:
@@ -61,7 +58,7 @@ def _mean_arcsine(shares: np.ndarray, planes: int) -> np.ndarray:
     ones = np.clip(np.round(shares * planes) - half, 0, planes + 1 - length) + np.arange(length)
     logs = ones * special.logit(shares) + special.gammaln(planes + 1)
     logs -= special.gammaln(ones + 1) + special.gammaln(planes - ones + 1)
-    return (special.softmax(logs, axis=1) * _arcsine(ones, planes)).sum(axis=1)
+    return (special.softmax(logs, axis=1) * anscombe(ones, planes)).sum(axis=1)
 
 
 TUNABLE: denoisers.Tunables = {
