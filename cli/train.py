@@ -1,6 +1,7 @@
 """Train a float model. After an interruption, the same command goes on where it stopped."""
 
 import argparse
+from functools import partial
 from pathlib import Path
 
 from ..model import Architecture, JotnetError, Recipe, load_sensor, save_model, train
@@ -22,13 +23,10 @@ _MEANINGS = {
     "dimmest": "the lowest white to train for, as a share of the sensor's peak",
     "seed": "the seed of everything random",
 }
-_STABILIZED = {
-    "patch": 8,
-    "stride": 4,
-    "atoms": 36,
-    "layers": 2,
-    "batch": 8,
-    "learning_rate": 0.002,
+_DEFAULTS_OF = {
+    "stabilized": {"patch": 8, "stride": 4, "atoms": 36, "layers": 2, "batch": 8}
+    | {"learning_rate": 0.002, "sensor": "spad"},
+    "adaptive": {"batch": 4, "learning_rate": 0.002},
 }
 
 
@@ -37,7 +35,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     options.add_output(parser, "MODEL", "the model file")
     options.add(parser, "--name", "the model's name (default: the file's)")
     options.add_sensor(parser)
-    text = "independent is the paper's form; stabilized, which --sensor spad implies, is spad's"
+    text = "independent is the paper's; adaptive is best's; stabilized is spad's, and its default"
     options.add(parser, "--form", text, choices=FORMS, default=Architecture.form)
     text = "square evens out the photon noise"
     options.add(parser, "--rho", text, choices=CURVES, default=Architecture.rho)
@@ -48,34 +46,40 @@ def configure(parser: argparse.ArgumentParser) -> None:
     for name, default in (vars(Architecture()) | vars(Recipe())).items():
         if name in _MEANINGS:
             text = _MEANINGS[name]
-            text += f"; {_STABILIZED[name]} in the stabilized form" if name in _STABILIZED else ""
+            for form, own in _DEFAULTS_OF.items():
+                text += f"; {own[name]} in the {form} form" if name in own else ""
             options.add_number(parser, f"--{name.replace('_', '-')}", default, text)
 
 
-def _suit_stabilized(arguments: argparse.Namespace) -> None:
-    """Fill in this form's own defaults, and refuse what it has no use for."""
+def _suit(arguments: argparse.Namespace, form: str) -> None:
+    """Fill in a form's own defaults, and refuse what it has no use for."""
+    stabilized, given = form == "stabilized", partial(options.given, arguments)
     unsuited = {
-        "--dimmest": (options.given(arguments, "dimmest"), "it trains for every light"),
-        "--loss log": (arguments.loss == "log", "it has a loss of its own"),
-        "--rho square": (arguments.rho == "square", "its rho is the arcsine"),
+        "--dimmest": (stabilized and given("dimmest"), "it trains for every light"),
+        "--loss log": (stabilized and arguments.loss == "log", "it has a loss of its own"),
+        "--rho square": (stabilized and arguments.rho == "square", "its rho is the arcsine"),
+        "--rho paper": (
+            not stabilized and given("rho") and arguments.rho == "paper",
+            "its rho is square",
+        ),
         "--trainer sgd": (arguments.trainer == "sgd", "only adam trains it"),
         "--dictionary": (arguments.dictionary, "it starts from cosines"),
     }
     for flag, (used, reason) in unsuited.items():
         if used:
             raise JotnetError(
-                f"{flag} does not apply to the stabilized form: {reason}. Leave it out, or "
+                f"{flag} does not apply to the {form} form: {reason}. Leave it out, or "
                 "choose another --form"
             )
-    for name, value in (_STABILIZED | {"form": "stabilized", "sensor": "spad"}).items():
-        if not options.given(arguments, name):
+    for name, value in (_DEFAULTS_OF[form] | {"form": form}).items():
+        if not given(name):
             setattr(arguments, name, value)
 
 
 def run(arguments: argparse.Namespace) -> None:
     implied = arguments.sensor == "spad" and not options.given(arguments, "form")
-    if implied or arguments.form == "stabilized":
-        _suit_stabilized(arguments)
+    if (form := "stabilized" if implied else arguments.form) in _DEFAULTS_OF:
+        _suit(arguments, form)
     pictures, sensor = options.pictures(arguments), load_sensor(arguments.sensor)
     dictionary = options.dictionary(arguments)
     checkpoint = Path(f"{check_output(arguments.output)}.checkpoint")

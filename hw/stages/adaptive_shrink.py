@@ -14,11 +14,11 @@ from .base import Folding, StageComponent
 
 
 class AdaptiveShrink(StageComponent[stages.AdaptiveShrink]):
-    """The frame's constants on ``i``, ``b`` on ``j``, and the score's other terms after it."""
+    """Any constants of the frame come first, then ``b``, and then the score's other terms."""
 
     @classmethod
     def lane_multipliers(cls, stage: stages.AdaptiveShrink) -> int:
-        return 2 * len(stage.weights) - 1
+        return (1 + stage.scaled) * (len(stage.weights) - 1) + 1
 
     @classmethod
     def tables(cls, stage: stages.AdaptiveShrink, folding: Folding) -> list[Table]:
@@ -28,11 +28,12 @@ class AdaptiveShrink(StageComponent[stages.AdaptiveShrink]):
 
     def build(self, m: Module, p: Pipeline) -> None:
         stage, lanes, sized = self.stage, self.folding.lanes_out, len(self.stage.weights) - 1
-        beat, (known, *signals) = self.admit(p)
+        beat, signals = self.admit(p)
+        known = signals.pop(0) if stage.scaled else None
         phase = Counter(m, "phase", stage.output.length // lanes, beat)
         values = [value for signal in signals[:sized] for value in signal]
-        formats = [wire.format for wire in stage.inputs[1 : 1 + sized] for _ in range(lanes)]
-        sizes = curves.magnitude(p, values, formats, known[1])
+        formats = [wire.format for wire in stage.signals[:sized] for _ in range(lanes)]
+        sizes = curves.magnitude(p, values, formats, known)
 
         since, (weights,) = p.latency, self.look_up(p, [p.align(phase.value)])
         read, fraction = p.latency, stage.score_fraction
@@ -47,5 +48,5 @@ class AdaptiveShrink(StageComponent[stages.AdaptiveShrink]):
         scores = p.round_and_saturate(scores, fraction, SCORE)
         gains = p.read([GAINS[:, None]] * lanes, [x.as_unsigned() ^ -SCORE.low for x in scores])
         shrunk = p.multiply([p.align(b) for b in signals[0]], [gain for (gain,) in gains])
-        fraction = stage.inputs[1].format.fraction + GAIN.fraction
+        fraction = stage.signals[0].format.fraction + GAIN.fraction
         p.emit(self.o, p.round_and_saturate(shrunk, fraction, stage.output.format), beat)

@@ -9,13 +9,13 @@ from .base import StageComponent
 
 
 class Magnitude(StageComponent[stages.Magnitude]):
-    """Samples on ``i``, and the frame's constants on ``j``."""
+    """Samples on ``i``, and any constants of the frame on ``j``."""
 
     @classmethod
     def lane_multipliers(cls, stage: stages.Magnitude) -> int:
-        return 1
+        return len(stage.inputs) - 1
 
     def build(self, m: Module, p: Pipeline) -> None:
-        beat, (values, known) = self.admit(p)
+        beat, (values, *known) = self.admit(p)
         formats = [self.stage.inputs[0].format] * len(values)
-        p.emit(self.o, curves.magnitude(p, list(values), formats, known[1]), beat)
+        p.emit(self.o, curves.magnitude(p, list(values), formats, (*known, None)[0]), beat)

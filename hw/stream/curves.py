@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 from amaranth import Cat, Const, Mux, Value
+from amaranth.lib import data
 
 from ...model.fixed import curves
 from ...model.fixed.formats import Format
@@ -47,14 +48,17 @@ def logarithm(p: Pipeline, values: Sequence[Value]) -> list[Value]:
 
 
 def magnitude(
-    p: Pipeline, values: Sequence[Value], formats: Sequence[Format], precision: Value
+    p: Pipeline, values: Sequence[Value], formats: Sequence[Format], known: data.View | None
 ) -> list[Value]:
-    """``precision`` is the frame's, at the same latency as the values."""
+    """``known`` is the frame's constants, at the same latency as the values."""
     ratio, sizes = curves.RATIO, p.step([abs(value) for value in values])
-    products = p.multiply(sizes, [p.delay(precision, 1)] * len(values))
-    shifted = (x.shift_right(curves.ratio_shift(f)) for x, f in zip(products, formats, strict=True))
+    if scaled := known is not None:
+        sizes = p.multiply(sizes, [p.delay(known[1], 1)] * len(values))
+    pairs = zip(sizes, formats, strict=True)
+    shifted = (x.shift_right(curves.ratio_shift(format, scaled)) for x, format in pairs)
     ratios = p.step([x + (1 << ratio.fraction) for x in shifted])
-    ratios = p.step([Mux(x[ratio.width :].any(), ratio.high, x[: ratio.width]) for x in ratios])
+    if scaled or max(map(len, ratios)) > ratio.width:
+        ratios = p.step([Mux(x[ratio.width :].any(), ratio.high, x[: ratio.width]) for x in ratios])
     exponents, mantissas = normalize(p, ratios, 6)
     since, rows = p.latency, p.read([curves.OCTAVE[:, None]] * len(values), mantissas)
     octaves = (p.align((exponent - ratio.fraction)[:4], since) for exponent in exponents)

@@ -161,12 +161,14 @@ class Builder(Operations):
     def smooth(self, name: str, x: Wire, spacing: int = 1, causal: bool = False) -> Wire:
         return self._add(stages.Smooth((x,), replace(x, name=name), spacing, causal))
 
-    def magnitude(self, name: str, b: Wire, known: Wire) -> Wire:
-        return self._add(stages.Magnitude((b, known), replace(b, name=name, format=MAGNITUDE)))
+    def magnitude(self, name: str, b: Wire, known: Wire | None) -> Wire:
+        inputs = tuple(filter(None, (b, known)))
+        return self._add(stages.Magnitude(inputs, replace(b, name=name, format=MAGNITUDE)))
 
     def adaptive_shrink(
-        self, name: str, weights: np.ndarray, known: Wire, sized: list[Wire], *context: Wire
+        self, name: str, weights: np.ndarray, known: Wire | None, sized: list[Wire], *context: Wire
     ) -> Wire:
-        format, inputs = self._fit(f"{name}.weights", "weight", weights), (known, *sized, *context)
+        format = self._fit(f"{name}.weights", "weight", weights)
+        inputs = tuple(filter(None, (known, *sized, *context)))
         output = replace(sized[0], name=name)
         return self._add(stages.AdaptiveShrink(inputs, output, format.quantize(weights), format))

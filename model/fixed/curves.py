@@ -35,14 +35,16 @@ def logarithm(x: np.ndarray) -> np.ndarray:
     return exponent * LOG_KNOTS[-1] + interpolate(LOG_KNOTS, mantissa, LOG_SHIFT)
 
 
-def ratio_shift(format: Format) -> int:
-    """From a sample of this format times the precision, to ``RATIO``."""
-    return format.fraction + CONSTANT.fraction - RATIO.fraction - MAGNITUDE_SCALE.bit_length() + 1
+def ratio_shift(format: Format, scaled: bool) -> int:
+    """To ``RATIO`` from a sample of this format, which may be ``scaled`` by the precision."""
+    scale = MAGNITUDE_SCALE.bit_length() - 1 - CONSTANT.fraction if scaled else 1
+    return format.fraction - scale - RATIO.fraction
 
 
-def magnitude(b: np.ndarray, format: Format, precision: np.ndarray) -> np.ndarray:
-    """``network.shrinkage.magnitude``, in the format ``MAGNITUDE``."""
-    shift, product = ratio_shift(format), np.abs(b) * precision
+def magnitude(b: np.ndarray, format: Format, known: np.ndarray | None) -> np.ndarray:
+    """``network.shrinkage.magnitude``, in the format ``MAGNITUDE``, from any frame's constants."""
+    shift = ratio_shift(format, known is not None)
+    product = np.abs(b) if known is None else np.abs(b) * known[..., 1:2]
     ratio = (product >> shift if shift >= 0 else product << -shift) + (1 << RATIO.fraction)
     exponent, mantissa = normalize(np.minimum(ratio, RATIO.high), 6)
     return (exponent - RATIO.fraction << MAGNITUDE.fraction) + OCTAVE[mantissa]

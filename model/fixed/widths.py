@@ -55,6 +55,8 @@ class Widths:
         """These widths, with the rest chosen to suit the network's range of rates."""
         if network.architecture.stabilized:
             return Widths(signal=18, weight=15, output=27).given() | self.given()
+        if network.architecture.adapts:
+            return Widths(14, 12, 12, 11).given() | self.given()
         octaves = math.ceil(math.log2(network.clamp.brightest.max() / network.clamp.darkest.min()))
         suited = Widths(12, 10, 12, 11, 8)
         if octaves > 12:

@@ -19,8 +19,9 @@ from ..support.errors import JotnetError, require_whole
 from ..support.files import PathLike, reading, writing
 from .archive import read_archive, write_archive
 
-FORMAT_VERSION = 2
-"""Format 2 adds the stabilized form. The other forms are still written as format 1."""
+FORMAT_VERSION = 3
+_FORMAT_OF = {"stabilized": 2, "adaptive": 3}
+"""The format that added a form. A model is written in the oldest that holds it."""
 DEFAULT_MODEL = "lowlight"
 _SHIPPED = Path(__file__).parents[1] / "shipped"
 _CLAMP_ARRAYS = ("darkest", "brightest", "gain")
@@ -59,7 +60,7 @@ def save_model(path: PathLike, model: Model) -> None:
     for stage in datapath.stages if datapath else ():
         arrays |= {f"fixed/{stage.name}/{name}": array for name, array in stage.arrays().items()}
     document = {
-        "format_version": 2 if stabilized else 1,
+        "format_version": _FORMAT_OF.get(network.architecture.form, 1),
         "name": model.name,
         "sensor": network.sensor.describe(),
         "architecture": asdict(network.architecture),

@@ -11,6 +11,7 @@ import numpy as np
 from ..fixed import stages
 from ..fixed.formats import Format
 from ..model import Model
+from ..physics.counts import JotGroups
 
 MANIFEST_VERSION = 1
 
@@ -104,6 +105,8 @@ def _c_initializer(values: np.ndarray, indent: str = "") -> str:
 
 def _manifest(model: Model, tables: list[Table]) -> dict[str, Any]:
     facts, datapath = model.describe(), model.quantized()
+    groups = model.network.groups
+    thresholds = groups.thresholds.tolist() if isinstance(groups, JotGroups) else None
     arrays = {
         table.name: {
             "stage": table.stage.name,
@@ -122,8 +125,7 @@ def _manifest(model: Model, tables: list[Table]) -> dict[str, Any]:
             "patches": "column by column",
             "lookup": "address 0 is the lowest value of the input's format",
         },
-        "counts": asdict(datapath.source)
-        | {"thresholds": model.network.groups.thresholds.tolist()},
+        "counts": asdict(datapath.source) | {"thresholds": thresholds},
         **({"setting": asdict(datapath.setting)} if datapath.setting else {}),
         "stages": [stage.record() for stage in datapath.stages],
         "arrays": arrays,

@@ -116,22 +116,21 @@ class _Independent(_Form):
         return self.ops.overlap_add("output.x", patches, average=True)
 
 
-class _Stabilized(_Form):
-    """Coupled, on the scale where a SPAD's noise is even, and with a shrinkage that adapts.
+class _Adaptive(_Coupled):
+    """Coupled, on a scale where the noise is even, and with a shrinkage that adapts.
 
-    Only ``known`` depends on the number of planes. Atom 0 is a patch's mean.
+    The likelihood is Gaussian on that scale. Atom 0 is a patch's mean.
     """
 
+    known: Signal = None  # what follows from the number of planes; without it, the noise is 1
+
     def start(self) -> Signal:
-        ops = self.ops
-        self.known = ops.constants("start.constants", self.planes)
-        self.measured = ops.stabilize("start.u", self.counts, self.planes, self.known)
-        b = ops.matvec("start.W", self.weights["W0"], ops.patches("start.patches", self.measured))
-        # In the dark a wide view matters most.
-        self.wide = ops.matvec("wide.mean", np.eye(1, self.network.architecture.atoms), b)
-        for spacing in WIDE_SPACINGS:
-            self.wide = ops.smooth(f"wide.mean{spacing}", self.wide, spacing)
-        return self._shrink("start", self.weights["gain0"], self.weights["M0"], [b])
+        self.measured = self.ops.start("start.u", self.network.start_table, self.counts)
+        return self._shrink("start", self.weights["gain0"], self.weights["M0"], [self._analysis()])
+
+    def _analysis(self) -> Signal:
+        patches = self.ops.patches("start.patches", self.measured)
+        return self.ops.matvec("start.W", self.weights["W0"], patches)
 
     def gradient(self, name: str, A: Array, Q: Array, z: Signal) -> Signal:
         ops = self.ops
@@ -139,14 +138,12 @@ class _Stabilized(_Form):
         return ops.patches(f"{name}.patches", ops.residual(f"{name}.g", u, self.measured))
 
     def shrink(self, layer: int, z: Signal, *step: Signal) -> Signal:
-        name, architecture = f"layer{layer + 1}", self.network.architecture
-        terms: list = [(1, z), (-1, step[0])]
-        if layer + 1 == architecture.layers:
-            # The last atom becomes the wide mean, and atom 0 what the patch's mean adds to it.
-            first, *_, last = np.eye(architecture.atoms, dtype=int)
-            terms = [(1 - last, z), (last - 1, step[0]), (last - first, self.wide)]
-        b = self.ops.add(f"{name}.b", *terms)
+        name = f"layer{layer + 1}"
+        b = self.ops.add(f"{name}.b", *self._update(layer, z, step[0]))
         return self._shrink(name, self.weights["gain"][layer], self.weights["M"][layer], [b, z])
+
+    def _update(self, layer: int, z: Signal, step: Signal) -> list:
+        return [(1, z), (-1, step)]
 
     def _shrink(self, name: str, gain: Array, M: Array, sized: list[Signal]) -> Signal:
         """A coefficient is kept if it is large, if it was, or if those around it are."""
@@ -154,6 +151,28 @@ class _Stabilized(_Form):
         sizes = ops.magnitude(f"{name}.size", sized[0], self.known)
         context = ops.matvec(f"{name}.M", M, ops.smooth(f"{name}.near", sizes, causal=True))
         return ops.adaptive_shrink(f"{name}.z", gain, self.known, sized, context)
+
+
+class _Stabilized(_Adaptive):
+    """The same for a SPAD at any light. Only ``known`` depends on the number of planes."""
+
+    def start(self) -> Signal:
+        ops = self.ops
+        self.known = ops.constants("start.constants", self.planes)
+        self.measured = ops.stabilize("start.u", self.counts, self.planes, self.known)
+        b = self._analysis()
+        # In the dark a wide view matters most.
+        self.wide = ops.matvec("wide.mean", np.eye(1, self.network.architecture.atoms), b)
+        for spacing in WIDE_SPACINGS:
+            self.wide = ops.smooth(f"wide.mean{spacing}", self.wide, spacing)
+        return self._shrink("start", self.weights["gain0"], self.weights["M0"], [b])
+
+    def _update(self, layer: int, z: Signal, step: Signal) -> list:
+        if layer + 1 < self.network.architecture.layers:
+            return super()._update(layer, z, step)
+        # The last atom becomes the wide mean, and atom 0 what the patch's mean adds to it.
+        first, *_, last = np.eye(self.network.architecture.atoms, dtype=int)
+        return [(1 - last, z), (last - 1, step), (last - first, self.wide)]
 
     def picture(self, D: Array, z: Signal) -> Signal:
         """A last gradient step on the pixels gives back bright detail that the atoms lack."""
@@ -164,4 +183,6 @@ class _Stabilized(_Form):
         return ops.rate("output.x", ops.add("output.v", (1, u), (-1, step)), self.known)
 
 
-_FORMS: dict[str, Any] = dict(zip(FORMS, (_Coupled, _Independent, _Stabilized), strict=True))
+_FORMS: dict[str, Any] = dict(
+    zip(FORMS, (_Coupled, _Independent, _Stabilized, _Adaptive), strict=True)
+)

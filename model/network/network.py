@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ..physics.counts import JotGroups
+from ..physics.counts import JotGroups, Totals
 from ..physics.sensor import Sensor
 from ..support.arrays import Array, make_plain
 from ..support.errors import JotnetError, require_choice, require_number, require_whole
@@ -14,7 +14,7 @@ from .patches import Grid
 from .rho import CURVES, Rho
 
 Weights = dict[str, Array]
-FORMS = ("coupled", "independent", "stabilized")
+FORMS = ("coupled", "independent", "stabilized", "adaptive")
 WIDE_SPACINGS = (1, 2, 3)
 """In patches, of the three smoothings that give the stabilized form its wide view."""
 
@@ -28,6 +28,8 @@ class Architecture:
     form: each patch stands alone, layers share their weights, ``H`` is Gaussian, and ``z₀ = 0``.
     ``rho`` is ``paper``, or for the coupled form also ``square``. ``stabilized`` is coupled too,
     for SPAD arrays: it takes any number of planes and any light, and its ``rho`` is ``arcsine``.
+    ``adaptive`` has that form's shrinkage, for any one sensor. It reads only each pixel's total of
+    ones, its ``rho`` is ``square``, and it may have no layers.
     """
 
     patch: int = 4
@@ -41,12 +43,13 @@ class Architecture:
         make_plain(self)
         Grid(self.patch, self.stride)
         require_whole("atoms", self.atoms, 1, 1024)
-        require_whole("layers", self.layers, 1, 64)
+        require_whole("layers", self.layers, int(self.form != "adaptive"), 64)
         require_choice("the form", self.form, FORMS)
-        if self.stabilized:
-            require_choice("rho, in the stabilized form,", self.rho, ("arcsine", "paper"))
+        if self.adapts:
+            own = "arcsine" if self.stabilized else "square"
+            require_choice(f"rho, in the {self.form} form,", self.rho, (own, "paper"))
             require_whole("atoms", self.atoms, 2, 1024)
-            object.__setattr__(self, "rho", "arcsine")
+            object.__setattr__(self, "rho", own)
             return
         require_choice("rho", self.rho, CURVES)
         if self.rho != "paper" and not self.coupled:
@@ -61,15 +64,20 @@ class Architecture:
         return self.form == "stabilized"
 
     @property
+    def adapts(self) -> bool:
+        """Whether its shrinkage looks at the neighbouring patches."""
+        return self.form in ("stabilized", "adaptive")
+
+    @property
     def grid(self) -> Grid:
         return Grid(self.patch, self.stride)
 
     @property
     def halo(self) -> int:
         """How far a cut along the grid of patches changes the picture, in pixels."""
-        if self.stabilized:
+        if self.adapts:
             wide = 2 * self.grid.margin + (sum(WIDE_SPACINGS) + 1) * self.stride
-            return max(wide, self.patch * (self.layers + 1))
+            return max(wide * self.stabilized, self.patch * (self.layers + 1))
         return self.grid.margin * (self.layers + 1 if self.coupled else 1)
 
     @property
@@ -91,11 +99,12 @@ class Architecture:
             "A": (layers, *synthesis),
         }
         shapes |= {"W": (layers, *analysis), "theta": (layers, atoms), "D": synthesis}
-        if not self.stabilized:
+        if not self.adapts:
             return shapes
-        shapes |= {"gain0": (2, atoms), "M0": (atoms, atoms), "detail": (3, 1)}
+        shapes |= {"gain0": (2, atoms), "M0": (atoms, atoms)}
+        shapes |= {"detail": (3, 1)} if self.stabilized else {}
         shapes |= {"gain": (layers, 3, atoms), "M": (layers, atoms, atoms)}
-        return {name: shape for name, shape in shapes.items() if not name.startswith("theta")}
+        return {name: shape for name, shape in shapes.items() if "theta" not in name and shape[0]}
 
     def layer_weights(self, weights: Weights, layer: int) -> tuple[Array, ...]:
         """``A``, ``Q`` and ``W`` of one layer."""
@@ -133,7 +142,7 @@ class Network:
         if "start" in self.weights:
             _check_array("start", self.weights["start"], (self.groups.readings.sum() + 1,))
         for name in ("darkest", "brightest", "gain"):
-            _check_array(name, getattr(self.clamp, name), self.groups.thresholds.shape)
+            _check_array(name, getattr(self.clamp, name), self.jots.thresholds.shape)
             if getattr(self.clamp, name).min() <= 0:
                 raise JotnetError(f"the array {name} holds a number that is not positive")
 
@@ -142,12 +151,18 @@ class Network:
         return cls(sensor, architecture, None, None, weights)  # type: ignore[arg-type]
 
     @cached_property
-    def groups(self) -> JotGroups:
+    def jots(self) -> JotGroups:
+        """As the likelihood groups them."""
         return JotGroups(self.sensor, pooled=self.architecture.coupled)
 
     @cached_property
+    def groups(self) -> JotGroups | Totals:
+        """As the network reads them."""
+        return Totals(self.sensor) if self.architecture.form == "adaptive" else self.jots
+
+    @cached_property
     def terms(self) -> GradientTerms:
-        return GradientTerms(self.groups, self.rho, self.clamp)
+        return GradientTerms(self.jots, self.rho, self.clamp)
 
     @cached_property
     def start_table(self) -> np.ndarray:
@@ -155,7 +170,7 @@ class Network:
         if "start" in self.weights:
             return self.weights["start"]
         window = self.clamp.darkest.min(), self.clamp.brightest.max()
-        return self.rho.inverse(self.groups.rate_of_total(*window))
+        return self.rho.inverse(self.jots.rate_of_total(*window))
 
 
 def _check_array(name: str, array: np.ndarray, shape: tuple[int, ...]) -> None:

@@ -45,6 +45,7 @@ class Operations:
     def start(self, name: str, table: Array, counts: Signal) -> Signal:
         """The entry for each pixel's total of ones."""
         totals = counts.sum(axis=-1, keepdims=True).astype("int32")
+        self.good = totals >= 0 if self.masked else 1
         totals = filled(totals, totals[..., 0] < 0) if self.masked else totals
         return self._result(name, counts.__array_namespace__().asarray(table)[totals])
 
@@ -119,8 +120,8 @@ class Operations:
         return shrinkage.smooth(x, spacing, causal) / 16
 
     def magnitude(self, name: str, b: Signal, known: Signal) -> Signal:
-        """How far each sample stands above the noise, in octaves."""
-        return shrinkage.magnitude(b, known.precision)
+        """How far each sample stands above the noise, in octaves. Unless ``known``, that is 1."""
+        return shrinkage.magnitude(b, known and known.precision)
 
     def adaptive_shrink(
         self, name: str, weights: Array, known: Signal, sized: list[Signal], *context: Signal
@@ -130,6 +131,6 @@ class Operations:
         The score adds the ``context``, each signal's magnitude times a row of ``weights``, and
         their last row, which is a bias.
         """
-        sizes = (shrinkage.magnitude(x, known.precision) for x in sized)
+        sizes = (shrinkage.magnitude(x, known and known.precision) for x in sized)
         score = sum(row * size for row, size in zip(weights, sizes, strict=False)) + weights[-1]
         return self._result(name, sized[0] * shrinkage.gain(score + sum(context)))

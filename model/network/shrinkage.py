@@ -15,9 +15,10 @@ def shrink(b: Array, theta: Array) -> Array:
     return b - b.__array_namespace__().clip(b, -theta, theta)
 
 
-def magnitude(b: Array, precision: Array) -> Array:
-    """``log₂(1 + 2·|b| / σ)``, where ``σ`` is the noise."""
-    return b.__array_namespace__().log2(1 + abs(b) * (MAGNITUDE_SCALE * precision))
+def magnitude(b: Array, precision: Array | None) -> Array:
+    """``log₂(1 + 2·|b| / σ)``, where ``σ`` is the noise: 1, unless a ``precision`` is given."""
+    scale = 2 if precision is None else MAGNITUDE_SCALE * precision
+    return b.__array_namespace__().log2(1 + abs(b) * scale)
 
 
 def gain(score: Array) -> Array:

@@ -64,3 +64,20 @@ class JotGroups:
         rates = np.geomspace(darkest, brightest, 4096)
         expected = special.gammainc(self.thresholds, rates[:, None]) @ self.readings
         return np.interp(np.arange(self.readings.sum() + 1), expected, rates)
+
+
+@dataclass(frozen=True)
+class Totals:
+    """All of a pixel's jots as one group, which keeps most of what they tell."""
+
+    sensor: Sensor
+
+    @property
+    def readings(self) -> np.ndarray:
+        return np.array([self.sensor.oversampling**2 * self.sensor.frames])
+
+    def count(self, ones: np.ndarray) -> np.ndarray:
+        """Each jot's ones, ``(H·s, W·s)``, to each pixel's, ``(H, W, 1)``."""
+        s, dtype = self.sensor.oversampling, np.min_scalar_type(self.readings[0])
+        lines = ones.reshape(-1, s, ones.shape[1]).sum(axis=1, dtype=dtype)
+        return sum((lines[:, k::s] for k in range(1, s)), lines[:, ::s])[..., None]

@@ -14,7 +14,7 @@ from ..network.network import Network, Weights
 from ..network.operations import Operations
 from ..support.arrays import Array
 from .examples import Examples
-from .objectives import Objective, StabilizedObjective
+from .objectives import objective_for
 from .recipe import Recipe
 
 Forward = Callable[..., Array]
@@ -57,7 +57,7 @@ class _SharedTerms(InterpolatedTerms):
 def jax_forward(network: Network, operations: Callable[..., Operations] = Operations) -> Forward:
     """The forward pass as a JAX function of weights, counts and, if it takes them, planes."""
     terms = None
-    if not network.architecture.stabilized:
+    if not network.architecture.adapts:
         exact = network.terms
         shared = exact.groups.pooled and not np.ptp(exact.low) and not np.ptp(exact.high)
         terms = (_SharedTerms if shared else InterpolatedTerms)(exact)
@@ -74,8 +74,7 @@ class Adam:
     """Minimises the logarithm of the loss."""
 
     def __init__(self, network: Network, recipe: Recipe, run: Forward | None = None) -> None:
-        kind = StabilizedObjective if network.architecture.stabilized else Objective
-        self._objective = objective = kind(network, recipe)
+        self._objective = objective = objective_for(network, recipe)
         run, steps = run or jax_forward(network), recipe.steps
 
         def log_loss(parameters: Weights, counts: Array, truth: Array, *light: Array) -> Array:

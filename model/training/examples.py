@@ -1,7 +1,7 @@
 """Simulated captures of varied pictures, for training and for calibration."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -23,6 +23,7 @@ class Examples:
 
     pictures: np.ndarray
     counts: np.ndarray
+    crop: int = field(default=CROP, kw_only=True)
 
     @property
     def whole(self) -> tuple[np.ndarray, ...]:
@@ -31,11 +32,15 @@ class Examples:
 
     def crops(self, number: int, rng: np.random.Generator) -> tuple[np.ndarray, ...]:
         """A batch of random crops: the counts, and the truth."""
-        tiles, side, _ = self.pictures.shape
-        corners = rng.integers(0, [tiles, side - CROP + 1, side - CROP + 1], (number, 3))
-        windows = [np.s_[tile, y : y + CROP, x : x + CROP] for tile, y, x in corners]
+        windows = self._windows(number, rng)
         counts = np.stack([self.counts[window] for window in windows])
         return counts, np.stack([self.pictures[window] for window in windows])
+
+    def _windows(self, number: int, rng: np.random.Generator) -> list[tuple]:
+        tiles, side, _ = self.pictures.shape
+        size = min(self.crop, side)
+        corners = rng.integers(0, [tiles, side - size + 1, side - size + 1], (number, 3))
+        return [np.s_[tile, y : y + size, x : x + size] for tile, y, x in corners]
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,12 +59,7 @@ class SpadExamples(Examples):
         return self.counts, self.pictures, self.planes, self.whites
 
     def crops(self, number: int, rng: np.random.Generator) -> tuple[np.ndarray, ...]:
-        tiles, side, _ = self.scenes.shape
-        size = min(_WIDE_CROP, side)
-        corners = rng.integers(0, [tiles, side - size + 1, side - size + 1], (number, 3))
-        return _exposed(
-            np.stack([self.scenes[n, y:, x:][:size, :size] for n, y, x in corners]), rng
-        )
+        return _exposed(np.stack([self.scenes[w] for w in self._windows(number, rng)]), rng)
 
 
 def _exposed(scenes: np.ndarray, rng: np.random.Generator) -> tuple[np.ndarray, ...]:
@@ -85,7 +85,7 @@ def make_spad_examples(
         tile = _varied_tile(pictures[index % len(pictures)], side, rng)
         tiles.append(any_scene(1 - tile if rng.random() < 0.2 else tile, rng).astype(np.float32))
     counts, truth, planes, whites = _exposed(scenes := np.stack(tiles), rng)
-    return SpadExamples(truth, counts, scenes, planes, whites)
+    return SpadExamples(truth, counts, scenes, planes, whites, crop=_WIDE_CROP)
 
 
 def _tile_side(pictures: Sequence[np.ndarray]) -> int:
@@ -108,22 +108,23 @@ def make_examples(
     """About ``pixels`` pixels of tiles, cut from pictures that run from 0 to 1.
 
     Some are inverted or, for an HDR sensor, all are given another exposure. Then each is
-    dimmed by a factor from ``dimmest`` to 1.
+    dimmed by a factor from ``dimmest`` to 1. An adaptive shrinkage also gets synthetic scenes.
     """
     if network.architecture.stabilized:
         return make_spad_examples(pictures, pixels, rng, progress)
     side, sensor, groups = _tile_side(pictures), network.sensor, network.groups
-    tiles, counts = [], []
+    tiles, counts, adapts = [], [], network.architecture.adapts
     for index in progress_bar("simulating captures", progress, range(-(-pixels // side**2))):
         tile = _varied_tile(pictures[index % len(pictures)], side, rng)
         if sensor.high_dynamic_range:
             tile = np.minimum(tile * 10 ** rng.uniform(-0.7, 0.7), 1)
         elif rng.random() < 0.3:
             tile = 1 - tile
+        tile = any_scene(tile, rng) if adapts else tile
         tile = sensor.peak * tile * (dimmest ** rng.random() if dimmest < 1 else 1)
         tiles.append(tile.astype(np.float32))
         counts.append(groups.count(sensor.simulate_ones(tile, rng)))
-    return Examples(np.stack(tiles), np.stack(counts))
+    return Examples(np.stack(tiles), np.stack(counts), crop=_WIDE_CROP if adapts else CROP)
 
 
 def _varied_tile(picture: np.ndarray, side: int, rng: np.random.Generator) -> np.ndarray:

@@ -43,8 +43,8 @@ def fit(
     """Where the training ends, with the weights that did best on the validation set."""
     seen, held_out = hold_out(pictures)
     training = make_examples(seen, network, recipe.pixels, rng, recipe.dimmest, progress)
-    # With a wide range of light, many tiles are needed for a steady score.
-    few = min(recipe.pixels // 8, 600_000 if network.architecture.stabilized else 100_000)
+    # With a wide range of light or of scenes, many tiles are needed for a steady score.
+    few = min(recipe.pixels // 8, 600_000 if network.architecture.adapts else 100_000)
     validation = make_examples(held_out, network, few, rng, recipe.dimmest)
     interval = max(recipe.steps // _VALIDATIONS, 1)
 

@@ -4,8 +4,8 @@ import numpy as np
 from scipy import fft
 
 from ..network.gradient import Clamp, design_clamp
-from ..network.network import Architecture, Network
-from ..network.rho import CURVES
+from ..network.network import Architecture, Network, Weights
+from ..network.rho import CURVES, SquareRho
 from ..physics.counts import JotGroups
 from ..physics.sensor import Sensor
 from ..solvers.prior import Prior, make_prior
@@ -54,7 +54,7 @@ def network_from_dictionary(
     return unrolled_ista(sensor, architecture, prior, clamp.gain.mean() / prior.gain, clamp)
 
 
-def _stabilized_network(sensor: Sensor, shape: Architecture, rng: np.random.Generator) -> Network:
+def _adaptive_weights(shape: Architecture, rng: np.random.Generator) -> Weights:
     """Windowed cosines, each kept where it and its neighbours stand above the noise."""
     dictionary, window = cosine_atoms(shape.patch, shape.atoms, rng), np.ones(shape.patch)
     if shape.grid.margin:
@@ -63,9 +63,20 @@ def _stabilized_network(sensor: Sensor, shape: Architecture, rng: np.random.Gene
     A, M = A / shape.grid.coverage, 2 * np.eye(shape.atoms)
     gain = np.array([[1], [0.5], [-6.5]]).repeat(shape.atoms, axis=1)
     layer = {"A": A, "W": W, "gain": gain, "M": M}
-    weights = {name: np.stack([one] * shape.layers) for name, one in layer.items()}
-    weights |= {"W0": W, "gain0": gain[[0, 2]], "M0": M, "D": np.hstack([A[:, :-1], A[:, :1]])}
-    return Network.stabilized(sensor, shape, weights | {"detail": np.array([[1.5], [0.4], [-7]])})
+    weights = {name: np.stack([one] * shape.layers) for name, one in layer.items() if shape.layers}
+    weights |= {"W0": W, "gain0": gain[[0, 2]], "M0": M, "D": A}
+    if shape.stabilized:
+        weights |= {"D": np.hstack([A[:, :-1], A[:, :1]]), "detail": np.array([[1.5], [0.4], [-7]])}
+    return weights
+
+
+def _adaptive_network(sensor: Sensor, shape: Architecture, rng: np.random.Generator) -> Network:
+    """``ρ`` is scaled so that a mid-grey pixel's ``u`` has a noise of 1."""
+    if sensor.high_dynamic_range:
+        raise JotnetError("the adaptive form does not span an HDR sensor; use the coupled form")
+    jots, grey = JotGroups(sensor, pooled=True), np.array(sensor.peak / 2)
+    rho = SquareRho(float(1 / (grey * jots.information(grey))))
+    return Network(sensor, shape, rho, design_clamp(jots, rho), _adaptive_weights(shape, rng))
 
 
 def initial_network(
@@ -73,7 +84,9 @@ def initial_network(
 ) -> Network:
     """The default start: preconditioned ISTA steps on a cosine dictionary."""
     if architecture.stabilized:
-        return _stabilized_network(sensor, architecture, rng)
+        return Network.stabilized(sensor, architecture, _adaptive_weights(architecture, rng))
+    if architecture.adapts:
+        return _adaptive_network(sensor, architecture, rng)
     rho = CURVES[architecture.rho](_rho_scale(sensor, dimmest))
     dictionary = cosine_atoms(architecture.patch, architecture.atoms, rng)
     analysis = np.linalg.pinv(dictionary)

@@ -9,6 +9,8 @@ from ..physics.metrics import on_scale
 from ..support.arrays import Array
 from .recipe import Recipe
 
+_INSIDE = np.s_[:, 4:-4, 4:-4]  # a crop has far more edge than a picture has
+
 
 class Objective:
     """``θ`` is learned as a logarithm, to stay positive. That has much further to travel."""
@@ -36,19 +38,19 @@ class Objective:
         return jnp.mean(jnp.log(errors)) if self.recipe.dimmest < 1 else jnp.log(jnp.mean(errors))
 
 
-class StabilizedObjective(Objective):
+class AdaptiveObjective(Objective):
     """Holds the weights to those that pass a flat picture unchanged, at any brightness.
 
     Only the mean's atoms have a mean, they overlap to a constant, and they are never shrunk.
     """
 
     clip_norm, second_moment = 2.0, 0.99
-    _TYPICAL_MAGNITUDE, _MIXING, _BORDER = 1.5, 0.3, 4
+    _TYPICAL_MAGNITUDE, _MIXING = 1.5, 0.3
 
     def parameters(self, weights: Weights) -> Weights:
         """Scores are learned about a typical magnitude, and ``M``'s diagonal on its own."""
         parameters = {name: np.array(value) for name, value in weights.items()}
-        for step in ("0", ""):
+        for step in ("0", "")[: 1 + ("M" in weights)]:
             gain, M = parameters[f"gain{step}"], weights[f"M{step}"]
             gain[..., -1, :] += self._TYPICAL_MAGNITUDE * (gain[..., 0, :] + M.sum(axis=-1))
             parameters[f"diagonal{step}"] = np.diagonal(M, axis1=-2, axis2=-1)
@@ -58,7 +60,10 @@ class StabilizedObjective(Objective):
     def weights(self, parameters: Weights) -> Weights:
         shape, weights = self.network.architecture, dict(parameters)
         first, *_, last = atoms = np.eye(shape.atoms)
-        unshrunk = {"0": first, "": np.stack([first] * (shape.layers - 1) + [last])}
+        last, unshrunk = last if shape.stabilized else first, {"0": first}
+        if shape.layers:
+            unshrunk[""] = np.stack([first] * (shape.layers - 1) + [last])
+            weights["A"] = self._synthesis(weights["A"], first)
         for step, kept in unshrunk.items():
             diagonal, gain = weights.pop(f"diagonal{step}"), weights[f"gain{step}"]
             M = self._MIXING * weights[f"M{step}"] + diagonal[..., None] * atoms
@@ -68,7 +73,6 @@ class StabilizedObjective(Objective):
             weights[f"M{step}"] = M * (1 - kept[..., None])
         W0 = weights["W0"]
         weights["W0"] = W0 - W0.mean(axis=-1, keepdims=True) + first[:, None] / shape.patch
-        weights["A"] = self._synthesis(weights["A"], first)
         weights["D"] = self._synthesis(weights["D"], first + last)
         return weights
 
@@ -82,8 +86,17 @@ class StabilizedObjective(Objective):
         return {"W0": 1, "W": 1, "A": 1 / 3, "D": 1 / 3}.get(name, 10)
 
     def log_loss(self, estimate: Array, truth: Array, *light: Array) -> Array:
+        return super().log_loss(estimate[_INSIDE], truth[_INSIDE])
+
+
+class StabilizedObjective(AdaptiveObjective):
+    def log_loss(self, estimate: Array, truth: Array, *light: Array) -> Array:
         """Each crop counts by its relative error, but a nearly perfect one counts for little."""
         planes, whites = (values.ravel() for values in light)
-        inside = np.s_[:, self._BORDER : -self._BORDER, self._BORDER : -self._BORDER]
-        errors = jnp.mean((estimate - truth)[inside] ** 2, axis=(-2, -1)) / whites**2
+        errors = jnp.mean((estimate - truth)[_INSIDE] ** 2, axis=(-2, -1)) / whites**2
         return jnp.mean(jnp.log(errors + 3e-3 * (planes * whites) ** -0.55))
+
+
+def objective_for(network: Network, recipe: Recipe) -> Objective:
+    kinds = {"adaptive": AdaptiveObjective, "stabilized": StabilizedObjective}
+    return kinds.get(network.architecture.form, Objective)(network, recipe)

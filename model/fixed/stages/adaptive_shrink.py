@@ -9,7 +9,7 @@ from ...network import shrinkage
 from ...network.patches import Grid
 from ..curves import CONSTANT, MAGNITUDE, magnitude, of_any_size, some_constants
 from ..formats import Format
-from ..wires import Frame
+from ..wires import Frame, Wire
 from .base import Rng, RoundingStage, TableUse
 from .constants import are_constants
 
@@ -19,7 +19,7 @@ GAINS = GAIN.quantize(shrinkage.gain(SCORE.real(np.arange(SCORE.low, SCORE.high 
 
 @dataclass(frozen=True, eq=False)
 class AdaptiveShrink(RoundingStage, kind="adaptive_shrink"):
-    """``b·gain(score)``. The inputs are the constants, ``b``, and what else the score is made of.
+    """``b·gain(score)``. The inputs are any constants, ``b``, and what else makes the score.
 
     After the constants, each row of ``weights`` but the last takes an input, and multiplies its
     magnitude. The last row is a bias, and a further input is added as it is.
@@ -30,8 +30,18 @@ class AdaptiveShrink(RoundingStage, kind="adaptive_shrink"):
     weight_format: Format
 
     @property
+    def scaled(self) -> bool:
+        """Whether its first input is the frame's constants, which give the noise."""
+        return are_constants(self.inputs[0])
+
+    @property
+    def signals(self) -> tuple[Wire, ...]:
+        """Its other inputs."""
+        return self.inputs[self.scaled :]
+
+    @property
     def score_fraction(self) -> int:
-        context = (wire.format.fraction for wire in self.inputs[len(self.weights) :])
+        context = (wire.format.fraction for wire in self.signals[len(self.weights) - 1 :])
         return max([self.weight_format.fraction + MAGNITUDE.fraction, *context])
 
     def _score(self, sizes: list[np.ndarray], context: tuple[np.ndarray, ...]) -> np.ndarray:
@@ -40,31 +50,31 @@ class AdaptiveShrink(RoundingStage, kind="adaptive_shrink"):
         score <<= fraction - self.weight_format.fraction - MAGNITUDE.fraction
         return np.add(score, sum(x << fraction - self.inputs[-1].format.fraction for x in context))
 
-    def _addresses(self, known: np.ndarray, *operands: np.ndarray) -> np.ndarray:
+    def _addresses(self, *operands: np.ndarray) -> np.ndarray:
         """Into the gains, before they are clamped."""
-        sized = zip(operands, self.inputs[1 : len(self.weights)], strict=False)
-        sizes = [magnitude(x, wire.format, known[..., 1:2]) for x, wire in sized]
+        known, operands = operands[0] if self.scaled else None, operands[self.scaled :]
+        sized = zip(operands, self.signals[: len(self.weights) - 1], strict=False)
+        sizes = [magnitude(x, wire.format, known) for x, wire in sized]
         score, unclamped = self._score(sizes, operands[len(sizes) :]), Format(40, SCORE.fraction)
         return unclamped.round_and_saturate(score, self.score_fraction) - SCORE.low
 
     def exact(self, frame: Frame, /, *operands: np.ndarray) -> tuple[np.ndarray, int]:
         gains = GAINS.take(self._addresses(*operands), mode="clip")
-        return operands[1] * gains, self.inputs[1].format.fraction + GAIN.fraction
+        return operands[self.scaled] * gains, self.signals[0].format.fraction + GAIN.fraction
 
     def _fits(self, grid: Grid) -> bool:
         self._expect_within(self.weights, self.weight_format)
-        (known, *signals), (rows, atoms) = self.inputs, self.weights.shape
+        signals, (rows, atoms) = self.signals, self.weights.shape
         formats = self.weight_format, *(wire.format for wire in signals)
         return (
-            are_constants(known)
-            and 1 <= rows - 1 <= len(signals) <= rows <= 3
+            1 <= rows - 1 <= len(signals) <= rows <= 3
             and all(abs(format.fraction) <= 12 + format.width <= 30 for format in formats)
             and {(w.length, w.per_patch) for w in signals} == {(atoms, self.output.per_patch)}
             and atoms == self.output.length
         )
 
     def bounds(self, frame: Frame) -> np.ndarray:
-        return np.array([self.inputs[1].format.low, self.inputs[1].format.high]) << GAIN.fraction
+        return np.array([self.signals[0].format.low, self.signals[0].format.high]) << GAIN.fraction
 
     def formats(self) -> dict[str, Format]:
         return {"weights": self.weight_format}
@@ -74,12 +84,13 @@ class AdaptiveShrink(RoundingStage, kind="adaptive_shrink"):
 
     def directed(self, frame: Frame, lanes: int, cycles: float, rng: Rng) -> list[np.ndarray]:
         frames = 5 * -(-2000 // frame.elements(self.output))
-        signals = (of_any_size(wire, frame, frames, rng) for wire in self.inputs[1:])
-        return [some_constants(frames), *signals]
+        signals = (of_any_size(wire, frame, frames, rng) for wire in self.signals)
+        return [*[some_constants(frames)] * self.scaled, *signals]
 
     def table_use(self, lanes: int, *operands: np.ndarray) -> TableUse:
-        ends = np.meshgrid(*([w.format.low, 0, w.format.high] for w in self.inputs[1:]))
-        corners = self._addresses(np.full(4, CONSTANT.high), *(end[..., None] for end in ends))
+        ends = np.meshgrid(*([w.format.low, 0, w.format.high] for w in self.signals))
+        known = [np.full(4, CONSTANT.high)] * self.scaled
+        corners = self._addresses(*known, *(end[..., None] for end in ends))
         possible = np.arange(max(corners.min(), -1), min(corners.max(), len(GAINS)) + 1)
         return TableUse(self._addresses(*operands).reshape(-1, 1), possible[:, None], len(GAINS))
 
