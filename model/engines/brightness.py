@@ -13,8 +13,8 @@ _SATURATED = 0.99
 def brightness_note(model: Model, ones: np.ndarray, bad: np.ndarray | None) -> str | None:
     """A warning if an exposure has more ones than a white picture, or those of a near black one."""
     sensor, s = model.sensor, model.sensor.oversampling
-    by_pixel = ones.reshape(-1, s, ones.shape[1] // s, s).mean(axis=(1, 3))
-    share = (by_pixel if bad is None else by_pixel[~bad]).mean() / sensor.frames
+    good = ones if bad is None else ones[~bad.repeat(s, axis=0).repeat(s, axis=1)]
+    share = good.sum(dtype=np.int64) / good.size / sensor.frames
     if model.any_planes:
         return _beyond_any_model(share)
 

@@ -1,17 +1,14 @@
 """Running a recording's chunks on all cores or on Dask, in order and a few at a time."""
 
-from collections import deque
-from collections.abc import Callable, Generator, Iterable, Iterator
-from concurrent.futures import ThreadPoolExecutor
+from collections.abc import Callable, Generator
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 from threadpoolctl import threadpool_limits
 
 from ..io.captures.exposures import Exposures
 from ..support.errors import JotnetError, import_extra
-from ..support.threads import core_count
+from ..support.threads import in_order, map_ahead
 
 Method = Callable[[np.ndarray], list]
 """From the ones of some exposures' channels, ``(n, H·s, W·s)``, to a result for each."""
@@ -38,13 +35,8 @@ def on_threads(job: Job, chunks: list[range]) -> Generator[list]:
     if len(chunks) == 1:
         yield job.run(chunks[0])
         return
-    pool = ThreadPoolExecutor(core_count())
-    try:
-        with threadpool_limits(1):
-            futures = (pool.submit(job.method, job.read(chunk)) for chunk in chunks)
-            yield from _in_order(futures, core_count() + 1)
-    finally:
-        pool.shutdown(cancel_futures=True)
+    with threadpool_limits(1):
+        yield from map_ahead(job.method, map(job.read, chunks))
 
 
 def on_dask(job: Job, chunks: list[range], scheduler: str) -> Generator[list]:
@@ -63,17 +55,6 @@ def on_dask(job: Job, chunks: list[range], scheduler: str) -> Generator[list]:
         shared = client.submit(lambda: job, pure=False)
         futures = (client.submit(Job.run, shared, chunk, pure=False) for chunk in chunks)
         try:
-            yield from _in_order(futures, 2 * sum(client.nthreads().values()))
+            yield from in_order(futures, 2 * sum(client.nthreads().values()))
         except (ImportError, distributed.KilledWorker, distributed.CancelledError) as error:
             raise JotnetError(f"a Dask worker could not run its chunk: {error}") from error
-
-
-def _in_order(futures: Iterable[Any], ahead: int) -> Iterator[list]:
-    """Results, with no more than ``ahead`` chunks begun and not yet handed on."""
-    waiting: deque[Any] = deque()
-    for future in futures:
-        waiting.append(future)
-        if len(waiting) >= ahead:
-            yield waiting.popleft().result()
-    while waiting:
-        yield waiting.popleft().result()

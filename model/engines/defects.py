@@ -37,10 +37,10 @@ class Defects:
 
 
 def as_list(bad_pixels: BadPixels, calibration: Calibration | None) -> list[np.ndarray | str]:
-    several = isinstance(bad_pixels, list | tuple) and all(
-        isinstance(one, str) or np.ndim(one) == 2 for one in bad_pixels
-    )
-    given = [] if bad_pixels is None else list(bad_pixels) if several else [bad_pixels]
+    given: list = list(bad_pixels) if isinstance(bad_pixels, list | tuple) else [bad_pixels]
+    if [len(shape) for shape in set(map(np.shape, given))] == [1]:  # the rows of a single mask
+        given = [given]
+    given = [one for one in given if one is not None]
     if words := [one for one in given if isinstance(one, str) and one != AUTO]:
         raise JotnetError(f"bad_pixels is {words[0]!r}; expected {AUTO!r}, or a mask of read_mask")
     masks = [one if isinstance(one, str) else np.asarray(one, bool) for one in given]

@@ -98,6 +98,11 @@ def core_inputs(
     if setting:
         settings = planes.reshape(-1, 1, 1, 1), np.stack(extremes(setting, frame, rng))
         sources[setting.name] = np.vstack(settings)
+    if history := datapath.history:
+        # None at first, then the state of the frame before, none again, and anything at all.
+        ((_, state),) = datapath.follow(possible[:1], frame, planes[:1].tolist())
+        states = np.stack([0 * state, state, 0 * state, state])[..., None]
+        sources[history.name] = np.stack([*states, *extremes(history, frame, rng)])
     return sources
 
 

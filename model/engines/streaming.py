@@ -1,12 +1,9 @@
 """From a capture on disk to pictures on disk, by any method and in bounded memory."""
 
-from collections.abc import Callable, Generator, Iterator
 from contextlib import closing
 from dataclasses import dataclass, field, replace
 from functools import partial
 from itertools import chain
-
-import numpy as np
 
 from ..io.calibration import Calibration
 from ..io.captures.display import AUTO, Display, Framing, automatic_white
@@ -20,11 +17,10 @@ from ..solvers.methods import METHODS, solve_ones
 from ..solvers.settings import Solver
 from ..support.errors import JotnetError, require_choice
 from ..support.files import PathLike
-from ..support.progress import progress_bar
-from .brightness import brightness_note
-from .chunks import Job, Method, on_dask, on_threads
+from .chunks import Job, Method
 from .cpu import CPU_ENGINES, FIXED, FLOAT
 from .defects import BadPixels, as_list, find_defects, open_to_fit
+from .pictures import BaselineMethod, NetworkMethod, Pictures
 
 _FRAMES_FOR_WHITE = 8
 
@@ -44,29 +40,6 @@ class Written:
     planes: int | None = field(default=None, compare=False)
     white: float | None = field(default=None, compare=False)
     masked: int = field(default=0, compare=False)
-
-
-@dataclass(frozen=True, eq=False)
-class _Network:
-    model: Model
-    engine: Engine
-    bad: np.ndarray | None
-    progress: bool
-
-    def __call__(self, exposures: np.ndarray) -> list[tuple[np.ndarray, str | None]]:
-        """Each exposure's picture, and any warning about its brightness."""
-        counts = np.stack([self.model.network.groups.count(ones) for ones in exposures])
-        pictures = self.engine.run(counts, self.model, self.bad, self.progress)
-        notes = [brightness_note(self.model, ones, self.bad) for ones in exposures]
-        return list(zip(pictures, notes, strict=True))
-
-
-@dataclass(frozen=True, eq=False)
-class _Baseline:
-    solve: Callable[[np.ndarray], np.ndarray]
-
-    def __call__(self, exposures: np.ndarray) -> list[tuple[np.ndarray, None]]:
-        return [(self.solve(ones), None) for ones in exposures]
 
 
 def reconstruct_file(
@@ -94,8 +67,8 @@ def reconstruct_file(
 ) -> Written:
     """Make a picture of each K planes of a capture file or folder, and write them as they come.
 
-    For ``spad``, K is ``planes``; by default 256, or all of a shorter capture. Methods other than
-    ``mlnet`` also take a ``Sensor`` in place of the model.
+    For ``spad`` and ``spad-video``, K is ``planes``; by default 256, or all of a shorter capture.
+    Methods other than ``mlnet`` also take a ``Sensor`` in place of the model.
 
     ``frames`` is a range of stored images. ``engine`` is a name or a board's ``Connection``; by
     default ``fixed``, or ``float`` where that cannot run. ``solver.stride`` also applies to
@@ -137,58 +110,23 @@ def reconstruct_file(
         alone = progress and exposures.count == 1 and not scheduler
         each: Method
         if network:
-            each = _Network(network := network.with_planes(sensor.frames), engine, bad, alone)
+            each = NetworkMethod(network := network.with_planes(sensor.frames), engine, bad, alone)
             notes += engine.warnings(network, exposures.size)
         else:
             solve = partial(solve_ones, sensor=sensor, method=method, solver=solver, bad=bad)
-            each = _Baseline(partial(solve, any_light=flexible, progress=alone))
-        job, warnings = Job(exposures, each), list[str]()
+            each = BaselineMethod(partial(solve, any_light=flexible, progress=alone))
+        pictures = Pictures(Job(exposures, each), defects.dark, framing)
 
-        def finished(results: list) -> Iterator[tuple[np.ndarray, str | None]]:
-            for first in range(0, len(results), step := 3 if recording.colour else 1):
-                channels, said = zip(*results[first : first + step], strict=True)
-                if defects.dark is not None:
-                    channels = tuple(np.maximum(channel - defects.dark, 0) for channel in channels)
-                yield framing(exposures.picture(channels)), next(filter(None, said), None)
-
-        def pictures() -> Generator[np.ndarray]:
-            results = _run(job, engine, scheduler)
-            bar = progress_bar("pictures", progress and not alone, total=exposures.count)
-            with closing(results), bar:
-                for picture, warning in chain.from_iterable(map(finished, results)):
-                    warnings.extend(filter(None, [warning]))
-                    bar.update()
-                    yield picture
-
-        with closing(pictures()) as source:
+        with closing(pictures.all(engine, scheduler, progress and not alone)) as source:
             begun = []
             if automatic and is_for_display(target):
                 # One white for the whole video, so that a change of light shows as one.
-                later = (job.run(range(k, k + 1)) for k in exposures.spread(_FRAMES_FOR_WHITE)[1:])
-                samples = (picture for results in later for picture, _ in finished(results))
-                white = automatic_white(chain(samples, begun := [next(source)]))
+                causal = network and network.architecture.recurrent
+                others = [] if causal else exposures.spread(_FRAMES_FOR_WHITE)[1:]
+                later = pictures.some(others, engine) if others else ()
+                white = automatic_white(chain(later, begun := [next(source)]))
                 display = replace(display, white=white)
             write_video(target, chain(begun, source), exposures.count, exposures.is_video, display)
     shown = display.white if is_for_display(target) else None
-    notes, masked = notes + _notes(exposures, warnings), 0 if bad is None else int(bad.sum())
+    notes, masked = notes + pictures.notes(), 0 if bad is None else int(bad.sum())
     return Written(exposures.count, width, height, notes, sensor.frames, shown, masked)
-
-
-def _run(job: Job, engine: Engine, scheduler: str | None) -> Generator[list]:
-    count, recording = job.exposures.count, job.exposures.recording
-    jots = int(np.prod(recording.shape[1:])) * (3 if recording.colour else 1)
-    step = max(engine.chunk_jots // jots, 1)
-    chunks = [range(count)[k : k + step] for k in range(0, count, step)]
-    if engine.exclusive:
-        return (job.run(chunk) for chunk in chunks)
-    return on_dask(job, chunks, scheduler) if scheduler else on_threads(job, chunks)
-
-
-def _notes(exposures: Exposures, warnings: list[str]) -> list[str]:
-    planes, notes = exposures.sensor.frames, []
-    if exposures.leftover:
-        notes.append(f"{exposures.leftover} planes were left over; a picture takes {planes}")
-    if warnings:
-        extent = f" (in {len(warnings):,} of {exposures.count:,} pictures)"
-        notes.append(warnings[0] + extent * (exposures.count > 1))
-    return notes

@@ -11,7 +11,7 @@ from ..network.operations import Operations, Role
 from ..physics import stabilization
 from ..support.errors import JotnetError
 from . import stages
-from .curves import CONSTANT, MAGNITUDE
+from .curves import CONSTANT, MAGNITUDE, PRECISION
 from .datapath import Datapath
 from .formats import Format
 from .stages import constants, rate, stabilize
@@ -19,6 +19,20 @@ from .widths import Widths, check_width
 from .wires import FrameWire, Wire
 
 _COUNT = Format(stabilization.MOST_PLANES.bit_length(), 0, signed=False)
+_MEAN, _FRAMES = Format(23, 21), Format(9, 3, signed=False)
+_STATE = Format(_MEAN.width + _FRAMES.width, 0, signed=False)
+# A history's signals have known ranges, which no calibration need find. The mean has five more
+# bits than a change, so that a 64th of the least change still moves it. It is signed, because to
+# clip its noise at zero would brighten the dark.
+_HISTORY_FORMATS = {
+    "mean": _MEAN,
+    "change": Format(18, 16),
+    "step": Format(24, 22),
+    "frames": _FRAMES,
+    "spread": Format(13, 7, signed=False),
+    "factor": Format(16, 13, signed=False),
+    "share": Format(18, 17, signed=False),
+}
 _MARGIN = 1.1  # for pictures a little harder than the calibration set
 
 
@@ -42,13 +56,14 @@ class Builder(Operations):
         planes = None
         if self.network.architecture.stabilized:
             counts, planes = Wire("counts", _COUNT), FrameWire("plane_count", _COUNT)
-        mlnet(self, self.network, weights, counts, planes)
+        history = Wire("history", _STATE) if self.network.architecture.recurrent else None
+        mlnet(self, self.network, weights, counts, planes, history)
         if unknown := [name for name in self.widths.named if name not in self.formats]:
             raise JotnetError(
                 f"there is no width called {unknown[0]}; the kinds are {', '.join(self.bits)}, and "
                 f"the signals and matrices are {', '.join(self.formats)}"
             )
-        return Datapath(self.grid, counts, tuple(self.stages), planes)
+        return Datapath(self.grid, counts, tuple(self.stages), planes, history)
 
     def _fit(self, name: str, kind: str, values: np.ndarray) -> Format:
         if name not in self.formats:
@@ -58,6 +73,8 @@ class Builder(Operations):
 
     def _format(self, name: str, role: Role = "signal") -> Format:
         """For a signal's calibrated range. A gradient saturates at the clamp's limit."""
+        if role in _HISTORY_FORMATS:
+            return _HISTORY_FORMATS[role]
         clipped = role == "gradient"
         format = self._fit(name, "signal" if clipped else role, self.ranges[name] * _MARGIN)
         if not clipped or (limit := self.network.clamp.limit) >= format.real(format.high):
@@ -153,13 +170,25 @@ class Builder(Operations):
         sines = CONSTANT.quantize(np.sin(rate.ANGLES_AT_KNOTS))
         return self._add(stages.Rate((u, known), output, sines))
 
-    def add(self, name: str, *terms: tuple[np.ndarray | int, Wire]) -> Wire:
-        output = replace(terms[0][1], name=name, format=self._format(name))
+    def add(self, name: str, *terms: tuple[np.ndarray | int, Wire], role: Role = "signal") -> Wire:
+        output = replace(terms[0][1], name=name, format=self._format(name, role))
         signs = np.stack([np.broadcast_to(sign, output.length) for sign, _ in terms])
         return self._add(stages.Add(tuple(wire for _, wire in terms), output, signs))
 
     def smooth(self, name: str, x: Wire, spacing: int = 1, causal: bool = False) -> Wire:
         return self._add(stages.Smooth((x,), replace(x, name=name), spacing, causal))
+
+    def precision(self, name: str, factor: Wire, known: Wire) -> Wire:
+        output = replace(factor, name=name, format=PRECISION)
+        return self._add(stages.Precision((factor, known), output))
+
+    def unpack(self, name: str, history: Wire) -> tuple[Wire, Wire]:
+        mean = self._add(stages.Field((history,), Wire(f"{name}.mean", _MEAN), 0))
+        frames = stages.Field((history,), Wire(f"{name}.frames", _FRAMES), _MEAN.width)
+        return mean, self._add(frames)
+
+    def pack(self, name: str, mean: Wire, frames: Wire) -> None:
+        self._add(stages.Pack((mean, frames), Wire(name, _STATE)))
 
     def magnitude(self, name: str, b: Wire, known: Wire | None) -> Wire:
         inputs = tuple(filter(None, (b, known)))

@@ -1,7 +1,7 @@
 """A quantized network: stages wired together. The gateware is generated from this."""
 
 from collections import deque
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,7 +9,7 @@ import numpy as np
 from ..network.patches import Grid
 from ..support.errors import JotnetError
 from .formats import Format
-from .stages import Stage
+from .stages import Pack, Stage
 from .wires import Frame, Wire
 
 
@@ -17,6 +17,12 @@ def sources_of(stages: Sequence[Stage]) -> list[Wire]:
     """The signals that some stages read and none of them makes."""
     made = {stage.output for stage in stages}
     return list(dict.fromkeys(w for stage in stages for w in stage.inputs if w not in made))
+
+
+def sinks_of(stages: Sequence[Stage]) -> list[Wire]:
+    """The signals that some stages make and none of them reads, the last first."""
+    read = {wire for stage in stages for wire in stage.inputs}
+    return [stage.output for stage in reversed(stages) if stage.output not in read]
 
 
 def _plainly(stage: Stage, frame: Frame, *operands: np.ndarray) -> np.ndarray:
@@ -42,13 +48,15 @@ def run_stages(
 class Datapath:
     """Stages in an order in which they can run, from the ``source`` to the last one's pixels.
 
-    ``setting`` is a second source, with each frame's number of planes, if that may change.
+    ``setting`` is a second source, with each frame's number of planes, if that may change. A
+    recurrent network also takes each pixel's ``history``, and a stage gives the next ``state``.
     """
 
     grid: Grid
     source: Wire
     stages: tuple[Stage, ...]
     setting: Wire | None = None
+    history: Wire | None = None
 
     def __post_init__(self) -> None:
         unread, known = set(self.sources), {wire.name: wire for wire in self.sources}
@@ -59,17 +67,31 @@ class Datapath:
                 stage.check(self.grid)
             known[stage.name] = stage.output
             unread = unread - set(stage.inputs) | {stage.output}
-        if unread != {self.output} or self.output.length != 1 or self.output.per_patch:
+        if unread != set(self.sinks) or self.output.length != 1 or self.output.per_patch:
             raise JotnetError("the stages do not end in one picture")
+        if self.history and [w.format for w in self.sinks[1:]] != [self.history.format]:
+            raise JotnetError("the stages do not give the state that they take")
 
     @property
     def sources(self) -> list[Wire]:
-        return [self.source, *filter(None, [self.setting])]
+        return [self.source, *filter(None, [self.setting, self.history])]
 
-    def inputs(self, source: np.ndarray, planes: int | None) -> dict[str, np.ndarray]:
-        """One frame of each source, by name."""
-        setting = {self.setting.name: np.full((1, 1, 1), planes, int)} if self.setting else {}
-        return {self.source.name: source, **setting}
+    @property
+    def sinks(self) -> list[Wire]:
+        """The picture, and then any state."""
+        return [self.output, *(s.output for s in self.stages if self.history and type(s) is Pack)]
+
+    def inputs(
+        self, source: np.ndarray, planes: int | None, history: np.ndarray | None = None
+    ) -> dict[str, np.ndarray]:
+        """One frame of each source, by name. By default the history, ``(H, W)``, is empty."""
+        inputs = {self.source.name: source}
+        if self.setting:
+            inputs[self.setting.name] = np.full((1, 1, 1), planes, int)
+        if self.history:
+            history = np.zeros(source.shape[:2], np.int64) if history is None else history
+            inputs[self.history.name] = history[..., None]
+        return inputs
 
     @property
     def output(self) -> Wire:
@@ -85,14 +107,28 @@ class Datapath:
         return Frame(self.grid, height, width)
 
     def trace(
-        self, source: np.ndarray, frame: Frame | None = None, planes: int | None = None
+        self,
+        source: np.ndarray,
+        frame: Frame | None = None,
+        planes: int | None = None,
+        history: np.ndarray | None = None,
     ) -> Iterator[tuple[str, np.ndarray]]:
         """Every stage's output for one frame. Counts, ``(H, W, groups)``, tell their own size."""
         frame = frame or self.frame(*source.shape[:2])
-        return run_stages(self.stages, frame, self.inputs(source, planes))
+        return run_stages(self.stages, frame, self.inputs(source, planes, history))
 
     def run(
         self, source: np.ndarray, frame: Frame | None = None, planes: int | None = None
     ) -> np.ndarray:
         """The integer picture, ``(H, W)``."""
         return deque(self.trace(source, frame, planes), maxlen=1)[0][1][..., 0]
+
+    def follow(
+        self, sources: Iterable[np.ndarray], frame: Frame, planes: Sequence[int | None]
+    ) -> Iterator[list[np.ndarray]]:
+        """For each frame of a video that begins with no history: each sink, ``(H, W)``."""
+        names, state = [wire.name for wire in self.sinks], list[np.ndarray]()
+        for source, count in zip(sources, planes, strict=True):
+            made = {n: x for n, x in self.trace(source, frame, count, *state) if n in names}
+            _, *state = sinks = [made[name][..., 0] for name in names]
+            yield sinks

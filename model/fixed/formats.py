@@ -96,26 +96,8 @@ class Format:
             return ((integers + (1 << drop - 1)) >> drop).clip(self.low, self.high)
         return (integers.clip(self.low, self.high) << -drop).clip(self.low, self.high)
 
-    def as_floats(self, integers: np.ndarray) -> np.ndarray:
-        """The same integers in floats, for the fast path."""
-        return integers.astype(float_for(self.largest), copy=False)
-
-    def round_floats(self, values: np.ndarray, fraction: int) -> np.ndarray:
-        """``round_and_saturate`` for those, in place."""
-        if fraction != self.fraction:
-            values *= 2.0 ** (self.fraction - fraction)
-        if fraction > self.fraction:
-            np.floor(np.add(values, 0.5, out=values), out=values)
-        values = values if self.width < 24 else values.astype(np.float64)
-        return values.clip(self.low, self.high, out=values)
-
     def __str__(self) -> str:
         return f"{'s' if self.signed else 'u'}{self.width}/{self.fraction}"
-
-
-def float_for(bound: int) -> type[np.floating] | None:
-    """The type that is exact up to ``bound``, with a bit to spare for the half of rounding."""
-    return np.float32 if bound < 2**23 else np.float64 if bound < 2**52 else None
 
 
 def bit_width(values: np.ndarray) -> int:

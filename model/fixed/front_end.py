@@ -26,12 +26,12 @@ def as_planes(counts: np.ndarray, source: PlaneWire) -> np.ndarray:
     return planes.astype(np.uint8).reshape(source.planes * len(counts), -1, source.length)
 
 
-def with_bad_pixels(datapath: Datapath, mask: np.ndarray) -> Datapath:
+def with_bad_pixels(datapath: Datapath, mask: np.ndarray, writable: bool = False) -> Datapath:
     """For frames of the mask's size: bad pixels have no gradient, and do not seed the start."""
     counts = datapath.source
     pooled = any(stage.bad_pixel == "fill" for stage in datapath.stages)
     bad = Wire("mask.bad", BIT, 1 if pooled else counts.length)
-    stages: list[Stage] = [Mark((counts,), bad, mask)]
+    stages: list[Stage] = [Mark((counts,), bad, mask, writable)]
     marks = {counts: bad}  # for each arrangement of the counts, its marks in the same order
 
     for stage in datapath.stages:
@@ -61,7 +61,7 @@ def with_most_planes(datapath: Datapath, most: int) -> Datapath:
     setting = replace(datapath.setting, format=replace(format, limit=most))
     wires = {datapath.source: counts, datapath.setting: setting}
     stages = (replace(s, inputs=tuple(wires.get(w, w) for w in s.inputs)) for s in datapath.stages)
-    return Datapath(datapath.grid, counts, tuple(stages), setting)
+    return replace(datapath, source=counts, stages=tuple(stages), setting=setting)
 
 
 def sent(datapath: Datapath, wire: Wire, sources: Mapping[str, np.ndarray]) -> np.ndarray:
@@ -82,5 +82,5 @@ def with_planes(datapath: Datapath, sensor: Sensor) -> Datapath:
         )
     most = datapath.setting.format.high if datapath.setting else sensor.frames
     planes = PlaneWire("planes", BIT, PLANE_LANES, planes=most)
-    front = SumPlanes((planes, *datapath.sources[1:]), datapath.source)
+    front = SumPlanes((planes, *filter(None, [datapath.setting])), datapath.source)
     return replace(datapath, source=planes, stages=(front, *datapath.stages))

@@ -3,6 +3,8 @@
 import re
 from dataclasses import dataclass
 
+import numpy as np
+
 from ..network.patches import Grid
 from ..support.arrays import make_plain
 from ..support.errors import JotnetError, require_flag, require_whole
@@ -29,6 +31,10 @@ class Wire:
         require_whole(f"the width of {self.name}", self.format.width, 1, 32)
         require_flag(f"per_patch of {self.name}", self.per_patch)
 
+    @property
+    def per_pixel(self) -> bool:
+        return type(self) is Wire and not self.per_patch
+
 
 @dataclass(frozen=True)
 class PlaneWire(Wire):
@@ -49,11 +55,15 @@ class FrameWire(Wire):
 
 @dataclass(frozen=True)
 class Frame:
-    """A picture's size, and the grid of patches on it."""
+    """A picture's size, and the grid of patches on it.
+
+    In gateware a beat holds ``pixels_per_beat`` neighbours, and each line is padded to whole beats.
+    """
 
     grid: Grid
     height: int
     width: int
+    pixels_per_beat: int = 1
 
     def __post_init__(self) -> None:
         make_plain(self)
@@ -61,6 +71,29 @@ class Frame:
     @property
     def pixels(self) -> int:
         return self.height * self.width
+
+    @property
+    def line_beats(self) -> int:
+        return -(-self.width // self.pixels_per_beat)
+
+    def pixels_of(self, wire: Wire) -> int:
+        """The pixels in a beat of a signal, or 1 if it is not one of pixels."""
+        return self.pixels_per_beat if wire.per_pixel else 1
+
+    def padded_shape(self, wire: Wire) -> tuple[int, int, int]:
+        """The shape in which one frame of a signal streams."""
+        rows, columns, length = self.shape(wire)
+        return rows, columns + -columns % self.pixels_of(wire), length
+
+    def padded(self, wire: Wire, frames: np.ndarray) -> np.ndarray:
+        """Frames in that shape. The padding counts for nothing, so here it is not zero."""
+        padding = [(0, 0)] * (frames.ndim - 2) + [(0, -frames.shape[-2] % self.pixels_of(wire))]
+        return np.pad(frames, [*padding, (0, 0)], constant_values=wire.format.high)
+
+    def trimmed(self, wire: Wire, samples: np.ndarray) -> np.ndarray:
+        """A stream's samples, without the padding."""
+        line, padded = (shape(wire)[1] * wire.length for shape in (self.shape, self.padded_shape))
+        return samples if line == padded else samples[np.arange(samples.size) % padded < line]
 
     def shape(self, wire: Wire) -> tuple[int, int, int]:
         """The shape of one frame of a signal."""

@@ -15,7 +15,7 @@ from .npy import map_npy
 from .tiff import page_pixels
 
 OUTPUT_SUFFIXES = (".npy", ".png", ".tif", ".tiff", *HDR_SUFFIXES)
-_INPUT_SUFFIXES = (*OUTPUT_SUFFIXES, ".jpg", ".jpeg", ".bmp", ".pgm", ".ppm", ".webp")
+PICTURE_SUFFIXES = (*OUTPUT_SUFFIXES, ".jpg", ".jpeg", ".bmp", ".pgm", ".ppm", ".webp")
 _BITS_TAG, _ORIENTATION_TAG, _PNG_DEPTH_BYTE = 258, 274, 24
 _CAPTION_HEIGHT, _GAP = 36, 6
 _LUMA = np.array([299, 587, 114])  # ITU-R BT.601, in thousandths so that grey stays exact
@@ -94,16 +94,21 @@ def to_grey(pixels: np.ndarray) -> np.ndarray:
 
 def read_pictures(folder: PathLike, rows: slice | None = None) -> dict[str, np.ndarray]:
     """Every picture in a folder, by file name."""
+    paths = files_in(folder, PICTURE_SUFFIXES, "pictures")
+    return {path.name: read_picture(path, rows) for path in paths}
+
+
+def files_in(folder: PathLike, suffixes: tuple[str, ...], what: str) -> list[Path]:
     if not Path(folder).is_dir():
         raise JotnetError(f"there is no folder {folder}")
     paths = [
         path
         for path in sorted(Path(folder).iterdir())
-        if path.suffix.lower() in _INPUT_SUFFIXES and not path.name.startswith(".")
+        if path.suffix.lower() in suffixes and not path.name.startswith(".")
     ]
     if not paths:
-        raise JotnetError(f"{folder} holds no pictures ({', '.join(_INPUT_SUFFIXES)})")
-    return {path.name: read_picture(path, rows) for path in paths}
+        raise JotnetError(f"{folder} holds no {what} ({', '.join(suffixes)})")
+    return paths
 
 
 def tone_mapped(picture: np.ndarray) -> np.ndarray:
@@ -151,14 +156,12 @@ def photometric(picture: np.ndarray) -> str:
     return "rgb" if picture.shape[2:] == (3,) else "minisblack"
 
 
-def write_png(path: Path, levels: np.ndarray) -> None:
-    """Grey or RGB, of 8 or 16 bits."""
-    if levels.dtype == np.uint8:
-        Image.fromarray(levels).save(path, "PNG")
-    else:  # Pillow has no 16-bit colour
-        import imagecodecs
+def write_png(path: Path, levels: np.ndarray, quickly: bool = False) -> None:
+    """Grey or RGB, of 8 or 16 bits. ``quickly`` tries one filter, and looks only for runs."""
+    from imagecodecs import PNG, png_encode  # Pillow has no 16-bit colour
 
-        path.write_bytes(imagecodecs.png_encode(np.ascontiguousarray(levels)))
+    effort = {"level": 1, "strategy": PNG.STRATEGY.RLE, "filter": PNG.FILTER.UP} if quickly else {}
+    path.write_bytes(png_encode(np.ascontiguousarray(levels), **effort))
 
 
 def contact_sheet(panels: dict[str, np.ndarray], columns: int) -> np.ndarray:

@@ -30,10 +30,10 @@ def require_flag(name: str, value: object) -> None:
         raise JotnetError(f"{name} is {value!r}; expected true or false")
 
 
-def require_choice(name: str, value: object, choices: Collection[str]) -> None:
+def require_choice(name: str, value: object, choices: Collection[object]) -> None:
     """Refuse ``value`` unless it is one of ``choices``."""
     if value not in choices:
-        raise JotnetError(f"{name} is {value!r}; expected one of {', '.join(choices)}")
+        raise JotnetError(f"{name} is {value!r}; expected one of {', '.join(map(str, choices))}")
 
 
 def import_extra(module: str, extra: str) -> ModuleType:

@@ -2,9 +2,10 @@
 
 import os
 import threading
-from collections.abc import Callable, Sequence
+from collections import deque
+from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from typing import TypeVar
+from typing import Any, TypeVar
 
 from threadpoolctl import threadpool_limits
 
@@ -19,12 +20,16 @@ def core_count() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
+def free_cores() -> int:
+    """Work that is already on a worker's thread has the other cores busy beside it."""
+    return core_count() if threading.current_thread() is threading.main_thread() else 1
+
+
 def map_threads(
     function: Callable[[Item], Result], items: Sequence[Item], label: str, progress: bool
 ) -> list[Result]:
     """``function`` of each item, in order."""
-    # Work that is already on a worker's thread has the other cores busy beside it.
-    if len(items) == 1 or threading.current_thread() is not threading.main_thread():
+    if len(items) == 1 or free_cores() == 1:
         return [function(item) for item in items]
     pool = ThreadPoolExecutor(core_count())
     try:
@@ -32,3 +37,23 @@ def map_threads(
             return list(progress_bar(label, progress, pool.map(function, items), len(items)))
     finally:
         pool.shutdown(cancel_futures=True)
+
+
+def map_ahead(function: Callable[[Item], Result], items: Iterable[Item]) -> Generator[Result]:
+    """The same for a long series, of which only a few items are held at a time."""
+    pool = ThreadPoolExecutor(core_count())
+    try:
+        yield from in_order((pool.submit(function, item) for item in items), core_count() + 1)
+    finally:
+        pool.shutdown(cancel_futures=True)
+
+
+def in_order(futures: Iterable[Any], ahead: int) -> Iterator[Any]:
+    """Results, with no more than ``ahead`` begun and not yet handed on."""
+    waiting: deque[Any] = deque()
+    for future in futures:
+        waiting.append(future)
+        if len(waiting) >= ahead:
+            yield waiting.popleft().result()
+    while waiting:
+        yield waiting.popleft().result()

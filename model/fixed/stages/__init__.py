@@ -14,9 +14,11 @@ from .multiply import Multiply
 from .overlap_add import OverlapAdd
 from .patches import Patches
 from .planes import SumPlanes
+from .precision import Precision
 from .rate import Rate
 from .shrink import Shrink
 from .smooth import Smooth
 from .stabilize import Stabilize
 from .start import Start
+from .state import Field, Pack
 from .transpose import Transpose

@@ -7,11 +7,10 @@ import numpy as np
 
 from ...network import shrinkage
 from ...network.patches import Grid
-from ..curves import CONSTANT, MAGNITUDE, magnitude, of_any_size, some_constants
+from ..curves import CONSTANT, MAGNITUDE, is_noise, look_up, magnitude, of_any_size, some_noise
 from ..formats import Format
-from ..wires import Frame, Wire
+from ..wires import Frame, FrameWire, Wire
 from .base import Rng, RoundingStage, TableUse
-from .constants import are_constants
 
 SCORE, GAIN = Format(6, 3), Format(8, 7, signed=False)
 GAINS = GAIN.quantize(shrinkage.gain(SCORE.real(np.arange(SCORE.low, SCORE.high + 1))))
@@ -19,20 +18,25 @@ GAINS = GAIN.quantize(shrinkage.gain(SCORE.real(np.arange(SCORE.low, SCORE.high 
 
 @dataclass(frozen=True, eq=False)
 class AdaptiveShrink(RoundingStage, kind="adaptive_shrink"):
-    """``b·gain(score)``. The inputs are any constants, ``b``, and what else makes the score.
+    """``b·gain(score)``. The inputs are any precision, ``b``, and what else makes the score.
 
-    After the constants, each row of ``weights`` but the last takes an input, and multiplies its
+    After the precision, each row of ``weights`` but the last takes an input, and multiplies its
     magnitude. The last row is a bias, and a further input is added as it is.
     """
 
     array_axes: ClassVar = {"weights": ["term", "atom"]}
+    reads_frames = True
     weights: np.ndarray
     weight_format: Format
 
     @property
+    def noise(self) -> Wire | None:
+        """Its first input, if that gives the precision."""
+        return self.inputs[0] if is_noise(self.inputs[0]) else None
+
+    @property
     def scaled(self) -> bool:
-        """Whether its first input is the frame's constants, which give the noise."""
-        return are_constants(self.inputs[0])
+        return self.noise is not None
 
     @property
     def signals(self) -> tuple[Wire, ...]:
@@ -52,14 +56,14 @@ class AdaptiveShrink(RoundingStage, kind="adaptive_shrink"):
 
     def _addresses(self, *operands: np.ndarray) -> np.ndarray:
         """Into the gains, before they are clamped."""
-        known, operands = operands[0] if self.scaled else None, operands[self.scaled :]
+        known, operands = operands[0], operands[self.scaled :]
         sized = zip(operands, self.signals[: len(self.weights) - 1], strict=False)
-        sizes = [magnitude(x, wire.format, known) for x, wire in sized]
+        sizes = [magnitude(x, wire.format, self.noise, known) for x, wire in sized]
         score, unclamped = self._score(sizes, operands[len(sizes) :]), Format(40, SCORE.fraction)
         return unclamped.round_and_saturate(score, self.score_fraction) - SCORE.low
 
     def exact(self, frame: Frame, /, *operands: np.ndarray) -> tuple[np.ndarray, int]:
-        gains = GAINS.take(self._addresses(*operands), mode="clip")
+        gains = look_up(GAINS, self._addresses(*operands))
         return operands[self.scaled] * gains, self.signals[0].format.fraction + GAIN.fraction
 
     def _fits(self, grid: Grid) -> bool:
@@ -70,6 +74,7 @@ class AdaptiveShrink(RoundingStage, kind="adaptive_shrink"):
             1 <= rows - 1 <= len(signals) <= rows <= 3
             and all(abs(format.fraction) <= 12 + format.width <= 30 for format in formats)
             and {(w.length, w.per_patch) for w in signals} == {(atoms, self.output.per_patch)}
+            and not any(isinstance(wire, FrameWire) for wire in signals)
             and atoms == self.output.length
         )
 
@@ -85,11 +90,11 @@ class AdaptiveShrink(RoundingStage, kind="adaptive_shrink"):
     def directed(self, frame: Frame, lanes: int, cycles: float, rng: Rng) -> list[np.ndarray]:
         frames = 5 * -(-2000 // frame.elements(self.output))
         signals = (of_any_size(wire, frame, frames, rng) for wire in self.signals)
-        return [*[some_constants(frames)] * self.scaled, *signals]
+        return [*(some_noise(w, frame, frames, rng) for w in filter(None, [self.noise])), *signals]
 
     def table_use(self, lanes: int, *operands: np.ndarray) -> TableUse:
         ends = np.meshgrid(*([w.format.low, 0, w.format.high] for w in self.signals))
-        known = [np.full(4, CONSTANT.high)] * self.scaled
+        known = [np.full(self.inputs[0].length, CONSTANT.high)] * self.scaled
         corners = self._addresses(*known, *(end[..., None] for end in ends))
         possible = np.arange(max(corners.min(), -1), min(corners.max(), len(GAINS)) + 1)
         return TableUse(self._addresses(*operands).reshape(-1, 1), possible[:, None], len(GAINS))

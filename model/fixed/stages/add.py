@@ -1,6 +1,7 @@
 """Sums and differences of signals."""
 
 from dataclasses import dataclass
+from functools import reduce
 from typing import ClassVar
 
 import numpy as np
@@ -26,7 +27,7 @@ class Add(RoundingStage, kind="add"):
     def exact(self, frame: Frame, /, *operands: np.ndarray) -> tuple[np.ndarray, int]:
         terms = zip(self.signs, self.inputs, operands, strict=True)
         scaled = (x * (sign << self.fraction - wire.format.fraction) for sign, wire, x in terms)
-        return np.asarray(sum(scaled)), self.fraction
+        return reduce(np.add, scaled), self.fraction
 
     def _fits(self, grid: Grid) -> bool:
         self._expect_within(self.signs, Format(2, 0, limit=1))

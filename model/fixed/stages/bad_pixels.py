@@ -11,9 +11,13 @@ from .base import Stage
 
 @dataclass(frozen=True, eq=False)
 class Mark(Stage):
-    """1 for each sample of a bad pixel. The input only sets the pace."""
+    """1 for each sample of a bad pixel. The input only sets the pace.
+
+    In gateware, a ``writable`` mask can be replaced at run time.
+    """
 
     mask: np.ndarray
+    writable: bool = False
 
     def run(self, frame: Frame, /, *operands: np.ndarray) -> np.ndarray:
         return np.repeat(self.mask[..., None].astype(np.int64), self.output.length, axis=-1)

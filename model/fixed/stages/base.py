@@ -9,7 +9,7 @@ import numpy as np
 from ...network.patches import Grid
 from ...support.errors import JotnetError
 from ..formats import Format
-from ..wires import Frame, Wire
+from ..wires import Frame, FrameWire, Wire
 
 Rng = np.random.Generator
 KINDS: dict[str, type["Stage"]] = {}
@@ -37,6 +37,8 @@ class Stage:
     array_axes: ClassVar[dict[str, list[str]]]
     loadable: ClassVar[bool] = True
     reorders: ClassVar[bool] = False
+    reads_frames: ClassVar[bool] = False  # whether an input may be of whole frames
+    resamples: ClassVar[tuple[bool, bool] | None] = None  # from patches, and to patches
     bad_pixel: ClassVar[str | None] = None
 
     inputs: tuple[Wire, ...]
@@ -53,10 +55,6 @@ class Stage:
     def run(self, frame: Frame, /, *operands: np.ndarray) -> np.ndarray:
         """One frame of the output from one frame of each input."""
         raise NotImplementedError
-
-    def fast(self, frame: Frame, /, *operands: np.ndarray) -> np.ndarray | None:
-        """The same on integers that are held in floats, or None where that is not exact."""
-        return self.run(frame, *operands) if self.reorders else None
 
     def record(self) -> dict[str, Any]:
         """All but its arrays, ready for JSON."""
@@ -110,7 +108,19 @@ class Stage:
 
     def check(self, grid: Grid) -> None:
         """Refuse a stage whose parts do not fit together, as in a damaged file."""
-        self._expect(self._fits(grid), "its arrays and signals do not fit together")
+        fits = self._fits(grid) and self._places_fit()
+        self._expect(fits, "its arrays and signals do not fit together")
+
+    def _places_fit(self) -> bool:
+        """Whether each signal is of pixels, patches or frames as the compiled kernels assume."""
+        wires = [w for w in self.inputs if not (self.reads_frames and isinstance(w, FrameWire))]
+        from_patches, to_patches = self.resamples or [self.output.per_patch] * 2
+        if not wires:
+            return isinstance(self.output, FrameWire)
+        return all(
+            not isinstance(wire, FrameWire) and wire.per_patch == per_patch
+            for wire, per_patch in [(self.output, to_patches), *((w, from_patches) for w in wires)]
+        )
 
     def _fits(self, grid: Grid) -> bool:
         """For stages that work on each sample alone."""

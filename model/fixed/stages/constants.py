@@ -20,7 +20,7 @@ class Constants(Stage, kind="constants"):
     """``physics.stabilization.constants``, from 16 knots in each octave of the planes."""
 
     array_axes: ClassVar = {"knots": ["constant", "knot"]}
-    loadable = False
+    loadable, reads_frames = False, True
     knots: np.ndarray
 
     def _positions(self, planes: np.ndarray) -> np.ndarray:

@@ -7,7 +7,8 @@ from typing import Any, ClassVar
 import numpy as np
 
 from ...network.patches import Grid
-from ..formats import Format, bit_width, float_for
+from ..curves import look_up
+from ..formats import Format, bit_width
 from ..wires import Frame
 from .base import Rng, RoundingStage, TableUse
 
@@ -61,11 +62,14 @@ class Gradient(RoundingStage, kind="gradient"):
         """Each count's base and slope."""
         length = self.base.shape[1]
         entry = self.tables * length + self.addresses(t).clip(0, length - 1)
-        return self.base.take(entry), self.slope.take(entry)
+        return look_up(self.base.ravel(), entry), look_up(self.slope.ravel(), entry)
+
+    def shares(self, counts: np.ndarray, *t: np.ndarray) -> np.ndarray:
+        base, slope = self.entries(*t)
+        return base - counts * slope
 
     def exact(self, frame: Frame, /, *operands: np.ndarray) -> tuple[np.ndarray, int]:
-        base, slope = self.entries(*operands[1:])
-        shares = base - operands[0] * slope
+        shares = self.shares(*operands)
         return shares.sum(axis=-1, keepdims=True) if self.pooled else shares, self.fraction
 
     def _fits(self, grid: Grid) -> bool:
@@ -85,20 +89,6 @@ class Gradient(RoundingStage, kind="gradient"):
             and not counts.format.signed
             and self.accumulator.width <= 60
         )
-
-    def fast(self, frame: Frame, /, *operands: np.ndarray) -> np.ndarray | None:
-        """Where a pixel's tables share their address, their entries are one row."""
-        counts, *point = operands
-        base, slope = self.base[self.tables].T, self.slope[self.tables].T
-        bound = (np.abs(base) + np.abs(slope) * self.inputs[0].format.largest).sum(axis=1).max()
-        shared = not np.ptp(self.origin) and not np.ptp(self.shift)
-        if not (point and self.pooled and shared and (dtype := float_for(bound))):
-            return None
-        address = (point[0][..., 0].astype(np.intp) - self.origin[0]) >> self.shift[0]
-        rows = np.ascontiguousarray(slope, dtype).take(address, axis=0, mode="clip")
-        shares = base.sum(axis=1).astype(dtype).take(address, mode="clip")
-        shares -= np.einsum("...g,...g", rows, counts)
-        return self.output.format.round_floats(shares, self.fraction)[..., None]
 
     def array_format(self, name: str) -> Format:
         values, t = getattr(self, name), self.inputs[-1].format

@@ -6,6 +6,7 @@ from typing import ClassVar
 import numpy as np
 
 from ...network.patches import Grid
+from ..curves import look_up
 from ..wires import Frame
 from .base import Rng, Stage, TableUse
 
@@ -18,17 +19,13 @@ class Lookup(Stage, kind="lookup"):
     table: np.ndarray
 
     def run(self, frame: Frame, /, *operands: np.ndarray) -> np.ndarray:
-        return self.table[operands[0] - self.inputs[0].format.low]
+        return look_up(self.table, operands[0] - self.inputs[0].format.low)
 
     def _fits(self, grid: Grid) -> bool:
         self._expect_within(self.table, self.output.format)
         (address,) = self.inputs
         entries = address.format.high - address.format.low + 1
         return self.table.shape == (entries,) == (2**address.format.width,) and super()._fits(grid)
-
-    def fast(self, frame: Frame, /, *operands: np.ndarray) -> np.ndarray:
-        addresses = (operands[0] - self.inputs[0].format.low).astype(np.intp)
-        return self.output.format.as_floats(self.table).take(addresses)
 
     def directed(self, frame: Frame, lanes: int, cycles: float, rng: Rng) -> list[np.ndarray]:
         return [rng.permuted(self._addresses(lanes) + self.inputs[0].format.low, axis=0)]

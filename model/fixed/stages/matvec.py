@@ -6,7 +6,7 @@ from typing import ClassVar
 import numpy as np
 
 from ...network.patches import Grid
-from ..formats import Format, float_for
+from ..formats import Format
 from ..wires import Frame
 from .base import Rng, RoundingStage, Stage
 
@@ -39,15 +39,8 @@ class MatVec(RoundingStage, kind="matvec"):
         self._expect_within(self.weights, self.weight_format)
         (vector,), (rows, columns) = self.inputs, self.weights.shape
         self._expect(self.weight_format.width + vector.format.width <= 40, "it is too wide")
+        self._expect(self.accumulator.width <= 50 and columns <= 2**12, "it is too large")
         return vector.length % columns == 0 and vector.length * rows == self.output.length * columns
-
-    def fast(self, frame: Frame, /, *operands: np.ndarray) -> np.ndarray | None:
-        bound = int(np.abs(self.weights).sum(axis=1).max()) * self.inputs[0].format.largest
-        if not (dtype := float_for(bound)):
-            return None
-        sums = operands[0].reshape(-1, self.weights.shape[1]) @ self.weights.T.astype(dtype)
-        results = self.output.format.round_floats(sums, self.accumulator.fraction)
-        return results.reshape(*operands[0].shape[:-1], -1)
 
     def formats(self) -> dict[str, Format]:
         return {"weights": self.weight_format, "accumulator": self.accumulator}

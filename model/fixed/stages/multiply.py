@@ -11,7 +11,7 @@ from .base import Rng, RoundingStage
 
 @dataclass(frozen=True, eq=False)
 class Multiply(RoundingStage, kind="multiply"):
-    """Sample by sample, as in ``diag(ρ′(Qz))``."""
+    """Sample by sample, as in ``diag(ρ′(Qz))``. The second may be one sample for a whole patch."""
 
     @property
     def fraction(self) -> int:
@@ -21,8 +21,13 @@ class Multiply(RoundingStage, kind="multiply"):
         return operands[0] * operands[1], self.fraction
 
     def _fits(self, grid: Grid) -> bool:
-        return len(self.inputs) == 2 and super()._fits(grid)
+        left, right = self.inputs
+        return left.length == self.output.length and right.length in (1, left.length)
 
     def directed(self, frame: Frame, lanes: int, cycles: float, rng: Rng) -> list[np.ndarray]:
         formats = [wire.format for wire in self.inputs]
-        return list(np.meshgrid(*([f.low, f.high, *f.powers_of_two()] for f in formats)))
+        left, right = np.meshgrid(*([f.low, f.high, *f.powers_of_two()] for f in formats))
+        if self.inputs[1].length == (length := self.output.length):
+            return [left, right]
+        left = np.pad(left, [(0, 0), (0, -left.shape[1] % length)], "wrap")
+        return [left, right[:, :1].repeat(left.shape[1] // length, axis=1)]

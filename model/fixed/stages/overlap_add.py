@@ -5,7 +5,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...network.patches import Grid
-from ..formats import float_for
 from ..wires import Frame
 from .base import Rng, RoundingStage
 
@@ -14,6 +13,7 @@ from .base import Rng, RoundingStage
 class OverlapAdd(RoundingStage, kind="overlap_add"):
     """Patches summed into a picture, or averaged."""
 
+    resamples = True, False
     average: bool = False
 
     def scale(self, grid: Grid) -> tuple[int, int]:
@@ -32,13 +32,6 @@ class OverlapAdd(RoundingStage, kind="overlap_add"):
     def _fits(self, grid: Grid) -> bool:
         (patches,) = self.inputs
         return (patches.length, patches.per_patch, self.output.length) == (grid.patch**2, True, 1)
-
-    def fast(self, frame: Frame, /, *operands: np.ndarray) -> np.ndarray | None:
-        if not (dtype := float_for(np.abs(self.bounds(frame)).max())):
-            return None
-        return self.output.format.round_floats(
-            *self.exact(frame, operands[0].astype(dtype, copy=False))
-        )
 
     def bounds(self, frame: Frame) -> np.ndarray:
         ends = np.array([self.inputs[0].format.low, self.inputs[0].format.high])

@@ -13,7 +13,7 @@ from .base import Stage
 class Patches(Stage, kind="patches"):
     """Patches are flattened column by column. A pixel's samples stay together."""
 
-    reorders = True
+    reorders, resamples = True, (False, True)
 
     def run(self, frame: Frame, /, *operands: np.ndarray) -> np.ndarray:
         return frame.grid.extract_samples(operands[0])

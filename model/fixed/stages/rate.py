@@ -24,7 +24,7 @@ class Rate(RoundingStage, kind="rate"):
     """``physics.stabilization.rate``, as ``log span − log(span − sin u · sin(u + 2·origin))``."""
 
     array_axes: ClassVar = {"sines": ["knot"]}
-    loadable = False
+    loadable, reads_frames = False, True
     sines: np.ndarray
 
     def _angles(self, u: np.ndarray, known: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -6,7 +6,7 @@ from typing import ClassVar
 import numpy as np
 
 from ...network.patches import Grid
-from ..formats import Format, float_for
+from ..formats import Format
 from ..wires import Frame
 from .base import Rng, RoundingStage, Stage
 
@@ -36,17 +36,6 @@ class Shrink(RoundingStage, kind="shrink"):
         self._expect(spread < 30, "its inputs differ too much in scale")
         shaped = self.theta.shape == (self.output.length,) and len(self.inputs) <= 2
         return shaped and super()._fits(grid)
-
-    def fast(self, frame: Frame, /, *operands: np.ndarray) -> np.ndarray | None:
-        scales = [2 ** (self.fraction - wire.format.fraction) for wire in self.inputs]
-        bound = sum(n * wire.format.largest for n, wire in zip(scales, self.inputs, strict=True))
-        if not (dtype := float_for(bound)):
-            return None
-        values, theta = operands[0] * dtype(scales[0]), self.theta.clip(max=bound).astype(dtype)
-        if len(operands) == 2:
-            values -= operands[1] * dtype(scales[1])
-        values -= np.minimum(np.maximum(values, -theta), theta)
-        return self.output.format.round_floats(values, self.fraction)
 
     def array_format(self, name: str) -> Format:
         return Format.holding(self.theta.min(), self.theta.max(), self.fraction)

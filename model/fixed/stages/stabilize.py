@@ -7,7 +7,7 @@ import numpy as np
 
 from ...network.patches import Grid
 from ...physics.stabilization import DELTA
-from ..curves import CONSTANT, LOG_FRACTION, interpolate, logarithm, some_constants
+from ..curves import CONSTANT, LOG_FRACTION, interpolate, logarithm, look_up, some_constants
 from ..formats import Format
 from ..wires import Frame, Wire
 from .base import Rng, RoundingStage, TableUse
@@ -27,13 +27,13 @@ class Stabilize(RoundingStage, kind="stabilize"):
     """
 
     array_axes: ClassVar = {"offsets": ["planes"], "angles": ["knot"]}
-    bad_pixel, loadable = "fill", False
+    bad_pixel, loadable, reads_frames = "fill", False, True
     offsets: np.ndarray
     angles: np.ndarray
 
     def _log_odds(self, counts: np.ndarray, planes: np.ndarray) -> np.ndarray:
         planes = np.maximum(planes, 1)
-        ones, c = np.minimum(counts, planes), self.offsets.take(planes, mode="clip")
+        ones, c = np.minimum(counts, planes), look_up(self.offsets, planes)
         lit, dark = (16 * n + c + round(16 * DELTA) * (n > 0) for n in (ones, planes - ones))
         return logarithm(dark) - logarithm(lit)
 

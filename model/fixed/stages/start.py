@@ -6,7 +6,6 @@ from typing import ClassVar
 import numpy as np
 
 from ...network.patches import Grid
-from ..formats import float_for
 from ..wires import Frame
 from .base import Rng, Stage, TableUse
 
@@ -27,14 +26,6 @@ class Start(Stage, kind="start"):
         self._expect_within(self.table, self.output.format)
         (counts,) = self.inputs
         return self.table.ndim == 1 and self.output.length == 1 and not counts.format.signed
-
-    def fast(self, frame: Frame, /, *operands: np.ndarray) -> np.ndarray | None:
-        counts, groups = operands[0], self.inputs[0].length
-        if float_for(self.inputs[0].format.largest * groups) != counts.dtype:
-            return None
-        totals = (counts.reshape(-1, groups) @ np.ones(groups, counts.dtype)).astype(np.intp)
-        table = self.output.format.as_floats(self.table)
-        return table.take(totals, mode="clip").reshape(*counts.shape[:-1], 1)
 
     def directed(self, frame: Frame, lanes: int, cycles: float, rng: Rng) -> list[np.ndarray]:
         totals, groups = np.arange(len(self.table) + 1)[:, None], self.inputs[0].length

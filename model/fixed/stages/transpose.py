@@ -18,9 +18,12 @@ class Transpose(Stage, kind="transpose"):
     shape: tuple[int, ...]
     axes: tuple[int, ...]
 
+    @property
+    def order(self) -> np.ndarray:
+        return np.arange(self.output.length).reshape(self.shape).transpose(self.axes).ravel()
+
     def run(self, frame: Frame, /, *operands: np.ndarray) -> np.ndarray:
-        order = np.arange(self.output.length).reshape(self.shape).transpose(self.axes).ravel()
-        return operands[0][..., order]
+        return operands[0][..., self.order]
 
     def _fits(self, grid: Grid) -> bool:
         return (

@@ -25,9 +25,16 @@ _BYTES_MAPPED = 2**25
 
 def open_npy(path: Path, layout: Layout) -> Stack:
     with path.open("rb") as file:
-        shape, by_column, dtype, _ = check_header(file, path.stat().st_size)
+        shape, by_column, dtype, offset = check_header(file, path.stat().st_size)
 
     def read(index: Index) -> np.ndarray:
+        if by_column or any(part != slice(None) for part in index[1:]):
+            return read_slabs(index)
+        (start, stop, _), size = index[0].indices(shape[0]), math.prod(shape[1:])
+        first = offset + start * size * dtype.itemsize
+        return np.fromfile(path, dtype, (stop - start) * size, offset=first).reshape(-1, *shape[1:])
+
+    def read_slabs(index: Index) -> np.ndarray:
         """A slab at a time, because a map keeps every page that was read while it is open."""
         slowest = len(shape) - 1 if by_column else 0
         step = max(_BYTES_MAPPED * shape[slowest] // (math.prod(shape) * dtype.itemsize), 1)

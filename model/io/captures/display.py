@@ -32,9 +32,24 @@ class Display:
 
     def levels(self, picture: np.ndarray) -> np.ndarray:
         share = np.clip(on_scale(picture, self.white, self.tone == "log"), 0, 1)
-        if self.tone == "srgb":
-            share = np.where(share <= 0.0031308, 12.92 * share, 1.055 * share ** (1 / 2.4) - 0.055)
-        return np.round(share * (2**self.bit_depth - 1)).astype(f"uint{self.bit_depth}")
+        if (self.tone, self.bit_depth) != ("srgb", 8):
+            return _levels(share, self.tone, self.bit_depth)
+        # A power takes a third as long as the network. Only where the level steps is it needed.
+        levels = _SRGB_STEPS.take((share * _STEPS).astype(np.intp), mode="clip")
+        unsure = levels < 0
+        levels[unsure] = _levels(share[unsure], self.tone, 8)
+        return levels.astype(np.uint8)
+
+
+def _levels(share: np.ndarray, tone: str, bits: int) -> np.ndarray:
+    if tone == "srgb":
+        share = np.where(share <= 0.0031308, 12.92 * share, 1.055 * share ** (1 / 2.4) - 0.055)
+    return np.round(share * (2**bits - 1)).astype(f"uint{bits}")
+
+
+_STEPS = 2**15
+_ENDS = _levels(np.minimum(np.arange(_STEPS + 2) / _STEPS, 1), "srgb", 8).astype(np.int16)
+_SRGB_STEPS = np.where(np.diff(_ENDS), -1, _ENDS[:-1])
 
 
 def automatic_white(pictures: Iterable[np.ndarray]) -> float:

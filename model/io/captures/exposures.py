@@ -123,6 +123,9 @@ class Exposures:
 
     def _sum(self, start: int, images: int, dtype: type) -> np.ndarray:
         recording = self.recording
+        if recording.packed and not self.summed:
+            counts = np.atleast_3d(recording.count(start, start + images))
+            return np.moveaxis(counts, 2, 0).astype(dtype, order="C")
         ones: np.ndarray = np.zeros((3 if recording.colour else 1, *recording.shape[1:]), dtype)
         step = max(_JOTS_AT_ONCE // ones.size, 1)
         for batch in range(start, start + images, step):

@@ -19,9 +19,11 @@ def open_raw(path: Path, layout: Layout) -> Stack:
     if layout.format == "spad512":
         return _spad512(path, layout.summed or 1)
     if layout.format == "swissspad2-half":
-        return _bytes(path, 256, 64).mapped((256, 512), _lowest_bit_first)
+        return unpacked(_bytes(path, 256, 64), 2, None, "little")
     if layout.format == "swissspad2-full":
-        return _bytes(path, 256, 128).mapped((512, 512), _both_halves)
+        return unpacked(_bytes(path, 256, 128), 2, None, "little").rearranged(
+            (512, 512), _both_halves
+        )
     if layout.format != "packed":
         raise JotnetError(f"a raw file cannot tell its layout; give --format {'|'.join(FORMATS)}")
     if not layout.frame_size:
@@ -100,11 +102,7 @@ def _bytes(path: Path, lines: int, line_bytes: int, trailer: bytes = b"") -> Sta
     return Stack((planes, lines, line_bytes), read)
 
 
-def _lowest_bit_first(data: np.ndarray) -> np.ndarray:
-    return np.unpackbits(data, axis=-1, bitorder="little")
-
-
 def _both_halves(data: np.ndarray) -> np.ndarray:
-    """A line alternates 16 bytes of the top half and of the bottom half, which is upside down."""
-    top, bottom = np.moveaxis(data.reshape(-1, 256, 4, 2, 16), 3, 0).reshape(2, -1, 256, 64)
-    return _lowest_bit_first(np.concatenate([top, bottom[:, ::-1]], axis=1))
+    """A line alternates 128 jots of the top half and of the bottom half, which is upside down."""
+    top, bottom = np.moveaxis(data.reshape(-1, 256, 4, 2, 128), 3, 0).reshape(2, -1, 256, 512)
+    return np.concatenate([top, bottom[:, ::-1]], axis=1)

@@ -58,7 +58,7 @@ def open_file(path: Path, layout: Layout) -> Stack:
         raise JotnetError(f"its planes are {width}x{height}; the limit is {MAX_JOTS:,} jots")
     if layout.camera:
         size = (*cameras.active_size(layout.camera, (height, width)), *stack.shape[3:])
-        return stack.mapped(size, partial(cameras.active_area, layout.camera))
+        return stack.rearranged(size, partial(cameras.active_area, layout.camera))
     if layout.format in ("swissspad2-half", "swissspad2-full"):
         return stack.noting(
             f"a SwissSPAD2 has dead margins, and the colour one has swapped columns; "

@@ -4,6 +4,7 @@ import bisect
 import threading
 import warnings
 from collections import Counter
+from collections.abc import Callable
 from contextlib import closing
 from dataclasses import replace
 from functools import partial
@@ -40,6 +41,7 @@ class Recording:
         self.files, self.inputs, self.notes = series.files, series.files[:], series.notes
         self._lock = threading.Lock()
         self._opened: dict[int, Stack] = {}
+        self.packed = True
         shapes = [self._survey(index) for index in range(len(self.files))]
         _require_alike(series, shapes)
         self._starts = [0, *accumulate(shape[0] for shape in shapes)]
@@ -47,11 +49,14 @@ class Recording:
         self.notes += series.gaps([shape[0] for shape in shapes])
         self.colour = all(shape[3:] == (3,) for shape in shapes) and self._channels_differ()
         self.close()
+        # Grey that is stored as RGB has each plane's channels compared.
+        self.packed &= self.colour or all(len(shape) == 3 for shape in shapes)
         self._doubt_axes(shapes[0])
 
     def _survey(self, index: int) -> tuple[int, ...]:
         stack = self._stack(index)
         self.inputs += stack.sources
+        self.packed &= stack.count is not None
         self.notes += stack.notes if index == 0 else ()
         if stack.summed and self.layout.summed not in (None, stack.summed):
             raise JotnetError(
@@ -89,6 +94,16 @@ class Recording:
 
     def read(self, start: int, stop: int) -> np.ndarray:
         """Planes from ``start`` up to ``stop``."""
+        pieces = self._from_files(start, stop, lambda stack, *span: stack.read(*span))
+        return np.concatenate(pieces) if len(pieces) > 1 else pieces[0]
+
+    def count(self, start: int, stop: int) -> np.ndarray:
+        """Their sum, if it is ``packed``."""
+        total = np.zeros((*self.shape[1:], *[3] * self.colour), np.uint32)
+        self._from_files(start, stop, lambda s, *span: np.add(total, s.count(*span), out=total))
+        return total
+
+    def _from_files(self, start: int, stop: int, take: Callable) -> list[np.ndarray]:
         pieces = []
         with self._lock:
             while start < stop:
@@ -96,9 +111,9 @@ class Recording:
                 offset, end = self._starts[index], min(stop, self._starts[index + 1])
                 stack = self._stack(index)
                 with reading(self.files[index], "capture", or_folder=True):
-                    pieces.append(stack.read(start - offset, end - offset))
+                    pieces.append(take(stack, start - offset, end - offset))
                 start = end
-        return np.concatenate(pieces) if len(pieces) > 1 else pieces[0]
+        return pieces
 
     def _stack(self, index: int) -> Stack:
         if index not in self._opened:

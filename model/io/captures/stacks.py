@@ -4,12 +4,14 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import Literal
 
 import numpy as np
 
+from ...compiled.counting import count_bits
 from ...support.errors import JotnetError
 
-_JOTS_AHEAD = 2**24
+_JOTS_AHEAD, _BYTES_IN_CACHE = 2**24, 15 * 2**17
 
 
 @dataclass(frozen=True)
@@ -18,7 +20,8 @@ class Stack:
 
     ``other_axes`` is the reading to suggest if time turns out to run along the width, where the
     file does not state its axes. ``summed`` is what the file says that each image sums.
-    ``sources`` are further files that it reads.
+    ``sources`` are further files that it reads. Packed bits also have ``count(start, stop)``, which
+    gives the sum of those planes far sooner.
     """
 
     shape: tuple[int, ...]
@@ -28,6 +31,7 @@ class Stack:
     other_axes: str | None = None
     summed: int | None = None
     sources: tuple[Path, ...] = ()
+    count: Callable[[int, int], np.ndarray] | None = None
 
     def mapped(self, shape: tuple[int, ...], change: Callable[[np.ndarray], np.ndarray]) -> "Stack":
         """With planes that ``change`` converts to planes of ``shape``."""
@@ -35,7 +39,15 @@ class Stack:
             self,
             shape=(self.shape[0], *shape),
             read=lambda start, stop: change(self.read(start, stop)),
+            count=None,
         )
+
+    def rearranged(
+        self, shape: tuple[int, ...], move: Callable[[np.ndarray], np.ndarray]
+    ) -> "Stack":
+        """The same for a change that only moves jots, and so suits their sums too."""
+        stack, count = self.mapped(shape, move), self.count
+        return replace(stack, count=count and (lambda *span: move(count(*span)[None])[0]))
 
     def noting(self, *notes: str) -> "Stack":
         return replace(self, notes=(*self.notes, *notes))
@@ -54,20 +66,32 @@ def reading_ahead(stack: Stack) -> Stack:
     return replace(stack, read=read)
 
 
-def unpacked(stack: Stack, axis: int, length: int | None) -> Stack:
-    """Bytes of eight jots along an axis, most significant first, trimmed to ``length``."""
+def unpacked(
+    stack: Stack, axis: int, length: int | None, order: Literal["big", "little"] = "big"
+) -> Stack:
+    """Bytes of eight jots along an axis, trimmed to ``length``."""
     shape = list(stack.shape)
     length = length or 8 * shape[axis]
     if -(-length // 8) != shape[axis]:
         raise JotnetError(f"its {shape[axis]} packed bytes do not make {length} jots")
     shape[axis] = length
 
-    def unpack(planes: np.ndarray) -> np.ndarray:
+    def checked(planes: np.ndarray) -> np.ndarray:
         if planes.dtype != np.uint8:
             raise JotnetError(f"packed bits must be uint8, and it holds {planes.dtype}")
-        return np.unpackbits(planes, axis, count=length)
+        return planes
 
-    return replace(stack.mapped(tuple(shape[1:]), unpack), other_axes=None)
+    def unpack(planes: np.ndarray) -> np.ndarray:
+        return np.unpackbits(checked(planes), axis, length, order)
+
+    def count(start: int, stop: int) -> np.ndarray:
+        step = max(_BYTES_IN_CACHE // math.prod(stack.shape[1:]), 1)
+        batches = (checked(stack.read(k, min(k + step, stop))) for k in range(start, stop, step))
+        bits = count_bits(batches, stack.shape[1:])[:: -1 if order == "big" else 1]
+        jots = np.moveaxis(bits, 0, axis).reshape(*shape[1:axis], -1, *shape[axis + 1 :])
+        return jots[(*[slice(None)] * (axis - 1), slice(length))]
+
+    return replace(stack.mapped(tuple(shape[1:]), unpack), other_axes=None, count=count)
 
 
 def one_channel(stack: Stack, channel: int | None) -> Stack:
@@ -81,4 +105,5 @@ def one_channel(stack: Stack, channel: int | None) -> Stack:
             raise JotnetError(f"its {channels} channels differ; choose one with --channel")
         return planes[..., channel or 0]
 
-    return stack.mapped(stack.shape[1:-1], pick)
+    compares = channel is None and channels > 1
+    return (stack.mapped if compares else stack.rearranged)(stack.shape[1:-1], pick)

@@ -1,5 +1,6 @@
 """Writing pictures as they come. The output appears whole, or not at all."""
 
+from collections import deque
 from collections.abc import Iterable, Iterator
 from fractions import Fraction
 from itertools import chain
@@ -11,10 +12,12 @@ from numpy.lib import format as npy_format
 
 from ...support.errors import JotnetError
 from ...support.files import PathLike, check_output, refuse_overwriting, writing, writing_folder
+from ...support.threads import map_ahead
 from ..pictures import OUTPUT_SUFFIXES, photometric, write_picture, write_png
 from .display import Display
 
 _STACK_SUFFIXES = (".npy", ".tif", ".tiff")
+_H264 = {"crf": "16", "preset": "superfast"}  # the default takes longer than the network
 
 
 def is_for_display(target: Path) -> bool:
@@ -51,9 +54,12 @@ def write_video(
     pictures, shape = chain([first], pictures), (count, *first.shape)
     if target.is_dir() or not suffix:
         with writing_folder(target) as folder:
-            for number, picture in enumerate(pictures):
-                name = f"{number:0{max(len(str(count)), 5)}}.png"
-                write_png(folder / name, display.levels(picture))
+
+            def write(numbered: tuple[int, np.ndarray]) -> None:
+                name = f"{numbered[0]:0{max(len(str(count)), 5)}}.png"
+                write_png(folder / name, display.levels(numbered[1]), quickly=True)
+
+            deque(map_ahead(write, enumerate(pictures)), maxlen=0)
     elif suffix == ".png":
         with writing(target) as scratch:
             write_png(scratch, display.levels(first))
@@ -86,12 +92,11 @@ def _write_mp4(
     # FFmpeg gets an open file, so that it never reads a name as a URL.
     with path.open("wb") as file, av.open(file, "w", format="mp4") as container:
         rate = Fraction(display.fps).limit_denominator(1001)
-        video = container.add_stream("libx264", rate, options={"crf": "16"})
+        video = container.add_stream("libx264", rate, options=_H264)
         video.height, video.width = (side + side % 2 for side in shape)
         video.pix_fmt = "yuv420p"
         for picture in pictures:
             levels = np.pad(np.atleast_3d(display.levels(picture)), padding, "edge")
-            rgb = np.repeat(levels, 3 // levels.shape[2], axis=2)
-            frame = av.VideoFrame.from_ndarray(rgb, format="rgb24")
-            container.mux(video.encode(frame))
+            format = "rgb24" if levels.shape[2] == 3 else "gray"
+            container.mux(video.encode(av.VideoFrame.from_ndarray(levels.squeeze(), format=format)))
         container.mux(video.encode())

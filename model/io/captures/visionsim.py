@@ -1,9 +1,9 @@
 """visionsim's folders, which ``transforms.json`` describes."""
 
 import json
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
-from functools import lru_cache
+from functools import lru_cache, reduce
 from itertools import groupby
 from pathlib import Path
 from typing import Any
@@ -87,18 +87,24 @@ def _listed(places: list[tuple[Path, int | None]], facts: Mapping[str, Any]) -> 
         if (offset is None) != single or (offset or 0) >= array(file).shape[0]:
             raise JotnetError(f"{file.name} has no image at the offset {offset}")
 
-    def read(start: int, stop: int) -> np.ndarray:
+    def parts(start: int, stop: int, take: str) -> Iterator[np.ndarray]:
         runs = groupby(range(start, stop), lambda n: (places[n][0], (places[n][1] or 0) - n))
-        parts = []
         for (file, shift), run in runs:
             numbers = list(run)
             with reading(file, "capture"):
-                parts.append(array(file).read(numbers[0] + shift, numbers[-1] + shift + 1))
-        return np.concatenate(parts)
+                part = getattr(array(file), take)(numbers[0] + shift, numbers[-1] + shift + 1)
+            yield part
+
+    def read(start: int, stop: int) -> np.ndarray:
+        return np.concatenate(list(parts(start, stop, "read")))
+
+    def count(start: int, stop: int) -> np.ndarray:
+        return reduce(np.add, parts(start, stop, "count"))
 
     require_whole("bitplanes", summed := facts.get("bitplanes") or 1, 1, 65535)
     shape, files = (len(places), *array(places[0][0]).shape[1:]), {file for file, _ in places}
-    return Stack(shape, read, summed=summed if summed > 1 else None, sources=tuple(files))
+    stack = Stack(shape, read, summed=summed if summed > 1 else None, sources=tuple(files))
+    return replace(stack, count=array(places[0][0]).count and count)
 
 
 def _open_array(file: Path, facts: Mapping[str, Any], packing: Any, single: bool = False) -> Stack:
@@ -113,7 +119,7 @@ def _open_array(file: Path, facts: Mapping[str, Any], packing: Any, single: bool
         channels = map_npy(file).ndim == 4 - single
         stack = open_npy(file, Layout(axes="T" * (not single) + "HW" + "C" * channels))
     if not channels:
-        stack = stack.mapped((*stack.shape[1:], 1), lambda planes: planes[..., None])
+        stack = stack.rearranged((*stack.shape[1:], 1), lambda planes: planes[..., None])
     if packing is not None:
         stack = unpacked(stack, packing + single, plane[packing + single - 1])
     if stack.shape[1:] != plane:

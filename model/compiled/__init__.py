@@ -1,0 +1,1 @@
+"""Machine code for the CPU, generated from the integer graph through LLVM."""
