@@ -16,6 +16,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     options.add(parser, "--baselines", text, nargs="*", choices=BASELINES)
     text = "folders that `build` wrote for these models"
     options.add(parser, "--reports DIR", text, nargs="+", default=())
+    options.add_switch(parser, "--no-recordings", "skip those, which need 11 GB of disk")
     options.add_switch(parser, "--quick", "tiny pictures, to see that it runs")
     options.add_number(parser, "--seed", 0, "the first picture's seed")
     text = "the folder for bench.json and bench.png"
@@ -28,6 +29,7 @@ def run(arguments: argparse.Namespace) -> None:
         read_pictures(arguments.folder) if arguments.folder else None,
         models=[load_model(name) for name in arguments.models],
         **options.named(arguments, "baselines", "reports", "quick", "seed"),
+        recordings=not arguments.no_recordings,
         progress=True,
     )
     print(f"on the CPU, with {figures['cores']} cores")
@@ -35,6 +37,16 @@ def run(arguments: argparse.Namespace) -> None:
     _table(figures["cpu"], columns | {"peak_megabytes": ".0f"}, 2)
     print(f"\nthe fixed engine with {figures['cpu'][0]['model']}")
     _table(figures["scaling"], {"width": "", "height": "", "seconds": ".3f"}, 0)
+    rates = (f"{name} {rate / 1e9:.1f}" for name, rate in figures["multiplies_per_second"].items())
+    print(f"\nbillions of multiplies a second: {', '.join(rates)}")
+    if figures["recordings"]:
+        print("\npacked recordings to PNGs; the rate leaves out the start-up")
+        columns = {"program": "", "planes_a_frame": ",", "planes": ",", "seconds": ".2f"}
+        _table(
+            figures["recordings"],
+            columns | {"planes_per_second": ",.0f", "peak_megabytes": ".0f"},
+            1,
+        )
     print(f"\nco-simulation: {figures['cosimulation_cycles_per_second']:,.0f} cycles/s")
     if figures["gateware"]:
         print("\ngateware: simulated cycles, at clocks that met routed timing")

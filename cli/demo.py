@@ -8,9 +8,7 @@ from . import options
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
-    options.add(
-        parser, "--output DIR", "the folder for demo.png and demo-spad.png", default="out/demo"
-    )
+    options.add(parser, "--output DIR", "the folder for its pictures and video", default="out/demo")
 
 
 def run(arguments: argparse.Namespace) -> None:
@@ -23,5 +21,7 @@ def run(arguments: argparse.Namespace) -> None:
     scores = ", ".join(f"{engine} {score:.2f} dB" for engine, score in result.spad_psnr.items())
     print(f"spad: {scores}; {result.spad_mismatches} mismatches")
     print(f"wrote {result.spad_picture}")
+    print("video: " + ", ".join(f"{n} {score:.2f} dB" for n, score in result.video_psnr.items()))
+    print(f"wrote {result.video}")
     if result.mismatches or result.spad_mismatches:
         raise JotnetError("the rtl and fixed engines differ; `jotnet verify` can find the stage")

@@ -1,19 +1,28 @@
-"""Score a model and the baselines on a folder of pictures."""
+"""Score a model and the baselines on a folder of pictures or videos."""
 
 import argparse
 from dataclasses import asdict
 
-from ..model import Model, Sensor, load_model, load_sensor, read_pictures
+from ..model import JotnetError, Model, Sensor, load_model, load_sensor, read_clips, read_pictures
+from ..model.io.clips import holds_only_clips
 from ..model.io.tables import json_text, write_csv, write_json
 from ..model.solvers.methods import METHODS
 from ..model.support.files import check_output
-from ..studies.evaluation import MLNET_METHODS, SCORED_METHODS, evaluate, installed, mean_scores
+from ..studies.clips import CLIP_METHODS, evaluate_clips
+from ..studies.evaluation import (
+    MLNET_METHODS,
+    SCORED_METHODS,
+    Score,
+    evaluate,
+    installed,
+    mean_scores,
+)
 from . import options
 from .tables import print_table
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
-    options.add(parser, "folder FOLDER", "the pictures")
+    options.add(parser, "folder FOLDER", "pictures; or videos, for which the model is spad-video")
     either = parser.add_mutually_exclusive_group()
     options.add_model(either)
     options.add_baseline_sensor(either)
@@ -31,14 +40,9 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> None:
-    pictures = read_pictures(arguments.folder, arguments.rows)
     path = arguments.output and check_output(arguments.output, (".csv", ".json"))
     methods = arguments.methods.split(",") if arguments.methods else None
-    if methods == ["all"]:
-        methods = installed(METHODS if arguments.sensor else SCORED_METHODS)
-    model, solver = _model(arguments, methods), options.solver(arguments)
-    settings = options.named(arguments, "planes", "peak", "seed")
-    scores = evaluate(pictures, model, methods=methods, solver=solver, **settings, progress=True)
+    scores = (_of_clips if holds_only_clips(arguments.folder) else _of_pictures)(arguments, methods)
     means = mean_scores(scores)
     document = {"scores": list(map(asdict, scores)), "means": list(map(asdict, means))}
     if arguments.json:
@@ -53,6 +57,25 @@ def run(arguments: argparse.Namespace) -> None:
         write_csv(path, document["scores"])
     elif path:
         write_json(path, document)
+
+
+def _of_pictures(arguments: argparse.Namespace, methods: list[str] | None) -> list[Score]:
+    pictures = read_pictures(arguments.folder, arguments.rows)
+    if methods == ["all"]:
+        methods = installed(METHODS if arguments.sensor else SCORED_METHODS)
+    model, solver = _model(arguments, methods), options.solver(arguments)
+    settings = options.named(arguments, "planes", "peak", "seed")
+    return evaluate(pictures, model, methods=methods, solver=solver, **settings, progress=True)
+
+
+def _of_clips(arguments: argparse.Namespace, methods: list[str] | None) -> list[Score]:
+    if arguments.sensor or arguments.rows:
+        raise JotnetError("--sensor and --rows are for pictures, and this folder holds videos")
+    model = load_model(arguments.model if options.given(arguments, "model") else "spad-video")
+    methods = installed(CLIP_METHODS) if methods == ["all"] else methods
+    settings = options.named(arguments, "planes", "peak", "seed")
+    clips = read_clips(arguments.folder)
+    return evaluate_clips(clips, model, methods=methods, **settings, progress=True)
 
 
 def _model(arguments: argparse.Namespace, methods: list[str] | None) -> Model | Sensor:

@@ -1,17 +1,20 @@
-"""Write the capture that a model's sensor would take of a picture."""
+"""Write the capture that a model's sensor would take of a picture or a video."""
 
 import argparse
 
-from ..model import load_model, read_picture, simulate, write_capture
+from ..model import load_model, read_picture, simulate, simulate_video, write_capture
 from ..model.io.captures.recording import CAPTURE_SUFFIXES
+from ..model.io.clips import is_clip
 from ..model.support.files import check_output
 from . import options
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
-    options.add(parser, "image IMAGE", "its white is the sensor's peak")
+    options.add(parser, "image IMAGE", "a picture or a video; its white is the sensor's peak")
     options.add_model(parser)
-    options.add(parser, "--planes N", "for spad, the planes to capture (default: 256)", type=int)
+    options.add(
+        parser, "--planes N", "for spad, the planes of each picture (default: 256)", type=int
+    )
     options.add(parser, "--summed N", "store the sum of each N planes, not their bits", type=int)
     options.add_peak(parser)
     options.add_number(parser, "--seed", 0, "the seed of the photon noise")
@@ -19,12 +22,15 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> None:
-    model, picture = load_model(arguments.model), read_picture(arguments.image)
-    check_output(arguments.output, CAPTURE_SUFFIXES)
-    capture = simulate(
-        picture, model, **options.named(arguments, "peak", "seed", "planes", "summed")
-    )
-    write_capture(arguments.output, capture)
-    images, height, width = capture.shape
+    model = load_model(arguments.model)
+    settings = options.named(arguments, "peak", "seed", "planes", "summed")
+    if is_clip(arguments.image):
+        shape = simulate_video(arguments.image, arguments.output, model, **settings, progress=True)
+    else:
+        picture = read_picture(arguments.image)
+        check_output(arguments.output, CAPTURE_SUFFIXES)
+        write_capture(arguments.output, capture := simulate(picture, model, **settings))
+        shape = capture.shape
+    images, height, width = shape
     sums = f"sum{'s' * (images > 1)} of {arguments.summed} " if arguments.summed else ""
     print(f"wrote {arguments.output}: {images} {sums}planes of {width}x{height} jots")

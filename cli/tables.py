@@ -1,6 +1,10 @@
 """Aligned text."""
 
+import sys
 from collections.abc import Sequence
+
+from ..model import Model
+from ..studies.evaluation import against_binning
 
 
 def print_table(rows: Sequence[Sequence[str]], right_from: int | None = None) -> None:
@@ -13,3 +17,15 @@ def print_table(rows: Sequence[Sequence[str]], right_from: int | None = None) ->
             for index, (cell, width) in enumerate(zip(row, widths, strict=True))
         )
         print("  ".join(cells).rstrip())
+
+
+def print_against_binning(model: Model) -> None:
+    """Weights that mean something else still quantize well, so only a baseline shows them up."""
+    own, binned = against_binning(model)
+    print(f"on the demo's photograph: {own:.2f} dB, and binning {binned:.2f} dB")
+    if not own > binned:
+        print(
+            f"jotnet: warning: {model.name} is worse than binning. If its weights come from "
+            "elsewhere, check the sensor, rho, the stride and the order of a patch's pixels",
+            file=sys.stderr,
+        )

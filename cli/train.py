@@ -3,8 +3,19 @@
 import argparse
 from functools import partial
 from pathlib import Path
+from typing import Any
 
-from ..model import Architecture, JotnetError, Recipe, load_sensor, save_model, train
+from ..model import (
+    Architecture,
+    JotnetError,
+    Model,
+    Recipe,
+    load_model,
+    load_sensor,
+    read_clips,
+    save_model,
+    train,
+)
 from ..model.network.network import FORMS
 from ..model.network.rho import CURVES
 from ..model.support.files import check_output
@@ -21,27 +32,32 @@ _MEANINGS = {
     "learning_rate": "the highest learning rate",
     "pixels": "pixels of captures to simulate beforehand",
     "dimmest": "the lowest white to train for, as a share of the sensor's peak",
+    "synthetic": "scales the share of drawn scenes, in the adaptive form",
     "seed": "the seed of everything random",
 }
-_DEFAULTS_OF = {
-    "stabilized": {"patch": 8, "stride": 4, "atoms": 36, "layers": 2, "batch": 8}
-    | {"learning_rate": 0.002, "sensor": "spad"},
+_SPAD = {"patch": 8, "stride": 4, "learning_rate": 0.002, "sensor": "spad"}
+_DEFAULTS_OF: dict[str, dict[str, Any]] = {
+    "stabilized": _SPAD | {"atoms": 36, "layers": 2, "batch": 8},
+    "recurrent": _SPAD | {"atoms": 32, "batch": 6},
     "adaptive": {"batch": 4, "learning_rate": 0.002},
 }
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
     options.add_pictures(parser, "train")
+    options.add(parser, "--clips FOLDER", "videos to learn motion from, for the recurrent form")
     options.add_output(parser, "MODEL", "the model file")
     options.add(parser, "--name", "the model's name (default: the file's)")
     options.add_sensor(parser)
-    text = "independent is the paper's; adaptive is best's; stabilized is spad's, and its default"
+    text = "independent is the paper's, adaptive is best's, stabilized is spad's and that sensor's "
+    text += "default, and recurrent is spad-video's and the default with --clips"
     options.add(parser, "--form", text, choices=FORMS, default=Architecture.form)
     text = "square evens out the photon noise"
     options.add(parser, "--rho", text, choices=CURVES, default=Architecture.rho)
     text = "sgd is the paper's round-robin descent, in NumPy"
     options.add(parser, "--trainer", text, choices=TRAINERS, default=Recipe.trainer)
     options.add(parser, "--loss", "default: log for HDR sensors, or squared", choices=LOSSES)
+    options.add(parser, "--start M", "go on from this model's weights, sensor and shape")
     options.add_dictionary(parser, "start from ISTA on it")
     for name, default in (vars(Architecture()) | vars(Recipe())).items():
         if name in _MEANINGS:
@@ -53,7 +69,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 def _suit(arguments: argparse.Namespace, form: str) -> None:
     """Fill in a form's own defaults, and refuse what it has no use for."""
-    stabilized, given = form == "stabilized", partial(options.given, arguments)
+    stabilized, given = form != "adaptive", partial(options.given, arguments)
     unsuited = {
         "--dimmest": (stabilized and given("dimmest"), "it trains for every light"),
         "--loss log": (stabilized and arguments.loss == "log", "it has a loss of its own"),
@@ -76,9 +92,23 @@ def _suit(arguments: argparse.Namespace, form: str) -> None:
             setattr(arguments, name, value)
 
 
+def _take_shape(arguments: argparse.Namespace, start: Model) -> None:
+    if own := [n for n in (*vars(start.architecture), "sensor") if options.given(arguments, n)]:
+        raise JotnetError(f"--{own[0]} comes from {start.name}, so it cannot be given with --start")
+    defaults = _DEFAULTS_OF.get(start.architecture.form, {})
+    unset = {name: value for name, value in defaults.items() if not options.given(arguments, name)}
+    vars(arguments).update(unset | vars(start.architecture))
+
+
 def run(arguments: argparse.Namespace) -> None:
-    implied = arguments.sensor == "spad" and not options.given(arguments, "form")
-    if (form := "stabilized" if implied else arguments.form) in _DEFAULTS_OF:
+    form, start = arguments.form, arguments.start and load_model(arguments.start)
+    if start:
+        _take_shape(arguments, start)
+    elif not options.given(arguments, "form"):
+        form = (
+            "recurrent" if arguments.clips else {"spad": "stabilized"}.get(arguments.sensor, form)
+        )
+    if form in _DEFAULTS_OF and not start:
         _suit(arguments, form)
     pictures, sensor = options.pictures(arguments), load_sensor(arguments.sensor)
     dictionary = options.dictionary(arguments)
@@ -89,6 +119,8 @@ def run(arguments: argparse.Namespace) -> None:
         architecture=options.filled(Architecture, arguments),
         recipe=options.filled(Recipe, arguments),
         dictionary=dictionary,
+        start=start,
+        clips=read_clips(arguments.clips) if arguments.clips else None,
         checkpoint=checkpoint,
         name=arguments.name or Path(arguments.output).stem,
         progress=True,

@@ -31,6 +31,7 @@ class Model:
             counts, readings = self.datapath.source, self.network.groups.readings
             fits = counts.length == len(readings) and counts.format.high >= readings.max()
             fits &= bool(self.datapath.setting) == self.any_planes
+            fits &= bool(self.datapath.history) == self.architecture.recurrent
             if not fits or self.datapath.grid != self.architecture.grid:
                 raise JotnetError("the fixed-point stages do not belong to this network")
 
@@ -129,7 +130,16 @@ class Engine:
     def run(
         self, counts: np.ndarray, model: Model, bad: Mask = None, progress: bool = False
     ) -> np.ndarray:
-        """Frames of counts, ``(frames, H, W, groups)``, to pictures in photons."""
+        """Frames of counts, ``(frames, H, W, groups)``, to pictures in photons.
+
+        To a recurrent model they are a video, which begins with no history.
+        """
+        return self.follow(counts, model, None, bad, progress)[0]
+
+    def follow(
+        self, counts: np.ndarray, model: Model, history: Any, bad: Mask, progress: bool
+    ) -> tuple[np.ndarray, Any]:
+        """The same after the ``history`` that an earlier call returned, and with the next."""
         raise NotImplementedError
 
     def warnings(self, model: Model, size: tuple[int, int]) -> list[str]:

@@ -2,12 +2,10 @@
 
 import json
 import multiprocessing
-import os
-import re
-import sys
-import time
-from collections.abc import Mapping, Sequence
+import timeit
+from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import ProcessPoolExecutor
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -17,6 +15,7 @@ from ..boards.identity import digest
 from ..hw.planning import plan
 from ..model.engines.cpu import FIXED
 from ..model.engines.samples import photograph_counts
+from ..model.fixed.stages import MatVec
 from ..model.io.models import load_model
 from ..model.io.pictures import demo_picture
 from ..model.io.tables import write_json
@@ -29,7 +28,9 @@ from ..model.support.seeds import seeded
 from ..model.support.threads import core_count
 from ..sim.engine import run_core
 from .evaluation import MLNET_METHODS, Trial, installed
+from .memory import peak_bytes
 from .rates import plot_rates
+from .recordings import time_recordings
 
 MODELS = ("lowlight", "fast", "quality")
 BASELINES = ("fista", "blur", "bm3d")
@@ -45,6 +46,7 @@ def bench(
     models: Sequence[Model] | None = None,
     baselines: Sequence[str] | None = None,
     reports: Sequence[PathLike] = (),
+    recordings: bool = True,
     quick: bool = False,
     seed: int = 0,
     progress: bool = False,
@@ -53,6 +55,7 @@ def bench(
 
     ``models`` share a sensor, and the first is also timed at several sizes and in co-simulation.
     ``reports`` are of builds of them. ``quick`` shrinks everything, to show that it runs.
+    ``recordings`` times whole commands on files of up to 11 GB, in the temporary folder.
     """
     models = models or [load_model(name) for name in MODELS]
     baselines = installed(BASELINES) if baselines is None else baselines
@@ -80,6 +83,8 @@ def bench(
             "cpu": cpu,
             "gateware": [row | {"psnr": scores[row["model"]]} for row in gateware],
             "scaling": _scaling(models[0], *((48, 64) if quick else (480, 640))),
+            "multiplies_per_second": _multiplies(64 if quick else 1024),
+            "recordings": time_recordings(quick, seed, progress) if recordings else [],
             "cosimulation_cycles_per_second": _cosimulation(models[0], 16 if quick else 384),
         }
         write_json(folder / "bench.json", figures)
@@ -96,6 +101,8 @@ def _alone(trials: list[Trial], model: Model | None, method: str, progress: bool
 
 def _measure(trials: list[Trial], model: Model | None, method: str) -> dict[str, Any]:
     solver = Solver(FISTA_ITERATIONS)
+    if method == FIXED.name:  # compiling is no part of a run
+        trials[0].run(_ENGINES[method], model)
     scores = [trial.run(_ENGINES.get(method, method), model, solver)[1] for trial in trials]
     pixels, seconds = sum(trial.truth.size for trial in trials), sum(s.seconds for s in scores)
     return {
@@ -104,31 +111,34 @@ def _measure(trials: list[Trial], model: Model | None, method: str) -> dict[str,
         "psnr": float(np.mean([score.psnr for score in scores])),
         "psnr_by_picture": {score.picture: score.psnr for score in scores},
         "mpixels_per_second": pixels / seconds / 1e6,
-        "peak_megabytes": _peak_bytes() / 1e6,
+        "peak_megabytes": peak_bytes() / 1e6,
     }
 
 
-def _peak_bytes() -> int:
-    # Linux carries getrusage's figure over from the parent process.
-    if os.path.exists(status := "/proc/self/status"):
-        return 1024 * int(re.findall(r"VmHWM:\s*(\d+)", Path(status).read_text())[0])
-    import resource
-
-    unit = 1 if sys.platform == "darwin" else 1024
-    return unit * resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+def _best_seconds(work: Callable[[], Any]) -> float:
+    return min(timeit.repeat(work, number=1, repeat=5))
 
 
 def _scaling(model: Model, height: int, width: int) -> list[dict[str, float]]:
-    """The fixed engine's best of three, from counts, on more and more pixels."""
+    """The fixed engine, from counts, on more and more pixels."""
     counts, rows = photograph_counts(model, model.quantized().frame(height, width), seeded(0)), []
     for down, across in ((1, 1), (2, 2), (5, 2)):
-        larger, seconds = np.tile(counts, (down, across, 1)), []
-        for _ in range(3):
-            began = time.perf_counter()
-            FIXED.run(larger[None], model)
-            seconds.append(time.perf_counter() - began)
-        rows.append({"width": width * across, "height": height * down, "seconds": min(seconds)})
+        seconds = _best_seconds(partial(FIXED.run, np.tile(counts, (1, down, across, 1)), model))
+        rows.append({"width": width * across, "height": height * down, "seconds": seconds})
     return rows
+
+
+def _multiplies(side: int) -> dict[str, float]:
+    """A second, on all cores: those of the matrices of ``spad``, and of one large product."""
+    model = load_model("spad")
+    frame = (datapath := model.quantized()).frame(side, side)
+    matvecs = [stage for stage in datapath.stages if isinstance(stage, MatVec)]
+    products = sum(frame.elements(stage.inputs[0]) * len(stage.weights) for stage in matvecs)
+    counts, square = photograph_counts(model, frame, seeded(0)), np.ones((side, side), np.float32)
+    return {
+        "fixed engine": products / _best_seconds(partial(FIXED.run, counts[None], model)),
+        "float32 BLAS": side**3 / _best_seconds(lambda: square @ square),
+    }
 
 
 def _cosimulation(model: Model, side: int) -> float:

@@ -13,6 +13,7 @@ from ..model.io.pictures import contact_sheet, demo_picture, to_bytes, write_png
 from ..model.physics.metrics import psnr
 from ..model.support.files import PathLike, make_folder, writing
 from ..sim.engine import ENGINES, RTL, run_core
+from .demo_video import demo_video
 
 _TITLES = ("Float", "Fixed point", "Simulated gateware")
 _SPAD_PLANES, _SPAD_WHITE, _SPAD_ZOOM = 256, 0.05, 4
@@ -22,7 +23,8 @@ _SPAD_PLANES, _SPAD_WHITE, _SPAD_ZOOM = 256, 0.05, 4
 class DemoResult:
     """Each engine's PSNR, the pixels in which ``rtl`` and ``fixed`` differ, and the PNG.
 
-    The ``spad_`` fields are the same for the SPAD capture.
+    The ``spad_`` fields are the same for the SPAD capture. ``video_psnr`` is of each panel of the
+    ``video``.
     """
 
     psnr: dict[str, float]
@@ -32,12 +34,14 @@ class DemoResult:
     spad_psnr: dict[str, float] = field(default_factory=dict)
     spad_mismatches: int = 0
     spad_picture: Path | None = None
+    video: Path | None = None
+    video_psnr: dict[str, float] = field(default_factory=dict)
 
 
 def demo(output: PathLike = "out/demo", *, progress: bool = False) -> DemoResult:
     """Capture and reconstruct a photograph with ``lowlight`` and with ``spad``.
 
-    It writes ``demo.png`` and ``demo-spad.png`` in that folder.
+    It writes ``demo.png``, ``demo-spad.png`` and, with ``spad-video``, ``demo-video.mp4``.
     """
     folder = make_folder(output)
     panels, scores, mismatches, cycles_per_pixel = _low_light(progress)
@@ -47,7 +51,7 @@ def demo(output: PathLike = "out/demo", *, progress: bool = False) -> DemoResult
         with writing(target) as scratch:
             write_png(scratch, contact_sheet(shown, columns=3))
     spad = spad_scores, spad_mismatches, spad_path
-    return DemoResult(scores, mismatches, cycles_per_pixel, path, *spad)
+    return DemoResult(scores, mismatches, cycles_per_pixel, path, *spad, *demo_video(folder))
 
 
 def _low_light(progress: bool) -> tuple[dict[str, np.ndarray], dict[str, float], int, float]:

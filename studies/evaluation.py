@@ -9,6 +9,7 @@ import numpy as np
 
 from ..model.engines.cpu import FIXED, FLOAT
 from ..model.io.captures.planes import any_planes, sensor_of, with_planes
+from ..model.io.pictures import demo_picture
 from ..model.model import Model
 from ..model.physics.metrics import sensor_psnr, sensor_ssim
 from ..model.physics.sensor import Sensor
@@ -144,3 +145,12 @@ def mean_scores(scores: Sequence[Score]) -> list[Score]:
         rows = [(s.psnr, s.ssim, s.seconds) for s in scores if s.method == method]
         means.append(Score("mean", method, *np.mean(rows, axis=0).tolist()))
     return means
+
+
+def against_binning(model: Model) -> tuple[float, float]:
+    """Its PSNR and binning's on part of the demo's photograph, which no training has seen."""
+    picture = demo_picture(model.sensor.high_dynamic_range)[96:224, 192:320]
+    methods = [list(MLNET_METHODS)[model.datapath is None], "binned"]
+    with np.errstate(all="ignore"):
+        own, binned = evaluate({"demo": picture}, model, methods=methods)
+    return own.psnr, binned.psnr

@@ -20,7 +20,7 @@ from ..support.files import PathLike, reading, writing
 from .archive import read_archive, write_archive
 
 FORMAT_VERSION = 3
-_FORMAT_OF = {"stabilized": 2, "adaptive": 3}
+_FORMAT_OF = {"stabilized": 2, "adaptive": 3, "recurrent": 3}
 """The format that added a form. A model is written in the oldest that holds it."""
 DEFAULT_MODEL = "lowlight"
 _SHIPPED = Path(__file__).parents[1] / "shipped"
@@ -44,15 +44,16 @@ def load_model(source: PathLike = DEFAULT_MODEL) -> Model:
             + ", ".join(shipped_models())
         )
     with reading(source, "model") as path:
-        document, arrays = read_archive(path)
-        try:
-            return _decode_model(document, arrays)
-        except KeyError as error:
-            raise JotnetError(f"it lacks {error}") from error
+        return decode_model(*read_archive(path))
 
 
 def save_model(path: PathLike, model: Model) -> None:
     """Write a model file, whole or not at all."""
+    with writing(path) as scratch:
+        write_archive(scratch, *encode_model(model))
+
+
+def encode_model(model: Model) -> tuple[dict[str, Any], Arrays]:
     network, datapath = model.network, model.datapath
     arrays = {f"float/{name}": weight for name, weight in network.weights.items()}
     if not (stabilized := network.architecture.stabilized):
@@ -73,8 +74,16 @@ def save_model(path: PathLike, model: Model) -> None:
     }
     if datapath and datapath.setting:
         document["setting"] = asdict(datapath.setting)
-    with writing(path) as scratch:
-        write_archive(scratch, document, arrays)
+    if datapath and datapath.history:
+        document["history"] = asdict(datapath.history)
+    return document, arrays
+
+
+def decode_model(document: dict[str, Any], arrays: Arrays) -> Model:
+    try:
+        return _decode_model(document, arrays)
+    except KeyError as error:
+        raise JotnetError(f"it lacks {error}") from error
 
 
 def _decode_model(document: dict[str, Any], arrays: Arrays) -> Model:
@@ -98,11 +107,12 @@ def _decode_model(document: dict[str, Any], arrays: Arrays) -> Model:
     if document["stages"] is not None:
         counts = _decode_wire(document["counts"])
         setting = _decode_wire(document["setting"]) if architecture.stabilized else None
-        wires, stages = {wire.name: wire for wire in (counts, setting) if wire}, []
+        history = _decode_wire(document["history"]) if architecture.recurrent else None
+        wires, stages = {wire.name: wire for wire in (counts, setting, history) if wire}, []
         for record in document["stages"]:
             stages.append(stage := _decode_stage(record, wires, arrays))
             wires[stage.name] = stage.output
-        datapath = Datapath(architecture.grid, counts, tuple(stages), setting)
+        datapath = Datapath(architecture.grid, counts, tuple(stages), setting, history)
     records = dict(document["training"]), dict(document["calibration"])
     return Model(document["name"], network, datapath, *records)
 

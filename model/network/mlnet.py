@@ -5,22 +5,32 @@ arrays, this is the float reference and what training differentiates. On wires, 
 integer graph, from which the gateware is generated.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from ..support.arrays import Array
-from .network import FORMS, WIDE_SPACINGS, Network, Weights
+from . import history as past
+from .network import FORMS, Network, Weights
 from .operations import Operations, Probe, Signal
 
 
 def mlnet(
-    ops: Operations, network: Network, weights: Weights, counts: Signal, planes: Signal = None
+    ops: Operations,
+    network: Network,
+    weights: Weights,
+    counts: Signal,
+    planes: Signal = None,
+    history: Signal = None,
 ) -> Signal:
-    """The picture, from each pixel's counts. Only the stabilized form is told the ``planes``."""
+    """The picture, from each pixel's counts.
+
+    Only a stabilized network is told the ``planes``, and only a recurrent one has a ``history``.
+    """
     architecture = network.architecture
-    form = _FORMS[architecture.form](ops, network, weights, counts, planes)
+    form = _FORMS[architecture.form](ops, network, weights, counts, planes, history)
     z = form.start()
     for index in range(architecture.layers):
         name, (A, Q, W) = f"layer{index + 1}", architecture.layer_weights(weights, index)
@@ -41,10 +51,25 @@ def forward(
     probe: Probe | None = None,
 ) -> Array:
     """In NumPy: counts ``(..., H, W, groups)`` to ``(..., H, W)``. ``bad`` pixels are left out."""
+    return advance(network, counts, planes, None, bad=bad, probe=probe)[0]
+
+
+def advance(
+    network: Network,
+    counts: Array,
+    planes: Array,
+    history: Array | None,
+    *,
+    bad: Array | None = None,
+    probe: Probe | None = None,
+) -> tuple[Array, Array | None]:
+    """The same after a ``history``, ``(..., H, W, 2)``, and with any state for the next frame."""
     ops = Operations(network, counts.shape[-3:-1], probe=probe, masked=bad is not None)
+    if history is None and network.architecture.recurrent:
+        history = np.zeros((*counts.shape[:-1], 2))
     counts = counts if bad is None else np.where(bad[..., None], -1, counts.astype(np.int32))
     planes = np.asarray(network.sensor.frames if planes is None else planes, float)
-    return mlnet(ops, network, network.weights, counts, planes)[..., 0]
+    return mlnet(ops, network, network.weights, counts, planes, history)[..., 0], ops.state
 
 
 @dataclass
@@ -56,6 +81,7 @@ class _Form:
     weights: Weights
     counts: Signal
     planes: Signal
+    history: Signal
 
     def shrink(self, layer: int, z: Signal, *step: Signal) -> Signal:
         """``σθ(z − step)``."""
@@ -122,7 +148,7 @@ class _Adaptive(_Coupled):
     The likelihood is Gaussian on that scale. Atom 0 is a patch's mean.
     """
 
-    known: Signal = None  # what follows from the number of planes; without it, the noise is 1
+    noise: Signal = None  # what gives a patch's precision; without it, the noise is 1
 
     def start(self) -> Signal:
         self.measured = self.ops.start("start.u", self.network.start_table, self.counts)
@@ -148,9 +174,9 @@ class _Adaptive(_Coupled):
     def _shrink(self, name: str, gain: Array, M: Array, sized: list[Signal]) -> Signal:
         """A coefficient is kept if it is large, if it was, or if those around it are."""
         ops = self.ops
-        sizes = ops.magnitude(f"{name}.size", sized[0], self.known)
+        sizes = ops.magnitude(f"{name}.size", sized[0], self.noise)
         context = ops.matvec(f"{name}.M", M, ops.smooth(f"{name}.near", sizes, causal=True))
-        return ops.adaptive_shrink(f"{name}.z", gain, self.known, sized, context)
+        return ops.adaptive_shrink(f"{name}.z", gain, self.noise, sized, context)
 
 
 class _Stabilized(_Adaptive):
@@ -159,13 +185,19 @@ class _Stabilized(_Adaptive):
     def start(self) -> Signal:
         ops = self.ops
         self.known = ops.constants("start.constants", self.planes)
-        self.measured = ops.stabilize("start.u", self.counts, self.planes, self.known)
+        self._measure(ops.stabilize("start.u", self.counts, self.planes, self.known))
         b = self._analysis()
         # In the dark a wide view matters most.
         self.wide = ops.matvec("wide.mean", np.eye(1, self.network.architecture.atoms), b)
-        for spacing in WIDE_SPACINGS:
+        for spacing in self.network.architecture.wide_spacings:
             self.wide = ops.smooth(f"wide.mean{spacing}", self.wide, spacing)
         return self._shrink("start", self.weights["gain0"], self.weights["M0"], [b])
+
+    def _measure(self, u: Signal) -> None:
+        self.measured, self.noise = u, self.known
+
+    def _pixel_noise(self) -> Signal:
+        return self.known
 
     def _update(self, layer: int, z: Signal, step: Signal) -> list:
         if layer + 1 < self.network.architecture.layers:
@@ -179,10 +211,70 @@ class _Stabilized(_Adaptive):
         ops = self.ops
         u = ops.overlap_add("output.u", ops.matvec("output.D", D, z))
         g = ops.residual("output.g", u, self.measured)
-        step = ops.adaptive_shrink("output.step", self.weights["detail"], self.known, [g, u])
+        step = ops.adaptive_shrink(
+            "output.step", self.weights["detail"], self._pixel_noise(), [g, u]
+        )
         return ops.rate("output.x", ops.add("output.v", (1, u), (-1, step)), self.known)
 
 
+class _Recurrent(_Stabilized):
+    """The same on a running mean. A gate decides how many earlier frames each patch keeps in it."""
+
+    def _measure(self, u: Signal) -> None:
+        ops, grid = self.ops, self.network.architecture.grid
+        mean, frames = ops.unpack("history", self.history)
+        change = ops.add("gate.change", (1, u), (-1, mean), role="change")
+        frames = ops.patches("gate.history", frames)
+        frames = ops.matvec("gate.frames", past.centre(grid), frames, "frames")
+        change = ops.patches("gate.patches", change)
+        kept, real_change = self._gate(change, frames)
+
+        frames = ops.lookup("mean.count", past.one_more, kept, "frames")
+        self.noise = self._precision("mean", past.precision_of_mean, frames)
+        step = self._step(change, real_change, frames)
+        mean = ops.add("mean.fine", (1, mean), (1, step), role="mean")
+        spread = ops.matvec("mean.spread", past.window(grid), frames, "spread")
+        self.frames = ops.overlap_add("mean.frames", spread, "frames")
+        ops.pack("mean.state", mean, self.frames)
+        self.measured = ops.add("mean.u", (1, mean), role="change")
+
+    def _gate(self, change: Signal, frames: Signal) -> tuple[Signal, Signal]:
+        """The ``frames`` that are kept, and the code of the change that stands above its noise."""
+        ops, weights = self.ops, self.weights
+        b = ops.matvec("gate.W", weights["gate_W"], change)
+        noise = self._precision("gate", past.precision_of_change, frames)
+        sizes = ops.magnitude("gate.size", b, noise)
+        near = ops.smooth("gate.near", sizes, causal=True)
+        context = ops.matvec("gate.M", weights["gate_M"], near)
+        z = ops.adaptive_shrink("gate.z", weights["gate_gain"], noise, [b], context)
+        context = ops.matvec("gate.N", weights["gate_N"], near)
+        signs = ops.adaptive_shrink("gate.signs", weights["gate_signs"], None, [sizes], context)
+        own = ops.matvec("gate.own", weights["mix"][:1], signs)
+        around = ops.matvec("gate.around", weights["mix"][1:], signs)
+        for spacing in past.MOTION_SPACINGS:
+            around = ops.smooth(f"gate.around{spacing}", around, spacing, causal=True)
+        score = ops.add("gate.score", (1, own), (1, around))
+        return ops.adaptive_shrink("gate.kept", weights["keep"], None, [frames], score), z
+
+    def _step(self, change: Signal, z: Signal, frames: Signal) -> Signal:
+        """The mean moves by the new frame's share of the change, and by the rest of its code."""
+        ops, window = self.ops, past.window(self.network.architecture.grid)
+        share = ops.lookup("mean.share", past.share, frames, "factor")
+        shares = ops.matvec("mean.window", window, share, "share")
+        averaged = ops.multiply("mean.new", change, shares, "step")
+        z = ops.multiply("mean.z", z, ops.lookup("mean.rest", past.rest, frames, "factor"))
+        followed = ops.matvec("mean.A", self.weights["gate_A"], z)
+        both = ops.add("mean.both", (1, averaged), (1, followed), role="step")
+        return ops.overlap_add("mean.step", both, "step")
+
+    def _precision(self, part: str, factor: Callable, frames: Signal) -> Signal:
+        factors = self.ops.lookup(f"{part}.factor", factor, frames, "factor")
+        return self.ops.precision(f"{part}.precision", factors, self.known)
+
+    def _pixel_noise(self) -> Signal:
+        return self._precision("output", past.precision_of_mean, self.frames)
+
+
 _FORMS: dict[str, Any] = dict(
-    zip(FORMS, (_Coupled, _Independent, _Stabilized, _Adaptive), strict=True)
+    zip(FORMS, (_Coupled, _Independent, _Stabilized, _Adaptive, _Recurrent), strict=True)
 )

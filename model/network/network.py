@@ -9,14 +9,12 @@ from ..physics.counts import JotGroups, Totals
 from ..physics.sensor import Sensor
 from ..support.arrays import Array, make_plain
 from ..support.errors import JotnetError, require_choice, require_number, require_whole
-from .gradient import Clamp, GradientTerms
+from .gradient import Clamp, GradientTerms, design_clamp
 from .patches import Grid
 from .rho import CURVES, Rho
 
 Weights = dict[str, Array]
-FORMS = ("coupled", "independent", "stabilized", "adaptive")
-WIDE_SPACINGS = (1, 2, 3)
-"""In patches, of the three smoothings that give the stabilized form its wide view."""
+FORMS = ("coupled", "independent", "stabilized", "adaptive", "recurrent")
 
 
 @dataclass(frozen=True)
@@ -29,7 +27,8 @@ class Architecture:
     ``rho`` is ``paper``, or for the coupled form also ``square``. ``stabilized`` is coupled too,
     for SPAD arrays: it takes any number of planes and any light, and its ``rho`` is ``arcsine``.
     ``adaptive`` has that form's shrinkage, for any one sensor. It reads only each pixel's total of
-    ones, its ``rho`` is ``square``, and it may have no layers.
+    ones, its ``rho`` is ``square``, and it may have no layers. ``recurrent`` is ``stabilized`` with
+    a history for each pixel, for video. Its patches are two strides wide.
     """
 
     patch: int = 4
@@ -50,6 +49,8 @@ class Architecture:
             require_choice(f"rho, in the {self.form} form,", self.rho, (own, "paper"))
             require_whole("atoms", self.atoms, 2, 1024)
             object.__setattr__(self, "rho", own)
+            if self.recurrent and not 4 <= self.patch == 2 * self.stride:
+                raise JotnetError("the recurrent form needs a patch of two strides, and 4 or more")
             return
         require_choice("rho", self.rho, CURVES)
         if self.rho != "paper" and not self.coupled:
@@ -61,12 +62,26 @@ class Architecture:
 
     @property
     def stabilized(self) -> bool:
-        return self.form == "stabilized"
+        return self.form in ("stabilized", "recurrent")
+
+    @property
+    def recurrent(self) -> bool:
+        return self.form == "recurrent"
+
+    @property
+    def wide_spacings(self) -> tuple[int, ...]:
+        """In patches, of the smoothings that give a stabilized network its wide view."""
+        return (1, 2) if self.recurrent else (1, 2, 3)
+
+    @property
+    def gate_atoms(self) -> int:
+        """In which a recurrent network looks for change."""
+        return self.atoms // 2
 
     @property
     def adapts(self) -> bool:
         """Whether its shrinkage looks at the neighbouring patches."""
-        return self.form in ("stabilized", "adaptive")
+        return self.stabilized or self.form == "adaptive"
 
     @property
     def grid(self) -> Grid:
@@ -76,7 +91,7 @@ class Architecture:
     def halo(self) -> int:
         """How far a cut along the grid of patches changes the picture, in pixels."""
         if self.adapts:
-            wide = 2 * self.grid.margin + (sum(WIDE_SPACINGS) + 1) * self.stride
+            wide = 2 * self.grid.margin + (sum(self.wide_spacings) + 1) * self.stride
             return max(wide * self.stabilized, self.patch * (self.layers + 1))
         return self.grid.margin * (self.layers + 1 if self.coupled else 1)
 
@@ -103,6 +118,11 @@ class Architecture:
             return shapes
         shapes |= {"gain0": (2, atoms), "M0": (atoms, atoms)}
         shapes |= {"detail": (3, 1)} if self.stabilized else {}
+        if self.recurrent:
+            few = self.gate_atoms
+            shapes |= {"gate_W": (few, pixels), "gate_gain": (2, few), "gate_M": (few, few)}
+            shapes |= {"gate_A": (pixels, few), "gate_signs": (2, few), "gate_N": (few, few)}
+            shapes |= {"mix": (2, few), "keep": (2, 1)}
         shapes |= {"gain": (layers, 3, atoms), "M": (layers, atoms, atoms)}
         return {name: shape for name, shape in shapes.items() if "theta" not in name and shape[0]}
 
@@ -150,6 +170,22 @@ class Network:
     def stabilized(cls, sensor: Sensor, architecture: Architecture, weights: Weights) -> "Network":
         return cls(sensor, architecture, None, None, weights)  # type: ignore[arg-type]
 
+    @classmethod
+    def of(
+        cls, sensor: Sensor, architecture: Architecture, weights: Weights, rho_scale: float | None
+    ) -> "Network":
+        """With the clamp that training uses, and by default its scale of ``ρ``.
+
+        In the adaptive form that gives a mid-grey pixel's ``u`` a noise of 1.
+        """
+        if architecture.stabilized:
+            return cls.stabilized(sensor, architecture, weights)
+        jots, grey = JotGroups(sensor, architecture.coupled), np.array(sensor.peak / 2)
+        if rho_scale is None and architecture.adapts:
+            rho_scale = float(1 / (grey * jots.information(grey)))
+        rho = CURVES[architecture.rho](rho_scale or usual_rho_scale(sensor))
+        return cls(sensor, architecture, rho, design_clamp(jots, rho), weights)
+
     @cached_property
     def jots(self) -> JotGroups:
         """As the likelihood groups them."""
@@ -171,6 +207,11 @@ class Network:
             return self.weights["start"]
         window = self.clamp.darkest.min(), self.clamp.brightest.max()
         return self.rho.inverse(self.jots.rate_of_total(*window))
+
+
+def usual_rho_scale(sensor: Sensor, dimmest: float = 1) -> float:
+    """Linear from a typical grey up. Over decades, ``u`` must be the logarithm all the way."""
+    return sensor.peak if sensor.high_dynamic_range else sensor.peak * dimmest**0.5 / 2
 
 
 def _check_array(name: str, array: np.ndarray, shape: tuple[int, ...]) -> None:

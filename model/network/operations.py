@@ -19,20 +19,25 @@ from .network import Network
 
 Signal = Any
 """An array in float, and a wire in the integer graph."""
-Role = Literal["signal", "gradient", "rho_address", "output"]
+HistoryRole = Literal["mean", "change", "step", "frames", "spread", "factor", "share"]
+Role = Literal["signal", "gradient", "rho_address", "output"] | HistoryRole
 Probe = Callable[[str, Array], Array]
 """Called with a signal's name and value; returns the value to go on with."""
 
 
 @dataclass
 class Operations:
-    """On NumPy's or JAX's arrays, for pictures of ``size``. If ``masked``, bad counts are −1."""
+    """On NumPy's or JAX's arrays, for pictures of ``size``. If ``masked``, bad counts are −1.
+
+    A recurrent network leaves its next ``state`` here.
+    """
 
     network: Network
     size: tuple[int, ...]
     terms: GradientTerms | None = None
     probe: Probe | None = None
     masked: bool = False
+    state: Signal = None
 
     def __post_init__(self) -> None:
         self.grid = self.network.architecture.grid
@@ -111,13 +116,25 @@ class Operations:
         """Back from that scale to photons a plane."""
         return self._result(name, stabilization.rate(u, known))
 
-    def add(self, name: str, *terms: tuple[Array, Signal]) -> Signal:
+    def add(self, name: str, *terms: tuple[Array, Signal], role: Role = "signal") -> Signal:
         """A sum of signals, each times signs: −1, 0 or 1 for all its samples, or for each."""
         return self._result(name, sum(signs * x for signs, x in terms))
 
     def smooth(self, name: str, x: Signal, spacing: int = 1, causal: bool = False) -> Signal:
         """The 1-2-1 mean of each sample over neighbouring patches."""
         return shrinkage.smooth(x, spacing, causal) / 16
+
+    def precision(self, name: str, factor: Signal, known: Signal) -> Signal:
+        """The frame's precision times a factor for each patch or pixel. It stands for ``known``."""
+        return known._replace(precision=known.precision * factor)
+
+    def unpack(self, name: str, history: Signal) -> tuple[Signal, Signal]:
+        """Each pixel's mean, and the frames in it."""
+        return history[..., :1], history[..., 1:]
+
+    def pack(self, name: str, mean: Signal, frames: Signal) -> None:
+        """The same, for the next frame."""
+        self.state = mean.__array_namespace__().concatenate([mean, frames], -1)
 
     def magnitude(self, name: str, b: Signal, known: Signal) -> Signal:
         """How far each sample stands above the noise, in octaves. Unless ``known``, that is 1."""

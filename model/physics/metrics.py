@@ -3,12 +3,17 @@
 import numpy as np
 
 from ..support.arrays import Array
+from ..support.errors import JotnetError
 from .sensor import Sensor
 
 
 def psnr(estimate: np.ndarray, truth: np.ndarray, peak: float) -> float:
     """Peak signal-to-noise ratio in dB, over all pixels."""
-    error = np.mean((np.asarray(estimate, float) - truth) ** 2)
+    try:
+        error = np.mean((np.asarray(estimate, float) - truth) ** 2)
+    except ValueError:
+        shapes = f"{np.shape(estimate)} and {np.shape(truth)}"
+        raise JotnetError(f"the estimate and the truth have the shapes {shapes}") from None
     return float(10 * np.log10(peak**2 / error)) if error else float("inf")
 
 

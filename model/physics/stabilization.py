@@ -67,3 +67,9 @@ def rate(u: Array, known: Constants) -> Array:
 def anscombe(ones: np.ndarray | int, planes: int) -> np.ndarray:
     """Anscombe's own arcsine transform, whose noise is about 1. The network does not use it."""
     return np.sqrt(4 * planes + 2) * np.arcsin(np.sqrt((ones + 3 / 8) / (planes + 3 / 4)))
+
+
+def expected(rate: np.ndarray, planes: np.ndarray) -> np.ndarray:
+    """The inverse of ``rate``, and so the mean of ``u``."""
+    known = constants(planes)
+    return np.arccos(known.span * (2 * np.exp(-rate) - 1)) / 2 - known.origin

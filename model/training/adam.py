@@ -19,6 +19,7 @@ from .recipe import Recipe
 
 Forward = Callable[..., Array]
 _KNOTS = 2048
+_LEARNED_FRAMES = 3  # of a clip; the earlier ones only build up the history
 
 
 class InterpolatedTerms(GradientTerms):
@@ -67,7 +68,24 @@ def jax_forward(network: Network, operations: Callable[..., Operations] = Operat
         ops = operations(network, counts.shape[-3:-1], terms)
         return mlnet(ops, network, weights, counts, *(k[..., None] for k in planes))[..., 0]
 
-    return forward
+    def through_clips(weights: Weights, clips: Array, planes: Array, *past: Array) -> Array:
+        """The last picture of clips ``(n, frames, H, W, 1)``, after a history that may be reset."""
+        (history, resets), planes = past, jnp.asarray(planes, jnp.float32)[..., None]
+        frames = jnp.asarray(clips, jnp.float32).swapaxes(0, 1), resets.T[..., None, None, None]
+
+        def advance(history: Array, frame: tuple[Array, Array]) -> tuple[Array, Array]:
+            ops = operations(network, clips.shape[-3:-1])
+            picture = mlnet(ops, network, weights, frame[0], planes, history * ~frame[1])
+            return ops.state, picture[..., 0]
+
+        early = tuple(values[:-_LEARNED_FRAMES] for values in frames)
+        history, _ = jax.lax.scan(lambda *given: (advance(*given)[0], None), history, early)
+        history = jax.lax.stop_gradient(history)
+        for index in range(-_LEARNED_FRAMES, 0):
+            history, picture = advance(history, (frames[0][index], frames[1][index]))
+        return picture
+
+    return through_clips if network.architecture.recurrent else forward
 
 
 class Adam:
@@ -78,7 +96,7 @@ class Adam:
         run, steps = run or jax_forward(network), recipe.steps
 
         def log_loss(parameters: Weights, counts: Array, truth: Array, *light: Array) -> Array:
-            estimate = run(objective.weights(parameters), counts, *light[:1])
+            estimate = run(objective.weights(parameters), counts, *light[:1], *light[2:])
             return objective.log_loss(estimate, truth, *light)
 
         def adam(rate: float) -> optax.GradientTransformation:

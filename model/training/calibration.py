@@ -11,22 +11,24 @@ from ..fixed.datapath import Datapath
 from ..fixed.widths import Widths
 from ..io.pictures import free_pictures
 from ..model import Model
-from ..network.mlnet import forward
+from ..network.mlnet import advance
 from ..physics.metrics import psnr, sensor_psnr
 from ..physics.stabilization import MOST_PLANES
 from ..support.seeds import seeded
 from ..support.threads import map_threads
-from .examples import SpadExamples, make_examples
+from .examples import Examples, SpadExamples, make_examples
+from .video_examples import make_video_examples
 
 _PIXELS = 250_000
 Tile = tuple[np.ndarray, int]
-"""Counts, and the planes that they are of."""
+"""Frames of counts, of which the last is scored, and the planes that they are of."""
 
 
-def _harshest(rng: np.random.Generator) -> list[Tile]:
+def _harshest(frames: int, rng: np.random.Generator) -> list[Tile]:
     """Black and saturated blocks, so that a model for any light has room for any scene."""
-    blocks = (np.kron(rng.integers(2, size=(24, 24)), np.ones((n, n), int)) for n in (1, 2, 4, 16))
-    return [(MOST_PLANES * one[:128, :128, None], MOST_PLANES) for one in blocks]
+    sizes = (np.ones((n, n), int) for n in (1, 2, 4, 16))
+    blocks = (np.kron(rng.integers(2, size=(frames, 24, 24)), size) for size in sizes)
+    return [(MOST_PLANES * one[:, :128, :128, None], MOST_PLANES) for one in blocks]
 
 
 class Calibration:
@@ -47,13 +49,19 @@ class Calibration:
         self.pictures = free_pictures(hdr) if pictures is None else pictures
         sources = list(self.pictures.values())
         pixels = min(_PIXELS, sum(picture.size for picture in sources))
-        self.examples = make_examples(
-            sources, self.network, pixels, seeded(seed), self.dimmest, progress
-        )
-        self.tiles = list(zip(self.examples.counts, self._planes(), strict=True))
+        self.examples: Examples
+        if recurrent := model.architecture.recurrent:
+            self.examples = make_video_examples(sources, [], pixels, seeded(seed), progress)
+        else:
+            self.examples = make_examples(
+                sources, self.network, pixels, seeded(seed), self.dimmest, progress
+            )
+        counts = self.examples.counts if recurrent else self.examples.counts[:, None]
+        self.tiles = list(zip(counts, self._planes(), strict=True))
         tiles = map_threads(self._in_float, self.tiles, "calibrating", progress)
         self.float_psnr = self._psnr([picture for picture, _ in tiles])
-        tiles += map(self._in_float, _harshest(seeded(seed)) if model.any_planes else ())
+        if model.any_planes:
+            tiles += map(self._in_float, _harshest(1 + 2 * recurrent, seeded(seed)))
         ends = {name: np.array([seen[name] for _, seen in tiles]) for name in tiles[0][1]}
         self.ranges = {name: np.array([both.min(), both.max()]) for name, both in ends.items()}
 
@@ -63,13 +71,17 @@ class Calibration:
         return [self.network.sensor.frames] * len(self.examples.counts)
 
     def _in_float(self, tile: Tile) -> tuple[np.ndarray, dict[str, tuple[float, float]]]:
-        seen = {}
+        seen: dict[str, tuple[float, float]] = {}
 
         def note(name: str, value: np.ndarray) -> np.ndarray:
-            seen[name] = value.min(), value.max()
+            low, high = seen.get(name, (np.inf, -np.inf))
+            seen[name] = min(low, value.min()), max(high, value.max())
             return value
 
-        return forward(self.network, *tile, probe=note), seen
+        (frames, planes), history = tile, None
+        for counts in frames:
+            picture, history = advance(self.network, counts, planes, history, probe=note)
+        return picture, seen
 
     def _psnr(self, pictures: list[np.ndarray]) -> float:
         if isinstance(self.examples, SpadExamples):
@@ -90,10 +102,13 @@ class Calibration:
 
         def run(tile: Tile) -> tuple[np.ndarray, Counter[str], Counter[str]]:
             saturated, samples = Counter[str](), Counter[str]()
-            for name, values in datapath.trace(tile[0], planes=tile[1]):
-                at_bottom = (values == formats[name].low) & formats[name].signed
-                saturated[name] = int(np.count_nonzero(at_bottom | (values == formats[name].high)))
-                samples[name] = values.size
+            history, states = None, [wire.name for wire in datapath.sinks[1:]]
+            for counts in tile[0]:
+                for name, values in datapath.trace(counts, None, tile[1], history):
+                    at_bottom = (values == formats[name].low) & formats[name].signed
+                    saturated[name] += int((at_bottom | (values == formats[name].high)).sum())
+                    samples[name] += values.size
+                    history = values[..., 0] if name in states else history
             return datapath.output.format.real(values[..., 0]), saturated, samples
 
         tiles = map_threads(run, self.tiles, "checking", self.progress)

@@ -62,16 +62,20 @@ class SpadExamples(Examples):
         return _exposed(np.stack([self.scenes[w] for w in self._windows(number, rng)]), rng)
 
 
-def _exposed(scenes: np.ndarray, rng: np.random.Generator) -> tuple[np.ndarray, ...]:
-    """Most get the photons at which denoising matters most, and the rest the whole range."""
+def any_light(number: int, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
+    """Planes and whites. Most give the photons at which denoising matters most; the rest, any."""
 
     def log_uniform(low: float, high: float) -> np.ndarray:
-        return low * (high / low) ** rng.random((len(scenes), 1, 1))
+        return low * (high / low) ** rng.random((number, 1, 1))
 
-    usual = rng.random((len(scenes), 1, 1)) < 0.75
+    usual = rng.random((number, 1, 1)) < 0.75
     photons = np.where(usual, log_uniform(0.2, 600), log_uniform(0.02, 3e5))
     planes = np.round(photons / log_uniform(0.03, 5)).clip(1, MOST_PLANES).astype(np.int64)
-    whites = np.minimum(photons / planes, 4)
+    return planes, np.minimum(photons / planes, 4)
+
+
+def _exposed(scenes: np.ndarray, rng: np.random.Generator) -> tuple[np.ndarray, ...]:
+    planes, whites = any_light(len(scenes), rng)
     counts = rng.binomial(planes, -np.expm1(-scenes * whites)).astype(np.uint16)
     return counts[..., None], (scenes * whites).astype(np.float32), planes, whites
 
@@ -80,15 +84,15 @@ def make_spad_examples(
     pictures: Sequence[np.ndarray], pixels: int, rng: np.random.Generator, progress: bool = False
 ) -> SpadExamples:
     """About ``pixels`` pixels of tiles, from the pictures and from synthetic scenes."""
-    side, tiles = _tile_side(pictures), []
+    side, tiles = tile_side(pictures), []
     for index in progress_bar("making scenes", progress, range(-(-pixels // side**2))):
-        tile = _varied_tile(pictures[index % len(pictures)], side, rng)
+        tile = varied_tile(pictures[index % len(pictures)], side, rng)
         tiles.append(any_scene(1 - tile if rng.random() < 0.2 else tile, rng).astype(np.float32))
     counts, truth, planes, whites = _exposed(scenes := np.stack(tiles), rng)
     return SpadExamples(truth, counts, scenes, planes, whites, crop=_WIDE_CROP)
 
 
-def _tile_side(pictures: Sequence[np.ndarray]) -> int:
+def tile_side(pictures: Sequence[np.ndarray]) -> int:
     if not pictures:
         raise JotnetError("there are no pictures to learn from")
     side = min(_TILE, *(min(picture.shape) for picture in pictures))
@@ -104,6 +108,7 @@ def make_examples(
     rng: np.random.Generator,
     dimmest: float = 1,
     progress: bool = False,
+    synthetic: float = 1,
 ) -> Examples:
     """About ``pixels`` pixels of tiles, cut from pictures that run from 0 to 1.
 
@@ -112,22 +117,22 @@ def make_examples(
     """
     if network.architecture.stabilized:
         return make_spad_examples(pictures, pixels, rng, progress)
-    side, sensor, groups = _tile_side(pictures), network.sensor, network.groups
+    side, sensor, groups = tile_side(pictures), network.sensor, network.groups
     tiles, counts, adapts = [], [], network.architecture.adapts
     for index in progress_bar("simulating captures", progress, range(-(-pixels // side**2))):
-        tile = _varied_tile(pictures[index % len(pictures)], side, rng)
+        tile = varied_tile(pictures[index % len(pictures)], side, rng)
         if sensor.high_dynamic_range:
             tile = np.minimum(tile * 10 ** rng.uniform(-0.7, 0.7), 1)
         elif rng.random() < 0.3:
             tile = 1 - tile
-        tile = any_scene(tile, rng) if adapts else tile
+        tile = any_scene(tile, rng, synthetic) if adapts else tile
         tile = sensor.peak * tile * (dimmest ** rng.random() if dimmest < 1 else 1)
         tiles.append(tile.astype(np.float32))
         counts.append(groups.count(sensor.simulate_ones(tile, rng)))
     return Examples(np.stack(tiles), np.stack(counts), crop=_WIDE_CROP if adapts else CROP)
 
 
-def _varied_tile(picture: np.ndarray, side: int, rng: np.random.Generator) -> np.ndarray:
+def varied_tile(picture: np.ndarray, side: int, rng: np.random.Generator) -> np.ndarray:
     """A tile at full or half size, turned and flipped."""
     zoom = rng.integers(1, 3) if min(picture.shape) >= 2 * side else 1
     y, x = (rng.integers(0, extent - zoom * side + 1) for extent in picture.shape)

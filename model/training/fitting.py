@@ -2,6 +2,7 @@
 
 from collections import deque
 from collections.abc import Iterator, Mapping
+from functools import partial
 from typing import Protocol
 
 import numpy as np
@@ -12,6 +13,7 @@ from ..support.progress import announce, progress_bar
 from .checkpoints import Checkpoint, TrainingState
 from .examples import CROP, Examples, make_examples
 from .recipe import Recipe
+from .video_examples import make_video_examples
 
 _VALIDATIONS = 20
 
@@ -39,13 +41,22 @@ def fit(
     rng: np.random.Generator,
     progress: bool,
     checkpoint: Checkpoint | None,
+    clips: Mapping[str, np.ndarray] | None = None,
 ) -> TrainingState:
     """Where the training ends, with the weights that did best on the validation set."""
     seen, held_out = hold_out(pictures)
-    training = make_examples(seen, network, recipe.pixels, rng, recipe.dimmest, progress)
     # With a wide range of light or of scenes, many tiles are needed for a steady score.
     few = min(recipe.pixels // 8, 600_000 if network.architecture.adapts else 100_000)
-    validation = make_examples(held_out, network, few, rng, recipe.dimmest)
+    training: Examples
+    validation: Examples
+    if network.architecture.recurrent:
+        seen_clips, held_clips = hold_out(clips or {})
+        training = make_video_examples(seen, seen_clips, recipe.pixels, rng, progress, kept=1)
+        validation = make_video_examples(held_out, held_clips, few, rng)
+    else:
+        make = partial(make_examples, dimmest=recipe.dimmest, synthetic=recipe.synthetic)
+        training = make(seen, network, recipe.pixels, rng, progress=progress)
+        validation = make(held_out, network, few, rng)
     interval = max(recipe.steps // _VALIDATIONS, 1)
 
     def states(start: TrainingState) -> Iterator[TrainingState]:
@@ -76,10 +87,10 @@ def hold_out(pictures: Mapping[str, np.ndarray]) -> tuple[list[np.ndarray], list
     """Split off each picture's right-hand strip for validation, so that one picture is enough."""
     seen, held_out = [], []
     for name, picture in pictures.items():
-        height, width = picture.shape
+        height, width = picture.shape[-2:]
         require_whole(f"the height of {name}", height, CROP, 10**6)
         require_whole(f"the width of {name}", width, 2 * CROP, 10**6)
         edge = width - max(width // 8, CROP)
-        seen.append(picture[:, :edge])
-        held_out.append(picture[:, edge:])
+        seen.append(picture[..., :edge])
+        held_out.append(picture[..., edge:])
     return seen, held_out

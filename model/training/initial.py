@@ -4,8 +4,8 @@ import numpy as np
 from scipy import fft
 
 from ..network.gradient import Clamp, design_clamp
-from ..network.network import Architecture, Network, Weights
-from ..network.rho import CURVES, SquareRho
+from ..network.network import Architecture, Network, Weights, usual_rho_scale
+from ..network.rho import CURVES
 from ..physics.counts import JotGroups
 from ..physics.sensor import Sensor
 from ..solvers.prior import Prior, make_prior
@@ -21,11 +21,6 @@ def cosine_atoms(patch: int, atoms: int, rng: np.random.Generator) -> np.ndarray
     mixing = rng.normal(size=(patch**2 - 1, max(atoms - patch**2, 0)))
     mixtures = basis[:, 1:] @ (mixing / frequencies[order][1:, None])
     return np.hstack([basis, mixtures / np.linalg.norm(mixtures, axis=0)])[:, :atoms]
-
-
-def _rho_scale(sensor: Sensor, dimmest: float = 1) -> float:
-    """Linear from a typical grey up. Over decades, ``u`` must be the logarithm all the way."""
-    return sensor.peak if sensor.high_dynamic_range else sensor.peak * dimmest**0.5 / 2
 
 
 def unrolled_ista(
@@ -44,7 +39,7 @@ def network_from_dictionary(
     """The paper's start: ISTA on a dictionary, with the longest step that is stable."""
     if architecture.coupled:
         raise JotnetError("a dictionary can start only the independent form")
-    prior = make_prior(sensor, dictionary, rho_scale=_rho_scale(sensor))
+    prior = make_prior(sensor, dictionary, rho_scale=usual_rho_scale(sensor))
     if prior.dictionary.shape != (wanted := architecture.weight_shapes["D"]):
         raise JotnetError(
             f"the dictionary has shape {prior.dictionary.shape}, and this patch and number of "
@@ -67,27 +62,29 @@ def _adaptive_weights(shape: Architecture, rng: np.random.Generator) -> Weights:
     weights |= {"W0": W, "gain0": gain[[0, 2]], "M0": M, "D": A}
     if shape.stabilized:
         weights |= {"D": np.hstack([A[:, :-1], A[:, :1]]), "detail": np.array([[1.5], [0.4], [-7]])}
+    if shape.recurrent:
+        few = shape.gate_atoms
+        gain, M = gain[[0, 2], :few], M[:few, :few]
+        weights |= {"gate_W": W[:few], "gate_A": A[:, :few], "gate_gain": gain - [[0], [1]]}
+        weights |= {
+            "gate_M": M,
+            "gate_signs": gain,
+            "gate_N": M,
+            "mix": np.full((2, few), -8 / few),
+        }
+        weights["keep"] = np.array([[-0.7], [6]])
     return weights
-
-
-def _adaptive_network(sensor: Sensor, shape: Architecture, rng: np.random.Generator) -> Network:
-    """``ρ`` is scaled so that a mid-grey pixel's ``u`` has a noise of 1."""
-    if sensor.high_dynamic_range:
-        raise JotnetError("the adaptive form does not span an HDR sensor; use the coupled form")
-    jots, grey = JotGroups(sensor, pooled=True), np.array(sensor.peak / 2)
-    rho = SquareRho(float(1 / (grey * jots.information(grey))))
-    return Network(sensor, shape, rho, design_clamp(jots, rho), _adaptive_weights(shape, rng))
 
 
 def initial_network(
     sensor: Sensor, architecture: Architecture, rng: np.random.Generator, dimmest: float = 1
 ) -> Network:
     """The default start: preconditioned ISTA steps on a cosine dictionary."""
-    if architecture.stabilized:
-        return Network.stabilized(sensor, architecture, _adaptive_weights(architecture, rng))
+    if architecture.form == "adaptive" and sensor.high_dynamic_range:
+        raise JotnetError("the adaptive form does not span an HDR sensor; use the coupled form")
     if architecture.adapts:
-        return _adaptive_network(sensor, architecture, rng)
-    rho = CURVES[architecture.rho](_rho_scale(sensor, dimmest))
+        return Network.of(sensor, architecture, _adaptive_weights(architecture, rng), None)
+    rho = CURVES[architecture.rho](usual_rho_scale(sensor, dimmest))
     dictionary = cosine_atoms(architecture.patch, architecture.atoms, rng)
     analysis = np.linalg.pinv(dictionary)
     theta = np.full(architecture.atoms, 0.05)

@@ -92,11 +92,31 @@ class AdaptiveObjective(Objective):
 class StabilizedObjective(AdaptiveObjective):
     def log_loss(self, estimate: Array, truth: Array, *light: Array) -> Array:
         """Each crop counts by its relative error, but a nearly perfect one counts for little."""
-        planes, whites = (values.ravel() for values in light)
+        planes, whites = (values.ravel() for values in light[:2])
         errors = jnp.mean((estimate - truth)[_INSIDE] ** 2, axis=(-2, -1)) / whites**2
         return jnp.mean(jnp.log(errors + 3e-3 * (planes * whites) ** -0.55))
 
 
+class RecurrentObjective(StabilizedObjective):
+    """The gate's scores are learned about a typical magnitude too."""
+
+    def parameters(self, weights: Weights) -> Weights:
+        return super().parameters(weights) | self._centred(weights, 1)
+
+    def weights(self, parameters: Weights) -> Weights:
+        return super().weights(parameters) | self._centred(parameters, -1)
+
+    def _centred(self, weights: Weights, sign: int) -> Weights:
+        bias = np.array([[0], [sign * self._TYPICAL_MAGNITUDE]])
+        pairs = ("gate_gain", "gate_M"), ("gate_signs", "gate_N")
+        return {g: weights[g] + bias * (weights[g][0] + weights[M].sum(-1)) for g, M in pairs}
+
+    def rate(self, name: str) -> float:
+        own = {"gate_W": 1, "gate_A": 1 / 3, "gate_M": 3, "gate_N": 3, "mix": 3}
+        return own.get(name) or super().rate(name)
+
+
 def objective_for(network: Network, recipe: Recipe) -> Objective:
     kinds = {"adaptive": AdaptiveObjective, "stabilized": StabilizedObjective}
+    kinds["recurrent"] = RecurrentObjective
     return kinds.get(network.architecture.form, Objective)(network, recipe)

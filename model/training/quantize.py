@@ -37,6 +37,8 @@ def quantize(
     same shape, its formats are kept.
     """
     require_whole("the steps of fine-tuning", fine_tune, 0, 10**8)
+    if fine_tune and model.architecture.recurrent:
+        raise JotnetError("a recurrent model cannot be fine-tuned; quantize it with wider formats")
     if fine_tune:
         require_jax()
     widths = _widths_like(like, model, widths) if like else widths or Widths()

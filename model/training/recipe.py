@@ -17,7 +17,8 @@ class Recipe:
 
     ``trainer`` is ``adam``, or the paper's round-robin ``sgd``. ``loss`` is ``squared``, or ``log``
     for the squared error of ``log(1+x)``; by default that is for HDR sensors only. Each picture's
-    white lies between ``dimmest`` times the sensor's peak and the peak.
+    white lies between ``dimmest`` times the sensor's peak and the peak. ``synthetic`` scales the
+    share of drawn scenes among the pictures, in the adaptive form.
     """
 
     steps: int = 20000
@@ -28,6 +29,7 @@ class Recipe:
     trainer: str = "adam"
     loss: str | None = None
     dimmest: float = 1.0
+    synthetic: float = 1.0
 
     def __post_init__(self) -> None:
         make_plain(self)
@@ -36,6 +38,7 @@ class Recipe:
         require_number("the learning rate", self.learning_rate, 1e-9, 1)
         require_whole("pixels", self.pixels, CROP**2, 10**9)
         require_number("dimmest", self.dimmest, 1e-4, 1)
+        require_number("synthetic", self.synthetic, 0, 2)
         require_choice("the trainer", self.trainer, TRAINERS)
         if self.loss is not None:
             require_choice("the loss", self.loss, LOSSES)

@@ -79,9 +79,9 @@ def flat(photograph: np.ndarray, rng: Rng) -> np.ndarray:
 _SHARES = {shapes: 0.2, stripes: 0.05, text: 0.03, spots: 0.07, shadows: 0.06, flat: 0.02}
 
 
-def any_scene(photograph: np.ndarray, rng: Rng) -> np.ndarray:
+def any_scene(photograph: np.ndarray, rng: Rng, synthetic: float = 1) -> np.ndarray:
     """One of these, or more often the photograph itself. Half get a grain, as real things have."""
-    index = np.searchsorted(np.cumsum(list(_SHARES.values())), rng.random())
+    index = np.searchsorted(synthetic * np.cumsum(list(_SHARES.values())), rng.random())
     scene = photograph if index == len(_SHARES) else list(_SHARES)[index](photograph, rng)
     grain = 10 ** rng.uniform(-2.5, -1.7) * rng.integers(2) * rng.normal(size=scene.shape)
     return (scene + grain * np.sqrt(scene.clip(min=0))).clip(0, 1)

@@ -10,7 +10,7 @@ from ..model import Model
 from ..network.network import Architecture, Network
 from ..physics.presets import LOW_LIGHT
 from ..physics.sensor import Sensor
-from ..support.errors import import_extra
+from ..support.errors import JotnetError, import_extra
 from ..support.files import PathLike
 from ..support.seeds import seeded
 from .checkpoints import Checkpoint
@@ -27,19 +27,31 @@ def train(
     architecture: Architecture | None = None,
     recipe: Recipe | None = None,
     dictionary: np.ndarray | None = None,
+    clips: Mapping[str, np.ndarray] | None = None,
+    start: Model | None = None,
     name: str = "custom",
     checkpoint: PathLike | None = None,
     progress: bool = False,
 ) -> Model:
     """Train on named pictures that run from 0 to 1, by default scikit-image's free ones.
 
-    With a ``dictionary``, training starts from ISTA on it. The weights that do best on a
+    The recurrent form moves them itself, and also learns from ``clips``, ``(frames, H, W)``.
+    With a ``dictionary``, training starts from ISTA on it. With a model as its ``start``, it goes
+    on from that one's weights, sensor and architecture. The weights that do best on a
     validation set are kept. The file ``checkpoint`` is written as it goes and on an interruption,
     and the same call then goes on from it, to the same model. The caller deletes it.
     """
+    if start and (dictionary is not None or architecture not in (None, start.architecture)):
+        raise JotnetError(f"training that starts from {start.name} keeps its shape and weights")
+    if start:
+        sensor, architecture = start.sensor, start.architecture
     recipe, architecture = (recipe or Recipe()).suited_to(sensor), architecture or Architecture()
-    rng = seeded(recipe.seed)
-    if dictionary is None:
+    rng, clips = seeded(recipe.seed), clips or {}
+    if clips and not architecture.recurrent:
+        raise JotnetError("only the recurrent form learns from clips; choose it, or leave them out")
+    if start:
+        untrained = Model(name, start.network)
+    elif dictionary is None:
         untrained = Model(name, initial_network(sensor, architecture, rng, recipe.dimmest))
     else:
         untrained = Model(name, network_from_dictionary(sensor, architecture, dictionary))
@@ -47,12 +59,12 @@ def train(
     trainer = _trainer(network, recipe)
 
     pictures = free_pictures(sensor.high_dynamic_range) if pictures is None else pictures
-    arrays = *pictures.values(), *network.weights.values()
+    arrays = *pictures.values(), *clips.values(), *network.weights.values()
     kept = Checkpoint(checkpoint, (sensor, architecture, recipe), arrays) if checkpoint else None
-    end = fit(trainer, network, pictures, recipe, rng, progress, kept)
+    end = fit(trainer, network, pictures, recipe, rng, progress, kept, clips)
     record = asdict(recipe) | {
-        "start": "cosines" if dictionary is None else "dictionary",
-        "pictures": list(pictures),
+        "start": start.training if start else "cosines" if dictionary is None else "dictionary",
+        "pictures": [*pictures, *clips],
         "validation_psnr": round(end.best_psnr, 3),
     }
     return replace(untrained, network=replace(network, weights=end.best), training=record)

@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 from jotnet.model import load_model, read_capture, reconstruct, save_model
+from jotnet.model.engines.cpu import FIXED, FLOAT
 
 FORMAT_1 = Path(__file__).parents[1] / "fixtures/format-1"
 FORMAT_2 = FORMAT_1.with_name("format-2")
@@ -32,3 +33,13 @@ def test_format_2_gives_its_pictures_also_when_saved_again(source, tmp_path):
             run = partial(reconstruct, counts[None], model, summed=int(planes))
             assert np.array_equal(run(engine="fixed"), fixed)
             assert np.allclose(run(engine="float"), floats, 1e-8, 1e-12)
+
+
+@pytest.mark.parametrize("name", ["uhd", "best", "spad-video"])
+def test_format_3_gives_its_videos_also_when_saved_again(name, tmp_path):
+    save_model(tmp_path / "again", released := load_model(name))
+    stored = np.load(FORMAT_1.with_name("format-3") / "videos.npz")
+    counts = stored[f"{name}-counts"]
+    for model in (released, load_model(tmp_path / "again")):
+        assert np.array_equal(FIXED.run(counts, model), stored[f"{name}-fixed"])
+        assert np.allclose(FLOAT.run(counts, model), stored[f"{name}-float"], 1e-8, 1e-12)

@@ -13,6 +13,8 @@ SPAD, SMALLEST = Sensor(1, 0, 3, 1, ((1,),)), Architecture(patch=2, stride=1, at
 COUPLED = Architecture(patch=6, stride=2, atoms=4, layers=2)
 INDEPENDENT = Architecture(patch=3, stride=3, atoms=10, layers=2, form="independent")
 STABILIZED = Architecture(patch=4, stride=2, atoms=4, layers=2, form="stabilized")
+ADAPTIVE = Architecture(patch=4, stride=2, atoms=3, layers=1, form="adaptive")
+RECURRENT = Architecture(patch=4, stride=2, atoms=4, layers=1, form="recurrent")
 
 
 def pictures():
