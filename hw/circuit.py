@@ -1,42 +1,46 @@
 """Wiring stages together: forks, delay lines and width converters, as the plan dictates."""
 
 from collections.abc import Sequence
+from functools import partial
 from typing import Any
 
 from amaranth import Cat, Module
 from amaranth.lib import stream, wiring
 from amaranth.lib.wiring import In, Out
 
-from ..model.fixed.datapath import sources_of
+from ..model.fixed.datapath import sinks_of, sources_of
 from ..model.fixed.stages import Stage
 from ..model.fixed.wires import FrameWire, Wire
 from .parts.tables import load_bus
 from .planning import Plan
-from .stages import component_for
+from .stages import gateware_of
 from .stream.buffers import Fifo
 from .stream.lanes import lanes_of
-from .stream.routing import Fork, RegisterFork, WidthConverter
+from .stream.routing import Fork, PixelConverters, RegisterFork, WidthConverter
 
 
 class Circuit(wiring.Component):
-    """Some consecutive stages of a plan, with a stream in ``i`` for each of their ``sources``."""
+    """Some consecutive stages of a plan, with streams for their ``sources`` and ``sinks``."""
 
     def __init__(self, plan: Plan, stages: Sequence[Stage]) -> None:
-        self.plan, self.sources = plan, sources_of(stages)
+        self.plan, self.sources, self.sinks = plan, sources_of(stages), sinks_of(stages)
         self.parts = {
-            stage.name: component_for(stage)(
-                stage, plan.frame, plan.stages[stage.name], plan.loadable
-            )
+            stage.name: gateware_of(stage, plan.frame, plan.stages[stage.name], plan.loadable)
             for stage in stages
         }
         self.last = self.parts[stages[-1].name]
         ports = {f"i{index}": In(self._stream(wire)) for index, wire in enumerate(self.sources)}
         ports |= {"load": In(load_bus(plan.tables()))} if plan.loadable else {}
-        super().__init__(ports | {"o": Out(self.last.o.signature)})
+        ports |= {f"o{index or ''}": Out(self._stream(w)) for index, w in enumerate(self.sinks)}
+        super().__init__(ports)
 
     @property
     def inputs(self) -> list[stream.Interface]:
         return [getattr(self, f"i{index}") for index in range(len(self.sources))]
+
+    @property
+    def outputs(self) -> list[stream.Interface]:
+        return [getattr(self, f"o{index or ''}") for index in range(len(self.sinks))]
 
     def _stream(self, wire: Wire) -> stream.Signature:
         return lanes_of(wire.format, self.plan.lanes(wire))
@@ -53,7 +57,8 @@ class Circuit(wiring.Component):
             m.d.comb += Cat(bus.write for bus in buses).eq(self.load.write)
             for bus in buses:
                 m.d.comb += [bus.row.eq(self.load.row), bus.word.eq(self.load.word)]
-        wiring.connect(m, self.last.o, wiring.flipped(self.o))
+        for wire, port in zip(self.sinks, self.outputs, strict=True):
+            wiring.connect(m, self.parts[wire.name].o, wiring.flipped(port))
         return m
 
     def _distribute(self, m: Module, wire: Wire, source: stream.Interface) -> None:
@@ -83,7 +88,9 @@ class Circuit(wiring.Component):
             now, branch = start, source
             if index + 1 < len(readers):
                 branch, source = through(f"fork{index}", fork(self._stream(wire)), source)
-            if lanes != self.plan.lanes(wire):
-                converter = WidthConverter(wire.format, self.plan.lanes(wire), lanes)
+            pixels = self.plan.frame.pixels_of(wire)
+            if lanes != (given := self.plan.lanes(wire) // pixels):
+                kind = partial(PixelConverters, pixels=pixels) if pixels > 1 else WidthConverter
+                converter = kind(wire.format, given, lanes)
                 branch = through(f"width{index}", converter, branch)
             wiring.connect(m, branch, port)

@@ -8,6 +8,7 @@ from amaranth.lib.wiring import In, Out
 
 from .circuit import Circuit
 from .planning import Plan
+from .stages.bad_pixels import MASK_BUS
 from .stream.lanes import lanes_of
 
 
@@ -19,34 +20,39 @@ class Core(wiring.Component):
     ``Model.counts``, and ``o.payload[0]`` is the pixel in the last stage's format. A plan with
     ``planes`` takes bit-planes instead, 16 pixels a beat, with each line padded to a whole beat.
 
+    With more ``pixels_per_cycle``, a beat holds that many neighbours, the leftmost first. Lines are
+    padded to whole beats: what goes in there is ignored, and what comes out is undefined.
+
     If the model takes any number of planes, the stream ``planes`` gives it, a beat for each frame.
+    A recurrent one gives each pixel's ``state``, and takes it back in the next frame as
+    ``history``. A history of zeros is none.
     """
 
     def __init__(self, plan: Plan) -> None:
-        self._circuit = Circuit(plan, plan.datapath.stages)
-        counts, pixels = plan.datapath.source, plan.datapath.output
+        self._circuit, datapath = Circuit(plan, plan.datapath.stages), plan.datapath
+        sources = dict(zip(datapath.sources, ("i", "planes", "history"), strict=False))
+        sinks = dict(zip(datapath.sinks, ("o", "state"), strict=False))
+        self._names = sources | sinks
         ports = {
-            "i": In(lanes_of(counts.format, counts.length)),
-            "o": Out(lanes_of(pixels.format, 1)),
+            name: (In if wire in sources else Out)(lanes_of(wire.format, plan.lanes(wire)))
+            for wire, name in self._names.items()
         }
-        if setting := plan.datapath.setting:
-            ports["planes"] = In(lanes_of(setting.format, 1))
-        self._sources = dict(zip(plan.datapath.sources, ("i", "planes"), strict=False))
-        super().__init__(
-            ports | ({"load": In(self._circuit.load.shape())} if plan.loadable else {})
-        )
+        ports |= {"load": In(self._circuit.load.shape())} if plan.loadable else {}
+        super().__init__(ports | ({"mask": In(MASK_BUS)} if plan.writable_mask else {}))
 
     @property
     def inputs(self) -> list[stream.Interface]:
         """In the order in which the stages first read them."""
-        return [getattr(self, self._sources[wire]) for wire in self._circuit.sources]
+        return [getattr(self, self._names[wire]) for wire in self._circuit.sources]
 
     def elaborate(self, platform: Any) -> Module:
         m = Module()
         m.submodules.stages = circuit = self._circuit
-        for port, inner in zip(self.inputs, circuit.inputs, strict=True):
-            wiring.connect(m, wiring.flipped(port), inner)
-        wiring.connect(m, circuit.o, wiring.flipped(self.o))
+        wires, ports = (*circuit.sources, *circuit.sinks), (*circuit.inputs, *circuit.outputs)
+        for wire, inner in zip(wires, ports, strict=True):
+            wiring.connect(m, wiring.flipped(getattr(self, self._names[wire])), inner)
         if circuit.plan.loadable:
             m.d.comb += circuit.load.eq(self.load)
+        if mark := circuit.plan.writable_mask:
+            m.d.comb += circuit.parts[mark.name].bus.eq(self.mask)
         return m

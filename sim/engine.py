@@ -1,7 +1,7 @@
 """The ``rtl`` engine: pictures, and cycle counts, from the simulated gateware alone."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import wraps
 from typing import Any
 
@@ -21,11 +21,15 @@ _CYCLES_FOR_A_SMALL_CORE = 100_000
 
 @dataclass(frozen=True, eq=False)
 class CoreOutput:
-    """Integer pixels, ``(frames, H, W)``, the cycle at each frame's end, and the time taken."""
+    """Integer pixels, ``(frames, H, W)``, the cycle at each frame's end, and the time taken.
+
+    A recurrent core also gives ``states``, in the same shape.
+    """
 
     pixels: np.ndarray
     frame_ends: list[int]
     seconds: float
+    states: np.ndarray | None = None
 
     @property
     def cycles_per_pixel(self) -> float:
@@ -39,38 +43,46 @@ def run_core(
     progress: bool = False,
     chip: str = "ecp5",
     planes: int | Sequence[int] | None = None,
+    history: np.ndarray | None = None,
 ) -> CoreOutput:
     """Stream frames of counts, ``(frames, H, W, groups)``, through a core with no pauses.
 
-    ``planes``, for all frames or for each, is for a core that has that setting.
+    ``planes``, for all frames or for each, is for a core that has that setting. A recurrent one
+    takes each state back as the next frame's history, after a first ``history`` or none.
     """
-    source, setting = plan.datapath.source, plan.datapath.setting
+    datapath, shape = plan.datapath, counts.shape[:-1]
+    source, setting = datapath.source, datapath.setting
     each = np.broadcast_to(planes or setting.format.high, len(counts)) if setting else None
     sources = {source.name: as_source(source, plan.frame, counts, each)}
     if setting and each is not None:
         sources[setting.name] = each.reshape(-1, 1, 1, 1)
-    run = Run(Device.core(plan, chip=chip), sources)
-    recording = simulate_runs([run], progress=progress)[0][plan.datapath.output.name]
-    if recording.values.size != counts[..., 0].size:
+    if datapath.history:
+        first = np.zeros(shape[1:], np.int64) if history is None else history
+        sources[datapath.history.name] = first[None, ..., None]
+    run = Run(replace(Device.core(plan, chip=chip), looped=True), sources)
+    recordings = simulate_runs([run], progress=progress)[0]
+    pixels, *states = sinks = [recordings[wire.name] for wire in datapath.sinks]
+    if short := [sink.values.size for sink in sinks if sink.values.size != counts[..., 0].size]:
         raise JotnetError(
-            f"the gateware gave {recording.values.size} pixels for {counts[..., 0].size}; "
+            f"the gateware gave {short[0]} pixels for {counts[..., 0].size}; "
             "`jotnet verify` can find the stage that fails"
         )
-    pixels = recording.values.reshape(counts.shape[:-1])
-    return CoreOutput(pixels, recording.frame_ends, recording.seconds)
+    kept = (state.values.reshape(shape) for state in states)
+    return CoreOutput(pixels.values.reshape(shape), pixels.frame_ends, pixels.seconds, *kept)
 
 
 class RtlEngine(Engine):
     name, chunk_jots = "rtl", 2**24  # starting a simulator takes time
 
-    def run(
-        self, counts: np.ndarray, model: Model, bad: Mask = None, progress: bool = False
-    ) -> np.ndarray:
+    def follow(
+        self, counts: np.ndarray, model: Model, history: Any, bad: Mask, progress: bool
+    ) -> tuple[np.ndarray, Any]:
         # A small core compiles sooner, and a wide one is through many pixels sooner.
         fastest = plan(model, width=counts.shape[2], height=counts.shape[1], bad_pixels=bad)
         core = relaxed(fastest, _CYCLES_FOR_A_SMALL_CORE)
-        output = run_core(core, counts, progress, planes=model.sensor.frames)
-        return core.datapath.output.format.real(output.pixels)
+        output = run_core(core, counts, progress, planes=model.sensor.frames, history=history)
+        state = None if output.states is None else output.states[-1]
+        return core.datapath.output.format.real(output.pixels), state
 
 
 ENGINES = (*cpu.CPU_ENGINES, RTL := RtlEngine())
@@ -94,7 +106,7 @@ def reconstruct(
     )
 
 
-@wraps(streaming.reconstruct_file, assigned=["__doc__"])
+@wraps(streaming.reconstruct_file, assigned=["__doc__", "__annotations__"])
 def reconstruct_file(*files: Any, engine: Any = None, **settings: Any) -> streaming.Written:
     engine = engine and find_engine(engine, ENGINES)
     return streaming.reconstruct_file(*files, engine=engine, **settings)

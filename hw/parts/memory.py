@@ -1,11 +1,13 @@
 """RAM and ROM, with the registers that each chip needs around them."""
 
+import math
 from collections.abc import Sequence
 from typing import Any
 
 from amaranth import Array, Cat, Const, Module, Signal, Value
 from amaranth.lib import memory, wiring
 from amaranth.lib.wiring import In, Out
+from amaranth.utils import exact_log2
 
 from ..vendor import ecp5
 from .counters import registered
@@ -64,9 +66,11 @@ class Memory(wiring.Component):
         address = registered(m, self.address)
         write = (registered(m, write[0]), registered(m, write[1]), registered(m, write[2]))
         if not self.in_blocks:
-            word = self._inferred(m, address, write, "comb").data
+            attributes = ecp5.in_logic(platform, self.writable)
+            word = self._inferred(m, address, write, "comb", attributes).data
         elif ecp5.targets_ecp5(platform):
-            bank, words = self._ecp5_banks(m, address, write)
+            sparse = self.bits_per_block <= getattr(platform, "sparsest_block", 0)
+            bank, words = (self._logic_banks if sparse else self._ecp5_banks)(m, address, write)
             word = Array(words)[registered(m, registered(m, bank))] if len(words) > 1 else words[0]
         else:
             word = registered(m, self._inferred(m, address, write, "sync").data)
@@ -76,9 +80,8 @@ class Memory(wiring.Component):
     def _inferred(
         self, m: Module, address: Value, write: Sequence[Value], domain: str, attrs: Any = None
     ) -> memory.ReadPort:
-        m.submodules.words = words = memory.Memory(
-            shape=self.width, depth=self.depth, init=self.contents, attrs=attrs
-        )
+        words = memory.Memory(shape=self.width, depth=self.depth, init=self.contents, attrs=attrs)
+        m.submodules.words = words
         read = words.read_port(domain=domain)
         m.d.comb += read.addr.eq(address)
         if self.writable:
@@ -86,17 +89,47 @@ class Memory(wiring.Component):
             m.d.comb += [port.en.eq(write[0]), port.addr.eq(write[1]), port.data.eq(write[2])]
         return read
 
-    def _ecp5_banks(
-        self, m: Module, address: Value, write: tuple[Value, Value, Value]
-    ) -> tuple[Value, list[Value]]:
-        """Tile the fewest blocks. Returns the bits that pick a bank, and each bank's word."""
+    @property
+    def _block_width(self) -> int:
+        """Of the ECP5 blocks of which it takes the fewest."""
 
         def cost(width: int) -> tuple[int, int]:
             banks = -(-self.depth // ecp5.BLOCK_SHAPES[width])
             # Choosing among more than eight banks would set the clock rate.
             return (banks > 8) * banks, banks * -(-self.width // width) * 100 + banks
 
-        width = min((w for w in ecp5.BLOCK_SHAPES if w >= 9 or not self.contents), key=cost)
+        return min((w for w in ecp5.BLOCK_SHAPES if w >= 9 or not self.contents), key=cost)
+
+    @property
+    def blocks(self) -> int:
+        width = self._block_width
+        return -(-self.depth // ecp5.BLOCK_SHAPES[width]) * -(-self.width // width)
+
+    @property
+    def bits_per_block(self) -> float:
+        """Up to the platform's ``sparsest_block``, logic takes the blocks' place."""
+        return self.width * self.depth / self.blocks if self.depth <= 512 else math.inf
+
+    def _logic_banks(
+        self, m: Module, address: Value, write: tuple[Value, Value, Value]
+    ) -> tuple[Value, list[Value]]:
+        """Small memories with the timing of a block."""
+        bits, banks = exact_log2(DEEPEST_IN_LOGIC), []
+        for bank, start in enumerate(range(0, self.depth, DEEPEST_IN_LOGIC)):
+            contents = self.contents[start : start + DEEPEST_IN_LOGIC]
+            part = Memory(self.width, DEEPEST_IN_LOGIC, contents, loadable=self.writable)
+            m.submodules[f"bank_{bank}"] = part
+            m.d.comb += part.address.eq(address[:bits])
+            if self.writable:
+                m.d.comb += part.store(write[0] & (write[1][bits:] == bank), *write[1:])
+            banks.append(part.word)
+        return address[bits:], banks
+
+    def _ecp5_banks(
+        self, m: Module, address: Value, write: tuple[Value, Value, Value]
+    ) -> tuple[Value, list[Value]]:
+        """Tile the fewest blocks. Returns the bits that pick a bank, and each bank's word."""
+        width = self._block_width
         depth = ecp5.BLOCK_SHAPES[width]
         bits, (enable, write_address, write_word) = depth.bit_length() - 1, write
         banks = []

@@ -14,7 +14,7 @@ from .base import Folding, StageComponent
 
 
 class AdaptiveShrink(StageComponent[stages.AdaptiveShrink]):
-    """Any constants of the frame come first, then ``b``, and then the score's other terms."""
+    """Any precision comes first, then ``b``, and then the score's other terms."""
 
     @classmethod
     def lane_multipliers(cls, stage: stages.AdaptiveShrink) -> int:
@@ -29,11 +29,11 @@ class AdaptiveShrink(StageComponent[stages.AdaptiveShrink]):
     def build(self, m: Module, p: Pipeline) -> None:
         stage, lanes, sized = self.stage, self.folding.lanes_out, len(self.stage.weights) - 1
         beat, signals = self.admit(p)
-        known = signals.pop(0) if stage.scaled else None
+        known, signals = signals[0], signals[stage.scaled :]
         phase = Counter(m, "phase", stage.output.length // lanes, beat)
         values = [value for signal in signals[:sized] for value in signal]
         formats = [wire.format for wire in stage.signals[:sized] for _ in range(lanes)]
-        sizes = curves.magnitude(p, values, formats, known)
+        sizes = curves.magnitude(p, values, formats, stage.noise, known)
 
         since, (weights,) = p.latency, self.look_up(p, [p.align(phase.value)])
         read, fraction = p.latency, stage.score_fraction

@@ -2,14 +2,14 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from typing import Any, Generic, TypeVar
+from typing import Any, ClassVar, Generic, TypeVar
 
 from amaranth import Module, Value
 from amaranth.lib import data, stream, wiring
 from amaranth.lib.wiring import In, Out
 
 from ...model.fixed.stages import Stage
-from ...model.fixed.wires import Frame, FrameWire
+from ...model.fixed.wires import Frame, FrameWire, Wire
 from ..parts.counters import Counter
 from ..parts.tables import Table, load_bus
 from ..stream.lanes import lanes_of
@@ -23,7 +23,8 @@ StageT = TypeVar("StageT", bound=Stage)
 class Folding:
     """How far a stage is folded in time: samples a beat, cycles a frame, and multipliers.
 
-    For ``startup_cycles`` before each frame it gives nothing, and all later stages wait.
+    For ``startup_cycles`` before each frame it gives nothing, and all later stages wait. Where a
+    beat holds several pixels, the samples are those of each.
     """
 
     lanes_in: tuple[int, ...]
@@ -40,8 +41,11 @@ def divisors(number: int) -> list[int]:
 class StageComponent(wiring.Component, Generic[StageT]):
     """The stage's inputs stream in on ``i``, ``j``, ``k`` and ``l``, and its output on ``o``.
 
-    A ``loadable`` one that has tables keeps them in RAM, behind the bus ``load``.
+    A ``loadable`` one that has tables keeps them in RAM, behind the bus ``load``. For several
+    pixels a beat, a stage on pixels is built once for each, unless it ``relates_pixels``.
     """
+
+    relates_pixels: ClassVar[bool] = False
 
     def __init__(
         self, stage: StageT, frame: Frame, folding: Folding, loadable: bool = False
@@ -49,10 +53,14 @@ class StageComponent(wiring.Component, Generic[StageT]):
         self.stage, self.frame, self.folding = stage, frame, folding
         tables = self.tables(stage, folding) if loadable else []
         self.loadable = bool(tables)
+
+        def stream_of(wire: Wire, lanes: int) -> stream.Signature:
+            return lanes_of(wire.format, lanes * frame.pixels_of(wire))
+
         ports = zip(_PORTS, stage.inputs, folding.lanes_in, strict=False)
-        members = {name: In(lanes_of(wire.format, lanes)) for name, wire, lanes in ports}
+        members = {name: In(stream_of(wire, lanes)) for name, wire, lanes in ports}
         members |= {"load": In(load_bus(tables))} if tables else {}
-        super().__init__(members | {"o": Out(lanes_of(stage.output.format, folding.lanes_out))})
+        super().__init__(members | {"o": Out(stream_of(stage.output, folding.lanes_out))})
 
     @property
     def inputs(self) -> list[stream.Interface]:
@@ -85,7 +93,8 @@ class StageComponent(wiring.Component, Generic[StageT]):
     def admit(self, p: Pipeline) -> tuple[Value, list[data.View]]:
         """Take a beat of each input, for a stage that gives a beat for each.
 
-        An input with one beat for the whole frame is kept in a register until the frame ends.
+        An input with one beat for the whole frame is kept in a register until the frame ends. One
+        with a single sample stays on its port until all that it meets have passed.
         Returns when a beat is taken, and each input's payload.
         """
         m, ports, kept = p.m, [], []
@@ -94,6 +103,12 @@ class StageComponent(wiring.Component, Generic[StageT]):
                 kept.append(port := hold(m, port))
             ports.append(port)
         beat = p.admit(*ports)
+        phases = self.stage.output.length // self.folding.lanes_out
+        pairs = zip(self.stage.inputs, ports, strict=True)
+        single = [port for wire, port in pairs if wire.length == 1 and wire.per_patch]
+        if single and phases > 1:
+            ends = Counter(m, "sample", phases, beat).wraps
+            m.d.comb += [port.ready.eq(ends) for port in single]
         if kept:
             beats = self.frame.elements(self.stage.output) // self.folding.lanes_out
             with m.If(Counter(m, "beat", beats, beat).wraps):

@@ -9,13 +9,14 @@ from .base import StageComponent
 
 
 class Magnitude(StageComponent[stages.Magnitude]):
-    """Samples on ``i``, and any constants of the frame on ``j``."""
+    """Samples on ``i``, and any precision on ``j``."""
 
     @classmethod
     def lane_multipliers(cls, stage: stages.Magnitude) -> int:
         return len(stage.inputs) - 1
 
     def build(self, m: Module, p: Pipeline) -> None:
-        beat, (values, *known) = self.admit(p)
-        formats = [self.stage.inputs[0].format] * len(values)
-        p.emit(self.o, curves.magnitude(p, list(values), formats, (*known, None)[0]), beat)
+        stage, (beat, signals) = self.stage, self.admit(p)
+        values = list(signals[0])
+        formats = [stage.inputs[0].format] * len(values)
+        p.emit(self.o, curves.magnitude(p, values, formats, stage.noise, signals[-1]), beat)

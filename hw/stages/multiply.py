@@ -15,8 +15,9 @@ class Multiply(StageComponent[stages.Multiply]):
         return 1
 
     def build(self, m: Module, p: Pipeline) -> None:
-        beat = p.admit(self.i, self.j)
-        products = p.multiply(p.step(list(self.i.p)), [p.delay(value, 1) for value in self.j.p])
+        beat, (lefts, rights) = self.admit(p)
+        delayed = [p.delay(value, 1) for value in rights] * (len(lefts) // len(rights))
+        products = p.multiply(p.step(list(lefts)), delayed)
         p.emit(
             self.o,
             p.round_and_saturate(products, self.stage.fraction, self.stage.output.format),

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 from amaranth import Cat, Module, Mux, Signal, Value, unsigned
-from amaranth.lib import data, stream, wiring
+from amaranth.lib import data, wiring
 
 from ...model.fixed import stages
 from ...model.fixed.wires import Frame
@@ -25,13 +25,14 @@ class SumPlanes(StageComponent[stages.SumPlanes]):
     If the number of planes is a setting, it comes on ``j``.
     """
 
+    relates_pixels = True
+
     @classmethod
     def choices(cls, stage: stages.SumPlanes, frame: Frame) -> Iterator[Folding]:
         words, lanes = _words(stage, frame), stage.inputs[0].length
         startup_cycles = (stage.planes - 1) * words * (_ROUND_TRIP if words < _ROUND_TRIP else 1)
-        yield Folding(
-            (lanes, 1)[: len(stage.inputs)], 1, words * lanes, startup_cycles=startup_cycles
-        )
+        cycles = words * lanes // frame.pixels_per_beat
+        yield Folding((lanes, 1)[: len(stage.inputs)], 1, cycles, startup_cycles=startup_cycles)
 
     def build(self, m: Module, p: Pipeline) -> None:
         lanes, words = len(self.i.payload), _words(self.stage, self.frame)
@@ -57,9 +58,10 @@ class SumPlanes(StageComponent[stages.SumPlanes]):
             sums = self._add_to_frame(m, p, beat, word, plane)
         else:
             sums = p.step(list(self.i.payload))
-        m.submodules.scatter = scatter = WidthConverter(self.stage.output.format, lanes, 1)
+        format, pixels = self.stage.output.format, self.frame.pixels_per_beat
+        m.submodules.scatter = scatter = WidthConverter(format, lanes, pixels, self.frame.width)
         p.emit(wiring.flipped(scatter.i), sums, beat & last)
-        self._trim_lines(Pipeline(m, self.platform), scatter.o, words * lanes // self.frame.height)
+        wiring.connect(m, scatter.o, wiring.flipped(self.o))
 
     def _add_to_frame(
         self, m: Module, p: Pipeline, beat: Value, word: Counter, plane: Counter
@@ -75,8 +77,3 @@ class SumPlanes(StageComponent[stages.SumPlanes]):
         totals = Cat(total[: count.width] for total in sums)
         m.d.comb += counts.store(p.arrives(beat), p.align(word.value), totals)
         return sums
-
-    def _trim_lines(self, p: Pipeline, padded: stream.Interface, padded_width: int) -> None:
-        beat = p.admit(padded)
-        x = Counter(p.m, "x", padded_width, beat)
-        p.emit(self.o, p.step(list(padded.payload)), beat & (x.value < self.frame.width))

@@ -8,6 +8,7 @@ from amaranth.lib import data
 
 from ...model.fixed import curves
 from ...model.fixed.formats import Format
+from ...model.fixed.wires import Wire
 from .pipeline import Pipeline
 
 
@@ -48,16 +49,20 @@ def logarithm(p: Pipeline, values: Sequence[Value]) -> list[Value]:
 
 
 def magnitude(
-    p: Pipeline, values: Sequence[Value], formats: Sequence[Format], known: data.View | None
+    p: Pipeline,
+    values: Sequence[Value],
+    formats: Sequence[Format],
+    noise: Wire | None,
+    known: data.View,
 ) -> list[Value]:
-    """``known`` is the frame's constants, at the same latency as the values."""
+    """``known`` is the beat of any ``noise``, at the same latency as the values."""
     ratio, sizes = curves.RATIO, p.step([abs(value) for value in values])
-    if scaled := known is not None:
-        sizes = p.multiply(sizes, [p.delay(known[1], 1)] * len(values))
+    if noise:
+        sizes = p.multiply(sizes, [p.delay(known[int(noise.length > 1)], 1)] * len(values))
     pairs = zip(sizes, formats, strict=True)
-    shifted = (x.shift_right(curves.ratio_shift(format, scaled)) for x, format in pairs)
+    shifted = (x.shift_right(curves.ratio_shift(format, noise)) for x, format in pairs)
     ratios = p.step([x + (1 << ratio.fraction) for x in shifted])
-    if scaled or max(map(len, ratios)) > ratio.width:
+    if noise or max(map(len, ratios)) > ratio.width:
         ratios = p.step([Mux(x[ratio.width :].any(), ratio.high, x[: ratio.width]) for x in ratios])
     exponents, mantissas = normalize(p, ratios, 6)
     since, rows = p.latency, p.read([curves.OCTAVE[:, None]] * len(values), mantissas)

@@ -9,6 +9,7 @@ from amaranth.lib.wiring import In, Out
 from amaranth.utils import ceil_log2
 
 from ..parts.counters import Level
+from ..vendor.ecp5 import in_logic
 from .lanes import fire
 
 
@@ -38,7 +39,8 @@ class OutputFifo(wiring.Component):
 
     def elaborate(self, platform: Any) -> Module:
         m, depth = Module(), self.depth
-        m.submodules.entries = entries = memory.Memory(shape=self.shape, depth=depth, init=[])
+        entries = memory.Memory(shape=self.shape, depth=depth, init=[], attrs=in_logic(platform))
+        m.submodules.entries = entries
         write, read = entries.write_port(), entries.read_port(domain="comb")
         head, tail = Signal(range(depth)), Signal(range(depth))
         taken, freed = fire(self.o), Signal()

@@ -8,6 +8,7 @@ from amaranth.lib import stream, wiring
 from amaranth.lib.wiring import In, Out
 
 from ...hw.export.axi import AxiCore
+from ...hw.export.interface import Interface
 from ...hw.planning import Plan
 from ...hw.stream.lanes import fire, lanes_of
 from ...model.fixed.front_end import BIT
@@ -16,7 +17,7 @@ from .stream_rules import position, stable
 
 def _wrapper(m: Module, plan: Plan, source: Any, sink: Any) -> AxiCore:
     """Between two streams of ``tdata``, ``tuser`` and ``tlast``. Checks the output's framing."""
-    m.submodules.wrapper = DomainRenamer("axi")(wrapper := AxiCore(plan))
+    m.submodules.wrapper = DomainRenamer("axi")(wrapper := AxiCore(Interface(plan)))
     m.d.comb += [
         wrapper.aclk.eq(ClockSignal()),
         wrapper.aresetn.eq(1),

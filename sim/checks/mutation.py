@@ -32,7 +32,7 @@ from .regression import judge, runs_of
 from .testbenches import Testbenches
 
 MODELS = ("lowlight", "paper", "spad-4")
-"""With ``spad``, they have every kind of stage."""
+"""With ``spad`` and ``spad-video``, they have every kind of stage."""
 
 
 @dataclass(frozen=True)

@@ -52,7 +52,11 @@ def verify(
         testbenches.layer(),
         *testbenches.frames(),
     ]
-    large = [testbenches.large()] if long or only else []
+    # Those that only a large chip could fill are slow to compile, and wait for a long run.
+    wide = testbenches.parallel()
+    filled = testbenches.fastest.busy_cycles < 1.5 * width * height
+    quick += wide if filled else []
+    large = [testbenches.large(), *wide * (not filled)] if long or only else []
     netlists = testbenches.netlists() if netlist or only else []
     for name in only:
         require_choice(

@@ -34,17 +34,20 @@ class Testbenches:
         sized = [cls(model, *size, seed) for size in _QUICK_SIZES]
         return next((b for b in sized if b.fastest.busy_cycles < _QUICK_FRAME_CYCLES), sized[-1])
 
-    def _plan(self, width: int, height: int, mask: np.ndarray | None = None) -> Plan:
+    def _plan(
+        self, width: int, height: int, mask: np.ndarray | None = None, pixels: int = 1
+    ) -> Plan:
         """The fastest that an ECP5-85F holds, or for a deeper model, that a larger chip would."""
         summing = self.model.any_planes and mask is not None
         return plan(
             self.model,
             width=width,
             height=height,
-            multipliers=max(ECP5_85F_MULTIPLIERS, 2 * len(self.model.quantized().stages)),
+            multipliers=max(ECP5_85F_MULTIPLIERS, 2 * len(self.model.quantized().stages)) * pixels,
             planes=summing or takes_planes(self.model, None),
             most_planes=_FEW_PLANES if summing else None,
             bad_pixels=mask,
+            pixels_per_cycle=pixels,
         )
 
     @cached_property
@@ -52,11 +55,22 @@ class Testbenches:
         return self._plan(self.width, self.height)
 
     @cached_property
+    def _mask(self) -> np.ndarray:
+        mask = np.zeros((self.height, self.width), bool)
+        mask.flat[seeded(self.seed).permutation(mask.size)[: mask.size // 5]] = True
+        return mask
+
+    @cached_property
     def slower(self) -> Plan:
         """A quarter of that rate, with a fifth of the pixels masked."""
-        budget, mask = 4.2 * self.fastest.busy_cycles, np.zeros((self.height, self.width), bool)
-        mask.flat[seeded(self.seed).permutation(mask.size)[: mask.size // 5]] = True
-        return relaxed(self._plan(self.width, self.height, mask), budget)
+        budget = 4.2 * self.fastest.busy_cycles
+        return relaxed(self._plan(self.width, self.height, self._mask), budget)
+
+    def parallel(self) -> list[Device]:
+        """Cores that take 2 pixels a cycle, and 4 with that mask."""
+        masks = {2: None, 4: self._mask}
+        plans = {n: self._plan(self.width, self.height, mask, n) for n, mask in masks.items()}
+        return [Device.core(plan, f"frames-{n}-pixels") for n, plan in plans.items()]
 
     def stages(self) -> list[Device]:
         """Each stage alone, and those that a mask adds."""
@@ -74,12 +88,14 @@ class Testbenches:
         return [Device(f"{stage.name}-extreme", plan, (stage,)) for stage in changed]
 
     def layer(self) -> Device:
-        name = f"layer{self.model.architecture.layers}"
+        name = f"layer{layers}" if (layers := self.model.architecture.layers) else "start"
         parts = [s for s in self.fastest.datapath.stages if s.name.startswith(f"{name}.")]
         return Device(name, self.fastest, tuple(parts))
 
     def frames(self) -> list[Device]:
         cores = [Device.core(self.fastest), Device.core(self.slower, "frames-portable", "portable")]
+        if self.model.architecture.recurrent:
+            cores[1] = replace(cores[1], looped=True)
         return cores + [Device.core(self.slower, "frames-ice40", "ice40")] * self._fits_ice40
 
     def large(self) -> Device:

@@ -22,9 +22,11 @@ class Mismatch:
 
 def find_mismatch(run: Run, recordings: Mapping[str, Recording]) -> Mismatch | None:
     """Where the earliest recorded stage first departs from its model, if any does."""
-    device, expected = run.device, defaultdict(list)
+    device, expected = run.device, defaultdict[str, list[np.ndarray]](list)
     for index in range(run.frames):
-        sources = {name: frames[index] for name, frames in run.sources.items()}
+        sources = {name: one[index] for name, one in run.sources.items() if index < len(one)}
+        if device.looped and index and (history := device.plan.datapath.history):
+            sources[history.name] = expected[device.sinks[1].name][-1]
         for name, values in run_stages(device.stages, device.plan.frame, sources):
             if name in recordings:
                 expected[name].append(values)

@@ -3,6 +3,7 @@
 All devices of a regression share one simulator, and only the selected one is clocked.
 """
 
+import math
 from collections.abc import Callable, Sequence
 from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass
@@ -12,14 +13,15 @@ from typing import Any
 from amaranth import ClockDomain, ClockSignal, Instance, Module, Signal, Value
 from amaranth.back import verilog
 from amaranth.hdl import Fragment
-from amaranth.lib import stream, wiring
+from amaranth.lib import fifo, stream, wiring
 from amaranth.lib.wiring import In, Out
 
 from ...hw.circuit import Circuit
 from ...hw.core import Core
 from ...hw.planning import Plan
+from ...hw.stream.lanes import fire
 from ...hw.vendor.platforms import PLATFORMS
-from ...model.fixed.datapath import sources_of
+from ...model.fixed.datapath import sinks_of, sources_of
 from ...model.fixed.stages import Stage
 from ...model.fixed.wires import Wire
 from .chip_models import chip_models
@@ -33,7 +35,8 @@ class Device:
     """Some stages of a plan, built for a ``chip``: ``ecp5``, ``ice40`` or ``portable``.
 
     A core that is ``synthesized`` is Yosys's netlist of it. ``inject`` is in force while the device
-    is elaborated.
+    is elaborated. A recurrent core that is ``looped`` gets its own states as its history, after
+    the one frame that its source gives.
     """
 
     name: str
@@ -42,6 +45,7 @@ class Device:
     chip: str = "ecp5"
     synthesized: bool = False
     inject: Callable[[], AbstractContextManager] = nullcontext
+    looped: bool = False
 
     @classmethod
     def core(cls, plan: Plan, name: str = "frames", chip: str = "ecp5") -> "Device":
@@ -56,23 +60,27 @@ class Device:
         return self.stages[-1].output
 
     @property
-    def watchable(self) -> tuple[Stage, ...]:
-        """The stages whose outputs can be recorded."""
-        return self.stages[-1:] if self.synthesized else self.stages
+    def sinks(self) -> list[Wire]:
+        return sinks_of(self.stages)
+
+    def recorded(self, watch: bool = True) -> list[Stage]:
+        """The stages whose outputs are recorded: its sinks, and all others that can be watched."""
+        sinks = self.sinks
+        return [s for s in self.stages if (watch and not self.synthesized) or s.output in sinks]
 
     def beats(self, wire: Wire) -> int:
         """Beats in one frame of a signal."""
-        return self.plan.frame.elements(wire) // self.plan.lanes(wire)
+        return math.prod(self.plan.frame.padded_shape(wire)) // self.plan.lanes(wire)
 
-    def build(self) -> tuple[wiring.Component, list[stream.Interface], Circuit]:
-        """The component, its inputs, and the circuit in it."""
+    def build(self) -> tuple[wiring.Component, dict[Wire, stream.Interface], Circuit]:
+        """The component, its ports, and the circuit in it."""
         if self.stages == self.plan.datapath.stages:
             core = Core(self.plan)
             top = Netlist(core, self.chip, PLATFORMS[self.chip]) if self.synthesized else core
-            inputs = [getattr(top, core._sources[wire]) for wire in self.sources]
-            return top, inputs, core._circuit
+            return top, {w: getattr(top, name) for w, name in core._names.items()}, core._circuit
         circuit = Circuit(self.plan, self.stages)
-        return circuit, circuit.inputs, circuit
+        wires, ports = (*self.sources, *self.sinks), (*circuit.inputs, *circuit.outputs)
+        return circuit, dict(zip(wires, ports, strict=True)), circuit
 
 
 class _Devices(wiring.Component):
@@ -96,15 +104,20 @@ class _Devices(wiring.Component):
         return m
 
 
-def _attach(m: Module, device: Device, netlists: dict[str, str]) -> Signal:
+def _attach(m: Module, device: Device, netlists: dict[str, str]) -> Value:
     """Put a device between its files. Returns the count of its output beats."""
-    component, inputs, circuit = device.build()
+    component, ports, circuit = device.build()
     with device.inject():
         m.submodules.device = Fragment.get(component, PLATFORMS[device.chip])
     if isinstance(component, Netlist):
         netlists |= component.sources
-    m.submodules += Instance("testbench_sink", i_clk=ClockSignal(), o_ready=component.o.ready)
-    for salt, (wire, port) in enumerate(zip(device.sources, inputs, strict=True)):
+    for salt, wire in enumerate(device.sinks, 1000):
+        ready = ports[wire].ready
+        m.submodules += Instance("testbench_sink", p_SALT=salt, i_clk=ClockSignal(), o_ready=ready)
+    for salt, wire in enumerate(device.sources):
+        port = ports[wire]
+        if device.looped and wire == device.plan.datapath.history:
+            port = _loop(m, device.beats(wire), ports[device.sinks[1]], port)
         m.submodules += Instance(
             "testbench_source",
             p_NAME=wire.name,
@@ -115,9 +128,10 @@ def _attach(m: Module, device: Device, netlists: dict[str, str]) -> Signal:
             o_valid=port.valid,
             o_payload=Value.cast(port.payload),
         )
-    for stage in device.watchable:
-        inner = stage.output != device.output
-        port = circuit.parts[stage.name].o if inner else component.o
+    received = Value.cast(0)
+    for stage in device.recorded():
+        inner = stage.output not in ports
+        port = circuit.parts[stage.name].o if inner else ports[stage.output]
         m.submodules += Instance(
             "testbench_monitor",
             p_NAME=stage.name,
@@ -130,7 +144,23 @@ def _attach(m: Module, device: Device, netlists: dict[str, str]) -> Signal:
             i_payload=Value.cast(port.payload),
             o_count=(count := Signal(32)),
         )
-    return count
+        received = received if inner else received + count
+    return received
+
+
+def _loop(m: Module, beats: int, state: Any, history: Any) -> stream.Interface:
+    """A memory from ``state`` to ``history``. Returns the port that gives the first frame's."""
+    first, bits = history.signature.flip().create(), len(Value.cast(history.payload))
+    m.submodules.states = states = fifo.SyncFIFOBuffered(width=bits, depth=beats + 2)
+    m.d.comb += [states.w_data.eq(state.payload), states.w_en.eq(fire(state))]
+    left = Signal(range(beats + 1), init=beats)
+    with m.If(left == 0):
+        m.d.comb += [history.payload.eq(states.r_data), history.valid.eq(states.r_rdy)]
+        m.d.comb += states.r_en.eq(history.ready)
+    with m.Else():
+        wiring.connect(m, first, history)
+        m.d.sync += left.eq(left - fire(first))
+    return first
 
 
 def testbench_sources(devices: Sequence[Device]) -> dict[str, str]:

@@ -8,7 +8,7 @@ import tempfile
 import time
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -47,7 +47,7 @@ class Run:
 
     @property
     def frames(self) -> int:
-        return len(next(iter(self.sources.values())))
+        return max(map(len, self.sources.values()))
 
 
 def simulate_runs(
@@ -68,13 +68,14 @@ def simulate_runs(
                 (files / GENERATED).write_text(sources[GENERATED])
 
         def read(number: int, run: Run, wire: Wire) -> Recording:
-            stem, lanes = folder / f"{number}.{wire.name}", run.device.plan.lanes(wire)
-            return Recording.read(stem, wire.format, lanes, seconds)
+            stem, plan = folder / f"{number}.{wire.name}", run.device.plan
+            padded = Recording.read(stem, wire.format, plan.lanes(wire), seconds)
+            return replace(padded, values=plan.frame.trimmed(wire, padded.values))
 
         return [
             {
                 stage.name: read(number, run, stage.output)
-                for stage in run.device.watchable[0 if run.watch else -1 :]
+                for stage in run.device.recorded(run.watch)
             }
             for number, run in enumerate(runs)
         ]
@@ -108,10 +109,9 @@ def _prepared(runs: Sequence[Run], **shared: int) -> Iterator[Path]:
             own = {"run": number, "select": devices.index(run.device), **_settings(run)}
             settings.append(own | shared)
             for wire in run.device.sources:
-                path, lanes = folder / f"{number}.{wire.name}.in", run.device.plan.lanes(wire)
-                write_beats(
-                    path, sent(run.device.plan.datapath, wire, run.sources), wire.format, lanes
-                )
+                plan, path = run.device.plan, folder / f"{number}.{wire.name}.in"
+                padded = {**run.sources, wire.name: plan.frame.padded(wire, run.sources[wire.name])}
+                write_beats(path, sent(plan.datapath, wire, padded), wire.format, plan.lanes(wire))
         (folder / "runs.json").write_text(json.dumps(settings))
         yield folder
 
@@ -128,7 +128,7 @@ def _settings(run: Run) -> dict[str, int]:
         "idle": pause_bits * run.idle,
         "stall": pause_bits * run.stall,
         "watch": int(run.watch),
-        "expected": run.frames * run.device.beats(run.device.output),
+        "expected": run.frames * sum(map(run.device.beats, run.device.sinks)),
         "timeout": 10_000 + 100 * latency,
         "linger": min(latency, 1000) + patch_cycles,
     }

@@ -29,6 +29,8 @@ def stimuli(model: Model, device: Device, rng: np.random.Generator) -> dict[str,
         directed = stage.directed(frame, folding.lanes_out, cycles, rng)
         for wire, samples in zip(stage.inputs, directed, strict=False):
             sources[wire.name] = np.concatenate([sources[wire.name], _framed(samples, wire, frame)])
+    if device.looped and datapath.history:
+        sources[datapath.history.name] = sources[datapath.history.name][:1]
     return {wire.name: sources[wire.name] for wire in device.sources}
 
 

@@ -97,8 +97,8 @@ module testbench_monitor #(parameter NAME = "", WIDTH = 1, FRAME = 1, INNER = 0)
     end
 endmodule
 
-module testbench_sink (input clk, output ready);
+module testbench_sink #(parameter SALT = 0) (input clk, output ready);
   wire pause;
-  testbench_pauses #(1000) pauses (clk, testbench.stall, pause);
+  testbench_pauses #(SALT) pauses (clk, testbench.stall, pause);
   assign ready = !pause;
 endmodule

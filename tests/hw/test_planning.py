@@ -25,7 +25,7 @@ def test_without_a_rate_the_fastest_core_that_fits(lowlight):
 
 @pytest.mark.parametrize(
     ("limit", "fps", "cause"),
-    [(156, 60, "0.80 cycles a pixel"), (40, 30, "needs 128 multipliers and there are 40")],
+    [(9999, 240, "0.20 cycles a pixel"), (40, 30, "needs 128 multipliers and there are 40")],
 )
 def test_an_unreachable_rate_names_the_cause_and_a_reachable_one(lowlight, limit, fps, cause):
     with pytest.raises(JotnetError, match=cause) as refusal:

@@ -31,6 +31,7 @@ def draw_device(rng):
     width, height = among(between(1, 12), between(1, 12), 70), between(1, 8)
     mask = among(None, rng.random((height, width)) < 0.2)
     ways = {"multipliers": between(3, 40), "planes": among(False, False, True), "bad_pixels": mask}
+    ways["pixels_per_cycle"] = among(None, None, 2, 4)
     core = plan(model, width=width, height=height, fps=among(None, 1e3, 1e5), **ways)
     chip = "ecp5" if core.too_wide_for_ice40() else among("ecp5", "ice40", "portable")
     note(f"{sensor}\n{network}\n{widths}\n{width}x{height} on {chip}: {core.stages}")

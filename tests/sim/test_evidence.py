@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from small_models import INDEPENDENT, SMALLEST, SPAD, fixed_model
+from small_models import INDEPENDENT, RECURRENT, SMALLEST, SPAD, fixed_model
 
 from jotnet.model import Architecture, load_model, shipped_models
 from jotnet.model.fixed.stages import KINDS
@@ -72,8 +72,15 @@ def test_mutants_of_counters_reflection_and_delay_lines_are_caught():
     } < {one.fault for one in injections}
 
 
-def test_the_default_models_and_spad_have_every_kind_of_stage():
-    models = map(load_model, (*mutation.MODELS, "spad"))
+def test_mutants_of_the_recurrent_stages_are_caught():
+    stages = ["history.frames", "gate.precision", "mean.z", "mean.state"]
+    injections = mutate([fixed_model(RECURRENT, SPAD)], only=stages)
+    assert [one for one in injections if not one.caught] == []
+    assert {one.bench for one in injections} == set(stages) and len(injections) > 15
+
+
+def test_the_default_models_and_the_spads_have_every_kind_of_stage():
+    models = map(load_model, (*mutation.MODELS, "spad", "spad-video"))
     assert {stage.kind for model in models for stage in model.datapath.stages} == set(KINDS)
 
 
