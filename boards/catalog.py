@@ -13,7 +13,8 @@ from amaranth_boards.ulx3s import ULX3S_25F_Platform, ULX3S_85F_Platform
 from ..hw.planning import DEFAULT_CLOCK_MHZ, ECP5_85F_MULTIPLIERS
 from ..model.io.models import DEFAULT_MODEL
 from ..model.support.errors import JotnetError
-from .systems import CameraSystem, SerialSystem, System, UsbSystem
+from .camera import CameraSystem
+from .systems import SerialSystem, System, UsbSystem
 from .tops import ecpix5, icebreaker, ulx3s
 
 
@@ -22,7 +23,9 @@ class Board:
     """A platform from amaranth-boards, what runs on it, what its chip holds, and its defaults.
 
     ``chip`` is nextpnr's options, and ``programmer`` the board's name in openFPGALoader. With a
-    ``device``, the design is timed as ``chip`` and packed for that part of the same die.
+    ``device``, the design is timed as ``chip`` and packed for that part of the same die. The clock
+    is raised up to ``fastest_mhz`` where a frame rate needs that. Where block RAMs are short, up to
+    ``logic_bits`` of memory go into logic.
     """
 
     platform: Callable[[], Platform]
@@ -35,11 +38,13 @@ class Board:
     device: str | None = None
     multipliers: int = ECP5_85F_MULTIPLIERS
     block_rams: int = 208
+    logic_bits: int = 200_000
     model: str = DEFAULT_MODEL
     width: int = 640
     height: int = 480
     fps: float = 30
     clock_mhz: float = DEFAULT_CLOCK_MHZ
+    fastest_mhz: float = 130
 
 
 DEFAULT_BOARD = "ulx3s-85f"
@@ -59,6 +64,7 @@ BOARDS = {
         chip="--25k --package CABGA381 --speed 6",
         multipliers=28,
         block_rams=56,
+        logic_bits=0,
     ),
     "ecpix5-85f": Board(
         ECPIX585Platform,
@@ -81,10 +87,12 @@ BOARDS = {
         family="ice40",
         multipliers=8,
         block_rams=30,
+        logic_bits=0,
         model="tiny",
         width=64,
         height=48,
         clock_mhz=24,
+        fastest_mhz=24,
     ),
 }
 

@@ -6,16 +6,18 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from ..hw.planning import Plan, TooSlow
-from ..hw.resources import blocks_by_part
+from ..hw.resources import blocks_by_part, sparsest_block
 from ..hw.vendor.platforms import PLATFORMS
 from ..model.fixed.stages import MatVec
 from ..model.support.errors import JotnetError
 from .catalog import Board, find_board
 from .design import Design
 from .target import Target
+from .tops.pll import PllSetting
 
 LINKS = "links"
 _DEMO = "demo capture"
+_CLOCK_MARGIN = 1.07  # for cycles beyond the plan's, and for a free-running sensor
 
 
 @dataclass(frozen=True)
@@ -62,18 +64,29 @@ def design_and_estimate(target: Target) -> tuple[Design, Estimate]:
     except TooSlow as error:
         design, obstacles = target.design(fastest=True), [str(error)]
     blocks = _blocks(board, design)
-    excess = sum(counts["block_rams"] for counts in blocks.values()) - board.block_rams
-    if excess > 0 and _DEMO in blocks:
-        design = replace(design, demo_blocks=blocks[_DEMO]["block_rams"] - excess)
+
+    def excess() -> int:
+        return sum(counts["block_rams"] for counts in blocks.values()) - board.block_rams
+
+    if excess() > 0 and _DEMO in blocks:
+        design = replace(design, demo_blocks=blocks[_DEMO]["block_rams"] - excess())
         blocks = _blocks(board, design)
+    if excess() > 0 and board.logic_bits:
+        system, platform = board.system(design), PLATFORMS[board.family]
+        if sparsest := sparsest_block(system, platform, excess(), board.logic_bits):
+            blocks = _blocks(board, design := replace(design, sparsest_block=sparsest))
+            design = design if target.clock_mhz else _unhurried(board, design, target.rate)
 
     plan, total = design.plan, sum(blocks.values(), Counter[str]())
     if total["block_rams"] > board.block_rams:
         summing = ". Summing bit-planes takes a whole frame of counts, which --input counts saves"
+        summing *= bool(plan.startup_cycles or design.shutter)
         obstacles.append(
             f"{design.model.name} needs {total['block_rams']} block RAMs at {plan.frame.width}x"
             f"{plan.frame.height}, and {target.board} has {board.block_rams}. Line buffers grow "
-            "with the width, so try a narrower frame" + summing * bool(plan.startup_cycles)
+            "with the width, so try a narrower frame"
+            + summing
+            * bool(plan.startup_cycles or design.shutter)
         )
     return design, Estimate(
         _parts(plan, blocks),
@@ -87,6 +100,13 @@ def design_and_estimate(target: Target) -> tuple[Design, Estimate]:
         board.system.link_rates(design),
         obstacles,
     )
+
+
+def _unhurried(board: Board, design: Design, fps: float) -> Design:
+    """A full chip has long wires, so it gets no faster a clock than its core needs."""
+    needed = design.plan.cycles_per_frame * fps * _CLOCK_MARGIN / 1e6
+    mhz = PllSetting.at_least(board.family, board.crystal_mhz, max(needed, 0.8 * design.clock_mhz))
+    return replace(design, clock_mhz=min(mhz, design.clock_mhz))
 
 
 def require_fit(target: Target) -> tuple[Design, Estimate]:
@@ -113,7 +133,8 @@ def multiplier_use(plan: Plan, cycles_per_frame: float) -> float:
 
 def _blocks(board: Board, design: Design) -> dict[str, Counter[str]]:
     blocks: dict[str, Counter[str]] = defaultdict(Counter)
-    for path, kind, count in blocks_by_part(board.system(design), PLATFORMS[board.family]):
+    platform = design.fitted(PLATFORMS[board.family])
+    for path, kind, count in blocks_by_part(board.system(design), platform):
         blocks[_DEMO if "demo" in path else stage_in(design.plan, path)][kind] += count
     return blocks
 

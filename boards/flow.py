@@ -23,6 +23,7 @@ from ..sim.engine import run_core
 from . import timing, toolchain
 from .catalog import Board, find_board
 from .design import Design
+from .emulation.free_running import sustained_rate
 from .estimation import Estimate, multiplier_use, require_fit
 from .identity import digest
 from .target import Target
@@ -30,6 +31,7 @@ from .target import Target
 REPORT, FAILED_LOG = "report.json", "nextpnr-failed.log"
 _MEASURED, _PACKED = "measured.json", "bitstream"
 _SIMULATED_FRAMES = 2
+_PLANE_RATE = ("planes_per_second", "planes_limited_by")
 _ESTIMATED = ("multipliers", "block_rams", "cycles_per_pixel")
 
 
@@ -72,6 +74,11 @@ def build(
         announce("reusing an unchanged build", progress)
     else:
         cycles = _simulate(board, design, target.rate, progress)
+        if design.shutter:
+            announce("    and the whole board, with a sensor that never pauses", progress)
+            fps = design.clock_mhz * 1e6 / cycles["cycles_per_frame"]
+            cycles |= dict(zip(_PLANE_RATE, sustained_rate(design, fps, progress), strict=True))
+            _require_rate(cycles["planes_per_second"] / design.shutter.most, target.rate)
         with tempfile.TemporaryDirectory(prefix="jotnet-") as scratch:
             inputs.extract(work := Path(scratch))
             announce("3/5 synthesizing with Yosys", progress)
@@ -93,15 +100,13 @@ def build(
     return report
 
 
-def _simulate(board: Board, design: Design, fps: float, progress: bool) -> dict[str, int]:
+def _simulate(board: Board, design: Design, fps: float, progress: bool) -> dict[str, Any]:
     """The core's cycles, from frames that must also match the fixed-point model."""
     announce("2/5 simulating whole frames", progress)
     model, plan = design.model, design.plan
-    counts = photograph_counts(model, plan.frame, seeded(0))
-    result = run_core(
-        plan, np.stack([counts] * _SIMULATED_FRAMES), progress, board.family, model.sensor.frames
-    )
-    expected = FIXED.run(counts[None], model, design.bad)
+    counts = np.stack([photograph_counts(model, plan.frame, seeded(0))] * _SIMULATED_FRAMES)
+    result = run_core(plan, counts, progress, board.family, model.sensor.frames)
+    expected = FIXED.run(counts, model, design.bad)
     if wrong := np.count_nonzero(plan.datapath.output.format.real(result.pixels) != expected):
         raise JotnetError(f"{wrong} pixels differ from the fixed-point model; run `jotnet verify`")
     period = int(np.diff(result.frame_ends).max())
@@ -153,7 +158,8 @@ def _report(
         "digest": digest(design.model).hex(),
         "width": plan.frame.width,
         "height": plan.frame.height,
-        "input": plan.datapath.source.name,
+        "input": "free-running" if design.shutter else plan.datapath.source.name,
+        "pixels_per_cycle": plan.pixels_per_cycle,
         "planes": design.model.sensor.frames,
         "most_planes": plan.datapath.setting and plan.datapath.setting.format.high,
         "loadable": plan.loadable,
@@ -163,6 +169,7 @@ def _report(
         "cycles_per_pixel": period / plan.frame.pixels,
         "frames_per_second": design.clock_mhz * 1e6 / period,
         "link_frames_per_second": estimate.link_frames_per_second,
+        **{name: measured.get(name) for name in _PLANE_RATE},
         "latency_cycles": measured["latency_cycles"],
         "multiplier_use": multiplier_use(plan, period),
         "resources": measured["resources"],

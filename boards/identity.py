@@ -57,9 +57,10 @@ def description(model: Model, plan: Plan) -> bytes:
     return zlib.compress(json.dumps({"outline": outline(model), "stages": lanes}).encode(), 9)
 
 
-def tables_for(model: Model, built: dict[str, Any], masked: bool) -> list[Table]:
+def tables_for(model: Model, built: dict[str, Any]) -> list[Table]:
     """A model's tables, laid out for the board that gave the description ``built``."""
     foldings = {name: Folding(*map(f.get, FOLDING_KEYS)) for name, f in built["stages"].items()}
+    masked = "mask.bad" in foldings
     # A mask renames the stages that it gates. Neither its bits nor the size shape a table.
     datapath = with_bad_pixels(model.quantized(), np.zeros((1, 1))) if masked else model.quantized()
     return Plan(datapath, datapath.frame(1, 1), foldings).tables()

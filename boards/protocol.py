@@ -23,9 +23,18 @@ DIGEST_BYTES = NAME_BYTES = 16
 IDENTITY = struct.Struct(f"<{NAME_BYTES}sIHHBHI")
 """The built model's name, the mask's checksum, width, height, flags, payload and window."""
 
-TAKES_PLANES, LOADABLE, ANY_PLANES = 1, 2, 4
+TAKES_PLANES, LOADABLE, ANY_PLANES, SETTINGS, FREE_RUNNING = 1, 2, 4, 8, 16
 PLANES = struct.Struct("<H")
-"""With ``ANY_PLANES``: the body of ``BEGIN``, and the most that it may be, which ends a status."""
+"""With ``ANY_PLANES``: the body of ``BEGIN``, and in a status the most that it may be."""
+
+SETTINGS_STATUS = struct.Struct("<HHIB")
+"""With ``SETTINGS``, after that: the planes, the white, ``sensor_stops`` and the pixels a beat."""
+
+SETTING = struct.Struct("<II")
+"""The body of ``SET`` is a run of these: a register and its value."""
+
+WHITE_STEPS, WHITE_OF_ONE = 1024, 2**15
+"""A white is ``WHITE_OF_ONE + WHITE_STEPS·ln(photons)``, or 0 to have it chosen."""
 
 COUNTERS = (
     "damaged_packets",
@@ -52,9 +61,19 @@ class Kind(enum.IntEnum):
     DATA = 4
     LOAD = 5
     SEAL = 6
+    SET = 7
     DONE = 0x80
     REFUSED = 0x81
     PIXELS = 0x82
+    STATES = 0x83
+
+
+class Register(enum.IntEnum):
+    PLANES = 0
+    WHITE = 1
+    RESET_HISTORY = 2
+    MASK_CHECKSUM = 3
+    MASK = 2**31  # and on, for each word
 
 
 def words_per_beat(wire: Wire, bits: int = 8) -> int:

@@ -2,20 +2,14 @@
 
 from typing import Any, ClassVar
 
-from amaranth import Cat, DomainRenamer, Module
-from amaranth.lib import stream, wiring
-from amaranth.lib.cdc import PulseSynchronizer
+from amaranth import Module
+from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out, flipped
 
-from ..hw.stream.buffers import Fifo
 from . import protocol
 from .design import Design
-from .links import frame_store, screen, sensor_port
-from .links.dvi import Dvi
 from .links.host_bridge import HostBridge
-from .links.source_mux import SourceMux
-from .links.streams import ClockDomainCrossing, add, chain, one_lane, reset_domain
-from .links.tone_mapping import GREY_PAIRS, ToneMapper
+from .links.streams import add
 from .links.uart import Uart
 from .links.ulpi import ULPI
 
@@ -48,6 +42,9 @@ class System(wiring.Component):
         source, output = plan.datapath.source, plan.datapath.output
         inward = plan.frame.elements(source) // source.length * protocol.words_per_beat(source)
         outward = plan.frame.pixels * protocol.words_per_beat(output)
+        if history := plan.datapath.history:
+            state = plan.frame.pixels * protocol.words_per_beat(history)
+            inward, outward = inward + state, outward + state
         return inward * (1 + overhead), outward * (1 + overhead) + inward * overhead
 
     def elaborate(self, platform: Any) -> Module:
@@ -80,66 +77,6 @@ class SerialSystem(System):
         uart = add(m, "uart", Uart(self.design.clock_mhz))
         m.d.comb += [uart.rx_pin.eq(self.uart_rx), self.uart_tx.eq(uart.tx_pin)]
         return uart
-
-
-class CameraSystem(SerialSystem):
-    """Adds the ``sensor`` port, and DVI on the ``tmds`` lanes from a frame store in ``sdram``.
-
-    ``sensor_active`` is high while the core reads the sensor.
-    """
-
-    buffer_bytes, bridge_options = 2048, {"shared": True}
-
-    def __init__(self, design: Design) -> None:
-        sensor = stream.Signature(sensor_port.sensor_word(design.plan), always_ready=True)
-        video = {"sdram": Out(frame_store.SDRAM), "tmds": Out(2).array(4)}
-        super().__init__(design, video | {"sensor": In(sensor), "sensor_active": Out(1)})
-
-    @classmethod
-    def clocks(cls, design: Design) -> dict[str, float]:
-        video = {"pixel": screen.PIXEL_MHZ, "shift": 5 * screen.PIXEL_MHZ}
-        return super().clocks(design) | video | {"sensor": sensor_port.sensor_mhz(design.clock_mhz)}
-
-    @classmethod
-    def link_rates(cls, design: Design) -> dict[str, float]:
-        words = sensor_port.frame_words(design.plan)
-        return {
-            "sensor": sensor_port.sensor_mhz(design.clock_mhz) * 1e6 / words,
-            "sdram": frame_store.pictures_per_second(screen.Placement.of(design.plan.frame)),
-            "dvi": screen.REFRESH_HZ,
-            **super().link_rates(design),
-        }
-
-    def elaborate(self, platform: Any) -> Module:
-        m = super().elaborate(platform)
-        self._take_sensor(m, self.bridge)
-        self._show(m, self.bridge)
-        return m
-
-    def _take_sensor(self, m: Module, bridge: HostBridge) -> None:
-        port = add(m, "sensor_port", sensor_port.SensorPort(self.design.plan))
-        mux = add(m, "source_mux", SourceMux(self.design))
-        chain(m, flipped(self.sensor), port, mux, sink=bridge.source)
-        m.d.comb += [mux.host_active.eq(bridge.host_active), mux.flushing.eq(bridge.flushing)]
-        m.d.comb += [bridge.restart.eq(mux.restart), self.sensor_active.eq(mux.sensor_active)]
-        m.d.comb += [bridge.sensor_frames.eq(mux.frame), bridge.sensor_misframed.eq(mux.misframed)]
-        m.d.comb += bridge.sensor_overruns.eq(port.overrun)
-
-    def _show(self, m: Module, bridge: HostBridge) -> None:
-        in_pixel = DomainRenamer("pixel")
-        display = reset_domain(m, "display", bridge.flushing)
-        tone_mapper = add(display, "tone_mapper", ToneMapper(self.design))
-        crossing = add(m, "crossing", ClockDomainCrossing(GREY_PAIRS, "sync", "pixel"))
-        queue = add(m, "queue", in_pixel(Fifo(one_lane(crossing.o), 1024)))
-        place = screen.Placement.of(self.design.plan.frame)
-        store = add(m, "frame_store", in_pixel(frame_store.FrameStore(place)))
-        dvi = add(m, "dvi", in_pixel(Dvi(frame_store.FrameStore.latency)))
-        skipped = add(m, "skipped", PulseSynchronizer("pixel", "sync"))
-        chain(m, bridge.display, tone_mapper, crossing, queue, sink=store.i)
-        wiring.connect(m, store.sdram, flipped(self.sdram))
-        wiring.connect(m, dvi.scan, store.scan)
-        m.d.comb += [skipped.i.eq(store.skipped), bridge.pictures_not_shown.eq(skipped.o)]
-        m.d.comb += Cat(self.tmds).eq(Cat(dvi.lanes))
 
 
 class UsbSystem(System):

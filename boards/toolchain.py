@@ -43,7 +43,7 @@ class Routed:
 
 def prepare(board: Board, design: Design) -> BuildPlan:
     """The tools' input files. They name no source line, so they change only with the design."""
-    platform = board.platform()
+    platform = design.fitted(board.platform())
     top = board.top(board.system(design), platform)
     return platform.prepare(top, "top", debug_verilog=False, emit_src=False)
 

@@ -24,6 +24,8 @@ def run(arguments: argparse.Namespace) -> None:
         print(f"{name + ' clock':<12} {clock['mhz']:g} MHz; routed for {clock['fmax_mhz']:.1f} MHz")
     rates = ("frames_per_second", "cycles_per_pixel", "link_frames_per_second")
     targets.print_rates(*(report[name] for name in rates))
+    if rate := report["planes_per_second"]:
+        print(f"planes       {rate:,} a second, limited by the {report['planes_limited_by']}")
     for name, amount in report["resources"].items():
         print(f"{name.replace('_', ' '):<12} {amount['used']:,} of {amount['available']:,}")
     print(f"wrote {arguments.output}")

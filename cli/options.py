@@ -166,8 +166,13 @@ def bad_pixels(arguments: argparse.Namespace) -> np.ndarray | None:
 
 
 def add_input(parser: argparse.ArgumentParser) -> None:
-    text = "what the core takes (default: planes for spad-4, spad-16 and their like, or counts)"
-    add(parser, "--input", text, choices=("planes", "counts"))
+    text = (
+        "what comes in: counts, planes in bursts, or planes with no pause (default: planes for "
+        "spad-16 and its like, free-running for spad-video on a camera, or counts)"
+    )
+    add(parser, "--input", text, choices=("planes", "counts", "free-running"))
+    text = "the pixels in a beat (default: the fewest that reach the frame rate)"
+    add(parser, "--pixels-per-cycle", text, type=int, choices=(1, 2, 4))
     text = "for a model that takes any number of planes, the most in a frame (default: 65,535)"
     add(parser, "--planes N", text, type=int)
     add_bad_pixels(parser)
@@ -181,6 +186,8 @@ def core(arguments: argparse.Namespace) -> dict[str, Any]:
         "planes": arguments.input and arguments.input == "planes",
         "bad_pixels": bad_pixels(arguments),
         "most_planes": arguments.planes,
+        "pixels_per_cycle": arguments.pixels_per_cycle,
+        "free_running": arguments.input and arguments.input == "free-running",
     }
 
 

@@ -15,7 +15,9 @@ def add_target(parser: argparse.ArgumentParser) -> None:
     options.add(group, "--model M", options.MODEL_HELP)
     options.add(group, "--size WxH", "the picture's size", type=options.size)
     options.add(group, "--fps N", "frames a second for the core to reach", type=float)
-    options.add(group, "--clock N", "the core's clock in MHz", type=float)
+    options.add(
+        group, "--clock N", "the core's clock in MHz; by default raised as --fps needs", type=float
+    )
     options.add_input(parser)
     text = "let the host load other weights and tables of the same shape and formats"
     options.add_switch(parser, "--loadable", text)

@@ -32,12 +32,12 @@ EXPORT void sim_close(Simulation* sim) { delete sim; }
 EXPORT int sim_run(Simulation* sim, Clock* clocks, int64_t until) {
   Vtop& top = sim->top;
   Verilated::threadContextp(&sim->context);
-  CData* pin[] = {&top.clock0, &top.clock1, &top.clock2, &top.clock3, &top.clock4};
-  QData* in[] = {&top.in0, &top.in1, &top.in2, &top.in3, &top.in4};
-  QData* out[] = {&top.out0, &top.out1, &top.out2, &top.out3, &top.out4};
+  CData* pin[] = {&top.clock0, &top.clock1, &top.clock2, &top.clock3, &top.clock4, &top.clock5};
+  QData* in[] = {&top.in0, &top.in1, &top.in2, &top.in3, &top.in4, &top.in5};
+  QData* out[] = {&top.out0, &top.out1, &top.out2, &top.out3, &top.out4, &top.out5};
   while (!sim->context.gotError()) {
     int k = -1;
-    for (int n = 0; n < 5; n++)
+    for (int n = 0; n < 6; n++)
       if (clocks[n].half_period && (k < 0 || clocks[n].next_edge < clocks[k].next_edge)) k = n;
     Clock& clock = clocks[k];
     if (clock.next_edge >= until) break;

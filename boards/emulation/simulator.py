@@ -16,9 +16,10 @@ from ...hw.vendor.platforms import PLATFORMS
 from ...model.support.errors import JotnetError
 from ...sim.testbench.chip_models import chip_models
 from ...sim.tools.verilator import compile_library
-from ..systems import CameraSystem, SerialSystem, System, UsbSystem
+from ..camera import CameraSystem
+from ..systems import SerialSystem, System, UsbSystem
 
-DOMAINS = ("sync", "sensor", "pixel", "shift", "usb")
+DOMAINS = ("sync", "sensor", "pixel", "shift", "usb", "memory")
 RESET, UART_LOW = 1, 2
 """The bits of the word into ``sync``. The word out of it is the UART's line."""
 _PORTS = {"clock": In(1), "in": In(64), "out": Out(64)}
@@ -42,7 +43,7 @@ class _Pins(wiring.Component):
             m.d[name] += stimulus[name].eq(pins)
             if name in ("sync", "usb"):
                 m.d.comb += domain.rst.eq(stimulus["sync"][0])
-        m.submodules.system = Fragment.get(system, PLATFORMS[self.family])
+        m.submodules.system = Fragment.get(system, system.design.fitted(PLATFORMS[self.family]))
 
         if isinstance(system, SerialSystem):
             m.d.comb += system.uart_rx.eq(~stimulus["sync"][1])
@@ -50,7 +51,7 @@ class _Pins(wiring.Component):
         if isinstance(system, CameraSystem):
             port = Cat(system.sensor.valid, system.sensor.p.start, system.sensor.p.data)
             m.d.comb += [port.eq(stimulus["sensor"]), recorded["shift"].eq(Cat(system.tmds))]
-            m.submodules.sdram = _sdram(system.sdram, clocks["pixel"])
+            m.submodules.sdram = _sdram(system.sdram, clocks["memory"])
         if isinstance(system, UsbSystem):
             ulpi, phy, nxt, busy = system.ulpi, stimulus["usb"], Signal(), Signal()
             link = {"i_dir": ulpi.dir, "i_stp": ulpi.stp, "i_data": ulpi.data_out, "o_nxt": nxt}
@@ -61,7 +62,7 @@ class _Pins(wiring.Component):
 
 
 def _sdram(pins: Any, clock: Signal) -> Instance:
-    control = {f"i_{name}": getattr(pins, name) for name in ("command", "bank", "address")}
+    control = {f"i_{n}": getattr(pins, n) for n in ("command", "bank", "address", "masked")}
     bus = {"i_data_in": pins.data_out, "i_data_oe": pins.data_oe, "o_data_out": pins.data_in}
     return Instance("sdram_chip", i_clk=clock, **control, **bus)
 

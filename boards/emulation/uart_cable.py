@@ -7,6 +7,7 @@ from .cable import Cable
 from .simulator import UART_LOW, BoardSimulator
 
 _BYTES_AT_ONCE = 32
+_BUFFER = 512  # bytes each way, as in an FT231X
 
 
 class UartCable(Cable):
@@ -15,9 +16,22 @@ class UartCable(Cable):
     def __init__(self, sim: BoardSimulator, baud: float = BAUD) -> None:
         super().__init__(sim)
         self._bit_cycles, self._line = 1e12 / baud / sim.period("sync"), np.ones(1, np.uint64)
+        self._outward, self._inward, self._stalled_until = bytearray(), b"", 0.0
+
+    def stall(self, seconds: float) -> None:
+        """The host stops serving the bridge, which loses what its buffer cannot hold."""
+        self._stalled_until = self.now() + seconds
 
     def exchange(self) -> bytes:
-        sent, self.unsent = self.unsent[:_BYTES_AT_ONCE], self.unsent[_BYTES_AT_ONCE:]
+        if served := self.now() >= self._stalled_until:
+            self._outward += self.unsent[: (room := _BUFFER - len(self._outward))]
+            del self.unsent[:room]
+        sent, self._outward = self._outward[:_BYTES_AT_ONCE], self._outward[_BYTES_AT_ONCE:]
+        held = (self._inward + self._run(sent))[:_BUFFER]
+        received, self._inward = (held, b"") if served else (b"", held)
+        return received
+
+    def _run(self, sent: bytearray) -> bytes:
         bits = np.ones((_BYTES_AT_ONCE, 10), np.uint8)
         bits[: len(sent), 0] = 0
         bits[: len(sent), 1:9] = np.frombuffer(sent, np.uint8)[:, None] >> np.arange(8) & 1

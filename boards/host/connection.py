@@ -2,46 +2,29 @@
 
 import json
 import zlib
-from collections.abc import Iterable
-from dataclasses import dataclass, replace
-from itertools import chain
+from contextlib import suppress
+from typing import Any
 
 import numpy as np
 
-from ...model.fixed.front_end import as_planes, with_most_planes, with_planes
-from ...model.fixed.wires import PlaneWire, Wire
+from ...model.fixed.front_end import with_most_planes, with_planes
+from ...model.fixed.wires import Wire
 from ...model.io.models import load_model, shipped_models
 from ...model.model import Engine, Model
+from ...model.physics.bad_pixels import Mask
 from ...model.support.errors import JotnetError, require_number
 from ...model.support.progress import progress_bar
 from .. import identity, protocol
-from ..protocol import Kind
+from ..protocol import Kind, words_per_beat
 from .link import Link
-from .payloads import load_bodies, pack_beats, unpack_pixels
-from .ports import Port, SerialPort
+from .payloads import load_bodies, pack_frame, unpack_pixels
+from .ports import LinkError, Port, SerialPort
+from .settings import writes
+from .status import Status, parse_status
 from .tiles import Tiling
 
 DEFAULT_TIMEOUT = 5.0
-
-
-@dataclass(frozen=True)
-class Status:
-    """``digest`` is of the model that it holds now, and ``name`` of the one it was built for.
-
-    ``most_planes`` is set if the number of planes in a frame is a setting.
-    """
-
-    digest: str
-    name: str
-    width: int
-    height: int
-    planes: bool
-    loadable: bool
-    counters: dict[str, int]
-    _mask: int
-    _payload: int
-    _window: int
-    most_planes: int | None = None
+_TRIES = 4
 
 
 def connect(port: str, *, timeout: float = DEFAULT_TIMEOUT) -> "Connection":
@@ -53,7 +36,8 @@ def connect(port: str, *, timeout: float = DEFAULT_TIMEOUT) -> "Connection":
 class Connection(Engine):
     """Made by ``connect``; a context manager. After an error, the next call starts afresh.
 
-    As an engine it takes frames of any size. A bad-pixel mask must be the one that is built in.
+    As an engine it takes frames of any size. A bad-pixel mask must be the one that it holds.
+    Where bytes are lost, it sends the frame again.
     """
 
     name, chunk_jots, exclusive = "board", 2**24, True
@@ -72,19 +56,25 @@ class Connection(Engine):
 
     def status(self) -> Status:
         """Asking does not take the core from a sensor."""
-        body, start = self._link.ask(Kind.STATUS), protocol.DIGEST_BYTES
-        name, mask, width, height, flags, *limits = protocol.IDENTITY.unpack_from(body, start)
-        counts = protocol.COUNTS.unpack_from(body, start + protocol.IDENTITY.size)
-        text = "".join(filter(str.isprintable, name.decode(errors="ignore")))
-        kinds = bool(flags & protocol.TAKES_PLANES), bool(flags & protocol.LOADABLE)
-        counters = dict(zip(protocol.COUNTERS, counts, strict=True))
-        status = Status(body[:start].hex(), text, width, height, *kinds, counters, mask, *limits)
-        if not flags & protocol.ANY_PLANES:
-            return status
-        (most,) = protocol.PLANES.unpack_from(
-            body, start + protocol.IDENTITY.size + protocol.COUNTS.size
-        )
-        return replace(status, most_planes=most)
+        return parse_status(self._link.ask(Kind.STATUS))
+
+    def configure(
+        self,
+        *,
+        planes: int | None = None,
+        white: float | str | None = None,
+        bad_pixels: np.ndarray | None = None,
+        reset_history: bool = False,
+    ) -> None:
+        """Change a running camera's settings. ``white`` is in photons a plane, or ``"auto"``.
+
+        ``planes`` and ``bad_pixels`` need a free-running sensor. A mask with none set clears it.
+        """
+        status = self.status()
+        pairs = writes(status, planes, white, bad_pixels, reset_history)
+        content = b"".join(protocol.SETTING.pack(*pair) for pair in pairs)
+        for start in range(0, len(content), status._payload):
+            self._link.ask(Kind.SET, content[start : start + status._payload])
 
     def shipped_model(self) -> Model:
         """The shipped model that the board holds."""
@@ -113,10 +103,13 @@ class Connection(Engine):
                 f"{model.name} does not fit the board's build of {status.name}: {found[0]}{more}. "
                 "`jotnet quantize --like` gives a model of the same shape the same formats"
             )
-        tables = identity.tables_for(model, built, masked=bool(status._mask))
-        loads = ((Kind.LOAD, body) for body in load_bodies(tables, status._payload))
-        self._link.ask(Kind.BEGIN)
-        list(self._link.session(chain(loads, [(Kind.SEAL, digest)]), status._window))
+        bodies = load_bodies(identity.tables_for(model, built), status._payload)
+        loads = [*((Kind.LOAD, body) for body in bodies), (Kind.SEAL, digest)]
+        for tries_left in reversed(range(_TRIES)):
+            self._link.ask(Kind.BEGIN)
+            with suppress(*[LinkError] * bool(tries_left)):
+                list(self._link.session(loads, status._window))
+                return
 
     def warnings(self, model: Model, size: tuple[int, int]) -> list[str]:
         """A warning, if pictures of this size cannot equal the fixed engine's."""
@@ -130,34 +123,49 @@ class Connection(Engine):
             "the fixed engine's"
         ]
 
-    def run(
-        self,
-        counts: np.ndarray,
-        model: Model,
-        bad: np.ndarray | None = None,
-        progress: bool = False,
-    ) -> np.ndarray:
+    def follow(
+        self, counts: np.ndarray, model: Model, history: Any, bad: Mask, progress: bool
+    ) -> tuple[np.ndarray, Any]:
         self.load(model)
         status, datapath = self.status(), model.quantized()
-        frame = status.height, status.width
-        if status._mask != identity.mask_checksum(bad) or (bad is not None and bad.shape != frame):
-            built = "another bad-pixel mask" if bad is not None else "a bad-pixel mask"
-            raise JotnetError(
-                f"the board was built with {built if status._mask else 'no bad-pixel mask'}; "
-                "--bad-pixels must be as it was for `jotnet build`"
-            )
-        tiling = Tiling(counts.shape[1:3], frame, model.architecture)
+        self._require_mask(status, bad)
+        tiling = Tiling(counts.shape[1:3], (status.height, status.width), model.architecture)
         source, setting = self._source(model, status)
-        frames = (
-            pack_beats(as_planes(tile, source) if isinstance(source, PlaneWire) else tile, source)
-            for one in counts
-            for tile in tiling.cut(one)
+
+        def through_board(tiles: list[list[np.ndarray]]) -> list[np.ndarray]:
+            """From each tile's counts and any history, to each sink's frames."""
+            wires = [source, *filter(None, [datapath.history])]
+            sizes = [status.height * status.width * words_per_beat(w) for w in datapath.sinks]
+            contents = self._exchange(setting, tiles, wires, sizes, status, bar)
+            shape = -1, len(tiling), status.height, status.width
+            sinks = (unpack_pixels(*pair) for pair in zip(contents, datapath.sinks, strict=True))
+            return [np.stack(list(map(tiling.join, sink.reshape(shape)))) for sink in sinks]
+
+        size = len(counts) * len(tiling) * status.height * status.width
+        total = size * words_per_beat(datapath.output)
+        with progress_bar("through the board", progress, total=total, counted=False) as bar:
+            if not datapath.history:
+                (pixels,) = through_board([[tile] for one in counts for tile in tiling.cut(one)])
+                return datapath.output.format.real(pixels), None
+            pictures = np.empty(counts.shape[:3])
+            history = np.zeros(counts.shape[1:3], np.int64) if history is None else history
+            for picture, one in zip(pictures, counts, strict=True):
+                pairs = zip(tiling.cut(one), tiling.cut(history[..., None]), strict=True)
+                (pixels,), (history,) = through_board(list(map(list, pairs)))
+                picture[:] = datapath.output.format.real(pixels)
+            return pictures, history
+
+    def _require_mask(self, status: Status, bad: Mask) -> None:
+        fits = bad is None or bad.shape == (status.height, status.width)
+        if fits and status._mask == identity.mask_checksum(bad):
+            return
+        held = "another bad-pixel mask" if bad is not None else "a bad-pixel mask"
+        held = held if status._mask else "no bad-pixel mask"
+        if status.free_running and status.sensor_planes:
+            raise JotnetError(f"the board holds {held}; change it with `jotnet configure`")
+        raise JotnetError(
+            f"the board was built with {held}; --bad-pixels must be as it was for `jotnet build`"
         )
-        shape = len(counts), len(tiling), *frame
-        size = int(np.prod(shape)) * protocol.words_per_beat(datapath.output)
-        content = self._exchange(setting, frames, size, status, progress)
-        pixels = unpack_pixels(content, datapath.output).reshape(shape)
-        return datapath.output.format.real(np.stack([tiling.join(tiles) for tiles in pixels]))
 
     def _source(self, model: Model, status: Status) -> tuple[Wire, bytes]:
         """What the board's core takes, and the body of ``BEGIN`` that sets its planes."""
@@ -173,13 +181,33 @@ class Connection(Engine):
         return datapath.source, protocol.PLANES.pack(planes) if most else b""
 
     def _exchange(
-        self, setting: bytes, frames: Iterable[bytes], size: int, status: Status, progress: bool
-    ) -> bytes:
-        self._link.ask(Kind.BEGIN, setting)
-        step, content = status._payload, bytearray()
-        requests = ((Kind.DATA, f[n : n + step]) for f in frames for n in range(0, len(f), step))
-        with progress_bar("through the board", progress, total=size, counted=False) as bar:
-            for pixels in self._link.session(requests, status._window, size):
-                content += pixels
-                bar.update(len(pixels))
-        return bytes(content)
+        self,
+        setting: bytes,
+        tiles: list[list[np.ndarray]],
+        wires: list[Wire],
+        sizes: list[int],
+        status: Status,
+        bar: Any,
+    ) -> list[bytearray]:
+        """Each sink's bytes, ``sizes`` for each tile. After an error it goes on from the first tile
+        that is not whole, unless that one has failed several times."""
+        contents, step = [bytearray() for _ in sizes], status._payload
+        failures, done, begun = 0, 0, bar.n
+        while True:
+            self._link.ask(Kind.BEGIN, setting)
+            frames = (pack_frame(tile, wires) for tile in tiles[done:])
+            requests = (
+                (Kind.DATA, f[n : n + step]) for f in frames for n in range(0, len(f), step)
+            )
+            left = (len(tiles) - done) * sum(sizes)
+            try:
+                for packet in self._link.session(requests, status._window, left):
+                    contents[packet.kind == Kind.STATES] += packet.body
+                    bar.update(begun + len(contents[0]) - bar.n)
+                return contents
+            except LinkError:
+                whole = min(len(c) // size for c, size in zip(contents, sizes, strict=True))
+                failures, done = 1 + failures * (whole == done), whole
+                if failures == _TRIES:
+                    raise
+                contents = [c[: done * size] for c, size in zip(contents, sizes, strict=True)]

@@ -11,6 +11,7 @@ from .packets import Decoder, Packet
 from .ports import LinkError, Port
 
 _TRIES = 3
+_RESULTS = Kind.PIXELS, Kind.STATES
 
 
 class Link:
@@ -29,7 +30,7 @@ class Link:
             deadline = self.port.now() + self.timeout
             while self._await(deadline):
                 packet = self._arrived.popleft()
-                if not packet or packet.kind == Kind.PIXELS or packet.sequence != request.sequence:
+                if not packet or packet.sequence != request.sequence or packet.kind in _RESULTS:
                     continue
                 if packet.version != protocol.VERSION:
                     raise JotnetError(
@@ -46,8 +47,8 @@ class Link:
 
     def session(
         self, requests: Iterable[tuple[Kind, bytes]], window: int, pixel_bytes: int = 0
-    ) -> Iterator[bytes]:
-        """After ``BEGIN``: send requests with ``window`` bytes unanswered, and yield the pixels."""
+    ) -> Iterator[Packet]:
+        """After ``BEGIN``: send requests with ``window`` bytes unanswered, and yield results."""
         unanswered, in_flight, pixel_packets = deque[Packet](), 0, 0
         packets = (self._request(*request) for request in requests)
         waiting, overhead = next(packets, None), protocol.PACKET_OVERHEAD
@@ -72,9 +73,9 @@ class Link:
             oldest = unanswered[0].sequence if unanswered else None
             if packet.kind == Kind.DONE and packet.sequence == oldest:
                 in_flight -= len(unanswered.popleft().body) + overhead
-            elif packet.kind == Kind.PIXELS and packet.sequence == pixel_packets % 2**16:
+            elif packet.kind in _RESULTS and packet.sequence == pixel_packets % 2**16:
                 pixel_packets, pixel_bytes = pixel_packets + 1, pixel_bytes - len(packet.body)
-                yield packet.body
+                yield packet
             else:
                 raise LinkError("a packet from the board was lost or repeated")
         if pixel_bytes:

@@ -5,7 +5,8 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from ...hw.parts.tables import Table
-from ...model.fixed.wires import Wire
+from ...model.fixed.front_end import as_planes
+from ...model.fixed.wires import PlaneWire, Wire
 from .. import protocol
 
 
@@ -22,7 +23,17 @@ def pack_beats(values: np.ndarray, wire: Wire) -> bytes:
     return packed.tobytes()
 
 
-def unpack_pixels(content: bytes, wire: Wire) -> np.ndarray:
+def pack_frame(signals: Sequence[np.ndarray], wires: Sequence[Wire]) -> bytes:
+    """A frame's counts, as the first wire takes them, with any history after each pixel."""
+    if isinstance(wires[0], PlaneWire):
+        return pack_beats(as_planes(signals[0], wires[0]), wires[0])
+    beats = (
+        np.frombuffer(pack_beats(*pair), np.uint8) for pair in zip(signals, wires, strict=True)
+    )
+    return np.hstack([one.reshape(signals[0][..., 0].size, -1) for one in beats]).tobytes()
+
+
+def unpack_pixels(content: bytes | bytearray, wire: Wire) -> np.ndarray:
     size = protocol.words_per_beat(wire)
     return np.frombuffer(content, np.uint8).reshape(-1, size) @ 256 ** np.arange(size)
 

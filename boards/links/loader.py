@@ -11,8 +11,9 @@ from ...hw.parts.counters import registered
 from ...hw.parts.tables import Table, load_bus
 from .. import protocol
 
-LOADS = wiring.Signature({"byte": Out(8), "load": Out(1), "seal": Out(1), "closed": Out(1)})
-"""``load`` or ``seal`` pulses with each ``byte`` of such a body, and ``closed`` after any body."""
+_PULSES = {name: Out(1) for name in ("load", "seal", "setting", "closed")}
+LOADS = wiring.Signature({"byte": Out(8)} | _PULSES)
+"""One of the first three pulses with each ``byte`` of such a body, and ``closed`` after any."""
 
 
 class Loader(wiring.Component):

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from typing import Any
 
-from amaranth import Array, Cat, Const, Module, Signal, Value
+from amaranth import Array, Cat, Const, Module, Mux, Signal, Value
 from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 
@@ -21,14 +21,15 @@ _HIGH = Const(1)
 
 
 class Replies(wiring.Component):
-    """Sends a packet on ``o`` for each of the ``replies``, and the ``pixels`` in between.
+    """Sends a packet on ``o`` for each of the ``replies``, and ``pixels`` or ``states`` between.
 
     ``status`` must not change while ``reporting``. Pixels go up to ``payload`` bytes a packet.
     """
 
     def __init__(self, status_bytes: int, description: bytes, payload: int) -> None:
         self.description, self.payload = description, payload
-        streams = {"replies": In(REPLIES), "pixels": In(BYTES), "o": Out(TOKENS)}
+        streams = {"replies": In(REPLIES), "o": Out(TOKENS)}
+        streams |= {"pixels": In(BYTES), "states": In(BYTES)}
         super().__init__(streams | {"status": In(8 * status_bytes), "reporting": Out(1)})
 
     def elaborate(self, platform: Any) -> Module:
@@ -42,7 +43,7 @@ class Replies(wiring.Component):
         header, sent, replying = Signal(8 * protocol.HEADER.size), Signal(16), Signal()
         status = [self.status[low : low + 8] for low in range(0, len(self.status), 8)]
         index = Signal(range(max(len(status), len(self.description), self.payload) + 1))
-        waited, fetched = Signal(_IDLE_BITS + 1), Signal()
+        waited, fetched, of_states = Signal(_IDLE_BITS + 1), Signal(), Signal()
         with m.If(full):
             m.d.sync += [waited.eq(0), fetched.eq(0)]
         with m.Elif(~waited[-1]):
@@ -77,8 +78,10 @@ class Replies(wiring.Component):
                     with m.If(answer == Answer.BEGUN):
                         m.d.sync += sent.eq(0)
                     m.next = "HEADER"
-                with m.Elif(self.pixels.valid & out.ready):
-                    m.d.sync += [header.eq(_header(Const(Kind.PIXELS), sent)), sent.eq(sent + 1)]
+                with m.Elif((self.pixels.valid | self.states.valid) & out.ready):
+                    kind = Mux(self.pixels.valid, Kind.PIXELS, Kind.STATES)
+                    m.d.sync += [header.eq(_header(kind, sent)), sent.eq(sent + 1)]
+                    m.d.sync += of_states.eq(~self.pixels.valid)
                     m.next = "HEADER"
             with m.State("HEADER"), send(header[:8]):
                 m.d.sync += header.eq(header[8:])
@@ -94,10 +97,12 @@ class Replies(wiring.Component):
                 with m.State(name), send(byte, fetched):
                     step(length, "CLOSE")
             with m.State("PIXELS"):
-                m.d.comb += self.pixels.ready.eq(out.ready)
-                with send(self.pixels.payload, self.pixels.valid):
+                m.d.comb += self.pixels.ready.eq(out.ready & ~of_states)
+                m.d.comb += self.states.ready.eq(out.ready & of_states)
+                valid = Mux(of_states, self.states.valid, self.pixels.valid)
+                with send(Mux(of_states, self.states.payload, self.pixels.payload), valid):
                     step(self.payload, "CLOSE")
-                with m.If(~self.pixels.valid & waited[-1]):
+                with m.If(~valid & waited[-1]):
                     m.next = "CLOSE"
             with m.State("CLOSE"), send(Const(0)):
                 m.d.comb += self.replies.ready.eq(replying)

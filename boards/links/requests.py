@@ -28,14 +28,14 @@ REPLIES = stream.Signature(data.StructLayout({"answer": Answer, "sequence": 16})
 class Requests(wiring.Component):
     """Decodes the checked packets on ``i``, and asks on ``replies`` for one reply to each.
 
-    The bodies of ``DATA`` go to ``o``, and those of ``LOAD`` and ``SEAL`` to ``loads``. ``BEGIN``
-    pulses ``begun`` and raises ``in_session``. A bad request pulses ``refused`` and ends the
-    session, which also ends after ``timeout`` idle cycles, if given. ``planes`` is the body of
+    The bodies of ``DATA`` go to ``o``, and those of ``LOAD``, ``SEAL`` and ``SET`` to ``loads``.
+    ``BEGIN`` pulses ``begun`` and raises ``in_session``. A bad request pulses ``refused`` and ends
+    the session, which also ends after ``timeout`` idle cycles, if given. ``planes`` is the body of
     the last ``BEGIN``, or 0 if it had none, and is not ``valid`` while that arrives.
     """
 
-    def __init__(self, loadable: bool, timeout: int | None) -> None:
-        self.loadable, self.timeout = loadable, timeout
+    def __init__(self, loadable: bool, timeout: int | None, settable: bool = False) -> None:
+        self.loadable, self.timeout, self.settable = loadable, timeout, settable
         ports = {"i": In(TOKENS), "o": Out(BYTES), "replies": Out(REPLIES), "loads": Out(LOADS)}
         ports |= {"planes": Out(stream.Signature(8 * protocol.PLANES.size, always_ready=True))}
         super().__init__(ports | {"in_session": Out(1), "begun": Out(1), "refused": Out(1)})
@@ -49,11 +49,12 @@ class Requests(wiring.Component):
         is_kind = {kind: registered(m, header.kind == kind) for kind in Kind if kind < Kind.DONE}
         in_order = registered(m, header.sequence == expected) & self.in_session
         streaming, loading, sealing, taken = Signal(), Signal(), Signal(), Signal()
+        setting = Signal()
         position = Counter(m, "position", protocol.HEADER.size, taken)
 
         self._body = Signal(name="body_byte")
         pulses = Cat(self._body, self.begun, self.refused, loads.closed, loads.load, loads.seal)
-        m.d.sync += [pulses.eq(0), loads.byte.eq(token.byte)]
+        m.d.sync += [pulses.eq(0), loads.setting.eq(0), loads.byte.eq(token.byte)]
         m.d.comb += [reply.sequence.eq(header.sequence), self.o.payload.eq(token.byte)]
         self._time_out(m)
         self._take_planes(m)
@@ -67,12 +68,15 @@ class Requests(wiring.Component):
                 m.next = "DECIDE"
             with m.State("DECIDE"):
                 m.next = "BODY"
-                m.d.sync += [Cat(streaming, loading, sealing).eq(0), reply.answer.eq(Answer.DONE)]
+                m.d.sync += Cat(streaming, loading, sealing, setting).eq(0)
+                m.d.sync += reply.answer.eq(Answer.DONE)
                 writes = (is_kind[Kind.LOAD] | is_kind[Kind.SEAL]) & self.loadable
                 with m.If(known & is_kind[Kind.STATUS]):
                     m.d.sync += reply.answer.eq(Answer.STATUS)
                 with m.Elif(known & is_kind[Kind.DESCRIBE] & self.loadable):
                     m.d.sync += reply.answer.eq(Answer.DESCRIPTION)
+                with m.Elif(known & is_kind[Kind.SET] & self.settable):
+                    m.d.sync += setting.eq(1)
                 with m.Elif(known & is_kind[Kind.BEGIN]):
                     m.d.sync += [reply.answer.eq(Answer.BEGUN), expected.eq(header.sequence + 1)]
                     m.d.sync += [self.in_session.eq(1), self.begun.eq(1)]
@@ -91,7 +95,7 @@ class Requests(wiring.Component):
                     m.d.sync += full.eq(~self.o.ready)
                 with m.Else():
                     m.d.sync += [full.eq(0), loads.load.eq(loading), loads.seal.eq(sealing)]
-                    m.d.sync += self._body.eq(1)
+                    m.d.sync += [self._body.eq(1), loads.setting.eq(setting)]
             with m.State("REPLY"):
                 m.d.comb += self.replies.valid.eq(1)
                 with m.If(self.replies.ready):

@@ -28,6 +28,7 @@ class Placement:
     @classmethod
     def of(cls, frame: Frame) -> "Placement":
         step = max(-(-frame.width // WIDTH), -(-frame.height // HEIGHT))
+        step += -step % frame.pixels_per_beat
         width, height = -(-frame.width // step), -(-frame.height // step)
         return cls(step, width, height, min(WIDTH // width, HEIGHT // height).bit_length() - 1)
 

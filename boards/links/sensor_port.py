@@ -1,19 +1,21 @@
 """A parallel port for a sensor that has its own clock and cannot wait."""
 
+from dataclasses import replace
 from typing import Any
 
 from amaranth import Module, Signal
 from amaranth.lib import data, stream, wiring
 from amaranth.lib.wiring import In, Out, flipped
 
-from ...hw.planning import Plan
+from ...hw.accumulator import marked_words
 from ...hw.stream.buffers import Fifo
 from ...hw.stream.lanes import fire
-from ...model.fixed.wires import PlaneWire
+from ...model.fixed.wires import PlaneWire, Wire
+from ..design import Design
 from ..protocol import words_per_beat
 from .streams import ClockDomainCrossing, add, one_lane
 
-DATA_PINS = 40
+DATA_PINS, PLANE_PINS = 40, 32
 _FASTEST_MHZ = 75.0
 
 
@@ -22,16 +24,32 @@ def sensor_mhz(core_mhz: float) -> float:
     return min(_FASTEST_MHZ, 0.75 * core_mhz)
 
 
-def sensor_word(plan: Plan) -> data.StructLayout:
-    """The ``data`` pins in use, and ``start``, which marks the first word of a frame."""
-    source = plan.datapath.source
-    bits = min(DATA_PINS, source.format.width * source.length)
-    return data.StructLayout({"data": bits, "start": 1})
+def word_pixels(design: Design) -> int:
+    """The pixels whose counts a word holds. A core for several a cycle gets up to four."""
+    source, pixels = design.plan.datapath.source, design.plan.pixels_per_cycle
+    if design.shutter or pixels == 1 or not source.per_pixel:
+        return pixels if design.shutter else 1
+    return max(
+        n for n in (1, 2, 4) if n == 1 or n * source.format.width * source.length <= DATA_PINS
+    )
 
 
-def frame_words(plan: Plan) -> int:
-    source = plan.datapath.source
-    return plan.frame.elements(source) // source.length * words_per_beat(source, DATA_PINS)
+def word_beat(design: Design) -> Wire:
+    """What one word or a few carry."""
+    source = design.plan.datapath.source
+    return replace(source, length=source.length * word_pixels(design))
+
+
+def sensor_word(design: Design) -> data.StructLayout:
+    """The ``data`` bits in use, and ``start``, which marks the first word of a frame."""
+    bits = (beat := word_beat(design)).format.width * beat.length
+    return marked_words(bits if design.shutter else min(DATA_PINS, bits))
+
+
+def frame_words(design: Design) -> int:
+    lines, beats, _ = design.plan.frame.shape(design.plan.datapath.source)
+    words = words_per_beat(word_beat(design), sensor_word(design)["data"].width)
+    return lines * -(-beats // word_pixels(design)) * words
 
 
 class SensorPort(wiring.Component):
@@ -40,10 +58,10 @@ class SensorPort(wiring.Component):
     ``overrun`` pulses when the buffer is full. Words are then dropped until the next ``start``.
     """
 
-    def __init__(self, plan: Plan) -> None:
-        source = plan.datapath.source
-        lines = source.planes if isinstance(source, PlaneWire) else plan.frame.height
-        self.depth, word = max(frame_words(plan) // lines, 512), sensor_word(plan)
+    def __init__(self, design: Design) -> None:
+        source = design.plan.datapath.source
+        lines = source.planes if isinstance(source, PlaneWire) else design.plan.frame.height
+        self.depth, word = max(frame_words(design) // lines, 512), sensor_word(design)
         pins = stream.Signature(word, always_ready=True)
         super().__init__({"i": In(pins), "o": Out(stream.Signature(word)), "overrun": Out(1)})
 

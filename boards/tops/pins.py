@@ -1,5 +1,6 @@
 """I/O cells."""
 
+from functools import partial
 from typing import Any
 
 from amaranth import Module, Value
@@ -13,8 +14,10 @@ def read(m: Module, port: Any, domain: str | None = None) -> Value:
     return buffer.i
 
 
-def drive(m: Module, port: Any, value: Any) -> None:
-    m.submodules += (buffer := io.Buffer("o", port))
+def drive(m: Module, port: Any, value: Any, domain: str | None = None) -> None:
+    """An output, through the I/O cell's register if a domain is given."""
+    buffer = io.FFBuffer("o", port, o_domain=domain) if domain else io.Buffer("o", port)
+    m.submodules += buffer
     m.d.comb += buffer.o.eq(value)
 
 
@@ -24,8 +27,9 @@ def drive_ddr(m: Module, port: Any, domain: str, first: Any, second: Any) -> Non
     m.d.comb += [buffer.o[0].eq(first), buffer.o[1].eq(second)]
 
 
-def bidirectional(m: Module, port: Any, value: Any, enable: Any) -> Value:
+def bidirectional(m: Module, port: Any, value: Any, enable: Any, domain: str = "") -> Value:
     """Drives ``value`` while ``enable`` is high, and returns the pin's level."""
-    m.submodules += (buffer := io.Buffer("io", port))
+    clocked = partial(io.FFBuffer, i_domain=domain, o_domain=domain)
+    m.submodules += (buffer := (clocked if domain else io.Buffer)("io", port))
     m.d.comb += [buffer.o.eq(value), buffer.oe.eq(enable)]
     return buffer.i

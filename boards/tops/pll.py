@@ -1,6 +1,8 @@
 """PLLs, and the reset that goes with them."""
 
+import math
 from dataclasses import dataclass
+from typing import Any
 
 from amaranth import ClockDomain, Const, Instance, Module, Signal, Value
 from amaranth.lib import io
@@ -9,6 +11,7 @@ from amaranth.lib.cdc import FFSynchronizer
 from ...model.support.errors import require_number
 
 _SLOWEST_COMPARISON_MHZ = 10
+_OSCILLATOR_MHZ = {"ecp5": (400, 800), "ice40": (533, 1066)}
 
 
 @dataclass(frozen=True)
@@ -21,12 +24,10 @@ class PllSetting:
     divide_out: int
 
     @classmethod
-    def nearest(cls, family: str, ref_mhz: float, mhz: float) -> "PllSetting":
-        """The setting closest to ``mhz``, for an ``ecp5`` or an ``ice40``."""
-        require_number("the clock in MHz", mhz, 5, 400)
-        slowest, fastest = (400, 800) if family == "ecp5" else (533, 1066)
+    def _all(cls, family: str, ref_mhz: float) -> list["PllSetting"]:
+        slowest, fastest = _OSCILLATOR_MHZ[family]
         dividers = range(1, 129) if family == "ecp5" else [2**n for n in range(1, 7)]
-        settings = [
+        return [
             cls(ref_mhz, divide_in, multiply, divide_out)
             for divide_in in range(1, int(ref_mhz // _SLOWEST_COMPARISON_MHZ) + 1)
             for multiply in range(1, 129)
@@ -34,24 +35,42 @@ class PllSetting:
             for divide_out in dividers
         ]
 
+    @classmethod
+    def at_least(cls, family: str, ref_mhz: float, mhz: float) -> float:
+        """The slowest clock that it can make from ``mhz`` up."""
+        return min((s.mhz for s in cls._all(family, ref_mhz) if s.mhz >= mhz), default=math.inf)
+
+    @classmethod
+    def nearest(cls, family: str, ref_mhz: float, mhz: float) -> "PllSetting":
+        """The setting closest to ``mhz``, for an ``ecp5`` or an ``ice40``."""
+        require_number("the clock in MHz", mhz, 5, 400)
+
         def cost(setting: PllSetting) -> tuple[float, int, float]:
             # Among equals, the oscillator is steadiest in the middle of its range.
-            off_centre = abs(setting.mhz * setting.divide_out - (slowest + fastest) / 2)
+            off_centre = abs(setting.mhz * setting.divide_out - sum(_OSCILLATOR_MHZ[family]) / 2)
             return round(abs(setting.mhz - mhz), 6), setting.divide_in, off_centre
 
-        return min(settings, key=cost)
+        return min(cls._all(family, ref_mhz), key=cost)
 
     @property
     def mhz(self) -> float:
         return self.ref_mhz / self.divide_in * self.multiply / self.divide_out
 
 
-def ecp5_pll(
-    m: Module, ref: Value, ref_mhz: float, mhz: float, clock: Value, slow: Value | None = None
+def ecp5_pll(m: Module, ref: Value, ref_mhz: float, mhz: float, clock: Value) -> Signal:
+    """Drive ``clock``. Returns whether it is locked."""
+    setting = PllSetting.nearest("ecp5", ref_mhz, mhz)
+    return ecp5_clocks(m, ref, setting, Signal(), {setting.divide_out: clock})
+
+
+def ecp5_clocks(
+    m: Module, ref: Value, setting: PllSetting, feedback: Value, clocks: dict[int, Value]
 ) -> Signal:
-    """Drive ``clock``, and ``slow`` at the comparison frequency. Returns whether it is locked."""
-    setting, locked = PllSetting.nearest("ecp5", ref_mhz, mhz), Signal()
-    feedback = Signal() if slow is None else slow
+    """Drive ``feedback`` at the comparison frequency, and ``clocks`` by their dividers."""
+    locked, outputs = Signal(), dict[str, Any]()
+    for name, (divider, clock) in zip(("CLKOS", "CLKOS2"), clocks.items(), strict=False):
+        outputs |= {f"p_{name}_ENABLE": "ENABLED", f"p_{name}_DIV": divider}
+        outputs |= {f"p_{name}_CPHASE": divider - 1, f"o_{name}": clock}
     m.submodules += Instance(
         "EHXPLLL",
         # The loop filter, as Project Trellis sets it.
@@ -65,15 +84,12 @@ def ecp5_pll(
         p_CLKOP_ENABLE="ENABLED",
         p_CLKOP_DIV=setting.multiply,
         p_CLKOP_CPHASE=setting.multiply - 1,
-        p_CLKOS_ENABLE="ENABLED",
-        p_CLKOS_DIV=setting.divide_out,
-        p_CLKOS_CPHASE=setting.divide_out - 1,
         i_CLKI=ref,
         i_CLKFB=feedback,
         i_RST=Const(0),
         i_STDBY=Const(0),
         o_CLKOP=feedback,
-        o_CLKOS=clock,
+        **outputs,
         o_LOCK=locked,
     )
     return locked

@@ -85,3 +85,20 @@ def test_a_host_takes_the_core_and_its_picture_is_shown_too(cable, sim):
     shown = on_screen(picture, sim.system.design.plan, MODEL.sensor.peak)
     sim.run(2000, "pixel", {})
     assert np.array_equal(watch_screen(sim), shown)
+
+
+def test_a_core_of_two_pixels_a_cycle_takes_four_a_word_and_one_from_a_host():
+    model, rng = fixed_model(Architecture(2, 2, 2, 0, "adaptive")), np.random.default_rng(0)
+    target = Target("ulx3s-85f", model, 37, 9, fps=1500, clock_mhz=25, pixels_per_cycle=2)
+    cable = plug_in(target, design := replace(target.design(), timeout=2**21, demo_blocks=1))
+    bits = capture(model, 9, 37)
+    padded = np.pad(model.counts(bits), [(0, 0), (0, 3), (0, 0)], constant_values=9)
+    words = sensor_words(padded, replace(model.datapath.source, length=4), rng)
+    cable.sim.run(9000, "pixel", {})
+    cable.sim.run(len(words) + 400, "sensor", {"sensor": np.append(words, np.uint64(0))})
+    shown = on_screen(reconstruct(bits, model), design.plan, model.sensor.peak)
+    assert np.array_equal(watch_screen(cable.sim), shown)
+    del cable.sim.mhz["shift"]
+    assert np.array_equal(
+        Connection(cable, 0.005).reconstruct(bits, model), reconstruct(bits, model)
+    )

@@ -1,5 +1,6 @@
 """The real host driver, against whole systems at their UART and ULPI pins."""
 
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
@@ -87,16 +88,25 @@ CORRUPTIONS = {
 
 @pytest.mark.parametrize("direction", ["out", "in"])
 @pytest.mark.parametrize("corruption", CORRUPTIONS)
-def test_bad_bytes_are_an_error_and_the_next_frame_is_exact(plugged, direction, corruption):
+def test_a_frame_that_meets_bad_bytes_is_sent_again(plugged, direction, corruption):
     cable, model = CorruptingCable(plugged[0]), plugged[1]
     board = Connection(cable, 10 * TIMEOUT if corruption == "flood" else TIMEOUT)
     before = board.status().counters
     cable.arm(direction, 385, CORRUPTIONS[corruption])
-    with pytest.raises(LinkError):
-        assert_exact(board, model, seed=1)
-    assert_exact(board, model, seed=2)
+    assert_exact(board, model, seed=1)
+    assert not cable.armed
     if direction == "out":
         assert board.status().counters["damaged_packets"] > before["damaged_packets"]
+
+
+def test_a_link_that_always_loses_bytes_is_an_error_and_the_next_frame_is_exact(uart):
+    cable, model = CorruptingCable(uart[0]), uart[1]
+    board = Connection(cable, TIMEOUT)
+    cable.arm("in", 385, CORRUPTIONS["dropped byte"], always=True)
+    with pytest.raises(LinkError):
+        assert_exact(board, model)
+    cable.armed = None
+    assert_exact(board, model, seed=2)
 
 
 def test_a_disconnect_in_mid_frame(plugged):
@@ -117,7 +127,7 @@ def test_a_reset_in_mid_frame(plugged):
     (intact, model), cable = plugged, CorruptingCable(plugged[0])
     board = Connection(cable, TIMEOUT)
     cable.arm("in", 385, lambda rest: intact.sim.press_reset() or rest)
-    with pytest.raises(LinkError):
+    with suppress(LinkError):  # USB must first be enumerated again
         assert_exact(board, model)
     intact.close()
     getattr(intact, "plug_in", lambda: None)()
@@ -166,10 +176,12 @@ def test_a_second_model_is_loaded_over_the_link(usb):
     assert not np.array_equal(reconstruct(bits, first), reconstruct(bits, second))
     assert_exact(board, second)
 
-    cable.arm("out", 3000, CORRUPTIONS["damaged byte"])
+    cable.arm("out", 3000, CORRUPTIONS["damaged byte"], always=True)
     with pytest.raises(LinkError):
         board.load(first)
+    cable.armed = None
     assert board.status().digest == "0" * 32
+    cable.arm("out", 3000, CORRUPTIONS["damaged byte"])
     assert_exact(board, first)
 
 

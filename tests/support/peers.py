@@ -64,8 +64,8 @@ class CorruptingCable:
     def __init__(self, cable):
         self.cable, self.now, self.close, self.armed = cable, cable.now, cable.close, None
 
-    def arm(self, direction, after, corrupt):
-        self.armed = [direction, after, corrupt]
+    def arm(self, direction, after, corrupt, always=False):
+        self.armed, self.again = [direction, after, corrupt], after if always else None
 
     def _passing(self, direction, content):
         if not self.armed or self.armed[0] != direction:
@@ -74,7 +74,7 @@ class CorruptingCable:
         self.armed[1] -= len(content)
         if after >= len(content):
             return content
-        self.armed = None
+        self.armed = self.again and [direction, self.again, corrupt]
         return content[:after] + corrupt(content[after:])
 
     def write(self, content):
