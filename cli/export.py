@@ -2,7 +2,9 @@
 
 import argparse
 
+from ..hw.accumulator import WORDS
 from ..hw.export.files import export
+from ..hw.export.interface import DEFAULT_NAME
 from ..hw.planning import DEFAULT_CLOCK_MHZ
 from ..model import load_model
 from . import options
@@ -15,12 +17,20 @@ def configure(parser: argparse.ArgumentParser) -> None:
     options.add_input(parser)
     text = "frames a second to plan the core for (default: 30, or as near as the model gets)"
     options.add(parser, "--fps N", text, type=float)
+    options.add(
+        parser, "--word N", "the pixels in a free-running sensor's word", type=int, choices=WORDS
+    )
+    options.add(parser, "--name", "of the module, its files and C symbols", default=DEFAULT_NAME)
+    options.add_switch(parser, "--control", "add an AXI4-Lite port for settings and counters")
+    options.add_switch(parser, "--loadable", "let that port load other weights and tables")
+    options.add_switch(parser, "--dma", "no tuser; frames are counted, and tlast ends each")
     options.add_output(parser, "DIR", "the folder for the files")
 
 
 def run(arguments: argparse.Namespace) -> None:
     model = load_model(options.model_subject(arguments))
-    core = export(model, arguments.output, **options.core(arguments), progress=True)
+    ports = options.named(arguments, "word", "name", "control", "loadable", "dma")
+    core = export(model, arguments.output, **options.core(arguments), **ports, progress=True)
     print(
         f"wrote {arguments.output}: weights, manifest.json, and rtl/{core['module']}.v for "
         f"{core['width']}x{core['height']} pixels from {core['input']}, "

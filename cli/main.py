@@ -16,8 +16,8 @@ from ..model import JotnetError
 from ..model.support.files import protecting_inputs
 
 _COMMANDS = """
-    demo simulate inspect calibrate reconstruct info  train import_ quantize export
-    verify mutate prove  estimate build program selftest emulate
+    demo simulate inspect calibrate reconstruct info  train import_ quantize export testbench
+    verify mutate prove  estimate build program configure selftest emulate
     evaluate bench reproduce dictionary
 """.split()
 

@@ -17,13 +17,19 @@ def line_bytes(format: Format, lanes: int) -> int:
     return -(-format.width * lanes // 4) + 1
 
 
-def write_beats(path: Path, values: np.ndarray, format: Format, lanes: int) -> None:
-    beats, digits = values.reshape(-1, lanes), line_bytes(format, lanes) - 1
+def write_beats(
+    path: Path, values: np.ndarray, format: Format, lanes: int, pixels: int = 1
+) -> None:
+    """If a beat holds several ``pixels``, each is padded to whole bytes."""
+    beats, spare = values.reshape(-1, lanes), -format.width * lanes // pixels % 8 * (pixels > 1)
+    digits = -(-(format.width * lanes + spare * pixels) // 4)
     step = max(_CHUNK_BITS // (4 * digits), 1)
     with path.open("wb") as file:
         for start in range(0, len(beats), step):
             chunk = beats[start : start + step, :, None].astype(np.int64)
-            bits = (chunk >> np.arange(format.width) & 1).astype(np.uint8).reshape(len(chunk), -1)
+            bits = (chunk >> np.arange(format.width) & 1).astype(np.uint8)
+            bits = np.pad(bits.reshape(len(chunk) * pixels, -1), [(0, 0), (0, spare)])
+            bits = bits.reshape(len(chunk), -1)
             bits = np.pad(bits, [(0, 0), (0, 4 * digits - bits.shape[1])])
             nibbles = bits.reshape(len(chunk), digits, 4) @ np.array([1, 2, 4, 8], np.uint8)
             file.write(np.insert(_DIGITS[nibbles[:, ::-1]], digits, ord("\n"), axis=1).tobytes())

@@ -2,7 +2,7 @@
 
 import json
 import re
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -12,6 +12,7 @@ from ..fixed import stages
 from ..fixed.formats import Format
 from ..model import Model
 from ..physics.counts import JotGroups
+from .models import encode_model
 
 MANIFEST_VERSION = 1
 
@@ -43,17 +44,32 @@ def comment_text(text: str) -> str:
     return '"' + re.sub(r"[^A-Za-z0-9._+-]", "_", text) + '"'
 
 
-def write_weights(model: Model, folder: Path, core: dict[str, Any]) -> None:
-    """Every table in every format, and the manifest, which also describes the ``core``."""
+def write_weights(model: Model, folder: Path, entries: dict[str, Any], prefix: str) -> list[str]:
+    """Every table in every format, and the manifest, which also has the core's ``entries``.
+
+    ``prefix`` begins each C symbol. Returns the files that the folder then has.
+    """
     tables = [Table(s, *array) for s in model.quantized().stages for array in s.arrays().items()]
     for kind, render in (("mem", _readmemh), ("coe", _coe), ("mif", _mif)):
         (folder / kind).mkdir()
         for table in tables:
             (folder / kind / f"{table.name}.{kind}").write_text(render(table))
-    (folder / "weights.h").write_text(_c_header(model, tables))
+    (folder / "weights.h").write_text(_c_header(model, tables, prefix))
     np.savez(folder / "weights.npz", allow_pickle=False, **{t.name: t.values for t in tables})
-    manifest = _manifest(model, tables) | {"core": core}
+    (folder / "float.safetensors").write_bytes(_safetensors(model))
+    files = sorted(path.relative_to(folder).as_posix() for path in folder.rglob("*.*"))
+    manifest = _manifest(model, tables) | entries | {"files": files}
     (folder / "manifest.json").write_text(json.dumps(manifest, indent=2) + "\n")
+    return files
+
+
+def _safetensors(model: Model) -> bytes:
+    """The float model, with its file's document as the metadata ``jotnet``."""
+    from safetensors.numpy import save
+
+    document, arrays = encode_model(replace(model, datapath=None, calibration={}))
+    named = {n.removeprefix("float/"): np.ascontiguousarray(x) for n, x in arrays.items()}
+    return save(named, {"jotnet": json.dumps(document)})
 
 
 def _summary(table: Table) -> str:
@@ -77,13 +93,14 @@ def _mif(table: Table) -> str:
     )
 
 
-def _c_header(model: Model, tables: list[Table]) -> str:
+def _c_header(model: Model, tables: list[Table], prefix: str) -> str:
+    guard = f"{prefix.upper()}_WEIGHTS_H"
     lines = [
         f"/* The jotnet model {comment_text(model.name)}. Numbers count 2^-FRACTION. */",
-        "#ifndef JOTNET_WEIGHTS_H\n#define JOTNET_WEIGHTS_H\n\n#include <stdint.h>",
+        f"#ifndef {guard}\n#define {guard}\n\n#include <stdint.h>",
     ]
     for table in tables:
-        format, name = table.format, f"jotnet_{table.name}"
+        format, name = table.format, f"{prefix}_{table.name}"
         bits = next(n for n in (8, 16, 32, 64) if n >= format.width)
         kind = f"int{bits}_t" if format.signed else f"uint{bits}_t"
         sides = "".join(f"[{side}]" for side in table.values.shape)
@@ -127,6 +144,7 @@ def _manifest(model: Model, tables: list[Table]) -> dict[str, Any]:
         },
         "counts": asdict(datapath.source) | {"thresholds": thresholds},
         **({"setting": asdict(datapath.setting)} if datapath.setting else {}),
+        **({"history": asdict(datapath.history)} if datapath.history else {}),
         "stages": [stage.record() for stage in datapath.stages],
         "arrays": arrays,
     }

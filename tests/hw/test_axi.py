@@ -6,7 +6,9 @@ import numpy as np
 from small_models import SPAD, STABILIZED, capture, fixed_model
 
 from jotnet.hw import plan
-from jotnet.hw.export.axi import AxiCore, axi_verilog
+from jotnet.hw.export.axi import AxiCore
+from jotnet.hw.export.interface import Interface
+from jotnet.hw.export.verilog import axi_verilog
 from jotnet.sim.tools.cocotb import cocotb_environment
 from jotnet.sim.tools.verilator import compile_testbench
 
@@ -14,7 +16,7 @@ WIDTH, HEIGHT = 6, 5
 
 
 def top_level(core):
-    ports = AxiCore(core).signature.members
+    ports = AxiCore(Interface(core)).signature.members
     declared = "".join(
         f"logic [{member.shape - 1}:0] {name} /*verilator public_flat_rw*/;\n"
         for name, member in ports.items()
@@ -24,7 +26,7 @@ def top_level(core):
 
 def streamed(core, job, folder):
     (folder / "lines.json").write_text(json.dumps(job))
-    sources = {"testbench.sv": top_level(core), "core.v": axi_verilog(core, "core")}
+    sources = {"testbench.sv": top_level(core), "core.v": axi_verilog(Interface(core, "core"))}
     simulator = compile_testbench(sources, optimise=False, progress=False)
     environment = cocotb_environment("axi_testbench")
     log = subprocess.run([simulator], cwd=folder, env=environment, capture_output=True)

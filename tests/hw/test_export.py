@@ -8,12 +8,13 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from small_models import SPAD, STABILIZED, fixed_model
-from standalone import compile_verilog
 
 from jotnet.hw import plan
-from jotnet.hw.export.axi import axi_verilog
+from jotnet.hw.export.interface import Interface
+from jotnet.hw.export.verilog import axi_verilog
 from jotnet.model import load_model
 from jotnet.sim import export
+from jotnet.sim.tools.standalone import compile_verilog, run_testbench
 
 NASTY_NAME = "a */ #error \\ `include ??/ synthesis translate_off"
 
@@ -121,7 +122,7 @@ def test_the_testbench_passes_and_fails_when_one_weight_is_changed(exported, low
     stages[8] = replace(stages[8], weights=weights)
     changed = replace(lowlight, datapath=replace(lowlight.datapath, stages=tuple(stages)))
     (tmp_path / "core.v").write_text(
-        axi_verilog(plan(changed, width=13, height=9, fps=30), "jotnet_core")
+        axi_verilog(Interface(plan(changed, width=13, height=9, fps=30)))
     )
     broken = run("broken", tmp_path / "core.v")
     assert broken.returncode != 0 and "FAIL: 234 of 234 pixels came" in broken.stdout
@@ -131,9 +132,7 @@ def test_a_core_for_any_planes_passes_its_testbench(tmp_path):
     model = fixed_model(replace(STABILIZED, patch=2, layers=1), SPAD)
     core = export(model, tmp_path / "out", width=7, height=5, most_planes=300)
     assert (core["most_planes"], core["count_bits"], core["s_axis_tdata_bits"]) == (300, 9, 16)
-    files = sorted((rtl := tmp_path / "out/rtl").glob("*.v"))
-    ran = output_of(compile_verilog(tmp_path / "build", "jotnet_core_tb", *files), rtl)
-    assert ran.returncode == 0 and "PASS: 70 pixels" in ran.stdout
+    assert "PASS: 70 pixels" in run_testbench(tmp_path / "out")
     manifest = json.loads((tmp_path / "out/manifest.json").read_text())
     assert manifest["setting"]["name"] in manifest["stages"][0]["inputs"]
     for name, values in np.load(tmp_path / "out/weights.npz").items():

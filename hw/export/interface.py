@@ -1,0 +1,67 @@
+"""What an exported core looks like from outside."""
+
+import re
+from dataclasses import dataclass
+
+from ...model.fixed.wires import Wire
+from ...model.support.errors import JotnetError
+from ..accumulator import Shutter
+from ..planning import Plan
+
+DEFAULT_NAME = "jotnet_core"
+_KEYWORDS = """
+    accept_on alias always always_comb always_ff always_latch and assert assign assume automatic
+    before begin bind bins binsof bit bool break buf bufif0 bufif1 byte case casex casez cell
+    chandle checker class clocking cmos config const constraint context continue cover covergroup
+    coverpoint cross deassign default defparam design disable dist do edge else end endcase
+    endchecker endclass endclocking endconfig endfunction endgenerate endgroup endinterface
+    endmodule endpackage endprimitive endprogram endproperty endsequence endspecify endtable endtask
+    enum event eventually expect export extends extern final first_match for force foreach forever
+    fork forkjoin function generate genvar global highz0 highz1 if iff ifnone ignore_bins
+    illegal_bins implements implies import incdir include initial inout input inside instance int
+    integer interconnect interface intersect join join_any join_none large let liblist library local
+    localparam logic longint macromodule matches medium modport module nand negedge nettype new
+    nexttime nmos nor noshowcancelled not notif0 notif1 null or output package packed parameter pmos
+    posedge primitive priority program property protected pull0 pull1 pulldown pullup pure rand
+    randc randcase randsequence rcmos real realtime ref reg reject_on release repeat restrict return
+    rnmos rpmos rtran rtranif0 rtranif1 s_always s_eventually s_nexttime s_until s_until_with
+    scalared sequence shortint shortreal showcancelled signed small soft solve specify specparam
+    static string strong strong0 strong1 struct super supply0 supply1 sync_accept_on sync_reject_on
+    table tagged task this throughout time timeprecision timeunit tran tranif0 tranif1 tri tri0 tri1
+    triand trior trireg type typedef union unique unique0 unsigned until until_with untyped use
+    uwire var vectored virtual void wait wait_order wand weak weak0 weak1 while wildcard wire with
+    within wone wor wreal xnor xor pulsestyle_ondetect pulsestyle_onevent
+""".split()
+
+
+@dataclass(frozen=True, eq=False)
+class Interface:
+    """``control`` adds AXI4-Lite, ``dma`` leaves out ``tuser``, and with a ``shutter`` a
+    free-running sensor takes the input stream's place."""
+
+    plan: Plan
+    name: str = DEFAULT_NAME
+    control: bool = False
+    dma: bool = False
+    shutter: Shutter | None = None
+
+    @property
+    def prefix(self) -> str:
+        """Of its C symbols."""
+        return "jotnet" if self.name == DEFAULT_NAME else self.name
+
+    def tdata_width(self, wire: Wire) -> int:
+        return item_width(wire) * self.plan.frame.pixels_of(wire)
+
+
+def item_width(wire: Wire) -> int:
+    """Each pixel, or word of a plane, takes whole bytes."""
+    return -(-wire.format.width * wire.length // 8) * 8
+
+
+def require_name(name: str) -> None:
+    if not re.fullmatch(r"[A-Za-z](_?[A-Za-z0-9]){0,47}", name) or name in _KEYWORDS:
+        raise JotnetError(
+            f"the core's name is {name!r}; expected a letter, then up to 47 letters or digits with "
+            "single underscores between them, and no keyword of Verilog"
+        )

@@ -1,0 +1,32 @@
+"""An exported core as text that simulators and linters take."""
+
+import re
+
+from amaranth.back import verilog
+
+from .axi import AxiCore
+from .interface import Interface
+
+_WAIVERS = {
+    "WIDTHEXPAND": "operands are extended by Verilog's own rules, which the generator relies on",
+    "WIDTHTRUNC": "a result keeps its low bits where the rest cannot be set, or are meant to wrap",
+    "CASEINCOMPLETE": "each case statement follows a default assignment",
+    "CASEOVERLAP": "casez chains if and else, so the first match counts",
+    "ASCRANGE": "a signal with no bits, such as a count up to 0, is declared [-1:0] and never read",
+    "UNSIGNED": "a bound that follows from the frame's size can be zero",
+    "CMPCONST": "or the most that a counter holds",
+}
+
+
+def axi_verilog(interface: Interface) -> str:
+    """Plain Verilog, with no vendor's primitives. Each module's name begins with the core's."""
+    settings = {"name": interface.name, "emit_src": False, "strip_internal_attrs": True}
+    text = verilog.convert(AxiCore(interface), **settings)
+    # Each always @* waits on this register to run at time zero. In SystemVerilog a declaration's
+    # value comes before that, and wakes nothing.
+    text = re.sub(r"reg (\\\$auto\$verilog_backend\S+ ) *= 0;", r"reg \1; initial \1 = 0;", text)
+    waivers = "".join(f"/* verilator lint_off {n} */ // {why}\n" for n, why in _WAIVERS.items())
+    return (
+        f"`timescale 1ns / 1ps\n/* verilator lint_save */\n{waivers}{text}"
+        "/* verilator lint_restore */\n"
+    )

@@ -1,0 +1,111 @@
+"""An exported core in other people's tools and designs."""
+
+import json
+import os
+import re
+import subprocess
+import sys
+from dataclasses import replace
+from pathlib import Path
+
+import pytest
+from small_models import ADAPTIVE, RECURRENT, SMALLEST, SPAD, fixed_model
+from tools import requires
+
+from jotnet.model import JotnetError
+from jotnet.sim import export
+from jotnet.sim.tools.verilator import find_verilator
+
+pytestmark = requires("iverilog")
+SMALL_VIDEO = replace(RECURRENT, atoms=2)
+
+
+def run(folder, *command, **settings):
+    ran = subprocess.run(command, cwd=folder, capture_output=True, text=True, **settings)
+    assert ran.returncode == 0, (ran.stdout + ran.stderr)[-3000:]
+    return ran.stdout
+
+
+def icarus(rtl, *flags):
+    run(rtl, "iverilog", *flags, *rtl.glob("*.v"))
+    return run(rtl, "vvp", "a.out")
+
+
+@pytest.mark.parametrize("name", ["tiny", "spad", "spad-video"])
+def test_the_testbench_passes_on_icarus_and_verilators_lint_finds_nothing(name, tmp_path):
+    export(name, tmp_path, width=4, height=3, fps=5e4)
+    for flags in ((), ("-g2012",)):
+        assert "PASS: 24 pixels" in icarus(tmp_path / "rtl", *flags)
+    program, root, _ = find_verilator()
+    environment = os.environ | {"VERILATOR_ROOT": str(root)}
+    run(tmp_path, program, "--lint-only", "rtl/jotnet_core.v", env=environment)
+
+
+CORES = {
+    "state in memory": (SMALL_VIDEO, SPAD, {"control": True, "pixels_per_cycle": 2}),
+    "loadable, for DMA": (replace(ADAPTIVE, layers=0), SPAD, {"loadable": True, "dma": True}),
+    "free-running": (SMALLEST, SPAD, {"free_running": True, "word": 16, "control": True}),
+}
+
+
+@pytest.mark.parametrize("kind", CORES)
+def test_the_cocotb_regression_passes_without_jotnet(kind, tmp_path):
+    *shape, settings = CORES[kind]
+    export(fixed_model(*shape), tmp_path, width=5, height=8, fps=1e5, planes=False, **settings)
+    (tmp_path / "jotnet.py").write_text("raise ImportError")
+    environment = {n: value for n, value in os.environ.items() if not n.startswith("PYTEST")}
+    said = run(tmp_path, sys.executable, "regression.py", env=environment)
+    assert re.search(rf"PASS={2 + (kind != 'free-running')} FAIL=0", said)
+    assert "PASS" in icarus(tmp_path / "rtl")
+
+
+def test_two_named_cores_run_in_one_design_with_staggered_resets(tmp_path):
+    sources, headers = [], ""
+    for name, model, release in (("left", "tiny", 8), ("right", fixed_model(SMALLEST, SPAD), 61)):
+        export(model, tmp_path / name, width=5, height=3, fps=1e5, name=name, loadable=True)
+        bench = (tmp_path / name / f"rtl/{name}_tb.v").read_text()
+        bench = bench.replace('$readmemh("', f'$readmemh("{name}/rtl/')
+        bench = bench.replace("waited == 8", f"waited == {release}")
+        bench = bench.replace("$finish;", "@(negedge aresetn);")
+        (tmp_path / f"{name}_tb.v").write_text(bench)
+        sources += [f"{name}_tb.v", f"{name}/rtl/{name}.v"]
+        headers += "".join(f'#include "{name}/{h}.h"\n' for h in ("weights", "registers", "tables"))
+    both = "module both; left_tb l (); right_tb r ();\n"
+    both += "initial begin wait (l.received == 30 && r.received == 30); #50 $finish; end endmodule"
+    (tmp_path / "both.v").write_text(both)
+    run(tmp_path, "iverilog", "-g2012", "-s", "both", *sources, "both.v")
+    assert run(tmp_path, "vvp", "a.out").count("PASS: 30 pixels") == 2
+
+    used = "LEFT_FRAMES - RIGHT_FRAMES + 0 * (left_start_u_table[0] + right_table_writes[0][0])"
+    (tmp_path / "both.c").write_text(f"{headers}int main(void) {{ return {used}; }}\n")
+    run(tmp_path, "gcc", "-std=c99", "-Wall", "-pedantic", "-Werror", "both.c")
+
+
+@requires("verilator")
+def test_fusesoc_runs_the_lint_and_simulation_targets(tmp_path):
+    export("tiny", tmp_path / "core", width=5, height=3, fps=1e5, name="denoiser")
+    fusesoc = Path(sys.executable).with_name("fusesoc"), "--cores-root", "core", "run", "--target"
+    run(tmp_path, *fusesoc, "lint", "jotnet:cores:denoiser")
+    assert "PASS: 30 pixels" in run(tmp_path, *fusesoc, "sim", "jotnet:cores:denoiser")
+
+
+def test_an_export_replaces_an_older_one_and_spares_other_files(tmp_path):
+    export("lowlight", folder := tmp_path / "out", width=4, height=3, name="old", control=True)
+    for own in (folder / "rtl/mine.v", tmp_path / "outside.v"):
+        own.write_text("mine")
+    manifest = json.loads((folder / "manifest.json").read_text())
+    (folder / "manifest.json").write_text(
+        json.dumps(manifest | {"files": [*manifest["files"], "../outside.v"]})
+    )
+    export("uhd", folder, width=4, height=3)
+    found = {path.relative_to(folder).as_posix() for path in folder.rglob("*.*")}
+    listed = json.loads((folder / "manifest.json").read_text())["files"]
+    assert found == {*listed, "manifest.json", "rtl/mine.v"} and (tmp_path / "outside.v").exists()
+    assert "| `s_axis_tdata` | in | 8 |" in (folder / "datasheet.md").read_text()
+
+
+@pytest.mark.parametrize("name", ["", "1st", "a b", "a;b", "../a", "module", "a__b", "é"])
+def test_a_name_that_is_no_identifier_is_refused(name, tmp_path):
+    with pytest.raises(JotnetError, match="the core's name"):
+        export("tiny", tmp_path / "out", name=name)
+    assert not (tmp_path / "out").exists()
