@@ -1,17 +1,22 @@
-"""Make a model from A, Q, W, theta and D that were trained elsewhere."""
+"""Make a model from weights that were trained elsewhere."""
 
 import argparse
 
 from ..model import import_weights, load_sensor, save_model
-from ..model.io.weights_in import ORDERS
+from ..model.io.weights_in import ORDERS, USUAL_LAYERS
+from ..model.network.rho import CURVES
 from . import options
+from .tables import print_against_binning
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
     options.add(parser, "weights FILE", "a .npz, .mat or .safetensors file")
     options.add_sensor(parser)
-    options.add_number(parser, "--layers", 4, "how often the shared layer runs")
-    text = "where rho turns linear (default: the sensor's peak)"
+    options.add_number(parser, "--layers", USUAL_LAYERS, "how often a shared layer runs")
+    text = "pixels between patches (default: a patch in the paper's form, or half a patch)"
+    options.add(parser, "--stride N", text, type=int)
+    options.add(parser, "--rho", "the curve, in the coupled form (default: paper)", choices=CURVES)
+    text = "where rho turns linear (default: the sensor's peak in the paper's form, or as in train)"
     options.add(parser, "--rho-scale C", text, type=float)
     text = "how a patch was flattened (default: column for .mat, otherwise row)"
     options.add(parser, "--order", text, choices=ORDERS)
@@ -20,12 +25,14 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> None:
-    settings = options.named(arguments, "layers", "rho_scale", "order", "name")
+    settings = options.named(arguments, "layers", "rho_scale", "order", "name", "stride", "rho")
     model = import_weights(arguments.weights, sensor=load_sensor(arguments.sensor), **settings)
     save_model(arguments.output, model)
-    shape = model.architecture
-    print(
-        f"wrote {arguments.output}: {shape.patch}x{shape.patch} patches flattened by "
-        f"{model.training['order']}, {shape.atoms} atoms, {shape.layers} layers, "
-        f"c = {model.network.rho.scale:g}, for the sensor {arguments.sensor}"
-    )
+    shape, guessed = model.architecture, model.training.get("imported_from")
+    text = f"wrote {arguments.output}: {shape.patch}x{shape.patch} patches"
+    text += f" flattened by {model.training['order']}" if guessed else ""
+    text += f", {shape.atoms} atoms, {shape.layers} layers"
+    text += "" if shape.stabilized else f", c = {model.network.rho.scale:g}"
+    text += f", for the sensor {arguments.sensor}" if guessed and not shape.stabilized else ""
+    print(f"{text}\nthe {shape.form} form, at stride {shape.stride}")
+    print_against_binning(model)

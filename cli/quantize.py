@@ -9,7 +9,7 @@ from ..model import JotnetError, Model, Widths, load_model, quantize, save_model
 from ..model.support.files import check_output
 from ..studies.ranges import plot_ranges
 from . import options
-from .tables import print_table
+from .tables import print_against_binning, print_table
 
 _WIDTHS = {
     "signal": "the signals between stages",
@@ -74,6 +74,7 @@ def run(arguments: argparse.Namespace) -> None:
         checkpoint.unlink(missing_ok=True)
     plot_ranges(plot, model)
     _report(model)
+    print_against_binning(model)
     print(f"wrote {target} and {plot}")
 
 

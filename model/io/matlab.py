@@ -5,6 +5,7 @@ import struct
 import zlib
 from collections.abc import Iterator
 from io import BytesIO
+from itertools import islice
 from pathlib import Path
 
 import numpy as np
@@ -17,9 +18,10 @@ CLASS_BYTES = {"logical": 1, "single": 4, "double": 8} | {
 }
 """The most that a number of each class takes."""
 
-_NUMBER_TYPES = (1, 2, 3, 4, 5, 6, 7, 9, 12, 13)
+_NUMBER_TYPES = {1: "i1", 2: "u1", 3: "i2", 4: "u2", 5: "i4", 6: "u4", 7: "f4", 9: "f8"}
+_NUMBER_TYPES |= {12: "i8", 13: "u8"}
 _DENSE_CLASSES, _COMPLEX, _COMPRESSED = range(6, 16), 0x800, 15
-_HEAD_BYTES = 4096
+_STRUCT, _HEAD_BYTES, _STRUCT_BYTES = 2, 4096, 2**27
 
 
 def list_arrays(path: Path) -> dict[str, tuple[tuple[int, ...], str]]:
@@ -31,6 +33,31 @@ def load_array(path: Path, name: str) -> np.ndarray:
     return scipy.io.loadmat(_checked(path, name), variable_names=[name])[name]
 
 
+def load_struct(path: Path, name: str) -> Iterator[tuple[str, np.ndarray]]:
+    """Each array in a struct, by its path. SciPy would check none of their tags."""
+    for order, content in _heads(path, _STRUCT_BYTES):
+        if list(islice(_parts(order, content), 3))[2][2].decode("latin1") == name:
+            yield from _arrays_in(order, content, name)
+
+
+def _arrays_in(order: str, content: bytes, name: str) -> Iterator[tuple[str, np.ndarray]]:
+    parts = (part[::2] for part in _parts(order, content))
+    flags, sides = (np.frombuffer(data, f"{order}i4") for _, data in islice(parts, 2))
+    next(parts)  # the name, which only a variable has
+    if flags[0] & 0xFF == _STRUCT:
+        (length,), names = struct.unpack(f"{order}i", next(parts)[1]), next(parts)[1]
+        fields = [names[n : n + length].partition(b"\0")[0] for n in range(0, len(names), length)]
+        count = math.prod(sides.tolist()) * bool(fields)
+        for index, field in ((index, field) for index in range(count) for field in fields):
+            inner = f"{name}{f'.{index}' * (count > 1)}.{field.decode('latin1')}"
+            yield from _arrays_in(order, next(parts)[1], inner)
+    elif flags[0] & _COMPLEX or flags[0] & 0xFF not in _DENSE_CLASSES:
+        raise JotnetError(f"the array {name} is not a dense array of real numbers")
+    else:
+        kind, data = next(parts)
+        yield name, np.frombuffer(data, order + _NUMBER_TYPES[kind]).reshape(sides, order="F")
+
+
 def _checked(path: Path, name: str | None = None) -> Path | BytesIO:
     """What SciPy can safely list, and load the array ``name`` from."""
     if scipy.io.matlab.matfile_version(path)[0] == 0:
@@ -40,15 +67,15 @@ def _checked(path: Path, name: str | None = None) -> Path | BytesIO:
     return path
 
 
-def _heads(path: Path) -> Iterator[tuple[str, bytes]]:
+def _heads(path: Path, length: int = _HEAD_BYTES) -> Iterator[tuple[str, bytes]]:
     """The byte order, and how each variable begins."""
     with path.open("rb") as file:
         order = "<" if file.read(128).endswith(b"IM") else ">"
         while tag := file.read(8):
             (kind, size), start = struct.unpack(f"{order}II", tag), file.tell()
-            head = file.read(min(size, _HEAD_BYTES))
+            head = file.read(min(size, length))
             if kind == _COMPRESSED:
-                head = zlib.decompressobj().decompress(head, _HEAD_BYTES)[8:]
+                head = zlib.decompressobj().decompress(head, length)[8:]
             yield order, head
             file.seek(start + size)
 
