@@ -1,7 +1,11 @@
 """Sensors, MLNet in float and in fixed point, training and files. ``__all__`` is the public API."""
 
+from functools import partial
+
+from .arguments import check_api, check_methods, checked
 from .engines.cpu import reconstruct
 from .engines.defects import calibrate
+from .engines.filming import simulate_video
 from .engines.inspection import Inspection, inspect_capture
 from .engines.samples import simulate
 from .engines.streaming import Written, reconstruct_file
@@ -9,6 +13,7 @@ from .fixed.widths import Widths
 from .io.calibration import Calibration, load_calibration, save_calibration
 from .io.captures.layout import Layout
 from .io.captures.recording import read_capture, write_capture
+from .io.clips import read_clip, read_clips
 from .io.dictionaries import load_dictionary, save_dictionary
 from .io.masks import read_mask
 from .io.models import load_model, save_model, shipped_models
@@ -31,7 +36,9 @@ from .training.train import train
 
 __getattr__ = aliases(
     __name__,
+    partial(checked, scales_pictures=True),
     evaluate="..studies.evaluation",
+    evaluate_clips="..studies.clips",
     Score="..studies.evaluation",
     reproduce="..studies.paper.reproduction",
     Finding="..studies.paper.findings",
@@ -52,6 +59,7 @@ __all__ = [
     "Written",
     "calibrate",
     "evaluate",
+    "evaluate_clips",
     "exposures_sensor",
     "hdr_sensor",
     "import_weights",
@@ -64,6 +72,8 @@ __all__ = [
     "psnr",
     "quantize",
     "read_capture",
+    "read_clip",
+    "read_clips",
     "read_mask",
     "read_picture",
     "read_pictures",
@@ -75,9 +85,16 @@ __all__ = [
     "save_model",
     "shipped_models",
     "simulate",
+    "simulate_video",
     "solve",
     "sweep_widths",
     "train",
     "write_capture",
     "write_picture",
-]  # fmt: skip
+]
+check_api(
+    globals(),
+    settings=(Architecture, Calibration, Layout, Recipe, Sensor, Solver, Widths),
+    simulating=("learn_dictionary", "quantize", "simulate", "sweep_widths", "train"),
+)
+check_methods(Model, "counts")
