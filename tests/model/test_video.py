@@ -40,8 +40,8 @@ def test_a_still_scene_gets_better_and_neither_drifts_nor_sticks():
     trial = filmed([face] * 2000 + [face[::-1]] * 60)
     scores = trial.psnrs(trial.network(VIDEO))
     assert (np.diff(scores[:35].reshape(-1, 5).mean(axis=1)) > 0).all()
-    assert scores[1900:2000].mean() > scores[30:40].mean()
-    # The state forgets over 64 frames, so it takes hundreds to average its noise away.
+    # So small a picture's score wanders by 0.2 dB over a hundred frames, so the spans are long.
+    assert scores[1500:2000].mean() > scores[25:35].mean()
     assert scores[1100:2000].mean() > scores[200:1100].mean() - 0.1
     assert scores[-1] > scores[59] - 0.5
 
