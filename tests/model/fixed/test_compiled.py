@@ -6,6 +6,7 @@ from small_models import COUPLED, INDEPENDENT, SENSOR, fixed_model
 
 from jotnet.model import Widths, load_model, shipped_models
 from jotnet.model.compiled import program
+from jotnet.model.compiled.counting import count_bits
 from jotnet.model.compiled.program import Program
 from jotnet.model.fixed.datapath import run_stages
 from jotnet.model.fixed.front_end import with_bad_pixels
@@ -46,3 +47,12 @@ def test_bands_give_the_same_integers_on_any_number_of_cores(name, monkeypatch):
         monkeypatch.setattr(program, setting, value)
     assert len(program._bands(datapath.frame(150, 21), counts.size)) == 7
     assert np.array_equal(compiled.run(sources), whole)
+
+
+@pytest.mark.parametrize("shape", [(2, 32), (5, 13)])
+@pytest.mark.parametrize("batches", [[1], [15, 16, 0, 1], [255, 1], [700, 14, 300]])
+def test_packed_planes_are_counted_as_unpacked_ones_are(shape, batches):
+    planes = np.random.default_rng(2).integers(256, size=(sum(batches), *shape), dtype=np.uint8)
+    planes[:, 0] = 255  # which fills every counter
+    expected = np.unpackbits(planes[:, None], axis=1, bitorder="little").sum(axis=0)
+    assert np.array_equal(count_bits(np.split(planes, np.cumsum(batches)[:-1]), shape), expected)
