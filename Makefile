@@ -91,13 +91,8 @@ spad: TRAIN = $(PHOTOGRAPHS) --sensor spad --steps 56000 --pixels 60000000
 spad-video: TRAIN = $(PHOTOGRAPHS) --clips '$(or $(CLIPS),$(error set CLIPS to a folder of videos))' \
     --steps 30000 --pixels 14000000 --learning-rate 0.003
 uhd: TRAIN = $(PHOTOGRAPHS) --form adaptive --atoms 6 --layers 0 --steps 20000 --learning-rate 0.003
-best: TRAIN = $(PHOTOGRAPHS) --start out/best-start.jotnet --synthetic 0.4 --seed 1 \
-    --steps 17000 --batch 12 --pixels 16000000 --learning-rate 0.0012
-best: out/best-start.jotnet
-out/best-start.jotnet: | .venv/.installed-dev
-	mkdir -p out
-	$(BIN)/jotnet train $(PHOTOGRAPHS) --form adaptive --patch 6 --stride 3 --atoms 36 --layers 3 \
-	    --steps 70000 --pixels 20000000 --learning-rate 0.0025 -o $@
+best: TRAIN = $(PHOTOGRAPHS) --form adaptive --patch 6 --stride 3 --atoms 36 --layers 3 \
+    --steps 70000 --pixels 20000000 --learning-rate 0.0025
 fast quality uhd best spad spad-video: QUANTIZE = $(PHOTOGRAPHS)
 
 SPADS := spad-4 spad-16 spad-64
