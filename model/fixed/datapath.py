@@ -115,6 +115,8 @@ class Datapath:
     ) -> Iterator[tuple[str, np.ndarray]]:
         """Every stage's output for one frame. Counts, ``(H, W, groups)``, tell their own size."""
         frame = frame or self.frame(*source.shape[:2])
+        if history is None:  # bit-planes do not have the frame's shape
+            history = np.zeros((frame.height, frame.width), np.int64)
         return run_stages(self.stages, frame, self.inputs(source, planes, history))
 
     def run(

@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -31,6 +31,8 @@ def find_mismatch(run: Run, recordings: Mapping[str, Recording]) -> Mismatch | N
             if name in recordings:
                 expected[name].append(values)
 
+    if device.looped:
+        recordings = _without_next_frame(run, recordings, expected)
     recorded = [stage for stage in device.stages if stage.name in recordings]
     # A stage that hangs cuts all the others short, so wrong samples are looked for first.
     # Those before it are merely stalled.
@@ -42,6 +44,20 @@ def find_mismatch(run: Run, recordings: Mapping[str, Recording]) -> Mismatch | N
                 beat, text = found
                 return Mismatch(f"stage {stage.name}, {text}", recording.cycle_before(beat))
     return None
+
+
+def _without_next_frame(
+    run: Run, recordings: Mapping[str, Recording], expected: Mapping[str, list[np.ndarray]]
+) -> dict[str, Recording]:
+    """The last state comes round too, so stages that need only the history begin one more frame."""
+    early, cut = {run.device.plan.datapath.history}, dict(recordings)
+    for stage in run.device.stages:
+        if early.issuperset(stage.inputs):
+            early.add(stage.output)
+            if whole := recordings.get(stage.name):
+                samples = sum(frame.size for frame in expected[stage.name])
+                cut[stage.name] = replace(whole, values=whole.values[:samples])
+    return cut
 
 
 def _wrong_sample(

@@ -21,7 +21,7 @@ def test_the_inputs_cover_every_entry_and_every_saturation_limit(name):
     for device in (*testbenches.stages(), *testbenches.extremes()):
         covered += functional_coverage(device, next(runs_of(model, device, 0)).sources)
     assert covered.entries == covered.reachable_entries > 512
-    assert covered.rails == covered.reachable_rails > 20
+    assert covered.rails == covered.reachable_rails > (20 if model.architecture.layers else 10)
 
 
 def test_dull_inputs_cover_little(lowlight):

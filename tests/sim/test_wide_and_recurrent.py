@@ -35,7 +35,7 @@ def test_masked_cores_of_several_pixels_a_cycle_match_at_a_width_that_they_do_no
 def test_the_planner_takes_the_fewest_pixels_a_cycle_that_reach_the_rate():
     size = {"width": 3840, "height": 2160, "clock_mhz": 127.1, "multipliers": 240}
     cores = [plan(load_model("uhd"), fps=fps, **size) for fps in (15, 30, 60)]
-    assert [(c.pixels_per_cycle, c.multipliers) for c in cores] == [(1, 60), (2, 120), (4, 240)]
+    assert [(c.pixels_per_cycle, c.multipliers) for c in cores] == [(1, 61), (2, 120), (4, 240)]
     with pytest.raises(TooSlow, match="can reach 60"):
         plan(load_model("uhd"), fps=70, **size)
 

@@ -89,7 +89,10 @@ class AdaptiveShrink(RoundingStage, kind="adaptive_shrink"):
 
     def directed(self, frame: Frame, lanes: int, cycles: float, rng: Rng) -> list[np.ndarray]:
         frames = 5 * -(-2000 // frame.elements(self.output))
-        signals = (of_any_size(wire, frame, frames, rng) for wire in self.signals)
+        signals = [of_any_size(wire, frame, frames, rng) for wire in self.signals]
+        if len(signals) == len(self.weights):  # an input that is added can sweep the gains
+            swept = signals[-1][: signals[-1].size // 5, 0]
+            swept[:] = self.signals[-1].format.quantize(np.linspace(-16, 16, swept.size))
         return [*(some_noise(w, frame, frames, rng) for w in filter(None, [self.noise])), *signals]
 
     def table_use(self, lanes: int, *operands: np.ndarray) -> TableUse:

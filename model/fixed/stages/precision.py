@@ -33,7 +33,8 @@ class Precision(RoundingStage, kind="precision"):
         return np.array([0, self.inputs[0].format.high * CONSTANT.high])
 
     def directed(self, frame: Frame, lanes: int, cycles: float, rng: Rng) -> list[np.ndarray]:
-        """Factors of any size, and then each tie."""
+        """Factors of any size, the highest product, and then each tie."""
         known, factors = some_constants(6), of_any_size(self.inputs[0], frame, 6, rng)
+        factors[-2 * frame.elements(self.inputs[0])] = self.inputs[0].format.high
         known[-1] = 1 << max(self.dropped_bits(frame) - 1, 0)
         return [factors, known]
