@@ -13,7 +13,7 @@ from .design import Design
 
 ROUTE_LOG = "nextpnr.log"
 ROUTERS = ("router1", "router2")
-_STALL_SECONDS = 300
+_STALL_SECONDS = 900  # router1's last arcs can take five silent minutes, and still be routed
 _FILES = {"ecp5": "--lpf top.lpf --textcfg top.config", "ice40": "--pcf top.pcf --asc top.config"}
 _CELLS = {
     "luts": {"ecp5": "TRELLIS_COMB", "ice40": "ICESTORM_LC"},

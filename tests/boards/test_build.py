@@ -35,7 +35,7 @@ def test_the_icebreaker_builds_with_no_other_setting_and_as_estimated(tmp_path, 
     assert "reusing an unchanged build" in capsys.readouterr().err
 
 
-@pytest.mark.parametrize(("name", "pins"), [("ulx3s-25f", 93), ("ecpix5-85f", 16)])
+@pytest.mark.parametrize(("name", "pins"), [("ulx3s-25f", 94), ("ecpix5-85f", 16)])
 def test_the_other_defaults_fit_and_have_their_pins(name, pins):
     design, estimated = design_and_estimate(Target(name))
     assert estimated.fits and estimated.frames_per_second >= BOARDS[name].fps
