@@ -7,11 +7,11 @@ from typing import Any
 
 import numpy as np
 from amaranth import Cat, ClockDomain, Instance, Module, Signal
-from amaranth.back import verilog
 from amaranth.hdl import Fragment
 from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 
+from ...hw.vendor.conversion import to_verilog
 from ...hw.vendor.platforms import PLATFORMS
 from ...model.support.errors import JotnetError
 from ...sim.testbench.chip_models import chip_models
@@ -85,7 +85,7 @@ class BoardSimulator:
         here = Path(__file__).parent
         sources = {name: (here / name).read_text() for name in ("harness.cpp", "chips.sv")}
         sources["blocks.sv"] = chip_models()
-        sources["board.v"] = verilog.convert(_Pins(system, family), name="board", emit_src=False)
+        sources["board.v"] = to_verilog(_Pins(system, family), "board")
         self._library = ctypes.CDLL(str(compile_library(sources, "board", progress)))
         self._library.sim_open.restype = ctypes.c_void_p
         self.system, self.mhz = system, system.clocks(system.design)

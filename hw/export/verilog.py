@@ -2,8 +2,7 @@
 
 import re
 
-from amaranth.back import verilog
-
+from ..vendor.conversion import to_verilog
 from .axi import AxiCore
 from .interface import Interface
 
@@ -20,8 +19,7 @@ _WAIVERS = {
 
 def axi_verilog(interface: Interface) -> str:
     """Plain Verilog, with no vendor's primitives. Each module's name begins with the core's."""
-    settings = {"name": interface.name, "emit_src": False, "strip_internal_attrs": True}
-    text = verilog.convert(AxiCore(interface), **settings)
+    text = to_verilog(AxiCore(interface), interface.name, strip_internal_attrs=True)
     # Each always @* waits on this register to run at time zero. In SystemVerilog a declaration's
     # value comes before that, and wakes nothing.
     text = re.sub(r"reg (\\\$auto\$verilog_backend\S+ ) *= 0;", r"reg \1; initial \1 = 0;", text)

@@ -11,7 +11,6 @@ from pathlib import Path
 from typing import Any
 
 from amaranth import ClockDomain, ClockSignal, Instance, Module, Signal, Value
-from amaranth.back import verilog
 from amaranth.hdl import Fragment
 from amaranth.lib import fifo, stream, wiring
 from amaranth.lib.wiring import In, Out
@@ -20,6 +19,7 @@ from ...hw.circuit import Circuit
 from ...hw.core import Core
 from ...hw.planning import Plan
 from ...hw.stream.lanes import fire
+from ...hw.vendor.conversion import to_verilog
 from ...hw.vendor.platforms import PLATFORMS
 from ...model.fixed.datapath import sinks_of, sources_of
 from ...model.fixed.stages import Stage
@@ -165,7 +165,7 @@ def _loop(m: Module, beats: int, state: Any, history: Any) -> stream.Interface:
 
 def testbench_sources(devices: Sequence[Device]) -> dict[str, str]:
     """The Verilog files of a simulator, by name."""
-    text = verilog.convert(top := _Devices(devices), name="devices", emit_src=False)
+    text = to_verilog(top := _Devices(devices), "devices")
     return {
         "testbench.sv": Path(__file__).with_name("testbench.sv").read_text(),
         "chips.sv": chip_models(without=top.netlists.values()),

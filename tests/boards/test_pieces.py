@@ -144,5 +144,5 @@ def test_the_host_lays_tables_out_as_the_core_holds_them(mask):
     model = load_model("hdr")
     core = plan(model, width=64, height=48, fps=300, bad_pixels=mask)
     built = json.loads(zlib.decompress(identity.description(model, core)))
-    tables = identity.tables_for(model, built, masked=mask is not None)
+    tables = identity.tables_for(model, built)
     assert [table.words() for table in tables] == [table.words() for table in core.tables()]

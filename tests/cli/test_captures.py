@@ -106,7 +106,7 @@ def test_dask_gives_the_same_pictures_and_the_same_errors(jotnet, video, monkeyp
 @pytest.mark.parametrize("output", ["out.npy", "out.tif", "out.mp4", "frames"])
 def test_a_fault_late_in_a_video_leaves_nothing(jotnet, video, output, monkeypatch):
     monkeypatch.setattr("jotnet.model.model.Engine.chunk_jots", 1)
-    monkeypatch.setattr("jotnet.model.engines.chunks.core_count", lambda: 1)
+    monkeypatch.setattr("jotnet.model.support.threads.core_count", lambda: 1)
     bits = np.load("in.npy")
     bits[19, 2, 3] = 7
     np.save("in.npy", bits)
