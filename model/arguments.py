@@ -65,6 +65,8 @@ def _argument(name: str, value: Any, hint: Any) -> Any:
     try:
         return _as(hint, value)
     except _Unfit:
+        if isinstance(value, np.ndarray) and not value.size:
+            raise JotnetError(f"{name} has shape {value.shape}, and so is empty") from None
         brief = isinstance(value, str | numbers.Number | None)
         found = repr(value) if brief else f"of type {type(value).__name__}"
         raise JotnetError(f"{name} is {found}; expected {_described(hint)}") from None

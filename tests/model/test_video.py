@@ -25,8 +25,8 @@ SPAD, VIDEO = (load_model(name).with_planes(16) for name in ("spad", "spad-video
 FACE, GRASS = demo_picture()[90:186, 190:286], demo_picture()[400:496, 380:476]
 
 
-def filmed(frames, white=0.5):
-    return ClipTrial.capture("clip", np.stack(frames), VIDEO.sensor.at_peak(white), 0)
+def filmed(frames, white=0.5, seed=0):
+    return ClipTrial.capture("clip", np.stack(frames), VIDEO.sensor.at_peak(white), seed)
 
 
 def test_no_frame_is_much_worse_than_spads_at_the_start_a_cut_or_a_change_of_light():
@@ -35,12 +35,16 @@ def test_no_frame_is_much_worse_than_spads_at_the_start_a_cut_or_a_change_of_lig
     assert gains.min() > -1 and gains[11] > 4
 
 
+def mean_scores(frames, captures):
+    """So small a picture's score wanders by 0.2 dB from one capture to another."""
+    trials = [filmed(frames, seed=seed) for seed in range(captures)]
+    return np.mean([trial.psnrs(trial.network(VIDEO)) for trial in trials], axis=0)
+
+
 def test_a_still_scene_gets_better_and_neither_drifts_nor_sticks():
     face = FACE[16:80, 16:80]
-    trial = filmed([face] * 2000 + [face[::-1]] * 60)
-    scores = trial.psnrs(trial.network(VIDEO))
-    assert (np.diff(scores[:35].reshape(-1, 5).mean(axis=1)) > 0).all()
-    # So small a picture's score wanders by 0.2 dB over a hundred frames, so the spans are long.
+    assert (np.diff(mean_scores([face] * 35, 24).reshape(-1, 5).mean(axis=1)) > 0).all()
+    scores = mean_scores([face] * 2000 + [face[::-1]] * 60, 3)
     assert scores[1500:2000].mean() > scores[25:35].mean()
     assert scores[1100:2000].mean() > scores[200:1100].mean() - 0.1
     assert scores[-1] > scores[59] - 0.5

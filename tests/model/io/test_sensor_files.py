@@ -35,7 +35,7 @@ def test_a_spad_needs_two_lines(tmp_path):
         ("frames = 4.5\npeak = 1", "frames is 4.5"),
         ("frames = 4\npeak = '1'", "peak is '1'"),
         ("frames = 4\npeak = 0,5", "line 2"),
-        ("frames = 4\npeak = 1\nthresholds = 1", "rows of whole numbers"),
+        ("frames = 4\npeak = 1\nthresholds = 1", "thresholds is 1; expected a list"),
     ],
 )
 def test_faults_are_named(text, message, tmp_path):
