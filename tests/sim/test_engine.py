@@ -19,8 +19,9 @@ def test_rtl_equals_fixed_without_running_any_model_of_a_stage(lowlight, monkeyp
     bits = capture(lowlight, 7, 9)
     expected = reconstruct(bits, lowlight, engine="fixed")
     for kind in KINDS.values():
-        for arithmetic in ("run", "fast", "exact"):
+        for arithmetic in ("run", "exact"):
             monkeypatch.setattr(kind, arithmetic, None, raising=False)
+    monkeypatch.setattr("jotnet.model.engines.cpu.Program.run", None)
     assert np.array_equal(reconstruct(bits, lowlight, engine="rtl"), expected)
     with pytest.raises(TypeError, match="not callable"):
         reconstruct(bits, lowlight, engine="fixed")
