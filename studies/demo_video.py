@@ -32,7 +32,7 @@ def demo_clip() -> np.ndarray:
 
 
 def demo_video(folder: Path) -> tuple[Path, dict[str, float]]:
-    """Writes ``demo-video.mp4``, and the same as WebP. Returns the first, and each mean PSNR."""
+    """Writes ``demo-video.mp4``, and a smaller WebP. Returns the first, and each mean PSNR."""
     models = [load_model(name).with_planes(_PLANES) for name in ("spad", "spad-video")]
     trial = ClipTrial.capture("the demo", demo_clip(), models[0].sensor.at_peak(_WHITE), 0)
     videos = {f"{_PLANES} planes": binned(trial.sensor, trial.ones)}
@@ -45,7 +45,7 @@ def demo_video(folder: Path) -> tuple[Path, dict[str, float]]:
 
     sheets, path = list(map(sheet, range(_FRAMES))), folder / "demo-video.mp4"
     write_video(path, iter(sheets), _FRAMES, True, Display(255, "linear", 8, _FPS))
-    first, *rest = map(Image.fromarray, sheets)
+    first, *rest = map(Image.fromarray, sheets[::2])  # noise does not compress
     with writing(path.with_suffix(".webp")) as scratch:
-        first.save(scratch, save_all=True, append_images=rest, duration=1000 // _FPS, quality=45)
+        first.save(scratch, save_all=True, append_images=rest, duration=2000 // _FPS, quality=30)
     return path, scores
