@@ -17,7 +17,7 @@ from ...hw.stream.buffers import Fifo
 from ...hw.stream.pipeline import Pipeline
 from ...hw.stream.routing import Fork
 from ...hw.vendor.platforms import PLATFORMS
-from ...model.fixed.stages import RoundingStage
+from ...model.fixed.stages import Lookup, MatVec, RoundingStage, Stage
 from ...model.fixed.stages.constants import Constants
 from ...model.io.models import load_model
 from ...model.model import Model
@@ -128,11 +128,10 @@ def _arithmetic(device: Device) -> Iterator[tuple[str, Mutant]]:
     """Only those that can change a result: no input shows a limit that none can exceed."""
     (stage,), frame, changed = device.stages, device.plan.frame, mutants.changed_before_rounding
     if not isinstance(stage, RoundingStage):
-        top = stage.knots[-1].max() if isinstance(stage, Constants) else None
-        width = stage.output.format.width if top is None else int(top).bit_length()
-        yield "loses its top bit", mutants.loses_top_bit(width)
+        yield "loses its top bit", mutants.loses_top_bit(_used_bits(stage))
         return
-    if (drop := stage.dropped_bits(frame)) > 0:
+    exact = isinstance(stage, MatVec) and stage.always_exact(frame)
+    if (drop := stage.dropped_bits(frame)) > 0 and not exact:
         yield "rounds down", changed(lambda value: value - 2 ** (drop - 1))
         yield "rounds ties down", changed(lambda value: value - 1)
     for limit in exceeded_limits(stage, frame, stage.bounds(frame)):
@@ -141,6 +140,15 @@ def _arithmetic(device: Device) -> Iterator[tuple[str, Mutant]]:
         yield "loses an operand's sign", mutants.multiplies_unsigned
     elif stage.bounds(frame).min() < 0:
         yield "loses the sum's sign", changed(lambda value: value.as_unsigned())
+
+
+def _used_bits(stage: Stage) -> int:
+    """Of its last lane. A table need not fill its format."""
+    if isinstance(stage, Constants):
+        return int(stage.knots[-1].max()).bit_length()
+    if isinstance(stage, Lookup) and stage.table.min() >= 0:
+        return int(stage.table.max()).bit_length()
+    return stage.output.format.width
 
 
 def _tables(device: Device) -> Iterator[tuple[str, Mutant]]:

@@ -27,7 +27,7 @@ from .recordings import Recording
 
 COVERAGE = "coverage.dat"
 _COCOTB_TEST = Path(__file__).with_name("cocotb_test.py")
-_LONGEST_PAUSE_BITS = 17
+_LONGEST_PAUSE_BITS, _FIFO_BEATS = 17, 16
 _BRIEF_CYCLES = 400_000  # for each device; below this, optimising takes longer than it saves
 
 
@@ -122,14 +122,17 @@ def _settings(run: Run) -> dict[str, int]:
     # Inner stages may still be at the part of the last patch that lies outside the picture.
     plan = run.device.plan
     patch_cycles = math.ceil(one_patch(plan.frame) * plan.row_cycles)
-    pause_bits = min(latency.bit_length() + 1, _LONGEST_PAUSE_BITS)
+    # A stage whose results are rare takes longer than that to fill its output FIFO.
+    last = run.device.output
+    filling = max(latency, _FIFO_BEATS * plan.stages[last.name].cycles // run.device.beats(last))
+    idle, stall = (min(n.bit_length() + 1, _LONGEST_PAUSE_BITS) for n in (latency, filling))
     return {
         "seed": run.seed % 2**32,
-        "idle": pause_bits * run.idle,
-        "stall": pause_bits * run.stall,
+        "idle": idle * run.idle,
+        "stall": stall * run.stall,
         "watch": int(run.watch),
         "expected": run.frames * sum(map(run.device.beats, run.device.sinks)),
-        "timeout": 10_000 + 100 * latency,
+        "timeout": 10_000 + 100 * filling,
         "linger": min(latency, 1000) + patch_cycles,
     }
 

@@ -64,6 +64,16 @@ class MatVec(RoundingStage, kind="matvec"):
         ends = [sums.max(axis=1).argmax(), sums.min(axis=1).argmin()]
         return [vectors[[*ends, *rng.choice(len(vectors), most, replace=False)]]]
 
+    def always_exact(self, frame: Frame) -> bool:
+        """Whether the bits that it drops are zero, as where it only picks samples out."""
+        return not (self.weights % 2 ** max(self.dropped_bits(frame), 0)).any()
+
+    def visible_entry(self, frame: Frame) -> tuple[str, tuple[int, ...], int]:
+        """If its sums are never near a tie, a weight must move one by a whole step."""
+        name, index, _ = super().visible_entry(frame)
+        step = 2 ** max(self.dropped_bits(frame), 0) // (self.inputs[0].format.high + 1)
+        return name, index, max(step * self.always_exact(frame), 1)
+
     def extreme(self, rng: Rng) -> Stage:
         low, high = self.weight_format.low, self.weight_format.high
         weights = rng.choice([low, high], self.weights.shape)

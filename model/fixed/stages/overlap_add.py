@@ -38,5 +38,7 @@ class OverlapAdd(RoundingStage, kind="overlap_add"):
         return ends * frame.grid.coverage * self.scale(frame.grid)[0]
 
     def directed(self, frame: Frame, lanes: int, cycles: float, rng: Rng) -> list[np.ndarray]:
-        (wire,) = self.inputs
-        return [np.repeat([wire.format.low, wire.format.high], frame.elements(wire))]
+        """The extreme sums; then small ones, which do not saturate and so can be ties."""
+        format, samples = self.inputs[0].format, frame.elements(self.inputs[0])
+        small = format.any_size((6 * samples, 1), rng).ravel() // frame.grid.coverage
+        return [np.concatenate([np.repeat([format.low, format.high], samples), small])]
