@@ -22,6 +22,7 @@ from ..model.support.seeds import seeded
 from ..sim.engine import run_core
 from . import timing, toolchain
 from .catalog import Board, find_board
+from .constants import localize_constants
 from .design import Design
 from .emulation.free_running import sustained_rate
 from .estimation import Estimate, multiplier_use, require_fit
@@ -83,6 +84,8 @@ def build(
             inputs.extract(work := Path(scratch))
             announce("3/5 synthesizing with Yosys", progress)
             synthesize(board.family, work)
+            if board.family == "ecp5":
+                localize_constants(work / "top.json")
             measured = _route(board, design, work, tried, router, folder / FAILED_LOG, progress)
             announce("5/5 packing the bitstream", progress)
             with writing_folder(kept := places[measured["seed"]]) as entry:
