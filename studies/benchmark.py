@@ -101,8 +101,6 @@ def _alone(trials: list[Trial], model: Model | None, method: str, progress: bool
 
 def _measure(trials: list[Trial], model: Model | None, method: str) -> dict[str, Any]:
     solver = Solver(FISTA_ITERATIONS)
-    if method == FIXED.name:  # compiling is no part of a run
-        trials[0].run(_ENGINES[method], model)
     scores = [trial.run(_ENGINES.get(method, method), model, solver)[1] for trial in trials]
     pixels, seconds = sum(trial.truth.size for trial in trials), sum(s.seconds for s in scores)
     return {

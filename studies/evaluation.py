@@ -75,6 +75,8 @@ class Trial:
         progress: bool = False,
     ) -> tuple[np.ndarray, Score]:
         """The picture and its score. ``blur`` and ``bm3d`` get this picture's best setting."""
+        if model and MLNET_METHODS.get(method) is FIXED:  # compiling is no part of a run
+            FIXED.run(model.network.groups.count(self.ones)[None, :1, :1], model)
         began = time.perf_counter()
         if model and method in MLNET_METHODS:
             counts = model.network.groups.count(self.ones)
