@@ -36,7 +36,7 @@ class CameraSystem(SerialSystem):
     @classmethod
     def clocks(cls, design: Design) -> dict[str, float]:
         video = {"pixel": screen.PIXEL_MHZ, "shift": 5 * screen.PIXEL_MHZ}
-        sensor = {"sensor": sensor_port.sensor_mhz(design.clock_mhz)}
+        sensor = {"sensor": sensor_port.sensor_mhz(design)}
         return super().clocks(design) | video | sensor | {"memory": sdram.MEMORY_MHZ}
 
     @classmethod
@@ -47,7 +47,7 @@ class CameraSystem(SerialSystem):
         spare = sdram.BURSTS_PER_SECOND - screen.REFRESH_HZ * (picture << place.zoom)
         state = 2 * history_store.frame_bursts(plan) if plan.datapath.history else 0
         return {
-            "sensor": sensor_port.sensor_mhz(design.clock_mhz) * 1e6 / words,
+            "sensor": sensor_port.sensor_mhz(design) * 1e6 / words,
             "sdram": min(spare / (picture + state), frame_store.pictures_per_second(place)),
             "dvi": screen.REFRESH_HZ,
             **super().link_rates(design),

@@ -1,5 +1,6 @@
 """A parallel port for a sensor that has its own clock and cannot wait."""
 
+import math
 from dataclasses import replace
 from typing import Any
 
@@ -16,12 +17,20 @@ from ..protocol import words_per_beat
 from .streams import ClockDomainCrossing, add, one_lane
 
 DATA_PINS, PLANE_PINS = 40, 32
-_FASTEST_MHZ = 75.0
+_FASTEST_MHZ, _FREE_RUNNING_MHZ, _BLANKING = 75.0, 50, 1.25
 
 
-def sensor_mhz(core_mhz: float) -> float:
-    """The fastest sensor clock. The core's side must empty the clock crossing."""
-    return min(_FASTEST_MHZ, 0.75 * core_mhz)
+def sensor_mhz(design: Design) -> float:
+    """The fastest sensor clock. The core's side must empty the clock crossing.
+
+    An accumulator's counters run on this clock and spread over the chip, so they are not timed
+    for far more planes than the core can take.
+    """
+    fastest = min(_FASTEST_MHZ, 0.75 * design.clock_mhz)
+    if not (shutter := design.shutter):
+        return fastest
+    filling = design.clock_mhz * shutter.most * shutter.plane_words / design.plan.cycles_per_frame
+    return min(fastest, max(_FREE_RUNNING_MHZ, math.ceil(_BLANKING * filling)))
 
 
 def word_pixels(design: Design) -> int:

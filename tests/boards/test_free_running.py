@@ -8,6 +8,7 @@ from peers import CorruptingCable, watch_screen
 from small_models import RECURRENT, SPAD, fixed_model
 
 from jotnet.boards import Connection, Target
+from jotnet.boards.camera import CameraSystem
 from jotnet.boards.emulation.free_running import plane_words, sustained_rate
 from jotnet.boards.emulation.terminal import plug_in
 from jotnet.boards.host.settings import white_setting
@@ -149,6 +150,14 @@ def test_the_reported_rate_of_planes_comes_down_to_one_that_loses_none(cable):
     assert limit == "core" and 0.85 * fps * MOST < rate < fps * MOST
     with pytest.raises(JotnetError, match="loses planes"):
         sustained_rate(design, 4 * fps, False)
+
+
+@pytest.mark.parametrize(("planes", "mhz"), [(16, 50), (250, 61), (1000, 75)])
+def test_the_sensors_clock_is_timed_for_the_planes_that_the_core_can_take(planes, mhz):
+    design = Target("ulx3s-85f", MODEL, 256, 256, fps=39, most_planes=planes).design()
+    fps = design.clock_mhz * 1e6 / design.plan.cycles_per_frame
+    assert CameraSystem.clocks(design)["sensor"] == mhz
+    assert mhz == 75 or CameraSystem.link_rates(design)["sensor"] >= 1.25 * fps
 
 
 def test_a_transfer_survives_a_host_that_stalls_for_50_ms(camera, cable):
