@@ -13,24 +13,25 @@ from ..support.threads import in_order, map_ahead
 Method = Callable[[np.ndarray], list]
 """From the ones of some exposures' channels, ``(n, H·s, W·s)``, to a result for each."""
 
+Chunk = list[int]
+"""The indices of those exposures."""
+
 _CONNECT_SECONDS = 10
 
 
 @dataclass(frozen=True, eq=False)
 class Job:
-    """A chunk is a range of exposures."""
-
     exposures: Exposures
     method: Method
 
-    def read(self, chunk: range) -> np.ndarray:
+    def read(self, chunk: Chunk) -> np.ndarray:
         return np.concatenate([self.exposures.ones(index) for index in chunk])
 
-    def run(self, chunk: range) -> list:
+    def run(self, chunk: Chunk) -> list:
         return self.method(self.read(chunk))
 
 
-def on_threads(job: Job, chunks: list[range]) -> Generator[list]:
+def on_threads(job: Job, chunks: list[Chunk]) -> Generator[list]:
     """Files are read here, in order, which is the only quick way through a compressed one."""
     if len(chunks) == 1:
         yield job.run(chunks[0])
@@ -39,7 +40,7 @@ def on_threads(job: Job, chunks: list[range]) -> Generator[list]:
         yield from map_ahead(job.method, map(job.read, chunks))
 
 
-def on_dask(job: Job, chunks: list[range], scheduler: str) -> Generator[list]:
+def on_dask(job: Job, chunks: list[Chunk], scheduler: str) -> Generator[list]:
     """Workers read their own chunks, so they need jotnet, and the capture at the same path."""
     distributed = import_extra("distributed", "dask")
     try:

@@ -12,7 +12,7 @@ from ..io.captures.display import Framing
 from ..model import Engine, Model
 from ..support.progress import progress_bar
 from .brightness import brightness_note
-from .chunks import Job, on_dask, on_threads
+from .chunks import Chunk, Job, on_dask, on_threads
 
 Results = list[tuple[np.ndarray, str | None]]
 """For each channel of some exposures: its picture, and any warning about its brightness."""
@@ -59,6 +59,7 @@ class Pictures:
     dark: np.ndarray | None
     framing: Framing
     _warnings: list[str] = field(default_factory=list)
+    _made: dict[int, tuple[np.ndarray, str | None]] = field(default_factory=dict)
 
     @property
     def _channels(self) -> int:
@@ -67,22 +68,26 @@ class Pictures:
     def all(self, engine: Engine, scheduler: str | None, progress: bool) -> Generator[np.ndarray]:
         job, count = self.job, self.job.exposures.count
         jots = int(np.prod(job.exposures.recording.shape[1:])) * self._channels
-        step = max(engine.chunk_jots // jots, 1)
-        chunks = [range(count)[k : k + step] for k in range(0, count, step)]
+        step, wanted = max(engine.chunk_jots // jots, 1), np.setdiff1d(range(count), [*self._made])
+        chunks = [wanted[k : k + step].tolist() for k in range(0, len(wanted), step)]
         if isinstance(job.method, NetworkMethod) and job.method.model.architecture.recurrent:
             results = self._in_turn(job.method, _run(replace(job, method=list), chunks, scheduler))
         else:
             results = _run(job, chunks, scheduler, engine.exclusive)
         with closing(results), progress_bar("pictures", progress, total=count) as bar:
-            for picture, warning in chain.from_iterable(map(self._finished, results)):
+            fresh = chain.from_iterable(map(self._finished, results))
+            for index in range(count):
+                picture, warning = self._made.pop(index, None) or next(fresh)
                 self._warnings.extend(filter(None, [warning]))
                 bar.update()
                 yield picture
 
-    def some(self, indices: list[int], engine: Engine) -> Iterator[np.ndarray]:
-        """Each made from its own planes alone."""
-        for results in _run(self.job, [range(k, k + 1) for k in indices], None, engine.exclusive):
-            yield from (picture for picture, _ in self._finished(results))
+    def early(self, indices: list[int], engine: Engine) -> list[np.ndarray]:
+        """Some out of turn, which ``all`` then does not make again. Not for a recurrent model."""
+        results = _run(self.job, [[index] for index in indices], None, engine.exclusive)
+        finished = chain.from_iterable(map(self._finished, results))
+        self._made.update(zip(indices, finished, strict=True))
+        return [self._made[index][0] for index in indices]
 
     def _in_turn(self, method: NetworkMethod, counted: Generator[list]) -> Generator[Results]:
         """Each frame needs the one before it. So workers only count, and cores share each frame."""
@@ -115,7 +120,7 @@ class Pictures:
 
 
 def _run(
-    job: Job, chunks: list[range], scheduler: str | None, alone: bool = False
+    job: Job, chunks: list[Chunk], scheduler: str | None, alone: bool = False
 ) -> Generator[list]:
     if alone:
         return (job.run(chunk) for chunk in chunks)

@@ -123,8 +123,9 @@ def reconstruct_file(
                 # One white for the whole video, so that a change of light shows as one.
                 causal = network and network.architecture.recurrent
                 others = [] if causal else exposures.spread(_FRAMES_FOR_WHITE)[1:]
-                later = pictures.some(others, engine) if others else ()
+                later = pictures.early(others, engine) if others else []
                 white = automatic_white(chain(later, begun := [next(source)]))
+                del later  # so that each is freed once it is written
                 display = replace(display, white=white)
             write_video(target, chain(begun, source), exposures.count, exposures.is_video, display)
     shown = display.white if is_for_display(target) else None

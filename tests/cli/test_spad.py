@@ -7,7 +7,16 @@ import numpy as np
 import pytest
 from PIL import Image
 
-from jotnet.model import Architecture, JotnetError, load_model, load_sensor, reconstruct, solve
+from jotnet.model import (
+    Architecture,
+    JotnetError,
+    load_model,
+    load_sensor,
+    reconstruct,
+    reconstruct_file,
+    solve,
+)
+from jotnet.model.io.captures.exposures import Exposures
 
 MODEL = load_model("spad")
 BITS = (np.random.default_rng(0).random((600, 20, 24)) < np.linspace(0.1, 0.9, 24)).astype(np.uint8)
@@ -147,3 +156,14 @@ def test_the_sensor_spad_trains_the_stabilized_form(jotnet, monkeypatch, flags, 
 def test_flags_that_the_stabilized_form_has_no_use_for(jotnet, flag):
     error = jotnet(f"train --sensor spad {flag} -o mine.jotnet", status=1)
     assert flag.split()[0] in error and "does not apply" in error
+
+
+@pytest.mark.parametrize("planes", [30, 200])
+def test_the_pictures_that_set_the_white_are_made_once_and_keep_their_places(monkeypatch, planes):
+    counted, ones = [], Exposures.ones
+    monkeypatch.setattr(Exposures, "ones", lambda self, n: counted.append(n) or ones(self, n))
+    written = reconstruct_file("bits.npy", "auto", MODEL, planes=planes)
+    assert sorted(counted) == list(range(600 // planes))
+    reconstruct_file("bits.npy", "given", MODEL, planes=planes, white=written.white)
+    auto, given = ([f.read_bytes() for f in sorted(Path(d).iterdir())] for d in ("auto", "given"))
+    assert auto == given and len(set(auto)) == 600 // planes
