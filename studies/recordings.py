@@ -19,7 +19,8 @@ from ..model.support.progress import announce
 from ..model.support.seeds import seeded
 
 PEER = "photoncube"
-_WHITE, _DISTINCT_PLANES, _REPEATS = 0.1, 256, 2
+_WHITE, _DISTINCT_PLANES = 0.1, 256
+_MOST_RUNS, _ENOUGH_SECONDS = 6, 30
 _FRAMES = {256: 32, 4096: 8}  # for each number of planes in one
 _REPORTING_MEMORY = (
     "import sys; from jotnet.cli.main import main; from jotnet.studies.memory import peak_bytes; "
@@ -43,8 +44,7 @@ def time_recordings(quick: bool, seed: int, progress: bool) -> list[dict[str, An
                 _write(capture := Path(scratch, "planes.npy"), np.stack(bits), planes * length)
                 for program, command in _commands(quick).items():
                     announce(f"timing {program} on {length} frames of {planes} planes", progress)
-                    runs = [_run(command, capture, planes) for _ in range(1 if quick else _REPEATS)]
-                    seconds[program, length], said = min(runs)
+                    seconds[program, length], said = _best_run(command, capture, planes, quick)
                     spent = seconds[program, length] - seconds[program, 1]
                     row = {"program": program, "planes_a_frame": planes, "planes": planes * length}
                     row["seconds"] = seconds[program, length]
@@ -77,6 +77,16 @@ def _write(path: Path, bits: np.ndarray, planes: int) -> None:
             file.write(bits.data)
         file.flush()
         os.fsync(file.fileno())  # or the disk's work would be timed
+
+
+def _best_run(
+    command: Callable[..., list], capture: Path, planes: int, once: bool
+) -> tuple[float, str]:
+    """The first runs may wait for the disk, until the file is in memory."""
+    runs = [_run(command, capture, planes)]
+    while not once and len(runs) < _MOST_RUNS and sum(run[0] for run in runs) < _ENOUGH_SECONDS:
+        runs.append(_run(command, capture, planes))
+    return min(runs)
 
 
 def _run(command: Callable[..., list], capture: Path, planes: int) -> tuple[float, str]:
