@@ -8,7 +8,7 @@ from ..model.io.plots import plotting
 from ..model.support.files import PathLike
 from .paper.findings import LABELS
 
-_VIDEO = {"640×480 at 30": 640 * 480 * 30e-6, "1920×1080 at 60": 1920 * 1080 * 60e-6}
+_VIDEO = {"640×480 at 30": 640 * 480 * 30e-6, "3840×2160 at 30": 3840 * 2160 * 30e-6}
 _MARKERS = {FLOAT.name: "x", FIXED.name: "o"}
 
 Rows = Sequence[dict[str, Any]]
