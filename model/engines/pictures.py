@@ -77,7 +77,7 @@ class Pictures:
         with closing(results), progress_bar("pictures", progress, total=count) as bar:
             fresh = chain.from_iterable(map(self._finished, results))
             for index in range(count):
-                picture, warning = self._made.pop(index, None) or next(fresh)
+                picture, warning = self._made.pop(index) if index in self._made else next(fresh)
                 self._warnings.extend(filter(None, [warning]))
                 bar.update()
                 yield picture
