@@ -68,8 +68,9 @@ class Pictures:
     def all(self, engine: Engine, scheduler: str | None, progress: bool) -> Generator[np.ndarray]:
         job, count = self.job, self.job.exposures.count
         jots = int(np.prod(job.exposures.recording.shape[1:])) * self._channels
-        step, wanted = max(engine.chunk_jots // jots, 1), np.setdiff1d(range(count), [*self._made])
-        chunks = [wanted[k : k + step].tolist() for k in range(0, len(wanted), step)]
+        step = max(engine.chunk_jots // jots, 1)
+        wanted = [index for index in range(count) if index not in self._made]
+        chunks = [wanted[k : k + step] for k in range(0, len(wanted), step)]
         if isinstance(job.method, NetworkMethod) and job.method.model.architecture.recurrent:
             results = self._in_turn(job.method, _run(replace(job, method=list), chunks, scheduler))
         else:
