@@ -1,6 +1,7 @@
 """From a quantized model to a bitstream that has been simulated and meets timing."""
 
 import hashlib
+import inspect
 import json
 import shutil
 import tempfile
@@ -20,9 +21,8 @@ from ..model.support.files import PathLike, make_folder, writing, writing_folder
 from ..model.support.progress import announce
 from ..model.support.seeds import seeded
 from ..sim.engine import run_core
-from . import timing, toolchain
+from . import constants, timing, toolchain
 from .catalog import Board, find_board
-from .constants import localize_constants
 from .design import Design
 from .emulation.free_running import sustained_rate
 from .estimation import Estimate, multiplier_use, require_fit
@@ -68,6 +68,7 @@ def build(
 
     tools = [metadata.version(f"yowasp-{tool}") for tool in ("yosys", f"nextpnr-{board.family}")]
     settings = [tools, recipe(board.family), board.chip, board.device, router]
+    settings.append(inspect.getsource(constants))
     key = hashlib.sha256(inputs.digest() + repr(settings).encode())
     tried = range(seed, seed + seeds)
     places = {n: cache_folder() / "builds" / f"{key.hexdigest()[:32]}-{n}" for n in tried}
@@ -85,7 +86,7 @@ def build(
             announce("3/5 synthesizing with Yosys", progress)
             synthesize(board.family, work)
             if board.family == "ecp5":
-                localize_constants(work / "top.json")
+                constants.localize_constants(work / "top.json")
             measured = _route(board, design, work, tried, router, folder / FAILED_LOG, progress)
             announce("5/5 packing the bitstream", progress)
             with writing_folder(kept := places[measured["seed"]]) as entry:
