@@ -54,10 +54,12 @@ class _Pins(wiring.Component):
             m.submodules.sdram = _sdram(system.sdram, clocks["memory"])
         if isinstance(system, UsbSystem):
             ulpi, phy, nxt, busy = system.ulpi, stimulus["usb"], Signal(), Signal()
-            link = {"i_dir": ulpi.dir, "i_stp": ulpi.stp, "i_data": ulpi.data_out, "o_nxt": nxt}
+            data, stp = Signal(8), Signal()
+            m.d.usb += [data.eq(ulpi.data_out), stp.eq(ulpi.stp)]  # the I/O cells' registers
+            link = {"i_dir": ulpi.dir, "i_stp": stp, "i_data": data, "o_nxt": nxt}
             m.submodules.phy = Instance("ulpi_sink", i_clk=clocks["usb"], **link, o_busy=busy)
             m.d.comb += [Cat(ulpi.data_in, ulpi.dir).eq(phy), ulpi.nxt.eq(phy[9] | nxt)]
-            m.d.comb += recorded["usb"].eq(Cat(ulpi.data_out, nxt & ~ulpi.stp, busy & ulpi.stp))
+            m.d.comb += recorded["usb"].eq(Cat(data, nxt & ~stp, busy & stp))
         return m
 
 

@@ -3,7 +3,7 @@
 from types import SimpleNamespace
 from typing import Any
 
-from amaranth import Cat, Module, Signal
+from amaranth import Cat, Module, ResetInserter, Signal
 from amaranth.lib import stream, wiring
 from amaranth.lib.wiring import In, Out, flipped
 from luna.gateware.stream.generator import StreamSerializer
@@ -17,7 +17,7 @@ from usb_protocol.types import USBRequestType
 
 from ..protocol import BAUD, END, USB_ENDPOINT, USB_PACKET_BYTES
 from .streams import BYTES, ClockDomainCrossing, add, chain
-from .ulpi import ULPI
+from .ulpi import ULPI, UlpiRetimer
 
 VENDOR, PRODUCT = 0x1209, 0x0001  # the pair that pid.codes keeps for private tests
 _NOTIFY_ENDPOINT, _NOTIFY_BYTES = 2, 16
@@ -25,21 +25,31 @@ _SET_LINE_CODING, _GET_LINE_CODING, _SET_CONTROL_LINES = 0x20, 0x21, 0x22
 
 
 class UsbSerial(wiring.Component):
-    """Bytes from the host on ``rx`` and to it on ``tx``. ``ulpi`` is in the domain ``usb``."""
+    """Bytes from the host on ``rx`` and to it on ``tx``.
+
+    ``ulpi`` is in the domain ``usb``, and its outputs still need the I/O cells' registers.
+    """
 
     def __init__(self) -> None:
         super().__init__({"ulpi": Out(ULPI), "rx": Out(BYTES), "tx": In(BYTES)})
 
     def elaborate(self, platform: Any) -> Module:
         m = Module()
-        pins, pin = self.ulpi, SimpleNamespace
+        retimer = add(m, "retimer", UlpiRetimer())
+        wiring.connect(m, retimer.phy, flipped(self.ulpi))
+        pins, pin = retimer.link, SimpleNamespace
         data = pin(i=pins.data_in, o=pins.data_out, oe=Signal())
         bus = pin(data=data, dir=pin(i=pins.dir), nxt=pin(i=pins.nxt), stp=pin(o=pins.stp))
         device = add(m, "device", USBDevice(bus=bus, handle_clocking=False))
-        device.add_standard_control_endpoint(_descriptors()).add_request_handler(_LineRequests())
+        control = device.add_standard_control_endpoint(_descriptors())
+        control.add_request_handler(_LineRequests())
         bulk = {"endpoint_number": USB_ENDPOINT, "max_packet_size": USB_PACKET_BYTES}
-        from_host, to_host = USBStreamOutEndpoint(**bulk), USBStreamInEndpoint(**bulk)
-        notify = _NotifyEndpoint(endpoint_number=_NOTIFY_ENDPOINT, max_packet_size=_NOTIFY_BYTES)
+        from_host, to_host = _OutEndpoint(**bulk), _InEndpoint(**bulk)
+        from_host.restart = to_host.restart = control.interface.config_changed
+        notify = USBStreamInEndpoint(
+            endpoint_number=_NOTIFY_ENDPOINT, max_packet_size=_NOTIFY_BYTES
+        )
+        # LUNA would name a second endpoint of one class by its id, which spoils the cache.
         for endpoint in (from_host, to_host, notify):
             device.add_endpoint(endpoint)
         m.d.comb += device.connect.eq(1)
@@ -64,8 +74,22 @@ def _from_luna(port: Any) -> stream.Interface:
     return adapter
 
 
-class _NotifyEndpoint(USBStreamInEndpoint):
-    """LUNA names a second endpoint of one class by its ``id``, which would spoil the cache."""
+class _Restartable:
+    """Setting a configuration must reset an endpoint's data toggle, which LUNA 0.2.3 does not."""
+
+    restart: Signal
+
+    def elaborate(self, platform: Any) -> Any:
+        endpoint = super().elaborate(platform)  # type: ignore[misc]
+        return ResetInserter({"usb": self.restart})(endpoint)
+
+
+class _OutEndpoint(_Restartable, USBStreamOutEndpoint):
+    pass
+
+
+class _InEndpoint(_Restartable, USBStreamInEndpoint):
+    pass
 
 
 class _LineRequests(USBRequestHandler):

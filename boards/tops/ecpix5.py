@@ -7,7 +7,7 @@ from amaranth import ClockDomain, Module, Signal
 
 from ..links.ulpi import UlpiStart
 from ..systems import UsbSystem
-from .pins import bidirectional, drive, read
+from .pins import bidirectional, drive, ecp5_output_register, read
 from .pll import ecp5_pll, hold_in_reset
 
 CRYSTAL_MHZ = 100
@@ -27,6 +27,7 @@ def ecpix5(system: UsbSystem, platform: Any) -> Module:
 
     # Published pin lists disagree on whether the PHY gives the clock or takes it, so both work.
     next(s for s in platform.lookup("ulpi").ios if s.name == "clk").ios[0].dir = "io"
+    platform.lookup("ulpi").attrs["SLEWRATE"] = "FAST"
     phy, ulpi, own_clock = request("ulpi"), system.ulpi, Signal()
     m.submodules.start = start = UlpiStart(round(clocks["sync"] * 1e6 * _START_STEP_SECONDS))
     ecp5_pll(m, crystal, CRYSTAL_MHZ, clocks["usb"], own_clock)
@@ -38,6 +39,7 @@ def ecpix5(system: UsbSystem, platform: Any) -> Module:
     drive(m, phy.rst, start.reset_phy)
 
     m.d.comb += [ulpi.dir.eq(read(m, phy.dir)), ulpi.nxt.eq(read(m, phy.nxt))]
-    m.d.comb += ulpi.data_in.eq(bidirectional(m, phy.data, ulpi.data_out, ~ulpi.dir))
-    drive(m, phy.stp, ulpi.stp)
+    data_out = ecp5_output_register(m, ulpi.data_out, "usb")
+    m.d.comb += ulpi.data_in.eq(bidirectional(m, phy.data, data_out, ~ulpi.dir))
+    drive(m, phy.stp, ulpi.stp, "usb")
     return m

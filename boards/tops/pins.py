@@ -3,7 +3,7 @@
 from functools import partial
 from typing import Any
 
-from amaranth import Module, Value
+from amaranth import ClockSignal, Instance, Module, Signal, Value
 from amaranth.lib import io
 
 
@@ -33,3 +33,11 @@ def bidirectional(m: Module, port: Any, value: Any, enable: Any, domain: str = "
     m.submodules += (buffer := (clocked if domain else io.Buffer)("io", port))
     m.d.comb += [buffer.o.eq(value), buffer.oe.eq(enable)]
     return buffer.i
+
+
+def ecp5_output_register(m: Module, value: Any, domain: str) -> Signal:
+    """The I/O cells' output registers alone, for pins whose input and enable must not wait."""
+    late, control = Signal(len(value)), {"i_SCLK": ClockSignal(domain), "i_SP": 1, "i_CD": 0}
+    for bit in range(len(value)):
+        m.submodules += Instance("OFS1P3DX", **control, i_D=value[bit], o_Q=late[bit])
+    return late

@@ -161,6 +161,15 @@ def test_usb_describes_a_high_speed_serial_port(usb):
         assert bytes([7, 5, address, 2, 0, 2]) in configuration
 
 
+def test_usb_loses_no_packet_after_it_is_enumerated_again(usb):
+    cable, decoder = usb[0], Decoder()
+    for number in range(3):  # one packet each way, so each turn leaves both data toggles at 1
+        cable.plug_in()
+        cable.write(Packet(99, number).encode())
+        replies = [reply for _ in range(3) for reply in decoder.feed(cable.read(TIMEOUT / 10))]
+        assert replies == [Packet(Kind.REFUSED, number)]
+
+
 def retrained(model):
     """Other weights, some of them as large as their formats allow."""
     rng, source = np.random.default_rng(5), float_model(SHAPE)

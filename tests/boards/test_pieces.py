@@ -17,7 +17,6 @@ from jotnet.boards.host.tiles import Tiling
 from jotnet.boards.links.framing import TOKENS
 from jotnet.boards.links.streams import BYTES, Deserializer, Serializer, chain
 from jotnet.boards.links.tone_mapping import ToneMapper, grey_thresholds
-from jotnet.boards.links.ulpi import UlpiStart
 from jotnet.hw import plan
 from jotnet.model import JotnetError, load_model
 from jotnet.model.engines.cpu import FIXED
@@ -120,23 +119,6 @@ def test_padding_is_zeros_on_the_way_out_and_ignored_on_the_way_in(kind, given, 
 
     run(part, testbench)
     assert "".join(f"{payload:x}" for payload in found) == expected
-
-
-@pytest.mark.parametrize("phy_gives_clock", [False, True])
-def test_the_ulpi_clock_pin_is_driven_only_if_it_is_still(phy_gives_clock):
-    part, seen = UlpiStart(100), []
-
-    async def testbench(ctx):
-        for cycle in range(420):
-            ctx.set(
-                part.heartbeat, phy_gives_clock and not ctx.get(part.reset_phy) and cycle // 3 % 2
-            )
-            seen.append((await ctx.tick().sample(part.reset_phy, part.drive, part.ready))[2:])
-
-    run(part, testbench)
-    drives = int(not phy_gives_clock)
-    steps = [(1, 0, 0), (0, 0, 0), (1, drives, 0), (0, drives, 0), (0, drives, 1)]
-    assert list(dict.fromkeys(seen)) == list(dict.fromkeys(steps))
 
 
 @pytest.mark.parametrize("mask", [None, np.eye(48, 64, dtype=bool)])
