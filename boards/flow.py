@@ -33,6 +33,11 @@ REPORT, FAILED_LOG = "report.json", "nextpnr-failed.log"
 _MEASURED, _PACKED = "measured.json", "bitstream"
 _SIMULATED_FRAMES = 2
 _PLANE_RATE = ("planes_per_second", "planes_limited_by")
+_LIMITS = {
+    "core": ("the core", "ask for a little more, which builds a wider core, or for less"),
+    "sensor": ("the sensor port", "ask for less, or for fewer --planes"),
+    "sdram": ("the SDRAM", "ask for less, or for a smaller frame"),
+}
 _ESTIMATED = ("multipliers", "block_rams", "cycles_per_pixel")
 
 
@@ -79,8 +84,9 @@ def build(
         if design.shutter:
             announce("    and the whole board, with a sensor that never pauses", progress)
             fps = design.clock_mhz * 1e6 / cycles["cycles_per_frame"]
-            cycles |= dict(zip(_PLANE_RATE, sustained_rate(design, fps, progress), strict=True))
-            _require_rate(cycles["planes_per_second"] / design.shutter.most, target.rate)
+            planes, limit = sustained_rate(design, fps, progress)
+            _require_rate(planes / design.shutter.most, target.rate, limit)
+            cycles |= dict(zip(_PLANE_RATE, (planes, limit), strict=True))
         with tempfile.TemporaryDirectory(prefix="jotnet-") as scratch:
             inputs.extract(work := Path(scratch))
             announce("3/5 synthesizing with Yosys", progress)
@@ -118,11 +124,11 @@ def _simulate(board: Board, design: Design, fps: float, progress: bool) -> dict[
     return {"cycles_per_frame": period, "latency_cycles": max(result.frame_ends[0] - period, 0)}
 
 
-def _require_rate(reached: float, fps: float) -> None:
+def _require_rate(reached: float, fps: float, limit: str = "core") -> None:
     if reached < fps:
+        part, advice = _LIMITS[limit]
         raise JotnetError(
-            f"in simulation the core reaches {reached:.2f} frames/s, short of {fps:g}; "
-            "ask for a little more, which builds a wider core, or for less"
+            f"in simulation {part} reaches {reached:.2f} frames/s, short of {fps:g}; {advice}"
         )
 
 

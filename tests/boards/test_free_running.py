@@ -7,7 +7,7 @@ import pytest
 from peers import CorruptingCable, watch_screen
 from small_models import RECURRENT, SPAD, fixed_model
 
-from jotnet.boards import Connection, Target
+from jotnet.boards import Connection, Target, flow
 from jotnet.boards.camera import CameraSystem
 from jotnet.boards.emulation.free_running import plane_words, sustained_rate
 from jotnet.boards.emulation.terminal import plug_in
@@ -150,6 +150,13 @@ def test_the_reported_rate_of_planes_comes_down_to_one_that_loses_none(cable):
     assert limit == "core" and 0.85 * fps * MOST < rate < fps * MOST
     with pytest.raises(JotnetError, match="loses planes"):
         sustained_rate(design, 4 * fps, False)
+
+
+def test_a_build_that_is_too_slow_names_the_part_that_limits_it(tmp_path, monkeypatch):
+    monkeypatch.setattr(flow, "_simulate", lambda *_: {"cycles_per_frame": 1000})
+    monkeypatch.setattr(flow, "sustained_rate", lambda *_: (29 * MOST, "sensor"))
+    with pytest.raises(JotnetError, match=r"the sensor port reaches 29\.00 frames/s, short of 30;"):
+        flow.build(Target("ulx3s-85f", MODEL, 8, 8, fps=30, most_planes=MOST), tmp_path)
 
 
 @pytest.mark.parametrize(("planes", "mhz"), [(16, 50), (250, 61), (1000, 75)])
