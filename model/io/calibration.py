@@ -5,7 +5,6 @@ from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
-from scipy import ndimage
 
 from ..physics.sensor import MAX_JOTS
 from ..support.errors import JotnetError
@@ -29,6 +28,8 @@ class Calibration:
 
 def dark_level(rates: np.ndarray, bad: np.ndarray) -> np.ndarray:
     """What the good pixels' dark counts add to a reconstruction, which has smoothed them."""
+    from scipy import ndimage
+
     good = ndimage.gaussian_filter(1.0 - bad, _SMOOTHING)
     return ndimage.gaussian_filter(rates * ~bad, _SMOOTHING) / np.maximum(good, 1e-9)
 

@@ -5,7 +5,6 @@ from contextlib import closing
 from pathlib import Path
 
 import numpy as np
-from PIL import Image
 
 from ..support.errors import JotnetError, require_number
 from ..support.files import PathLike, reading
@@ -35,6 +34,8 @@ def read_mask(path: PathLike, *, hot_above: float = HOT_ABOVE) -> np.ndarray:
                 if stack.shape[0] > 1:
                     raise JotnetError(f"it holds {stack.shape[0]} images; expected one")
                 return _of_array(stack.read(0, 1)[0], hot_above)
+        from PIL import Image
+
         with Image.open(source) as image:
             if image.mode == "F" and np.asarray(image).max() != 255:
                 return _of_array(np.asarray(image), hot_above)

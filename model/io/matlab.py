@@ -9,7 +9,6 @@ from itertools import islice
 from pathlib import Path
 
 import numpy as np
-import scipy  # which imports scipy.io on first use
 
 from ..support.errors import JotnetError
 
@@ -26,10 +25,14 @@ _STRUCT, _HEAD_BYTES, _STRUCT_BYTES = 2, 4096, 2**27
 
 def list_arrays(path: Path) -> dict[str, tuple[tuple[int, ...], str]]:
     """Each variable's shape and class."""
+    import scipy.io
+
     return {name: (shape, kind) for name, shape, kind in scipy.io.whosmat(_checked(path))}
 
 
 def load_array(path: Path, name: str) -> np.ndarray:
+    import scipy.io
+
     return scipy.io.loadmat(_checked(path, name), variable_names=[name])[name]
 
 
@@ -60,6 +63,8 @@ def _arrays_in(order: str, content: bytes, name: str) -> Iterator[tuple[str, np.
 
 def _checked(path: Path, name: str | None = None) -> Path | BytesIO:
     """What SciPy can safely list, and load the array ``name`` from."""
+    import scipy.io
+
     if scipy.io.matlab.matfile_version(path)[0] == 0:
         return BytesIO(path.read_bytes())  # which sets no memory aside for a read beyond its end
     for order, head in _heads(path):

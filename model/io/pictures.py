@@ -1,11 +1,9 @@
 """Pictures on disk. A picture that is read is grey and runs from 0 to 1."""
 
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import numpy as np
-import skimage.data
-import tifffile
-from PIL import Image, ImageDraw, ImageFont, ImageOps
 
 from ..physics.metrics import on_scale
 from ..support.errors import JotnetError
@@ -13,6 +11,9 @@ from ..support.files import PathLike, check_output, reading, writing
 from .hdr import HDR_SUFFIXES, read_hdr, write_hdr
 from .npy import map_npy
 from .tiff import page_pixels
+
+if TYPE_CHECKING:
+    from PIL import Image
 
 OUTPUT_SUFFIXES = (".npy", ".png", ".tif", ".tiff", *HDR_SUFFIXES)
 PICTURE_SUFFIXES = (*OUTPUT_SUFFIXES, ".jpg", ".jpeg", ".bmp", ".pgm", ".ppm", ".webp")
@@ -48,6 +49,8 @@ def _read_pixels(source: Path) -> np.ndarray:
         return map_npy(source)
     if source.suffix.lower() in HDR_SUFFIXES:
         return read_hdr(source)
+    from PIL import Image, ImageOps
+
     with Image.open(source) as opened:
         if (deep := _deep_colour(source, opened)) is not None:
             return deep
@@ -58,11 +61,13 @@ def _read_pixels(source: Path) -> np.ndarray:
         return np.asarray(image if plain else image.convert("RGBA"))
 
 
-def _deep_colour(source: Path, image: Image.Image) -> np.ndarray | None:
+def _deep_colour(source: Path, image: "Image.Image") -> np.ndarray | None:
     """Pillow keeps only 8 of a colour picture's 16 bits."""
     if image.mode not in ("RGB", "RGBA", "LA"):
         return None
     if image.format == "TIFF" and 16 in image.getexif().get(_BITS_TAG, ()):
+        import tifffile
+
         with tifffile.TiffFile(source) as file:
             page = file.pages.first
             pixels = np.moveaxis(page_pixels(page), page.axes.index("S"), -1)
@@ -129,6 +134,8 @@ def demo_picture(hdr: bool = False) -> np.ndarray:
 
 def _stock_picture(name: str, hdr: bool) -> np.ndarray:
     """No HDR photograph is bundled. ``hdr`` stands in by stretching grey over five decades."""
+    import skimage.data
+
     grey = to_grey(getattr(skimage.data, name)())
     return (1e5**grey - 1) / (1e5 - 1) if hdr else grey
 
@@ -148,6 +155,8 @@ def write_picture(path: PathLike, picture: np.ndarray, peak: float, *, log: bool
         elif scratch.suffix in HDR_SUFFIXES:
             write_hdr(scratch, picture)
         else:
+            import tifffile
+
             tifffile.imwrite(scratch, picture.astype(np.float32), photometric=photometric(picture))
 
 
@@ -166,6 +175,8 @@ def write_png(path: Path, levels: np.ndarray, quickly: bool = False) -> None:
 
 def contact_sheet(panels: dict[str, np.ndarray], columns: int) -> np.ndarray:
     """Eight-bit pictures of one size, in rows, each under its caption."""
+    from PIL import Image, ImageDraw, ImageFont
+
     first = next(iter(panels.values()))
     across, down = max(first.shape[1], 128) + _GAP, first.shape[0] + _CAPTION_HEIGHT
     size = columns * across - _GAP, -(-len(panels) // columns) * down

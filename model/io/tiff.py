@@ -4,7 +4,6 @@ import math
 from typing import Any
 
 import numpy as np
-from tifffile import COMPRESSION, FILLORDER
 
 from ..support.errors import JotnetError
 from .unpacking import require_deflatable
@@ -18,6 +17,8 @@ _BYTES_PER_CLEAR = 32  # encoders clear after thousands
 
 def page_pixels(page: Any) -> np.ndarray:
     """tifffile sets aside all the memory that a page claims."""
+    from tifffile import COMPRESSION, FILLORDER
+
     file, segments = page.parent.filehandle, (page.dataoffsets, page.databytecounts)
     end = max(map(sum, zip(*segments, strict=False)), default=0)
     if end > file.size or sum(page.databytecounts) > 2**24 + file.size:

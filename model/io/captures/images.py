@@ -7,10 +7,9 @@ from contextlib import contextmanager
 from dataclasses import replace
 from itertools import product
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import numpy as np
-import tifffile
-from PIL import Image
 
 from ...support.errors import JotnetError
 from ..tiff import page_pixels
@@ -19,10 +18,15 @@ from .axes import Index, arranged, stated_axes
 from .layout import Layout
 from .stacks import Stack
 
+if TYPE_CHECKING:
+    import tifffile
+
 _DEPTH_BYTE = 24
 
 
 def open_png(path: Path, layout: Layout) -> Stack:
+    from PIL import Image
+
     with Image.open(path) as image, path.open("rb") as file:
         shape, mode = (image.height, image.width), image.mode
         if getattr(image, "n_frames", 1) > 1:
@@ -60,6 +64,8 @@ def _values(indices: np.ndarray, palette: np.ndarray, sums: bool) -> np.ndarray:
 
 
 def open_tiff(path: Path, layout: Layout) -> Stack:
+    import tifffile
+
     with _complaints_raised():
         file = tifffile.TiffFile(path)
         pages, first = len(file.pages), file.pages.first
@@ -104,12 +110,12 @@ def _as_planes(path: Path, found: str) -> str:
     return f"{path.name} has {found}, and each page was read as a plane; --axes names its axes"
 
 
-def _may_mislabel(file: tifffile.TiffFile) -> bool:
+def _may_mislabel(file: "tifffile.TiffFile") -> bool:
     """In these two formats tifffile labels the planes of a plain stack as channels."""
     return file.is_ome or (file.imagej_metadata or {"mode": ""}).get("mode") in (None, "grayscale")
 
 
-def _stated_shape(file: tifffile.TiffFile) -> tuple[tuple[int, ...], str | None]:
+def _stated_shape(file: "tifffile.TiffFile") -> tuple[tuple[int, ...], str | None]:
     """The array that the metadata describes, and the names of its axes if it gives any."""
     first = file.pages.first
     if facts := file.imagej_metadata:

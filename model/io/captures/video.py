@@ -7,7 +7,6 @@ from itertools import chain
 from pathlib import Path
 
 import numpy as np
-import tifffile
 from numpy.lib import format as npy_format
 
 from ...support.errors import JotnetError
@@ -75,6 +74,8 @@ def write_video(
             for picture in pictures:
                 file.write(picture.astype("<f8").tobytes())
     else:
+        import tifffile
+
         with writing(target) as scratch:
             pages = (picture.astype(np.float32) for picture in pictures)
             with tifffile.TiffWriter(scratch, bigtiff=count * first.size * 4 > 2**31) as tiff:
