@@ -6,16 +6,17 @@ from dataclasses import asdict
 
 import numpy as np
 import pytest
-from released import capture_for, command_line, python_api, recorded
+from released import RELEASES, capture_for, command_line, python_api, recorded
 
 from jotnet import boards, hw, sim
 from jotnet import model as api
 from jotnet.cli.main import main
 
 
-def test_every_released_call_still_binds_and_means_the_same():
+@pytest.mark.parametrize("release", RELEASES)
+def test_every_released_call_still_binds_and_means_the_same(release):
     today = python_api()
-    for path, released in recorded("python").items():
+    for path, released in recorded("python", release).items():
         parameters = today[path]
         positional = [one for one in released if one[1] != "KEYWORD_ONLY"]
         assert [one[:2] for one in parameters[: len(positional)]] == [p[:2] for p in positional]
@@ -25,14 +26,15 @@ def test_every_released_call_still_binds_and_means_the_same():
         assert "required" not in defaults.values(), path
 
 
-def test_every_released_flag_still_parses_and_means_the_same():
+@pytest.mark.parametrize("release", RELEASES)
+def test_every_released_flag_still_parses_and_means_the_same(release):
     today = command_line()
-    for flag, released in recorded("commands").items():
+    for flag, released in recorded("commands", release).items():
         found = today.pop(flag)
         assert (found["nargs"], found["default"]) == (released["nargs"], released["default"]), flag
         assert found["required"] <= released["required"], flag
         assert found["choices"] is None or set(released["choices"]) <= set(found["choices"]), flag
-    commands = {flag.split()[0] for flag in recorded("commands")}
+    commands = {flag.split()[0] for flag in recorded("commands", release)}
     assert not [f for f, new in today.items() if new["required"] and f.split()[0] in commands]
 
 

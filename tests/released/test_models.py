@@ -6,7 +6,7 @@ import re
 
 import numpy as np
 import pytest
-from released import capture_for, digest, noise, recorded
+from released import RELEASES, capture_for, digest, noise, recorded
 
 from jotnet.model import load_model, reconstruct
 from jotnet.sim import export
@@ -35,9 +35,11 @@ def exported_by(name, folder):
     return hashlib.sha256(content).hexdigest()[:32]
 
 
-@pytest.mark.parametrize("name", recorded("models"))
-def test_each_model_gives_the_released_picture(name):
-    found, released = outputs_of(name), recorded("models")[name]
+@pytest.mark.parametrize(
+    ("release", "name"), [(one, name) for one in RELEASES for name in recorded("models", one)]
+)
+def test_each_model_gives_the_released_picture(release, name):
+    found, released = outputs_of(name), recorded("models", release)[name]
     assert found["fixed"] == released["fixed"]
     for case, samples in released["float"].items():
         np.testing.assert_allclose(found["float"][case], samples, rtol=1e-8)

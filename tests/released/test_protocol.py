@@ -7,9 +7,9 @@ import zlib
 
 import numpy as np
 import pytest
-from released import capture_for, recorded
+from released import RELEASES, SECOND, capture_for, recorded
 
-from jotnet.boards import Connection, Target, identity
+from jotnet.boards import Connection, Target, identity, protocol
 from jotnet.boards.emulation.terminal import plug_in
 from jotnet.model import load_model, reconstruct
 
@@ -68,9 +68,16 @@ def loaded_bytes(cable):
     return b"".join(packet[4:-4] for packet in packets if packet[1] in (LOAD, SEAL))
 
 
-@pytest.mark.parametrize("name", recorded("protocol")["digests"])
-def test_each_model_keeps_the_digest_that_its_bitstreams_report(name):
-    assert identity.digest(load_model(name)).hex() == recorded("protocol")["digests"][name]
+@pytest.mark.parametrize("release", RELEASES)
+def test_each_model_keeps_the_digest_that_its_bitstreams_report(release):
+    for name, released in recorded("protocol", release)["digests"].items():
+        assert identity.digest(load_model(name)).hex() == released, name
+
+
+def test_packets_and_camera_settings_keep_their_numbers():
+    for enumeration, numbers in recorded("protocol", SECOND)["numbers"].items():
+        today = getattr(protocol, enumeration)
+        assert {name: today[name].value for name in numbers} == numbers
 
 
 def test_the_status_the_description_and_the_loaded_tables(cable):

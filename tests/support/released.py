@@ -17,13 +17,15 @@ PACKAGES = ("jotnet.model", "jotnet.hw", "jotnet.sim", "jotnet.boards")
 METHODS = {
     "Model": ("counts", "describe"),
     "Regression": ("replay", "write_junit"),
-    "Connection": ("status", "load", "reconstruct", "shipped_model", "close"),
+    "Connection": ("status", "configure", "load", "reconstruct", "shipped_model", "close"),
 }
 OPAQUE = ("Model", "Plan", "Connection", "Regression")  # made by jotnet, never by a user
+FIXTURES = Path(__file__).parents[1] / "fixtures"
+RELEASES = FIRST, SECOND = ("release-0.1", "release-5eb4d59")
 
 
-def recorded(name):
-    return json.loads((Path(__file__).parents[1] / f"fixtures/release-0.1/{name}.json").read_text())
+def recorded(name, release=FIRST):
+    return json.loads((FIXTURES / release / f"{name}.json").read_text())
 
 
 def digest(array):
