@@ -1,30 +1,12 @@
-"""Boards: building for them, and talking to them. ``__all__`` is the public API."""
+"""Boards: building for them, and talking to them.
 
-from ..model.arguments import check_api, check_methods
-from .emulation.terminal import emulate
-from .estimation import Estimate, PartEstimate, estimate
-from .flow import build
-from .host.connection import Connection, connect
-from .host.ports import LinkError
-from .host.programmer import program
-from .host.selftest import SelfTest, selftest
-from .host.status import Status
-from .target import Target
+``__init__.pyi`` lists the public API.
+"""
 
-__all__ = [
-    "Connection",
-    "Estimate",
-    "LinkError",
-    "PartEstimate",
-    "SelfTest",
-    "Status",
-    "Target",
-    "build",
-    "connect",
-    "emulate",
-    "estimate",
-    "program",
-    "selftest",
-]
-check_api(globals(), settings=(Target,))
-check_methods(Connection, "configure", "load", "reconstruct")
+from ..model.arguments import public
+from ..model.support.exports import Exports
+
+_exports = Exports(__name__, public)
+__all__ = _exports.names()
+__dir__ = _exports.names
+__getattr__ = _exports.find

@@ -5,11 +5,11 @@ import argparse
 import numpy as np
 
 from ..model.io.captures.display import AUTO
-from . import options, targets
+from . import options, ports
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
-    targets.add_port(parser, required=True)
+    ports.add_port(parser, required=True)
     options.add(parser, "--planes N", "the planes in each of the sensor's frames", type=int)
     text = "the photons a plane that the screen shows as white, or auto"
     options.add(parser, "--white N", text, type=lambda text: text if text == AUTO else float(text))
@@ -20,7 +20,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> None:
     bad, settings = options.bad_pixels(arguments), options.named(arguments, "planes", "white")
-    with targets.connection(arguments) as board:
+    with ports.connection(arguments) as board:
         if bad is None and arguments.clear_mask:
             bad = np.zeros(((status := board.status()).height, status.width), bool)
         board.configure(**settings, bad_pixels=bad, reset_history=arguments.reset_history)

@@ -44,6 +44,7 @@ def run(arguments: argparse.Namespace) -> None:
     methods = arguments.methods.split(",") if arguments.methods else None
     scores = (_of_clips if holds_only_clips(arguments.folder) else _of_pictures)(arguments, methods)
     means = mean_scores(scores)
+    options.warn_unused_solver(arguments, [mean.method for mean in means])
     document = {"scores": list(map(asdict, scores)), "means": list(map(asdict, means))}
     if arguments.json:
         print(json_text(document))

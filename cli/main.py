@@ -1,6 +1,5 @@
 """The entry point."""
 
-import argparse
 import os
 import signal
 import sys
@@ -8,68 +7,84 @@ import threading
 import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from importlib import import_module, metadata
 
-from amaranth.hdl import UnusedElaboratable
+from .commands import command_parser, main_parser
 
-from ..model import JotnetError
-from ..model.support.files import protecting_inputs
-
-_COMMANDS = """
-    demo simulate inspect calibrate reconstruct info  train import_ quantize export testbench
-    verify mutate prove  estimate build program configure selftest emulate
-    evaluate bench reproduce dictionary
-""".split()
-
-
-@contextmanager
-def _termination_as_interrupt() -> Iterator[None]:
-    """So that ``kill`` and a scheduler's time limit clean up as Ctrl-C does."""
-    if threading.current_thread() is not threading.main_thread():
-        yield
-        return
-    before = signal.signal(signal.SIGTERM, signal.default_int_handler)
-    try:
-        yield
-    finally:
-        signal.signal(signal.SIGTERM, before)
+_INTERRUPTED = 128 + signal.SIGINT
+_BROKEN_PIPE = 141
 
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run a command. An error is one message on standard error, and a non-zero result."""
-    # No abbreviations: a later flag must not change what a script's command line means.
-    parser = argparse.ArgumentParser(
-        prog="jotnet",
-        description="Pictures from one-bit image sensors, in NumPy and on an FPGA.",
-        allow_abbrev=False,
-    )
-    parser.add_argument("--version", action="version", version=metadata.version("jotnet"))
-    commands = parser.add_subparsers(required=True, metavar="COMMAND")
-    for file in _COMMANDS:
-        module = import_module(f".{file}", __package__)
-        name, summary = file.rstrip("_"), module.__doc__
-        command = commands.add_parser(name, help=summary, description=summary, allow_abbrev=False)
-        command.set_defaults(run=module.run)
-        module.configure(command)
+    words = list(sys.argv[1:] if argv is None else argv)
+    name = main_parser().parse_args(words[:1]).command
+    from ..model.support.errors import JotnetError, lacks_memory
 
-    arguments = parser.parse_args(argv)
-    # A design that is refused half-built would add a warning for each of its parts.
-    warnings.filterwarnings("ignore", category=UnusedElaboratable)
     try:
-        with protecting_inputs(), _termination_as_interrupt():
-            arguments.run(arguments)
-        sys.stdout.flush()
+        _run(name, words[1:])
     except BrokenPipeError:
         # The reader left, as `head` does. Python would complain again when it closes the stream.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-        return 141
-    except (JotnetError, OSError) as error:
-        print(f"jotnet: {error}", file=sys.stderr)
-        return 1
-    except MemoryError:
-        print("jotnet: out of memory; try a smaller picture or model", file=sys.stderr)
-        return 1
+        return _BROKEN_PIPE
     except KeyboardInterrupt:
         print("jotnet: interrupted", file=sys.stderr)
-        return 130
+        return _INTERRUPTED
+    except Exception as error:
+        if lacks_memory(error):
+            message = "out of memory; raise its limit, or try a smaller picture or model"
+        elif isinstance(error, JotnetError | OSError):
+            message = str(error)
+        else:
+            raise
+        print(f"jotnet: {message}", file=sys.stderr)
+        return 1
     return 0
+
+
+def _run(name: str, words: list[str]) -> None:
+    from ..model.support.files import protecting_inputs
+
+    arguments = command_parser(name).parse_args(words)
+    with protecting_inputs(), _termination_as_interrupt(), _warnings_as_messages():
+        arguments.run(arguments)
+    sys.stdout.flush()
+
+
+@contextmanager
+def _termination_as_interrupt() -> Iterator[None]:
+    """Make ``kill``, a scheduler's time limit and a closed terminal clean up as Ctrl-C does."""
+    before = {}
+    if threading.current_thread() is threading.main_thread():
+        for name in ("SIGTERM", "SIGHUP"):
+            number = getattr(signal, name, None)
+            # Windows has no SIGHUP, and under nohup it must stay ignored.
+            if number and signal.getsignal(number) != signal.SIG_IGN:
+                before[number] = signal.signal(number, signal.default_int_handler)
+    try:
+        yield
+    finally:
+        for number, handler in before.items():
+            signal.signal(number, handler)
+
+
+@contextmanager
+def _warnings_as_messages() -> Iterator[None]:
+    """Print jotnet's own warnings as plain lines, each once."""
+    from ..model.support.errors import JotnetWarning
+
+    # A design that is refused half-built would add a warning for each of its parts.
+    warnings.filterwarnings("ignore", message=".* created but never used")
+    show_others = warnings.showwarning
+    shown = set()
+
+    def show(message: Warning | str, category: type[Warning], *place: object) -> None:
+        if not issubclass(category, JotnetWarning):
+            show_others(message, category, *place)  # type: ignore[arg-type]
+        elif str(message) not in shown:
+            shown.add(str(message))
+            print(f"jotnet: warning: {message}", file=sys.stderr)
+
+    with warnings.catch_warnings():
+        warnings.simplefilter("always", JotnetWarning)
+        warnings.showwarning = show  # type: ignore[assignment]
+        yield

@@ -3,6 +3,7 @@
 import argparse
 import re
 import sys
+from collections.abc import Collection, Iterable
 from dataclasses import fields
 from typing import Any
 
@@ -42,6 +43,14 @@ class _Store(argparse.Action):
 def given(arguments: argparse.Namespace, name: str) -> bool:
     """Whether the user gave this flag, even if at its default."""
     return name in getattr(arguments, "_given", ())
+
+
+def warn_unused(arguments: argparse.Namespace, names: Iterable[str], reason: str) -> None:
+    """Warn of each of these flags that the user gave. ``reason`` ends the sentence."""
+    for name in names:
+        if given(arguments, name):
+            flag = "--" + name.replace("_", "-")
+            print(f"jotnet: warning: {flag} has no effect {reason}", file=sys.stderr)
 
 
 def add(parser: argparse._ActionsContainer, flag: str, what: str, **settings: Any) -> None:
@@ -153,7 +162,10 @@ def add_bad_pixels(parser: argparse.ArgumentParser, further: str = "") -> None:
 
 
 def masks(arguments: argparse.Namespace) -> list[np.ndarray | str]:
-    names, limit = arguments.bad_pixels or (), arguments.hot_above
+    names = arguments.bad_pixels or ()
+    limit = arguments.hot_above
+    if all(name == AUTO or name.lower().endswith((".npz", ".png")) for name in names):
+        warn_unused(arguments, ["hot_above"], "without a map of dark counts in --bad-pixels")
     return [name if name == AUTO else read_mask(name, hot_above=limit) for name in names]
 
 
@@ -215,6 +227,18 @@ def add_solver(parser: argparse.ArgumentParser) -> None:
 
 def solver(arguments: argparse.Namespace) -> Solver:
     return filled(Solver, arguments, dictionary=dictionary(arguments))
+
+
+def warn_unused_solver(arguments: argparse.Namespace, methods: Collection[str]) -> None:
+    """Warn of the solver's flags that none of these methods reads."""
+    if {"ista", "fista"} & set(methods):
+        return
+    reason = f"with {' or '.join(methods)}; it is for ista and fista"
+    warn_unused(arguments, ["dictionary", "mu", "rho_scale", "step_rule", "step", "start"], reason)
+    if "ml" not in methods:
+        warn_unused(arguments, ["iterations"], f"{reason}, and ml")
+    if not any(method.startswith("mlnet") for method in methods):
+        warn_unused(arguments, ["stride"], f"{reason}, and mlnet")
 
 
 def filled(kind: Any, arguments: argparse.Namespace, **chosen: Any) -> Any:

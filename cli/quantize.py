@@ -81,6 +81,7 @@ def run(arguments: argparse.Namespace) -> None:
 def _sweep(model: Model, widths: Widths, arguments: argparse.Namespace) -> None:
     if arguments.fine_tune or arguments.plot or arguments.like:
         raise JotnetError("--sweep goes with none of --fine-tune, --plot and --like")
+    options.warn_unused(arguments, ["name"], "with --sweep, which writes no model")
     name, choices = arguments.sweep
     candidates = [widths.setting(name, bits) for bits in choices]
     pictures = options.pictures(arguments)

@@ -4,20 +4,31 @@ import argparse
 import re
 from collections.abc import Iterator
 from contextlib import closing, nullcontext
+from pathlib import Path
 
-from ..boards import Connection
-from ..model import JotnetError, Model, Sensor, Written, load_calibration, load_model, load_sensor
+from .. import boards
+from ..model import (
+    JotnetError,
+    Model,
+    Sensor,
+    Written,
+    load_calibration,
+    load_model,
+    load_sensor,
+    reconstruct_file,
+)
 from ..model.engines.brightness import threshold_note
 from ..model.io.captures.display import AUTO, FLIPS, TONES
 from ..model.io.captures.exposures import Exposures
 from ..model.io.captures.planes import any_planes
 from ..model.io.captures.recording import Recording
 from ..model.io.models import DEFAULT_MODEL
-from ..model.solvers.methods import METHODS
-from ..sim import reconstruct_file
-from ..sim.engine import ENGINES
-from . import captures, options, targets
+from ..model.model import Engine
+from ..model.solvers.settings import METHODS
+from . import captures, options, ports
 from .captures import counted
+
+_ENGINES = ("float", "fixed", "rtl", "board")
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -31,8 +42,8 @@ def configure(parser: argparse.ArgumentParser) -> None:
     text = "the others need only a sensor: with --planes or --summed, by default spad"
     options.add(parser, "--method", text, choices=("mlnet", *METHODS), default="mlnet")
     text = "rtl is the simulated gateware (default: fixed, or float for an unquantized model)"
-    options.add(parser, "--engine", text, choices=[e.name for e in (*ENGINES, Connection)])
-    targets.add_port(parser, required=False)
+    options.add(parser, "--engine", text, choices=_ENGINES)
+    ports.add_port(parser, required=False)
     text = ".npy, .tif, .exr or .hdr in photons; .png or .mp4; or a new folder for PNGs"
     options.add_output(parser, "OUT", text)
     options.add_bad_pixels(parser, "; or auto, to find hot pixels in the capture")
@@ -70,11 +81,12 @@ def _white(text: str) -> float | str:
 
 
 def run(arguments: argparse.Namespace) -> None:
-    if (arguments.engine == Connection.name) != bool(arguments.port):
+    if (arguments.engine == "board") != bool(arguments.port):
         raise JotnetError("--engine board and --port go together")
+    _warn_unused(arguments)
     flips = set(arguments.flip or ())
     pictures = options.named(arguments, "crop", "rotate", "white", "tone", "bit_depth", "video_fps")
-    with targets.connection(arguments) if arguments.port else nullcontext() as board:
+    with ports.connection(arguments) if arguments.port else nullcontext() as board:
         model = _model(arguments, board)
         written = reconstruct_file(
             arguments.capture,
@@ -84,7 +96,7 @@ def run(arguments: argparse.Namespace) -> None:
             bad_pixels=options.masks(arguments),
             calibration=load_calibration(arguments.dark) if arguments.dark else None,
             solver=options.solver(arguments),
-            engine=board or arguments.engine,
+            engine=board or _engine(arguments.engine),
             flip="both" if len(flips) > 1 else next(iter(flips), None),
             progress=True,
             **options.named(arguments, "planes", "frames", "method", "scheduler") | pictures,
@@ -93,6 +105,25 @@ def run(arguments: argparse.Namespace) -> None:
     captures.tell("warning", [*written.notes, *_misfit(arguments, model)])
     size = f"{written.width}x{written.height}"
     print(f"wrote {arguments.output}: {counted(written.pictures, 'picture')} of {size} pixels")
+
+
+def _engine(name: str | None) -> Engine | str | None:
+    if name != "rtl":
+        return name
+    from ..sim.engine import RTL
+
+    return RTL
+
+
+def _warn_unused(arguments: argparse.Namespace) -> None:
+    options.warn_unused_solver(arguments, [arguments.method])
+    if not arguments.port:
+        options.warn_unused(arguments, ["timeout"], "without --port")
+    suffix = Path(arguments.output).suffix.lower()
+    if suffix in (".npy", ".tif", ".tiff", ".exr", ".hdr"):
+        options.warn_unused(arguments, ["white", "tone", "bit_depth"], f"on a {suffix} file")
+    if suffix != ".mp4":
+        options.warn_unused(arguments, ["video_fps"], "unless the output is an MP4")
 
 
 def _choices(
@@ -125,7 +156,7 @@ def _misfit(arguments: argparse.Namespace, model: Model | Sensor) -> list[str]:
     return list(filter(None, [threshold_note(model.sensor, ones)]))
 
 
-def _model(arguments: argparse.Namespace, board: Connection | None) -> Model | Sensor:
+def _model(arguments: argparse.Namespace, board: "boards.Connection | None") -> Model | Sensor:
     if arguments.sensor:
         return load_sensor(arguments.sensor)
     if arguments.model:

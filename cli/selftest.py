@@ -4,11 +4,11 @@ import argparse
 
 from ..boards import Status, selftest
 from ..model import JotnetError, load_model
-from . import options, targets
+from . import options, ports
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
-    targets.add_port(parser, required=True)
+    ports.add_port(parser, required=True)
     options.add(parser, "--model M", "default: the shipped model that it holds")
     options.add_bad_pixels(parser)
     options.add_number(parser, "--seed", 0, "the seed of the test inputs")
@@ -19,7 +19,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> None:
     model = load_model(arguments.model) if arguments.model else None
     bad = options.bad_pixels(arguments)
-    with targets.connection(arguments) as board:
+    with ports.connection(arguments) as board:
         if arguments.status:
             _print_status(board.status())
             return

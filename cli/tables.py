@@ -4,7 +4,6 @@ import sys
 from collections.abc import Sequence
 
 from ..model import Model
-from ..studies.evaluation import against_binning
 
 
 def print_table(rows: Sequence[Sequence[str]], right_from: int | None = None) -> None:
@@ -21,6 +20,8 @@ def print_table(rows: Sequence[Sequence[str]], right_from: int | None = None) ->
 
 def print_against_binning(model: Model) -> None:
     """Weights that mean something else still quantize well, so only a baseline shows them up."""
+    from ..studies.evaluation import against_binning
+
     own, binned = against_binning(model)
     print(f"on the demo's photograph: {own:.2f} dB, and binning {binned:.2f} dB")
     if not own > binned:

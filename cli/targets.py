@@ -1,10 +1,9 @@
-"""The options that say what to build, and the ones that reach a board."""
+"""The options that say what to build."""
 
 import argparse
 
-from ..boards import Connection, Target, connect
+from ..boards import Target
 from ..boards.catalog import BOARDS, DEFAULT_BOARD
-from ..boards.host.connection import DEFAULT_TIMEOUT
 from ..model import load_model
 from . import options
 
@@ -26,16 +25,6 @@ def add_target(parser: argparse.ArgumentParser) -> None:
 def target(arguments: argparse.Namespace) -> Target:
     model = load_model(arguments.model) if arguments.model else None
     return Target(arguments.board, model, **options.core(arguments), loadable=arguments.loadable)
-
-
-def add_port(parser: argparse._ActionsContainer, required: bool) -> None:
-    text = "the board's serial port, such as /dev/ttyUSB0, or the one that `emulate` prints"
-    options.add(parser, "--port P", text, required=required)
-    options.add_number(parser, "--timeout", DEFAULT_TIMEOUT, "seconds to wait for a silent board")
-
-
-def connection(arguments: argparse.Namespace) -> Connection:
-    return connect(arguments.port, timeout=arguments.timeout)
 
 
 def print_rates(core: float, cycles_per_pixel: float, links: dict[str, float]) -> None:

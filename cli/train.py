@@ -110,6 +110,8 @@ def run(arguments: argparse.Namespace) -> None:
         )
     if form in _DEFAULTS_OF and not start:
         _suit(arguments, form)
+    if arguments.form != "adaptive":
+        options.warn_unused(arguments, ["synthetic"], f"in the {arguments.form} form")
     pictures, sensor = options.pictures(arguments), load_sensor(arguments.sensor)
     dictionary = options.dictionary(arguments)
     checkpoint = Path(f"{check_output(arguments.output)}.checkpoint")

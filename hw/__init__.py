@@ -1,8 +1,12 @@
-"""The gateware generator. ``__all__`` is the public API."""
+"""The gateware generator.
 
-from ..model.arguments import check_api
-from .core import Core
-from .planning import Plan, plan
+``__init__.pyi`` lists the public API.
+"""
 
-__all__ = ["Core", "Plan", "plan"]
-check_api(globals(), settings=(Core,))
+from ..model.arguments import public
+from ..model.support.exports import Exports
+
+_exports = Exports(__name__, public)
+__all__ = _exports.names()
+__dir__ = _exports.names
+__getattr__ = _exports.find

@@ -151,11 +151,19 @@ def _scaled(pictures: Any) -> Any:
     return pictures / np.iinfo(pictures.dtype).max
 
 
-def check_api(
-    names: dict[str, Any], settings: tuple[type, ...] = (), simulating: tuple[str, ...] = ()
-) -> None:
-    """Check the functions that a package exports, and its classes of ``settings``."""
-    for name in (name for name in names["__all__"] if inspect.isfunction(names.get(name))):
-        names[name] = checked(names[name], scales_pictures=name in simulating)
-    for kind in settings:
-        checked(kind)
+_SETTINGS = "Architecture Calibration Core Layout Recipe Sensor Solver Target Widths".split()
+_SIMULATING = """
+    bench evaluate evaluate_clips learn_dictionary quantize reproduce simulate sweep_widths train
+""".split()
+_METHODS = {"Connection": ("configure", "load", "reconstruct")}
+
+
+def public(name: str, found: Any) -> Any:
+    """Give a public function or class of settings the checks of its arguments."""
+    check_methods(found, *_METHODS.get(name, ()))
+    if inspect.isfunction(found) or name in _SETTINGS:
+        return checked(found, scales_pictures=name in _SIMULATING)
+    return found
+
+
+check_methods(Model, "counts")

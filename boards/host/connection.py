@@ -16,6 +16,7 @@ from ...model.support.errors import JotnetError, require_number
 from ...model.support.progress import progress_bar
 from .. import identity, protocol
 from ..protocol import Kind, words_per_beat
+from . import DEFAULT_TIMEOUT
 from .link import Link
 from .payloads import load_bodies, pack_frame, unpack_pixels
 from .ports import LinkError, Port, SerialPort
@@ -23,7 +24,6 @@ from .settings import writes
 from .status import Status, parse_status
 from .tiles import Tiling
 
-DEFAULT_TIMEOUT = 5.0
 _TRIES = 4
 
 

@@ -52,4 +52,9 @@ def _adder() -> Callable[..., None]:
         for bit in range(8):
             total = f.address("%totals", "i8", f.index(bit, "%size", place))
             add(total, f.load(line, nibbles[bit % 4]), bit // 4 * 4, 0x0F)
-    return compiled(str(f))
+    return compiled(str(f)) or _add_in_numpy
+
+
+def _add_in_numpy(planes: np.ndarray, count: int, size: int, totals: np.ndarray) -> None:
+    for bit, total in enumerate(totals):
+        total += (planes >> bit & 1).sum(axis=0, dtype=np.uint8)

@@ -6,7 +6,7 @@ from itertools import pairwise
 import numpy as np
 
 from ..fixed import stages
-from ..fixed.datapath import Datapath
+from ..fixed.datapath import Datapath, run_stages
 from ..fixed.wires import Frame, FrameWire
 from ..support.threads import free_cores, map_threads
 from .code import Function
@@ -39,7 +39,11 @@ class Program:
     def run(self, sources: dict[str, np.ndarray], progress: bool = False) -> list[np.ndarray]:
         """One frame of each of the datapath's sinks, ``(H, W)``. Free cores each take a band."""
         counts = sources[self.datapath.source.name]
-        frame, signals = self.datapath.frame(*counts.shape[:2]), dict(sources)
+        frame = self.datapath.frame(*counts.shape[:2])
+        main = self._main
+        if main is None:
+            return self._run_in_numpy(frame, sources)
+        signals = dict(sources)
         for stage in self._before:
             signals[stage.name] = stage.run(frame, *(signals[wire.name] for wire in stage.inputs))
         shape = frame.height, frame.width
@@ -57,12 +61,18 @@ class Program:
                     memory[band.place(0) :][: band.wire.length] = values.ravel()
                 else:
                     band.view(memory, frame.width)[:] = values
-            self._main(memory, self._data, sizes(frame), schedule.steps, *schedule.steps.shape)
+            main(memory, self._data, sizes(frame), schedule.steps, *schedule.steps.shape)
             for result, band in zip(results, schedule.outputs, strict=True):
                 result[rows.start : rows.stop] = band.view(memory, frame.width)[..., 0]
 
         map_threads(run_band, _bands(frame, counts.size), "reconstructing", progress)
         return results
+
+    def _run_in_numpy(self, frame: Frame, sources: dict[str, np.ndarray]) -> list[np.ndarray]:
+        names = [wire.name for wire in self.datapath.sinks]
+        signals = run_stages(self.datapath.stages, frame, sources)
+        sinks = {name: values for name, values in signals if name in names}
+        return [sinks[name][..., 0] for name in names]
 
 
 def _bands(frame: Frame, samples: int) -> list[range]:

@@ -1,7 +1,6 @@
 """Noticing a capture that is far from the light that a model was trained for."""
 
 import numpy as np
-from scipy import special
 
 from ..model import Model
 from ..physics.sensor import USE_SPAD, Sensor
@@ -19,6 +18,8 @@ def brightness_note(model: Model, ones: np.ndarray, bad: np.ndarray | None) -> s
         return _beyond_any_model(share)
 
     def share_at(rate: float) -> float:
+        from scipy import special
+
         return float(special.gammainc(sensor.pixel_thresholds, rate).mean())
 
     peak = sensor.peak

@@ -2,12 +2,15 @@
 
 import math
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 import numpy as np
-from fxpmath import Fxp
 from numpy.typing import ArrayLike
 
 from ..support.errors import require_flag, require_whole
+
+if TYPE_CHECKING:
+    from fxpmath import Fxp
 
 
 @dataclass(frozen=True)
@@ -69,8 +72,10 @@ class Format:
         shifts = rng.integers(self.width, size=(shape[0], 1))
         return rng.integers(self.low, self.high, shape, endpoint=True) >> shifts
 
-    def fxp(self, values: ArrayLike) -> Fxp:
+    def fxp(self, values: ArrayLike) -> "Fxp":
         """Real values as fxpmath samples of this format."""
+        from fxpmath import Fxp
+
         return Fxp(
             values,
             signed=self.signed,

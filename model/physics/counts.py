@@ -4,7 +4,6 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy import special
 
 from .likelihood import fisher_information
 from .sensor import Sensor
@@ -61,6 +60,8 @@ class JotGroups:
 
     def rate_of_total(self, darkest: float, brightest: float) -> np.ndarray:
         """For each total of ones that a pixel can have, the rate at which it is expected."""
+        from scipy import special
+
         rates = np.geomspace(darkest, brightest, 4096)
         expected = special.gammainc(self.thresholds, rates[:, None]) @ self.readings
         return np.interp(np.arange(self.readings.sum() + 1), expected, rates)

@@ -3,7 +3,6 @@
 from functools import partial
 
 import numpy as np
-from scipy import ndimage, special
 
 from .stabilization import anscombe
 
@@ -36,7 +35,7 @@ def find_hot_pixels(ones: np.ndarray, planes: int) -> np.ndarray:
     if sure.sum() < max(_HOT_SENSOR * sure.size, 3):
         return _peaks(ones, ones, planes, 3 * _SURE)
     hot = sure | _clusters(ones, planes)
-    median = ndimage.median_filter(ones, size=3, mode="mirror")
+    median = np.median(np.concatenate([ones[None], _ring(ones, 1)]), axis=0)
     for _ in range(2):  # one hot pixel can hide the next
         hot = hot | _peaks(ones, np.where(hot, median, ones), planes, _LIKELY)
     return hot
@@ -44,6 +43,8 @@ def find_hot_pixels(ones: np.ndarray, planes: int) -> np.ndarray:
 
 def _clusters(ones: np.ndarray, planes: int) -> np.ndarray:
     """A few that touch, and so hide each other. A line of light is longer."""
+    from scipy import ndimage
+
     stark = _peaks(ones, ones, planes, _SURE + _SECOND_HIGHEST, rank=3)
     labels, _ = ndimage.label(stark, np.ones((3, 3)))
     beside = np.sort(_ring(ones * ~stark, 1), axis=0)[-2]
@@ -73,6 +74,8 @@ def _ring(values: np.ndarray, radius: int) -> np.ndarray:
 
 def find_hot_in_the_dark(ones: np.ndarray, planes: int) -> np.ndarray:
     """With no light: those at over five times the typical rate, beyond what chance would give."""
+    from scipy import special
+
     typical = ones[ones <= max(np.percentile(ones, 90), 1)].mean()
     unlikely = special.gammainc(np.maximum(ones, 1), typical) < _CHANCE
     return unlikely & (ones > _DARK_FACTOR * typical)

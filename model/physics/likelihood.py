@@ -7,7 +7,6 @@ With ``n`` ones in ``K`` planes, ``ℓ = −(K−n)·log p − n·log(1−p)`` a
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy import special
 
 SMALLEST_RATE = 1e-100
 """Lower rates count as this one, because ``∂ℓ/∂λ`` grows as ``−n·q/λ``."""
@@ -17,6 +16,8 @@ _UNDERFLOW = 1e-200
 
 def log_probabilities(rate: ArrayLike, threshold: ArrayLike) -> tuple[np.ndarray, ...]:
     """``log p``, ``log(1−p)`` and ``log d``."""
+    from scipy import special
+
     rates, q = np.broadcast_arrays(np.maximum(np.asarray(rate, float), SMALLEST_RATE), threshold)
     shape = rates.shape
     rates, q = rates.ravel(), q.ravel().astype(float)

@@ -2,15 +2,17 @@
 
 import math
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from scipy import ndimage, sparse, special
 
 from ..support.arrays import make_plain
 from ..support.errors import JotnetError, require_number, require_whole
 from ..support.seeds import seeded
 from .stabilization import MOST_PLANES
+
+if TYPE_CHECKING:
+    from scipy import sparse
 
 MAX_SIDE = 8192
 """Pixels along either side of a picture."""
@@ -87,8 +89,10 @@ class Sensor:
                 f"and {MAX_JOTS:,} jots a plane"
             )
 
-    def blur_matrix(self, pixels: int) -> sparse.csr_array:
+    def blur_matrix(self, pixels: int) -> "sparse.csr_array":
         """``H`` along one axis: each pixel repeated over its jots, then blurred. Edges reflect."""
+        from scipy import ndimage, sparse
+
         s = self.oversampling
         # Pixels this far apart light no jot in common, so one comb of them gives many columns.
         halo = math.ceil((4 * self.psf_sigma + 1) / s)
@@ -140,6 +144,8 @@ class Sensor:
         return self.frames // int(summed)
 
     def _chance_of_one(self, picture: np.ndarray) -> np.ndarray:
+        from scipy import special
+
         picture = np.asarray(picture)
         if picture.ndim != 2:
             raise JotnetError(f"the picture has shape {picture.shape}; expected (height, width)")

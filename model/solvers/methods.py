@@ -13,10 +13,8 @@ from .binned import binned_ml
 from .ml import maximum_likelihood
 from .prior import make_prior
 from .proximal import proximal_pictures
-from .settings import Solver
+from .settings import METHODS, Solver
 from .tuning import matching_white, stock_setting
-
-METHODS = ("fista", "ista", "ml", "binned", "blur", "bm3d", "bm3d-paper")
 
 TUNABLE: denoisers.Tunables = {
     "blur": (denoisers.blurred, denoisers.BLUR_SIGMAS),

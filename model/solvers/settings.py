@@ -7,6 +7,7 @@ import numpy as np
 from ..support.arrays import make_plain
 from ..support.errors import require_choice, require_number, require_whole
 
+METHODS = ("fista", "ista", "ml", "binned", "blur", "bm3d", "bm3d-paper")
 STEP_RULES = ("backtrack", "fixed", "reset")
 STARTS = ("zero", "binned")
 

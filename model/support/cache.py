@@ -3,9 +3,11 @@
 import os
 from pathlib import Path
 
-import platformdirs
-
 
 def cache_folder() -> Path:
     """``$JOTNET_CACHE``, or the user's cache folder."""
-    return Path(os.environ.get("JOTNET_CACHE") or platformdirs.user_cache_path("jotnet")).absolute()
+    if os.environ.get("JOTNET_CACHE"):
+        return Path(os.environ["JOTNET_CACHE"]).absolute()
+    import platformdirs
+
+    return platformdirs.user_cache_path("jotnet").absolute()

@@ -1,14 +1,37 @@
 """The one error that users are meant to see."""
 
+import errno
 import importlib
 from collections.abc import Collection
 from types import ModuleType
 
 from .arrays import plain
 
+_SIGNS_OF_NO_MEMORY = (
+    "failed to map segment from shared object",
+    "cannot map zero-fill pages",
+    "Cannot allocate memory",
+    "can't start new thread",
+)
+
 
 class JotnetError(Exception):
     """Bad input, a missing tool or an unreachable goal. The message names the cause."""
+
+
+class JotnetWarning(UserWarning):
+    """Something that the user should know, and that does not stop the work."""
+
+
+def lacks_memory(error: BaseException | None) -> bool:
+    """Tell whether too little memory caused an error. Libraries and threads do not say so."""
+    while error is not None:
+        if isinstance(error, MemoryError) or getattr(error, "errno", None) == errno.ENOMEM:
+            return True
+        if any(sign in str(error) for sign in _SIGNS_OF_NO_MEMORY):
+            return True
+        error = error.__cause__ or error.__context__
+    return False
 
 
 def require_whole(name: str, value: object, low: int, high: int) -> None:
@@ -41,6 +64,8 @@ def import_extra(module: str, extra: str) -> ModuleType:
     try:
         return importlib.import_module(module)
     except ImportError as error:
+        if lacks_memory(error):
+            raise MemoryError from error
         raise JotnetError(
             f"{module} is needed for this and cannot be imported ({error}). "
             f"In a checkout of jotnet, run: pip install '.[{extra}]'"

@@ -66,7 +66,7 @@ def fit(
             trainer.step(*training.crops(recipe.batch, rng))
             if step % interval == 0 or step == recipe.steps:
                 psnr = trainer.score(validation)
-                bar.set_postfix_str(f"validation {psnr:.2f} dB", refresh=False)
+                bar.set_postfix(f"validation {psnr:.2f} dB")
                 if psnr > best_psnr:
                     best, best_psnr = trainer.weights, psnr
             yield TrainingState(step, rng.bit_generator.state, trainer.state(), best, best_psnr)

@@ -1,17 +1,15 @@
 """Describes what a release promises, in the form that ``tests/fixtures/release-*`` records."""
 
-import argparse
 import hashlib
 import importlib
 import inspect
 import json
 from dataclasses import fields, is_dataclass
 from pathlib import Path
-from unittest.mock import patch
 
 import numpy as np
 
-from jotnet.cli.main import main
+from jotnet.cli.commands import COMMANDS, command_parser
 
 PACKAGES = ("jotnet.model", "jotnet.hw", "jotnet.sim", "jotnet.boards")
 METHODS = {
@@ -71,18 +69,7 @@ def python_api():
 
 def command_line():
     """For each command's flags and positional arguments: what they take, and their defaults."""
-
-    class Built(Exception):
-        pass
-
-    def hand_over(parser, *_):
-        raise Built(parser)
-
-    try:
-        with patch.object(argparse.ArgumentParser, "parse_args", hand_over):
-            main([])
-    except Built as built:
-        commands = built.args[0]._subparsers._group_actions[0].choices
+    commands = {name: command_parser(name) for name in COMMANDS}
     return {
         f"{command} {flag}": {
             "nargs": action.nargs,
