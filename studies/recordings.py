@@ -15,6 +15,7 @@ from numpy.lib import format as npy_format
 
 from ..model.io.pictures import demo_picture
 from ..model.support.errors import JotnetError
+from ..model.support.files import writing
 from ..model.support.progress import announce
 from ..model.support.seeds import seeded
 
@@ -70,13 +71,12 @@ def _commands(quick: bool) -> dict[str, Callable[..., list]]:
 def _write(path: Path, bits: np.ndarray, planes: int) -> None:
     if shutil.disk_usage(path.parent).free < (size := planes * bits[0].size):
         raise JotnetError(f"a recording of {size / 1e9:.1f} GB does not fit in {path.parent}")
-    with path.open("wb") as file:
+    # `writing` waits for the disk, whose work would otherwise be timed.
+    with writing(path) as scratch, scratch.open("wb") as file:
         header = {"descr": "|u1", "fortran_order": False, "shape": (planes, *bits.shape[1:])}
         npy_format.write_array_header_1_0(file, header)
         for _ in range(planes // len(bits)):
             file.write(bits.data)
-        file.flush()
-        os.fsync(file.fileno())  # or the disk's work would be timed
 
 
 def _best_run(

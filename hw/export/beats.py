@@ -6,6 +6,7 @@ import numpy as np
 
 from ...model.fixed.formats import Format
 from ...model.support.errors import JotnetError
+from ...model.support.files import naming_failure
 
 _DIGITS = np.frombuffer(b"0123456789abcdef", np.uint8)
 _VALUES = np.zeros(256, np.uint8)
@@ -24,7 +25,7 @@ def write_beats(
     beats, spare = values.reshape(-1, lanes), -format.width * lanes // pixels % 8 * (pixels > 1)
     digits = -(-(format.width * lanes + spare * pixels) // 4)
     step = max(_CHUNK_BITS // (4 * digits), 1)
-    with path.open("wb") as file:
+    with naming_failure(path), path.open("wb") as file:
         for start in range(0, len(beats), step):
             chunk = beats[start : start + step, :, None].astype(np.int64)
             bits = (chunk >> np.arange(format.width) & 1).astype(np.uint8)

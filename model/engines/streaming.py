@@ -103,7 +103,7 @@ def reconstruct_file(
     with closing(open_to_fit(capture, layout or Layout(), masks)) as recording:
         exposures = Exposures.of(recording, model, frames, planes)
         sensor, (height, width) = exposures.sensor, framing.size(*exposures.size)
-        target = check_target(output, exposures.count, recording.inputs, display)
+        check_target(output, exposures.count, recording.inputs, display)
         defects = find_defects(exposures, masks, calibration)
         bad, notes = defects.bad, [*recording.notes, *exposures.notes, *defects.notes]
 
@@ -119,7 +119,7 @@ def reconstruct_file(
 
         with closing(pictures.all(engine, scheduler, progress and not alone)) as source:
             begun = []
-            if automatic and is_for_display(target):
+            if automatic and is_for_display(output):
                 # One white for the whole video, so that a change of light shows as one.
                 causal = network and network.architecture.recurrent
                 others = [] if causal else exposures.spread(_FRAMES_FOR_WHITE)[1:]
@@ -127,7 +127,7 @@ def reconstruct_file(
                 white = automatic_white(chain(later, begun := [next(source)]))
                 del later  # so that each is freed once it is written
                 display = replace(display, white=white)
-            write_video(target, chain(begun, source), exposures.count, exposures.is_video, display)
-    shown = display.white if is_for_display(target) else None
+            write_video(output, chain(begun, source), exposures.count, exposures.is_video, display)
+    shown = display.white if is_for_display(output) else None
     notes, masked = notes + pictures.notes(), 0 if bad is None else int(bad.sum())
     return Written(exposures.count, width, height, notes, sensor.frames, shown, masked)

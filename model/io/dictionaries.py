@@ -7,7 +7,7 @@ import numpy as np
 
 from ..support.errors import JotnetError
 from ..support.files import PathLike, check_output, reading, writing
-from .npy import map_npy
+from .npy import read_npy, write_npy
 
 SHIPPED_DICTIONARIES = ("linear", "log")
 
@@ -26,9 +26,9 @@ def load_dictionary(source: PathLike) -> np.ndarray:
     if source in SHIPPED_DICTIONARIES:
         source = Path(__file__).parents[1] / "shipped" / f"{source}.npy"
     with reading(source, "dictionary") as path:
-        return check_dictionary(map_npy(path))
+        return check_dictionary(read_npy(path))
 
 
 def save_dictionary(path: PathLike, dictionary: np.ndarray) -> None:
     with writing(check_output(path, (".npy",))) as scratch:
-        np.save(scratch, dictionary.astype(np.float32))
+        write_npy(scratch, dictionary.astype(np.float32))

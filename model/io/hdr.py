@@ -11,6 +11,7 @@ import numpy as np
 from ..support.errors import JotnetError
 
 HDR_SUFFIXES = (".hdr", ".exr")
+_PROBE_BYTES = 2**16  # more than the slack in a disk's last block
 
 
 def read_hdr(path: Path) -> np.ndarray:
@@ -39,13 +40,23 @@ def write_hdr(path: Path, picture: np.ndarray) -> None:
 
         rgb = pixels if pixels.ndim == 3 else np.dstack([pixels] * 3)
         path.write_bytes(imagecodecs.rgbe_encode(rgb))
-        return
+    else:
+        _write_exr(path, pixels)
+
+
+def _write_exr(path: Path, pixels: np.ndarray) -> None:
+    """Write the file and read it back, because OpenEXR drops the errors of its last writes."""
     import OpenEXR
 
     header = {"compression": OpenEXR.ZIP_COMPRESSION, "type": OpenEXR.scanlineimage}
     try:
         OpenEXR.File(header, {"RGB" if pixels.ndim == 3 else "Y": pixels}).write(str(path))
-    except RuntimeError as error:
+        if not np.array_equal(read_hdr(path), pixels, equal_nan=True):
+            raise JotnetError("it does not read back as it was written")
+    except (RuntimeError, ValueError, JotnetError) as error:
+        # OpenEXR keeps no error number. One more write meets the same limit, and names it.
+        with path.open("ab") as file:
+            file.write(bytes(_PROBE_BYTES))
         raise OSError(str(error)) from error
 
 

@@ -11,7 +11,7 @@ from ..support.files import PathLike, reading
 from .calibration import load_calibration
 from .captures.layout import Layout
 from .captures.readers import open_file
-from .npy import map_npy
+from .npy import read_header, read_npy
 
 HOT_ABOVE = 100.0
 """Dark counts a second, as quanta burst photography has it."""
@@ -28,7 +28,8 @@ def read_mask(path: PathLike, *, hot_above: float = HOT_ABOVE) -> np.ndarray:
         return load_calibration(path).bad_pixels
     with reading(path, "mask") as source:
         if source.suffix.lower() == ".npy":
-            return _of_array(map_npy(source), hot_above)
+            _require_image(read_header(source)[0])  # before a whole capture is read by mistake
+            return _of_array(read_npy(source), hot_above)
         if source.suffix.lower() in (".mat", ".h5", ".hdf5"):
             with closing(open_file(source, Layout())) as stack:
                 if stack.shape[0] > 1:
@@ -44,9 +45,13 @@ def read_mask(path: PathLike, *, hot_above: float = HOT_ABOVE) -> np.ndarray:
             return (np.asarray(image.convert("RGB")) != 255).any(axis=-1)
 
 
-def _of_array(values: np.ndarray, hot_above: float) -> np.ndarray:
-    if values.ndim != 2:
+def _require_image(shape: tuple[int, ...]) -> None:
+    if len(shape) != 2:
         raise JotnetError("expected a two-dimensional array of True and False, or of dark counts")
+
+
+def _of_array(values: np.ndarray, hot_above: float) -> np.ndarray:
+    _require_image(values.shape)
     if np.isin(values, (0, 1)).all():
         return np.array(values, bool)
     hot = ~(np.array(values) <= hot_above)

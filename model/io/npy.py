@@ -1,4 +1,4 @@
-"""``.npy`` headers, checked against the bytes that are really there."""
+"""``.npy`` files, checked against the bytes that are really there."""
 
 import io
 import math
@@ -8,10 +8,13 @@ from typing import IO
 import numpy as np
 from numpy.lib import format as npy_format
 
+from ..support.binary import open_for_library, read_into
 from ..support.errors import JotnetError
 
 Header = tuple[tuple[int, ...], bool, np.dtype, int]
 _LONGEST_HEADER = 2**14
+_SLAB_BYTES = 2**20  # read at once and then thinned out, within the processor's cache
+_GAP_BYTES = 2**14  # from here on, a read of its own costs less than reading through the gap
 
 
 class NotNumbers(JotnetError):
@@ -43,8 +46,51 @@ def check_header(file: IO[bytes], size: int) -> Header:
     return shape, by_column, dtype, size - present
 
 
-def map_npy(path: Path) -> np.ndarray:
-    """The file's array, read from disk as it is used."""
+def read_header(path: Path) -> Header:
+    """Read and check a file's header."""
     with path.open("rb") as file:
-        check_header(file, path.stat().st_size)
-    return np.load(path, mmap_mode="r", allow_pickle=False)
+        return check_header(file, path.stat().st_size)
+
+
+def read_npy(path: Path, rows: slice | None = None) -> np.ndarray:
+    """Read a file's array, or some of its first axis."""
+    header = read_header(path)
+    shape = header[0]
+    if not shape:
+        raise JotnetError("it holds a single number; expected an array")
+    start, stop, step = (rows or slice(None)).indices(shape[0])
+    if step != 1 or start >= stop:
+        return read_range(path, header, 0, 0, shape[0])[rows]
+    return read_range(path, header, 0, start, stop)
+
+
+def read_range(path: Path, header: Header, axis: int, start: int, stop: int) -> np.ndarray:
+    """Read from ``start`` up to ``stop`` along one axis, and all of the other axes."""
+    shape, by_column, dtype, offset = header
+    if by_column:
+        transposed = (shape[::-1], False, dtype, offset)
+        return read_range(path, transposed, len(shape) - 1 - axis, start, stop).T
+
+    # The wanted bytes are one run in each record, and the slower axes count the records.
+    step_bytes = math.prod(shape[axis + 1 :]) * dtype.itemsize
+    record_bytes = shape[axis] * step_bytes
+    skipped = start * step_bytes
+    run_bytes = (stop - start) * step_bytes
+    runs = np.empty((math.prod(shape[:axis]), run_bytes), np.uint8)
+    with io.FileIO(path) as file:
+        if record_bytes - run_bytes >= _GAP_BYTES or record_bytes > _SLAB_BYTES or len(runs) == 1:
+            for number, run in enumerate(runs):
+                read_into(file, run.data, offset + number * record_bytes + skipped)
+        else:
+            slab = np.empty((_SLAB_BYTES // record_bytes, record_bytes), np.uint8)
+            for first in range(0, len(runs), len(slab)):
+                records = slab[: len(runs) - first]
+                read_into(file, records.ravel().data, offset + first * record_bytes)
+                runs[first : first + len(records)] = records[:, skipped : skipped + run_bytes]
+    return runs.view(dtype).reshape(*shape[:axis], stop - start, *shape[axis + 1 :])
+
+
+def write_npy(path: Path, array: np.ndarray) -> None:
+    """Write the bytes that ``np.save`` would, but raise the cause if any of them is not written."""
+    with open_for_library(path) as file:
+        np.save(file, array)

@@ -6,10 +6,11 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ..physics.metrics import on_scale
+from ..support.binary import open_for_library
 from ..support.errors import JotnetError
 from ..support.files import PathLike, check_output, reading, writing
 from .hdr import HDR_SUFFIXES, read_hdr, write_hdr
-from .npy import map_npy
+from .npy import read_header, read_npy, write_npy
 from .tiff import page_pixels
 
 if TYPE_CHECKING:
@@ -34,10 +35,15 @@ def read_picture(path: PathLike, rows: slice | None = None) -> np.ndarray:
     Radiance and OpenEXR files the 99.9th percentile is 1, and brighter pixels are clipped to it.
     """
     with reading(path, "picture") as source:
-        whole = _read_pixels(source)
-        pixels = whole[rows or slice(None)]
+        if source.suffix.lower() == ".npy":
+            pixels = read_npy(source, rows)
+            height = read_header(source)[0][0]
+        else:
+            whole = _read_pixels(source)
+            pixels = whole[rows or slice(None)]
+            height = len(whole)
         if not pixels.size:
-            raise JotnetError(f"it has {len(whole)} rows, and none of those asked for")
+            raise JotnetError(f"it has {height} rows, and none of those asked for")
         if source.suffix.lower() not in HDR_SUFFIXES:
             return to_grey(pixels)
         grey = to_grey(pixels.clip(min=0))  # colours beyond the gamut are negative
@@ -45,8 +51,6 @@ def read_picture(path: PathLike, rows: slice | None = None) -> np.ndarray:
 
 
 def _read_pixels(source: Path) -> np.ndarray:
-    if source.suffix.lower() == ".npy":
-        return map_npy(source)
     if source.suffix.lower() in HDR_SUFFIXES:
         return read_hdr(source)
     from PIL import Image, ImageOps
@@ -149,7 +153,7 @@ def write_picture(path: PathLike, picture: np.ndarray, peak: float, *, log: bool
     """PNG is 8 bits with ``peak`` as white, linear or of ``log(1+x)``. The rest keep photons."""
     with writing(check_output(path, OUTPUT_SUFFIXES)) as scratch:
         if scratch.suffix == ".npy":
-            np.save(scratch, picture)
+            write_npy(scratch, picture)
         elif scratch.suffix == ".png":
             write_png(scratch, to_bytes(picture, peak, log))
         elif scratch.suffix in HDR_SUFFIXES:
@@ -157,7 +161,8 @@ def write_picture(path: PathLike, picture: np.ndarray, peak: float, *, log: bool
         else:
             import tifffile
 
-            tifffile.imwrite(scratch, picture.astype(np.float32), photometric=photometric(picture))
+            with open_for_library(scratch) as file:
+                tifffile.imwrite(file, picture.astype(np.float32), photometric=photometric(picture))
 
 
 def photometric(picture: np.ndarray) -> str:

@@ -74,7 +74,14 @@ def test_a_full_disk_leaves_the_old_output(jotnet, inputs, line):
         error = jotnet(line, status=1)
     finally:
         resource.setrlimit(resource.RLIMIT_FSIZE, limits)
-    assert "cannot write" in error and everything() == before
+    assert "cannot write" in error and "File too large" in error
+    assert everything() == before
+
+
+def test_an_output_that_ends_in_a_separator_is_a_folder(jotnet, inputs):
+    assert "or in / for a folder" in jotnet("reconstruct video.npy -o run_0.5", status=1)
+    jotnet("reconstruct video.npy -o run_0.5/")
+    assert sorted(os.listdir("run_0.5")) == ["00000.png", "00001.png", "00002.png"]
 
 
 def test_ctrl_c_never_leaves_old_and_new_files_mixed(tmp_path, monkeypatch):

@@ -13,38 +13,24 @@ from typing import IO, cast
 import numpy as np
 
 from ...support.errors import JotnetError
-from ..npy import Header, NotNumbers, check_header
+from ..npy import Header, NotNumbers, check_header, read_header, read_range
 from ..unpacking import CAPTURE_ALLOWANCE, require_deflatable, require_deflated, require_plausible
 from .axes import Index, arranged
 from .layout import Layout
 from .stacks import Stack
 
 _MOST_BYTES_AT_ONCE = 2**31  # for layouts that can only be read whole
-_BYTES_MAPPED = 2**25
 
 
 def open_npy(path: Path, layout: Layout) -> Stack:
-    with path.open("rb") as file:
-        shape, by_column, dtype, offset = check_header(file, path.stat().st_size)
+    header = read_header(path)
+    shape = header[0]
 
     def read(index: Index) -> np.ndarray:
-        if by_column or any(part != slice(None) for part in index[1:]):
-            return read_slabs(index)
-        (start, stop, _), size = index[0].indices(shape[0]), math.prod(shape[1:])
-        first = offset + start * size * dtype.itemsize
-        return np.fromfile(path, dtype, (stop - start) * size, offset=first).reshape(-1, *shape[1:])
-
-    def read_slabs(index: Index) -> np.ndarray:
-        """A slab at a time, because a map keeps every page that was read while it is open."""
-        slowest = len(shape) - 1 if by_column else 0
-        step = max(_BYTES_MAPPED * shape[slowest] // (math.prod(shape) * dtype.itemsize), 1)
-        start, stop, _ = index[slowest].indices(shape[slowest])
-        slabs = (
-            (*index[:slowest], slice(first, min(first + step, stop)), *index[slowest + 1 :])
-            for first in range(start, stop, step)
-        )
-        parts = [np.array(np.load(path, mmap_mode="r")[slab]) for slab in slabs]
-        return np.concatenate(parts, slowest) if len(parts) > 1 else parts[0]
+        # Only time is ever read in part.
+        axis = next((axis for axis, part in enumerate(index) if part != slice(None)), 0)
+        start, stop, _ = index[axis].indices(shape[axis])
+        return read_range(path, header, axis, start, stop)
 
     return arranged(shape, read, layout.axes)
 

@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from ...support.binary import read_values
 from ...support.errors import JotnetError
 from ..tiff import page_pixels
 from ..unpacking import require_deflatable
@@ -82,7 +83,7 @@ def open_tiff(path: Path, layout: Layout) -> Stack:
     def page(number: int) -> np.ndarray:
         if contiguous:
             dtype, offset = np.dtype(file.byteorder + first.dtype.char), first.dataoffsets[0]  # type: ignore[union-attr]
-            pixels = np.fromfile(path, dtype, first.size, offset=offset + number * first.nbytes)
+            pixels = read_values(path, dtype, first.size, offset=offset + number * first.nbytes)
             return pixels.reshape(first.shape)
         if (found := file.pages[number].aspage()).shape != first.shape:
             raise JotnetError(f"its pages differ in shape: {first.shape} and {found.shape}")

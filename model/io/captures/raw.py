@@ -4,6 +4,7 @@ from pathlib import Path
 
 import numpy as np
 
+from ...support.binary import read_values
 from ...support.errors import JotnetError
 from ..unpacking import require_deflatable
 from .hints import bytes_are_counts
@@ -37,7 +38,7 @@ def _spad512(path: Path, summed: int) -> Stack:
         dtype = np.dtype("u1" if summed < 256 else "<u2")
         lines = _bytes(path, 512, 512 * dtype.itemsize, _END_OF_STREAM)
         return lines.mapped((512, 512), lambda data: data.view(dtype))
-    head = np.fromfile(path, np.uint8, 512 * 512)
+    head = read_values(path, np.uint8, min(512 * 512, path.stat().st_size), offset=0)
     words = head[: len(head) // 4 * 4].view("<u4")
     words = words[: -1 if words[-1:].tobytes() == _END_OF_STREAM else None]
     # Packed planes that are dark enough to pass for indices are mostly runs of zeros.
@@ -55,10 +56,11 @@ def _spad512(path: Path, summed: int) -> Stack:
 def _sparse(path: Path) -> Stack:
     """Each plane lists its lit pixels."""
     size = path.stat().st_size
-    length = size // 4 - (np.fromfile(path, np.uint8, offset=size - 4).tobytes() == _END_OF_STREAM)
+    last_word = read_values(path, np.uint8, 4, offset=size - 4).tobytes()
+    length = size // 4 - (last_word == _END_OF_STREAM)
 
     def words(start: int, stop: int) -> np.ndarray:
-        return np.fromfile(path, "<u4", stop - start, offset=4 * start)
+        return read_values(path, "<u4", stop - start, offset=4 * start)
 
     starts, planes = [np.zeros(1, np.int64)], 0
     for first in range(0, length, _WORDS_AT_ONCE):
@@ -96,7 +98,7 @@ def _bytes(path: Path, lines: int, line_bytes: int, trailer: bytes = b"") -> Sta
             )
 
     def read(start: int, stop: int) -> np.ndarray:
-        data = np.fromfile(path, np.uint8, (stop - start) * plane, offset=start * plane)
+        data = read_values(path, np.uint8, (stop - start) * plane, offset=start * plane)
         return data.reshape(stop - start, lines, line_bytes)
 
     return Stack((planes, lines, line_bytes), read)

@@ -23,6 +23,7 @@ _READERS: dict[str, Callable[[Path, Layout], Stack]] = {
 }
 _SPELLINGS = {".hdf5": ".h5", ".tiff": ".tif"}
 _PICTURES = (".png", ".tif")
+_NAMED_ARRAYS = (".npz", ".h5", ".mat", ".zarr")
 
 
 def _suffix(path: Path) -> str:
@@ -44,7 +45,7 @@ def kind_of(path: Path, layout: Layout) -> str | None:
 def open_file(path: Path, layout: Layout) -> Stack:
     """Its planes, ``(T, H, W)`` or ``(T, H, W, C)``."""
     if path.name.lower() == visionsim.DESCRIPTION:
-        stack = visionsim.open_visionsim(path, layout)
+        stack = visionsim.open_visionsim(path, layout).noting(*_overruled(layout))
     else:
         stack = _open_by_suffix(path, layout)
     if min(stack.shape) < 1:
@@ -67,6 +68,16 @@ def open_file(path: Path, layout: Layout) -> Stack:
     return stack
 
 
+def _overruled(layout: Layout) -> list[str]:
+    """Warn of the settings that a visionsim folder's own description decides."""
+    settings = {"--format": layout.format, "--axes": layout.axes, "--dataset": layout.dataset}
+    return [
+        f"{flag} has no effect: {visionsim.DESCRIPTION} describes this capture"
+        for flag, value in settings.items()
+        if value is not None
+    ]
+
+
 def _open_by_suffix(path: Path, layout: Layout) -> Stack:
     suffix = _suffix(path)
     if suffix in (".gz", ".zip", ".xz", ".bz2", ".tar"):
@@ -82,6 +93,8 @@ def _open_by_suffix(path: Path, layout: Layout) -> Stack:
     if layout.axes and suffix in (".bin", ".png"):
         raise JotnetError(f"--axes does not apply to a {path.suffix} file")
     stack = _READERS[suffix](path, layout)
+    if layout.dataset is not None and suffix not in _NAMED_ARRAYS:
+        stack = stack.noting(f"--dataset has no effect: {path.name} has no named arrays")
     if layout.format == "packed" and suffix != ".bin":
         stack = unpacked(stack, 2, layout.frame_size[1] if layout.frame_size else None)
     return stack

@@ -5,7 +5,7 @@ import threading
 import warnings
 from collections import Counter
 from collections.abc import Callable
-from contextlib import closing
+from contextlib import AbstractContextManager, closing
 from dataclasses import replace
 from functools import partial
 from itertools import accumulate
@@ -15,13 +15,14 @@ from typing import Any
 import numpy as np
 
 from ...support.errors import JotnetError
-from ...support.files import PathLike, check_output, reading, writing
+from ...support.files import PathLike, check_output, reading, require_unshrunk, writing
+from ..npy import write_npy
 from .hints import time_runs_along
 from .layout import Layout
 from .readers import kind_of, open_file
 from .series import Series, find_series, is_pattern
 from .stacks import Stack, one_channel
-from .stores import is_zarr
+from .stores import file_sizes, is_zarr
 from .visionsim import DESCRIPTION, description_for
 
 CAPTURE_SUFFIXES = (".npy",)
@@ -41,6 +42,8 @@ class Recording:
         self.files, self.inputs, self.notes = series.files, series.files[:], series.notes
         self._lock = threading.Lock()
         self._opened: dict[int, Stack] = {}
+        self._sizes: dict[int, int] = {}  # each file's bytes when it was first opened
+        self._has_channels = False
         self.packed = True
         shapes = [self._survey(index) for index in range(len(self.files))]
         _require_alike(series, shapes)
@@ -52,6 +55,7 @@ class Recording:
         # Grey that is stored as RGB has each plane's channels compared.
         self.packed &= self.colour or all(len(shape) == 3 for shape in shapes)
         self._doubt_axes(shapes[0])
+        self._note_unused(layout or Layout())
 
     def _survey(self, index: int) -> tuple[int, ...]:
         stack = self._stack(index)
@@ -65,6 +69,14 @@ class Recording:
             )
         self.layout = replace(self.layout, summed=stack.summed) if stack.summed else self.layout
         return stack.shape
+
+    def _note_unused(self, given: Layout) -> None:
+        if given.channel is not None and not self._has_channels:
+            self.notes.append(f"--channel {given.channel} has no effect: the capture is grey")
+        if given.counts and self.layout.summed:
+            self.notes.append(
+                f"--counts has no effect: each image is known to sum {self.layout.summed} planes"
+            )
 
     def _channels_differ(self) -> bool:
         """A grey capture that is stored as RGB shows it as soon as it has a few ones."""
@@ -110,18 +122,24 @@ class Recording:
                 index = bisect.bisect_right(self._starts, start) - 1
                 offset, end = self._starts[index], min(stop, self._starts[index + 1])
                 stack = self._stack(index)
-                with reading(self.files[index], "capture", or_folder=True):
+                with self._reading(index):
                     pieces.append(take(stack, start - offset, end - offset))
                 start = end
         return pieces
 
+    def _reading(self, index: int) -> AbstractContextManager[Path]:
+        return reading(self.files[index], "capture", or_folder=True, size=self._sizes.get(index))
+
     def _stack(self, index: int) -> Stack:
         if index not in self._opened:
             self.close()
-            with reading(self.files[index], "capture", or_folder=True) as path:
+            with self._reading(index) as path:
+                size = sum(file_sizes(path).values()) if path.is_dir() else path.stat().st_size
+                require_unshrunk("it", self._sizes.setdefault(index, size), size)
                 stack, channel = open_file(path, self.layout), self.layout.channel
                 rgb = self.colour and channel is None and stack.shape[3:] == (3,)
                 grey = len(stack.shape) == 3
+                self._has_channels |= not grey
                 self._opened[index] = stack if rgb or grey else one_channel(stack, channel)
         return self._opened[index]
 
@@ -186,4 +204,4 @@ def read_capture(path: PathLike, layout: Layout | None = None) -> np.ndarray:
 def write_capture(path: PathLike, capture: np.ndarray) -> None:
     """Save a capture as ``.npy``, whole or not at all."""
     with writing(check_output(path, CAPTURE_SUFFIXES)) as scratch:
-        np.save(scratch, capture)
+        write_npy(scratch, capture)

@@ -3,12 +3,14 @@
 import math
 from dataclasses import replace
 from functools import partial
+from itertools import product
 from pathlib import Path
 from typing import Any, cast
 
 import numpy as np
 
 from ...support.errors import JotnetError
+from ...support.files import require_unshrunk
 from ..matlab import CLASS_BYTES, list_arrays, load_array
 from ..unpacking import CAPTURE_ALLOWANCE, require_deflatable, require_plausible
 from .arrays import choose_array, read_whole
@@ -66,6 +68,7 @@ def open_zarr(path: Path, layout: Layout) -> Stack:
     # A store of files, so that no name is read as a URL.
     array: Any = zarr.open(zarr.storage.LocalStore(path, read_only=True), mode="r")
     names = None
+    notes = []
     if isinstance(group := array, zarr.Group):
         found = {n: one for n, one in group.members(max_depth=None) if isinstance(one, zarr.Array)}
         wanted, attributes = layout.dataset, cast(Any, group.attrs)
@@ -75,15 +78,43 @@ def open_zarr(path: Path, layout: Layout) -> Stack:
                 a["name"] if isinstance(a, dict) else a for a in scales[0].get("axes", "tczyx")
             ]
         array = found[choose_array({name: found[name].shape for name in sorted(found)}, wanted)]
+    elif layout.dataset is not None:
+        notes.append(f"--dataset has no effect: {path.name} is a single array")
     if (
         array.dtype.kind not in "biuf"
         or "pickle" in repr((array.filters, array.compressors)).lower()
     ):
         raise JotnetError("it holds text or pickled objects; expected plain numbers")
-    _require_stored(array, sum(f.stat().st_size for f in path.rglob("*") if f.is_file()))
+    sizes = file_sizes(path)
+    _require_stored(array, sum(sizes.values()))
+
+    def read(index: Index) -> np.ndarray:
+        try:
+            return array[index]
+        finally:  # a chunk that has gone reads as zeros, and one that is cut fails obscurely
+            for name in _chunk_names(array, index):
+                chunk = path / name
+                size = chunk.stat().st_size if chunk.is_file() else 0
+                require_unshrunk(f"its chunk {name}", sizes.get(chunk, 0), size)
+
     names = getattr(array.metadata, "dimension_names", None) or names
     axes = layout.axes or stated_axes(names, array.shape) or _labelled_axes(array)
-    return reading_ahead(arranged(array.shape, array.__getitem__, axes))
+    return reading_ahead(arranged(array.shape, read, axes)).noting(*notes)
+
+
+def file_sizes(store: Path) -> dict[Path, int]:
+    """Return the bytes in each file of a Zarr store."""
+    return {file: file.stat().st_size for file in store.rglob("*") if file.is_file()}
+
+
+def _chunk_names(array: Any, index: Index) -> list[str]:
+    """Name the files, within its store, that hold a part of a Zarr array."""
+    spans = []
+    for part, length, side in zip(index, array.shape, array.shards or array.chunks, strict=True):
+        start, stop, _ = part.indices(length)
+        spans.append(range(start // side, math.ceil(stop / side)))
+    prefix = f"{array.path}/" if array.path else ""
+    return [prefix + array.metadata.encode_chunk_key(place) for place in product(*spans)]
 
 
 def _require_stored(array: Any, stored: int) -> None:

@@ -9,8 +9,18 @@ from pathlib import Path
 import numpy as np
 from numpy.lib import format as npy_format
 
+from ...support.binary import open_for_library
 from ...support.errors import JotnetError
-from ...support.files import PathLike, check_output, refuse_overwriting, writing, writing_folder
+from ...support.files import (
+    PathLike,
+    check_output,
+    names_folder,
+    naming_failure,
+    refuse_overwriting,
+    writing,
+    writing_folder,
+)
+from ...support.scratch import is_in_use, is_scratch
 from ...support.threads import map_ahead
 from ..pictures import OUTPUT_SUFFIXES, photometric, write_picture, write_png
 from .display import Display
@@ -19,21 +29,34 @@ _STACK_SUFFIXES = (".npy", ".tif", ".tiff")
 _H264 = {"crf": "16", "preset": "superfast"}  # the default takes longer than the network
 
 
-def is_for_display(target: Path) -> bool:
+def _is_folder(path: PathLike) -> bool:
+    return names_folder(path) or not Path(path).suffix or Path(path).is_dir()
+
+
+def is_for_display(path: PathLike) -> bool:
     """Whether it gets levels, and not photons."""
-    return target.is_dir() or target.suffix.lower() in ("", ".png", ".mp4")
+    return _is_folder(path) or Path(path).suffix.lower() in (".png", ".mp4")
 
 
 def check_target(
     path: PathLike, pictures: int, inputs: Iterable[PathLike], display: Display
-) -> Path:
-    """Refuse an output that cannot take these pictures. A name without a suffix is a folder."""
+) -> None:
+    """Refuse an output that cannot take these pictures.
+
+    A name without a suffix is a folder, and so is one that ends in a separator.
+    """
     target = Path(path)
-    if target.is_dir() or not target.suffix:
-        if target.exists() and (not target.is_dir() or any(target.iterdir())):
-            raise JotnetError(f"cannot write pictures to {target}: it is not an empty folder")
-        return target
-    check_output(target, (*OUTPUT_SUFFIXES, ".mp4"))
+    with naming_failure(target):
+        if _is_folder(path):
+            _require_empty(target)
+            return
+    suffixes = (*OUTPUT_SUFFIXES, ".mp4")
+    if target.suffix.lower() not in suffixes:
+        raise JotnetError(
+            f"cannot write {target}: its name must end in {' or '.join(suffixes)}, "
+            "or in / for a folder of PNGs"
+        )
+    check_output(target)
     refuse_overwriting(target, *inputs)
     if display.bit_depth != 8 and target.suffix.lower() == ".mp4":
         raise JotnetError("an MP4 has 8 bits; for 16, write a folder of PNGs")
@@ -42,16 +65,31 @@ def check_target(
             f"the capture makes {pictures:,} pictures, and {target.name} holds one. Write .npy, "
             ".tif, .mp4 or a folder of PNGs, or choose some planes with --frames"
         )
-    return target
+
+
+def _require_empty(folder: Path) -> None:
+    """Refuse a folder that holds anything but what a killed run of jotnet left."""
+    if not folder.exists():
+        return
+    refusal = f"cannot write pictures to {folder}"
+    if not folder.is_dir():
+        raise JotnetError(f"{refusal}: it is not an empty folder")
+    for entry in folder.iterdir():
+        if not is_scratch(entry):
+            raise JotnetError(f"{refusal}: it is not an empty folder, as it holds {entry.name}")
+        if is_in_use(entry):
+            raise JotnetError(f"{refusal}: another run of jotnet is writing to it")
 
 
 def write_video(
-    target: Path, pictures: Iterator[np.ndarray], count: int, stacked: bool, display: Display
+    path: PathLike, pictures: Iterator[np.ndarray], count: int, stacked: bool, display: Display
 ) -> None:
     """Write ``count`` pictures. Unless ``stacked``, an array has no axis for the one picture."""
-    suffix, first = target.suffix.lower(), next(pictures)
+    target = Path(path)
+    suffix = target.suffix.lower()
+    first = next(pictures)
     pictures, shape = chain([first], pictures), (count, *first.shape)
-    if target.is_dir() or not suffix:
+    if _is_folder(path):
         with writing_folder(target) as folder:
 
             def write(numbered: tuple[int, np.ndarray]) -> None:
@@ -76,9 +114,9 @@ def write_video(
     else:
         import tifffile
 
-        with writing(target) as scratch:
+        with writing(target) as scratch, open_for_library(scratch) as file:
             pages = (picture.astype(np.float32) for picture in pictures)
-            with tifffile.TiffWriter(scratch, bigtiff=count * first.size * 4 > 2**31) as tiff:
+            with tifffile.TiffWriter(file, bigtiff=count * first.size * 4 > 2**31) as tiff:
                 tiff.write(pages, shape=shape, dtype=np.float32, photometric=photometric(first))
 
 

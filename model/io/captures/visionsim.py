@@ -12,7 +12,7 @@ import numpy as np
 
 from ...support.errors import JotnetError, require_whole
 from ...support.files import reading
-from ..npy import map_npy
+from ..npy import read_header
 from .arrays import open_npy
 from .layout import Layout
 from .stacks import Stack, unpacked
@@ -116,7 +116,7 @@ def _open_array(file: Path, facts: Mapping[str, Any], packing: Any, single: bool
     if packing is not None:
         require_whole("bitpack_dim", packing, 1 - single, 2 - single)
     with reading(file, "capture"):
-        channels = map_npy(file).ndim == 4 - single
+        channels = len(read_header(file)[0]) == 4 - single
         stack = open_npy(file, Layout(axes="T" * (not single) + "HW" + "C" * channels))
     if not channels:
         stack = stack.rearranged((*stack.shape[1:], 1), lambda planes: planes[..., None])
