@@ -1,6 +1,7 @@
 """Reconstruct a low-light and a SPAD capture in float, fixed point and simulated gateware."""
 
 import argparse
+import sys
 
 from ..model import JotnetError
 from ..studies.demo import demo
@@ -13,15 +14,25 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> None:
     result = demo(arguments.output, progress=True)
+    simulated = not result.missing_tools
     for engine, score in result.psnr.items():
         print(f"{engine:<6} PSNR {score:.2f} dB")
-    print(f"mismatches between rtl and fixed: {result.mismatches}")
-    print(f"cycles per pixel: {result.cycles_per_pixel:.3f}")
+    if simulated:
+        print(f"mismatches between rtl and fixed: {result.mismatches}")
+        print(f"cycles per pixel: {result.cycles_per_pixel:.3f}")
     print(f"wrote {result.picture}")
+
     scores = ", ".join(f"{engine} {score:.2f} dB" for engine, score in result.spad_psnr.items())
-    print(f"spad: {scores}; {result.spad_mismatches} mismatches")
+    if simulated:
+        scores += f"; {result.spad_mismatches} mismatches"
+    print(f"spad: {scores}")
     print(f"wrote {result.spad_picture}")
     print("video: " + ", ".join(f"{n} {score:.2f} dB" for n, score in result.video_psnr.items()))
     print(f"wrote {result.video}")
+    print(f"wrote {result.photo}, a sample photograph")
+    print(f"wrote {result.recording}, a sample SPAD recording; read it with --format packed")
+
+    for message in result.missing_tools:
+        print(f"jotnet: note: the rtl engine was left out: {message}", file=sys.stderr)
     if result.mismatches or result.spad_mismatches:
         raise JotnetError("the rtl and fixed engines differ; `jotnet verify` can find the stage")

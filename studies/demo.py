@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
@@ -9,13 +10,14 @@ from ..hw.planning import plan
 from ..model.engines.cpu import CPU_ENGINES, FIXED
 from ..model.engines.samples import simulate
 from ..model.io.models import load_model
-from ..model.io.pictures import contact_sheet, demo_picture, to_bytes, write_png
+from ..model.io.pictures import contact_sheet, demo_picture, to_bytes, write_picture, write_png
 from ..model.physics.metrics import psnr
 from ..model.support.files import PathLike, make_folder, writing
 from ..sim.engine import ENGINES, RTL, run_core
-from .demo_video import demo_video
+from ..sim.tools.verilator import missing_tools
+from .demo_video import demo_video, write_sample_recording
 
-_TITLES = ("Float", "Fixed point", "Simulated gateware")
+_TITLES = {"float": "Float", "fixed": "Fixed point", "rtl": "Simulated gateware"}
 _SPAD_PLANES, _SPAD_WHITE, _SPAD_ZOOM = 256, 0.05, 4
 
 
@@ -24,7 +26,10 @@ class DemoResult:
     """Each engine's PSNR, the pixels in which ``rtl`` and ``fixed`` differ, and the PNG.
 
     The ``spad_`` fields are the same for the SPAD capture. ``video_psnr`` is of each panel of the
-    ``video``.
+    ``video``. ``photo`` and ``recording`` are samples to try other commands on.
+
+    ``missing_tools`` says what the simulator lacks, and how to get it. If it lacks anything, the
+    ``rtl`` engine has not run: it has no PSNR and no mismatches, and the cycles are the plan's.
     """
 
     psnr: dict[str, float]
@@ -36,35 +41,81 @@ class DemoResult:
     spad_picture: Path | None = None
     video: Path | None = None
     video_psnr: dict[str, float] = field(default_factory=dict)
+    photo: Path | None = None
+    recording: Path | None = None
+    missing_tools: tuple[str, ...] = ()
+
+
+class _Comparison(NamedTuple):
+    """The engines' pictures of one capture, their PSNRs, and the pixels that ``rtl`` has wrong."""
+
+    panels: dict[str, np.ndarray]
+    psnr: dict[str, float]
+    mismatches: int
 
 
 def demo(output: PathLike = "out/demo", *, progress: bool = False) -> DemoResult:
     """Capture and reconstruct a photograph with ``lowlight`` and with ``spad``.
 
-    It writes ``demo.png``, ``demo-spad.png`` and, with ``spad-video``, ``demo-video.mp4``.
+    It writes ``demo.png``, ``demo-spad.png`` and, with ``spad-video``, ``demo-video.mp4``. It also
+    leaves two samples: ``photo.png``, and ``recording.npy``, which holds packed bit-planes. Where
+    gateware cannot be simulated, only the float and fixed engines run.
     """
     folder = make_folder(output)
-    panels, scores, mismatches, cycles_per_pixel = _low_light(progress)
-    spad_panels, spad_scores, spad_mismatches = _spad(progress)
-    path, spad_path = folder / "demo.png", folder / "demo-spad.png"
-    for target, shown in ((path, panels), (spad_path, spad_panels)):
-        with writing(target) as scratch:
-            write_png(scratch, contact_sheet(shown, columns=3))
-    spad = spad_scores, spad_mismatches, spad_path
-    return DemoResult(scores, mismatches, cycles_per_pixel, path, *spad, *demo_video(folder))
+    missing = missing_tools()
+    photo = folder / "photo.png"
+    write_picture(photo, _small_photograph(), 1)
+    recording = write_sample_recording(folder)
+
+    low_light, cycles_per_pixel = _low_light(with_rtl=not missing, progress=progress)
+    spad = _spad(with_rtl=not missing, progress=progress)
+    picture = _write_sheet(folder / "demo.png", low_light)
+    spad_picture = _write_sheet(folder / "demo-spad.png", spad)
+    video, video_psnr = demo_video(folder)
+    return DemoResult(
+        psnr=low_light.psnr,
+        mismatches=low_light.mismatches,
+        cycles_per_pixel=cycles_per_pixel,
+        picture=picture,
+        spad_psnr=spad.psnr,
+        spad_mismatches=spad.mismatches,
+        spad_picture=spad_picture,
+        video=video,
+        video_psnr=video_psnr,
+        photo=photo,
+        recording=recording,
+        missing_tools=tuple(missing),
+    )
 
 
-def _low_light(progress: bool) -> tuple[dict[str, np.ndarray], dict[str, float], int, float]:
+def _write_sheet(path: Path, comparison: _Comparison) -> Path:
+    with writing(path) as scratch:
+        write_png(scratch, contact_sheet(comparison.panels, columns=3))
+    return path
+
+
+def _small_photograph() -> np.ndarray:
+    """Return the middle of the photograph, binned to 128×128 pixels."""
+    return demo_picture()[48:304, 112:368].reshape(128, 2, 128, 2).mean(axis=(1, 3))
+
+
+def _low_light(with_rtl: bool, progress: bool) -> tuple[_Comparison, float]:
+    """Compare the engines on the whole photograph, and give the core's cycles a pixel."""
     model, photograph = load_model(), demo_picture()
     peak, (height, width) = model.sensor.peak, photograph.shape
     capture = simulate(photograph, model)
     pictures = {engine.name: engine.reconstruct(capture, model) for engine in CPU_ENGINES}
 
-    # The second frame gives the steady rate.
     core = plan(model, width=width, height=height)
-    gateware = run_core(core, np.stack([model.counts(capture)] * 2), progress)
-    frames = core.datapath.output.format.real(gateware.pixels)
-    pictures[RTL.name] = frames[0]
+    cycles_per_pixel = core.cycles_per_frame / core.frame.pixels
+    mismatches = 0
+    if with_rtl:
+        # The second frame gives the steady rate.
+        gateware = run_core(core, np.stack([model.counts(capture)] * 2), progress)
+        frames = core.datapath.output.format.real(gateware.pixels)
+        pictures[RTL.name] = frames[0]
+        cycles_per_pixel = gateware.cycles_per_pixel
+        mismatches = int(np.count_nonzero(frames != pictures[FIXED.name]))
     scores = {name: psnr(picture, photograph * peak, peak) for name, picture in pictures.items()}
 
     s = model.sensor.oversampling
@@ -76,16 +127,16 @@ def _low_light(progress: bool) -> tuple[dict[str, np.ndarray], dict[str, float],
         "Ones in each pixel": to_bytes(totals, model.sensor.frames * s * s),
     }
     panels |= _results(pictures, scores, peak)
-    mismatches = int(np.count_nonzero(frames != pictures[FIXED.name]))
-    return panels, scores, mismatches, gateware.cycles_per_pixel
+    return _Comparison(panels, scores, mismatches), cycles_per_pixel
 
 
-def _spad(progress: bool) -> tuple[dict[str, np.ndarray], dict[str, float], int]:
-    """On 128×128 pixels, because this core is far slower to simulate."""
+def _spad(with_rtl: bool, progress: bool) -> _Comparison:
+    """Compare the engines on a small picture, because this core is far slower to simulate."""
     model, white = load_model("spad"), _SPAD_WHITE
-    photograph = demo_picture()[48:304, 112:368].reshape(128, 2, 128, 2).mean(axis=(1, 3))
+    photograph = _small_photograph()
+    engines = ENGINES if with_rtl else CPU_ENGINES
     capture = simulate(photograph, model, planes=_SPAD_PLANES, peak=white)
-    pictures = {e.name: e.reconstruct(capture, model, progress=progress) for e in ENGINES}
+    pictures = {e.name: e.reconstruct(capture, model, progress=progress) for e in engines}
     scores = {name: psnr(picture, photograph * white, white) for name, picture in pictures.items()}
 
     mean = capture.mean(axis=0)
@@ -96,14 +147,17 @@ def _spad(progress: bool) -> tuple[dict[str, np.ndarray], dict[str, float], int]
         plain: to_bytes(mean, white),
     } | _results(pictures, scores, white)
     zoom = np.ones((_SPAD_ZOOM, _SPAD_ZOOM), np.uint8)
-    mismatches = int(np.count_nonzero(pictures[RTL.name] != pictures[FIXED.name]))
-    return {title: np.kron(panel, zoom) for title, panel in panels.items()}, scores, mismatches
+    zoomed = {title: np.kron(panel, zoom) for title, panel in panels.items()}
+    mismatches = 0
+    if with_rtl:
+        mismatches = int(np.count_nonzero(pictures[RTL.name] != pictures[FIXED.name]))
+    return _Comparison(zoomed, scores, mismatches)
 
 
 def _results(
     pictures: dict[str, np.ndarray], scores: dict[str, float], white: float
 ) -> dict[str, np.ndarray]:
     return {
-        f"{title}, {scores[engine]:.2f} dB": to_bytes(pictures[engine], white)
-        for engine, title in zip(pictures, _TITLES, strict=True)
+        f"{_TITLES[engine]}, {scores[engine]:.2f} dB": to_bytes(picture, white)
+        for engine, picture in pictures.items()
     }

@@ -6,6 +6,7 @@ import numpy as np
 from PIL import Image
 from scipy import ndimage
 
+from ..model import simulate, write_capture
 from ..model.io.captures.display import Display
 from ..model.io.captures.video import write_video
 from ..model.io.models import load_model
@@ -15,6 +16,8 @@ from ..model.support.files import writing
 from .clips import UNSCORED, ClipTrial
 
 _PLANES, _WHITE, _FRAMES, _FPS = 16, 0.5, 60, 20
+# The row and column of each pixel of the sample recording that is stuck at one.
+_HOT_PIXELS = ((9, 101), (40, 17), (77, 64), (115, 90))
 
 
 def demo_clip() -> np.ndarray:
@@ -29,6 +32,25 @@ def demo_clip() -> np.ndarray:
             scene + (28 - radius).clip(0, 1) * (0.55 + 0.4 * np.cos(radius / 2.5) - scene)
         )
     return np.stack(frames)
+
+
+def write_sample_recording(folder: Path) -> Path:
+    """Write the clip as a 128×128 SPAD array with a few hot pixels would record it.
+
+    The file is ``recording.npy``, a photon cube with eight pixels to a byte. Returns its path.
+    """
+    model = load_model("spad")
+    clip = demo_clip().reshape(_FRAMES, 128, 2, 128, 2).mean(axis=(2, 4))
+    captures = [
+        simulate(frame, model, planes=_PLANES, peak=_WHITE, seed=seed)
+        for seed, frame in enumerate(clip)
+    ]
+    planes = np.concatenate(captures)
+    for row, column in _HOT_PIXELS:
+        planes[:, row, column] = 1
+    path = folder / "recording.npy"
+    write_capture(path, np.packbits(planes, axis=2))
+    return path
 
 
 def demo_video(folder: Path) -> tuple[Path, dict[str, float]]:

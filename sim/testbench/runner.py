@@ -21,7 +21,7 @@ from ...model.support.errors import JotnetError
 from ...model.support.files import writing, writing_folder
 from ...model.support.progress import progress_bar
 from ..tools.cocotb import cocotb_environment
-from ..tools.verilator import compile_testbench
+from ..tools.verilator import compile_testbench, missing_tools
 from .devices import GENERATED, Device, testbench_sources
 from .recordings import Recording
 
@@ -54,6 +54,9 @@ def simulate_runs(
     runs: Sequence[Run], *, coverage: Path | None = None, progress: bool = False
 ) -> list[dict[str, Recording]]:
     """Each run's recordings, by stage. The ``coverage`` folder gets Verilator's counts."""
+    missing = missing_tools(compiler=False)
+    if missing:
+        raise JotnetError("\n".join(missing))
     sources = testbench_sources(_devices(runs))
     simulator = compile_testbench(
         sources, coverage=bool(coverage), optimise=_is_long(runs), progress=progress

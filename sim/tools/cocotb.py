@@ -2,21 +2,41 @@
 
 import os
 import sys
+from types import ModuleType
 
 import find_libpython
-from cocotb_tools import config as cocotb_config
 
 from ...model.support.errors import JotnetError
 
 
-def cocotb_environment(module: str) -> dict[str, str]:
-    """What a simulator needs to start cocotb on a module's tests, which may lie in its folder."""
+def find_cocotb() -> ModuleType:
+    """Import the module that knows where cocotb's files are, or say how to get cocotb."""
+    try:
+        from cocotb_tools import config
+    except ImportError as error:
+        raise JotnetError(
+            f"simulating gateware needs cocotb, which cannot be imported ({error}). In a checkout "
+            "of jotnet, run: pip install '.[rtl]'. On Arm Linux that compiles cocotb, so first "
+            "run `sudo apt install g++ make python3-dev`"
+        ) from error
+    return config
+
+
+def find_python_library() -> str:
+    """Return the path of Python's shared library, which cocotb loads into the simulator."""
     libpython = os.environ.get("LIBPYTHON_LOC") or find_libpython.find_libpython()
     if not libpython:
         raise JotnetError(
             "cocotb needs Python's shared library, and this Python has none. Install it, "
             "for example with `sudo apt install python3-dev`"
         )
+    return libpython
+
+
+def cocotb_environment(module: str) -> dict[str, str]:
+    """What a simulator needs to start cocotb on a module's tests, which may lie in its folder."""
+    cocotb_config = find_cocotb()
+    libpython = find_python_library()
     libraries = {
         name: os.pathsep.join(filter(None, [str(cocotb_config.libs_dir), os.environ.get(name)]))
         for name in ("LD_LIBRARY_PATH", "DYLD_LIBRARY_PATH")

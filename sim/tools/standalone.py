@@ -10,7 +10,7 @@ from pathlib import Path
 from ...hw.export.interface import require_name
 from ...model.support.errors import JotnetError
 from ...model.support.files import PathLike, reading
-from .verilator import find_verilator
+from .verilator import find_compiler, find_verilator
 
 _BRIEF_CYCLES = 100_000  # a frame; below this, optimising takes longer than it saves
 
@@ -18,6 +18,7 @@ _BRIEF_CYCLES = 100_000  # a frame; below this, optimising takes longer than it 
 def compile_verilog(folder: Path, top: str, *sources: Path, optimise: bool = False) -> Path:
     """Returns the simulator's path."""
     program, root, _ = find_verilator()
+    find_compiler()  # Verilator's own error would not say what to install
     # make cannot take spaces in paths, so it sees Verilator and Python through links.
     folder.mkdir(exist_ok=True)
     for name, target in {"verilator-root": root, "python": Path(sys.executable)}.items():
