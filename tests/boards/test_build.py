@@ -1,4 +1,4 @@
-"""The iCEBreaker is built for real. An ECP5 takes many minutes to route, so that is supplied."""
+"""The build flow, with its routing supplied. ``tests/release/`` builds an iCEBreaker for real."""
 
 import json
 import re
@@ -8,7 +8,7 @@ from dataclasses import replace
 import pytest
 from small_models import SMALLEST, SPAD, fixed_model
 
-from jotnet.boards import Target, build, estimate, toolchain
+from jotnet.boards import Target, build, toolchain
 from jotnet.boards.catalog import BOARDS
 from jotnet.boards.estimation import design_and_estimate
 from jotnet.boards.toolchain import Routed, RoutedClock
@@ -19,20 +19,6 @@ from jotnet.model import JotnetError, Widths
 
 SMALL = Target("icebreaker", width=9, height=7)
 WIDE = fixed_model(SMALLEST, SPAD, Widths(signal=17))
-
-
-@pytest.mark.xdist_group("icebreaker")
-def test_the_icebreaker_builds_with_no_other_setting_and_as_estimated(tmp_path, capsys):
-    folder, target = tmp_path / "a folder", Target("icebreaker")
-    report, estimated = build(target, folder), estimate(target)
-    assert report["fmax_mhz"] >= report["clock_mhz"] == 24
-    assert (folder / "jotnet.bin").read_bytes().find(bytes.fromhex("7EAA997E")) in range(64)
-    assert report["resources"]["multipliers"]["used"] == estimated.multipliers
-    assert report["resources"]["block_rams"]["used"] == pytest.approx(estimated.block_rams, rel=0.1)
-    assert report["cycles_per_pixel"] == pytest.approx(estimated.cycles_per_pixel, rel=0.02)
-
-    assert build(target, tmp_path / "again", progress=True) == report
-    assert "reusing an unchanged build" in capsys.readouterr().err
 
 
 @pytest.mark.parametrize(("name", "pins"), [("ulx3s-25f", 94), ("ecpix5-85f", 16)])

@@ -1,6 +1,6 @@
 #!/usr/bin/env bash
 # Installs the last commit as a wheel and from a git URL, each into a new environment outside the
-# checkout, and runs the demo and an iCEBreaker build in both.
+# checkout. With an empty cache, each runs the demo, its recording and an iCEBreaker build.
 set -euo pipefail
 checkout=$(cd "$(dirname "$0")/../.." && pwd)
 work=$(mktemp -d)
@@ -13,9 +13,14 @@ try() {
     "$1/bin/python" -m pip install --quiet "$2"
     rm -rf cache/jotnet
     "$1/bin/jotnet" demo -o "$1/my demo"
+    for engine in fixed rtl; do
+        "$1/bin/jotnet" reconstruct "$1/my demo/recording.npy" --format packed --frames 0:256 \
+            --model spad --engine $engine -o "$1/$engine.npy"
+    done
+    cmp "$1/fixed.npy" "$1/rtl.npy"
     "$1/bin/jotnet" build --board icebreaker -o "$1/my build"
     test -s "$1/my demo/demo.png" -a -s "$1/my build/jotnet.bin"
-    if [ "$(uname)" = Linux ]; then ls cache/jotnet/builds cache/jotnet/simulators; fi
+    if [ "$(uname)" = Linux ]; then ls cache/jotnet/{builds,compiled,simulators}; fi
 }
 
 git clone --quiet "$checkout" source
