@@ -19,6 +19,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     words = list(sys.argv[1:] if argv is None else argv)
     name = main_parser().parse_args(words[:1]).command
     from ..model.support.errors import JotnetError, lacks_memory
+    from ..model.support.files import cause_of
 
     try:
         _run(name, words[1:])
@@ -32,8 +33,10 @@ def main(argv: Sequence[str] | None = None) -> int:
     except Exception as error:
         if lacks_memory(error):
             message = "out of memory; raise its limit, or try a smaller picture or model"
-        elif isinstance(error, JotnetError | OSError):
+        elif isinstance(error, JotnetError):
             message = str(error)
+        elif isinstance(error, OSError):
+            message = f"{error.filename}: {cause_of(error)}" if error.filename else cause_of(error)
         else:
             raise
         print(f"jotnet: {message}", file=sys.stderr)

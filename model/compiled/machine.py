@@ -34,10 +34,14 @@ def _compiled(text: str) -> Callable[..., None] | None:
     try:
         return _load(text)
     except (ImportError, OSError) as error:
-        cause = "there is too little memory for LLVM" if lacks_memory(error) else error
+        cause = str(error)
+        if isinstance(error, ImportError):
+            cause += "; get it with `pip install llvmlite`"
+        if lacks_memory(error):
+            cause = "there is too little memory for LLVM"
         warnings.warn(
             f"the compiled engine cannot load here ({cause}), so NumPy gives the same results "
-            "more slowly. The compiled engine needs a working llvmlite: pip install llvmlite",
+            "more slowly",
             JotnetWarning,
             stacklevel=1,
         )

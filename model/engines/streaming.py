@@ -13,8 +13,7 @@ from ..io.captures.planes import any_planes, sensor_of
 from ..io.captures.video import check_target, is_for_display, write_video
 from ..model import Engine, Model, find_engine
 from ..physics.sensor import Sensor
-from ..solvers.methods import METHODS, solve_ones
-from ..solvers.settings import Solver
+from ..solvers.settings import METHODS, Solver
 from ..support.errors import JotnetError, require_choice
 from ..support.files import PathLike
 from .chunks import Job, Method
@@ -113,6 +112,8 @@ def reconstruct_file(
             each = NetworkMethod(network := network.with_planes(sensor.frames), engine, bad, alone)
             notes += engine.warnings(network, exposures.size)
         else:
+            from ..solvers.methods import solve_ones
+
             solve = partial(solve_ones, sensor=sensor, method=method, solver=solver, bad=bad)
             each = BaselineMethod(partial(solve, any_light=flexible, progress=alone))
         pictures = Pictures(Job(exposures, each), defects.dark, framing)

@@ -3,7 +3,7 @@
 import sys
 import time
 from collections.abc import Iterable, Iterator, Sized
-from typing import TYPE_CHECKING, Generic, TypeVar
+from typing import TYPE_CHECKING, Any, Generic, TypeVar
 
 if TYPE_CHECKING:
     from tqdm import tqdm
@@ -80,10 +80,10 @@ class ProgressBar(Generic[Item]):
 def progress_bar(
     label: str,
     shown: bool,
-    items: Iterable[Item] = (),
+    items: Iterable[Any] = (),
     total: int | None = None,
     counted: bool = True,
-) -> ProgressBar[Item]:
+) -> ProgressBar[Any]:
     """Make a bar over some items, or up to a total."""
     return ProgressBar(label, shown, items, total, counted)
 

@@ -41,6 +41,8 @@ class Checkpoint:
             facts, arrays = read_archive(path)
             if facts["checkpoint"] != self.digest:
                 raise JotnetError("it is of a training with other settings or pictures")
+        except MemoryError:
+            raise
         except Exception as error:  # as in ``reading``, which would mark it as an input
             raise JotnetError(
                 f"cannot resume from {path}: {error}. Delete it to start again"
