@@ -9,6 +9,7 @@ from ..hw.planning import Plan, TooSlow
 from ..hw.resources import blocks_by_part, sparsest_block
 from ..hw.vendor.platforms import PLATFORMS
 from ..model.fixed.stages import MatVec
+from ..model.support.arguments import checked
 from ..model.support.errors import JotnetError
 from .catalog import Board, find_board
 from .design import Design
@@ -51,6 +52,7 @@ class Estimate:
         return not self.obstacles
 
 
+@checked
 def estimate(target: Target) -> Estimate:
     """Multipliers and block RAMs are counted in the elaborated design. Logic is not counted."""
     return design_and_estimate(target)[1]
@@ -79,7 +81,7 @@ def design_and_estimate(target: Target) -> tuple[Design, Estimate]:
 
     plan, total = design.plan, sum(blocks.values(), Counter[str]())
     if total["block_rams"] > board.block_rams:
-        summing = ". Summing bit-planes takes a whole frame of counts, which --input counts saves"
+        summing = ". Summing bit-planes takes a whole frame of counts, which `planes=False` saves"
         summing *= bool(plan.startup_cycles or design.shutter)
         obstacles.append(
             f"{design.model.name} needs {total['block_rams']} block RAMs at {plan.frame.width}x"

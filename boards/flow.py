@@ -15,6 +15,8 @@ from ..hw.vendor.synthesis import recipe, synthesize
 from ..hw.vendor.yowasp import Stalled
 from ..model.engines.cpu import FIXED
 from ..model.engines.samples import photograph_counts
+from ..model.identity import digest
+from ..model.support.arguments import checked
 from ..model.support.cache import cache_folder
 from ..model.support.errors import JotnetError, require_choice, require_whole
 from ..model.support.files import PathLike, make_folder, writing, writing_folder
@@ -26,7 +28,6 @@ from .catalog import Board, find_board
 from .design import Design
 from .emulation.free_running import sustained_rate
 from .estimation import Estimate, multiplier_use, require_fit
-from .identity import digest
 from .target import Target
 
 REPORT, FAILED_LOG = "report.json", "nextpnr-failed.log"
@@ -35,7 +36,7 @@ _SIMULATED_FRAMES = 2
 _PLANE_RATE = ("planes_per_second", "planes_limited_by")
 _LIMITS = {
     "core": ("the core", "ask for a little more, which builds a wider core, or for less"),
-    "sensor": ("the sensor port", "ask for less, or for fewer --planes"),
+    "sensor": ("the sensor port", "ask for less, or for fewer `most_planes=`"),
     "sdram": ("the SDRAM", "ask for less, or for a smaller frame"),
 }
 _ESTIMATED = ("multipliers", "block_rams", "cycles_per_pixel")
@@ -46,6 +47,7 @@ def bitstream_name(board: Board) -> str:
     return "jotnet.bin" if board.family == "ice40" else "jotnet.bit"
 
 
+@checked
 def build(
     target: Target,
     output: PathLike,
@@ -153,7 +155,7 @@ def _route(
             return {"seed": seed, "router": used, "clocks": reached, "resources": routed.resources}
         announce(f"seed {seed} misses timing: {miss}", progress and seed != seeds[-1])
     raise JotnetError(
-        f"timing is not met: {miss}. Try more --seeds or a slower clock. "
+        f"timing is not met: {miss}. Try more `seeds=` or a slower clock. "
         f"No bitstream was written; see {log}"
     )
 

@@ -1,6 +1,5 @@
 """How a board and a host tell whether they mean the same model."""
 
-import hashlib
 import json
 import zlib
 from collections.abc import Iterator
@@ -13,33 +12,14 @@ from ..hw.parts.tables import Table
 from ..hw.planning import Plan
 from ..hw.stages.base import Folding
 from ..model.fixed.front_end import with_bad_pixels
+from ..model.identity import outline
 from ..model.model import Model
-from .protocol import DIGEST_BYTES, FOLDING_KEYS
-
-
-def digest(model: Model) -> bytes:
-    """Of all that decides the integer picture. Names and float weights do not."""
-    hashed = hashlib.sha256(json.dumps(outline(model), sort_keys=True).encode())
-    for stage in model.quantized().stages:
-        for _, array in sorted(stage.arrays().items()):
-            hashed.update(array.astype("<i8").tobytes())
-    return hashed.digest()[:DIGEST_BYTES]
+from .protocol import FOLDING_KEYS
 
 
 def mask_checksum(bad: np.ndarray | None) -> int:
     """0 stands for no mask."""
     return 0 if bad is None else zlib.crc32(np.packbits(bad).tobytes()) or 1
-
-
-def outline(model: Model) -> dict[str, Any]:
-    """What a build fixes, even if its weights and tables are loadable."""
-    datapath, shape = model.quantized(), model.architecture
-    record = {
-        "sensor": model.sensor.describe() | ({"frames": None} if model.any_planes else {}),
-        "network": {n: getattr(shape, n) for n in ("form", "patch", "stride", "atoms", "layers")},
-        "stages": {stage.name: stage.outline() for stage in datapath.stages},
-    }
-    return json.loads(json.dumps(record))
 
 
 def differences(built: Any, offered: Any, path: str = "") -> Iterator[str]:

@@ -18,7 +18,8 @@ HEADER = struct.Struct("<BBH")
 CHECKSUM_BYTES = 4
 PACKET_OVERHEAD = HEADER.size + CHECKSUM_BYTES + 2
 
-DIGEST_BYTES = NAME_BYTES = 16
+DIGEST_BYTES = 16
+NAME_BYTES = 16
 
 IDENTITY = struct.Struct(f"<{NAME_BYTES}sIHHBHI")
 """The built model's name, the mask's checksum, width, height, flags, payload and window."""

@@ -7,10 +7,11 @@ import numpy as np
 from ..hw.accumulator import HEADROOM, Shutter, require_free_running
 from ..hw.planning import Plan, TooSlow, plan, takes_planes
 from ..hw.vendor import ice40
+from ..model.io.by_name import load_named
 from ..model.io.models import load_model
 from ..model.model import Model
 from ..model.physics.bad_pixels import pixel_mask
-from ..model.support.arrays import make_plain
+from ..model.support.arguments import check_fields
 from ..model.support.errors import JotnetError
 from .camera import CameraSystem
 from .catalog import DEFAULT_BOARD, Board, find_board
@@ -45,7 +46,7 @@ class Target:
     free_running: bool | None = None
 
     def __post_init__(self) -> None:
-        make_plain(self)
+        check_fields(self, load_named)
 
     @property
     def rate(self) -> float:

@@ -1,7 +1,6 @@
 """Find a SPAD array's hot pixels and dark rates, from a recording with no light."""
 
 import argparse
-import warnings
 
 from ..model import calibrate, save_calibration
 from ..model.support.files import check_output
@@ -16,10 +15,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> None:
     check_output(arguments.output, (".npz",))
-    with warnings.catch_warnings(record=True) as doubts:
-        warnings.simplefilter("always", UserWarning)
-        found = calibrate(arguments.capture, captures.layout(arguments), frames=arguments.frames)
-    captures.tell("warning", (str(doubt.message) for doubt in doubts))
+    found = calibrate(arguments.capture, captures.layout(arguments), frames=arguments.frames)
     save_calibration(arguments.output, found)
     hot, rate = found.bad_pixels, found.dark_rates[~found.bad_pixels].mean()
     print(

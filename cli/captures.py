@@ -1,13 +1,11 @@
 """The options that say how to read a capture, and the messages about it."""
 
 import argparse
-import sys
-from collections.abc import Iterable
 from dataclasses import fields
 
 from ..model import Layout
-from ..model.io.captures.cameras import CAMERAS
-from ..model.io.captures.layout import FORMATS
+from ..recordings.readers.cameras import CAMERAS
+from ..recordings.readers.layout import FORMATS
 from . import options
 
 
@@ -45,12 +43,3 @@ def layout_flags(layout: Layout) -> list[str]:
                 [flag] if value is True else [f"{flag}={text}"] if text[0] == "-" else [flag, text]
             )
     return flags
-
-
-def tell(kind: str, messages: Iterable[str]) -> None:
-    for message in messages:
-        print(f"jotnet: {kind}: {message}", file=sys.stderr)
-
-
-def counted(number: int, noun: str) -> str:
-    return f"{number:,} {noun}" + "s" * (number != 1)

@@ -4,7 +4,7 @@ import argparse
 
 import numpy as np
 
-from ..model.io.captures.display import AUTO
+from ..recordings.steps import AUTO
 from . import options, ports
 
 

@@ -8,7 +8,7 @@ from pathlib import Path
 
 from ..model import Inspection, inspect_capture
 from . import captures, options
-from .captures import counted
+from .messages import counted, tell, with_flags
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -24,7 +24,12 @@ def run(arguments: argparse.Namespace) -> None:
     )
     command = _command(arguments, found)
     if arguments.json:
-        print(json.dumps(asdict(found) | {"command": command}, indent=2))
+        print(
+            json.dumps(
+                asdict(found) | {"notes": list(map(with_flags, found.notes)), "command": command},
+                indent=2,
+            )
+        )
         return
     first, last = (Path(file).name for file in (found.files[0], found.files[-1]))
     kind = f"sums of {found.summed:,} planes" if found.summed else "bit-planes"
@@ -42,7 +47,7 @@ def run(arguments: argparse.Namespace) -> None:
         "to reconstruct": command,
     }
     print("\n".join(f"{name:<16}{value}" for name, value in rows.items()))
-    captures.tell("warning", found.notes)
+    tell("warning", found.notes)
     if arguments.output:
         print(f"wrote {arguments.output}")
 

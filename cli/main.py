@@ -9,6 +9,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 
 from .commands import command_parser, main_parser
+from .messages import complain, tell
 
 _INTERRUPTED = 128 + signal.SIGINT
 _BROKEN_PIPE = 141
@@ -28,7 +29,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return _BROKEN_PIPE
     except KeyboardInterrupt:
-        print("jotnet: interrupted", file=sys.stderr)
+        complain("interrupted")
         return _INTERRUPTED
     except Exception as error:
         if lacks_memory(error):
@@ -39,7 +40,7 @@ def main(argv: Sequence[str] | None = None) -> int:
             message = f"{error.filename}: {cause_of(error)}" if error.filename else cause_of(error)
         else:
             raise
-        print(f"jotnet: {message}", file=sys.stderr)
+        complain(message)
         return 1
     return 0
 
@@ -85,7 +86,7 @@ def _warnings_as_messages() -> Iterator[None]:
             show_others(message, category, *place)  # type: ignore[arg-type]
         elif str(message) not in shown:
             shown.add(str(message))
-            print(f"jotnet: warning: {message}", file=sys.stderr)
+            tell("warning", [str(message)])
 
     with warnings.catch_warnings():
         warnings.simplefilter("always", JotnetWarning)

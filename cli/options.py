@@ -10,13 +10,13 @@ from typing import Any
 import numpy as np
 
 from ..model import JotnetError, Solver, load_dictionary, read_mask, read_pictures
-from ..model.io.captures.display import AUTO
 from ..model.io.hdr import HDR_SUFFIXES
-from ..model.io.masks import HOT_ABOVE, joined
 from ..model.io.models import DEFAULT_MODEL
 from ..model.io.pictures import free_pictures, tone_mapped
 from ..model.physics.presets import SENSORS
 from ..model.solvers.settings import STARTS, STEP_RULES
+from ..recordings.readers.masks import HOT_ABOVE, joined
+from ..recordings.steps import AUTO
 
 MODEL_HELP = "a shipped model's name or a model file"
 SENSOR_HELP = f"a .toml file, a model file, or one of {', '.join(SENSORS)}"

@@ -3,38 +3,33 @@
 import argparse
 import re
 from collections.abc import Iterator
-from contextlib import closing, nullcontext
+from contextlib import nullcontext
 from pathlib import Path
 
 from .. import boards
-from ..model import (
-    JotnetError,
-    Model,
-    Sensor,
-    Written,
-    load_calibration,
-    load_model,
-    load_sensor,
-    reconstruct_file,
-)
-from ..model.engines.brightness import threshold_note
-from ..model.io.captures.display import AUTO, FLIPS, TONES
-from ..model.io.captures.exposures import Exposures
-from ..model.io.captures.planes import any_planes
-from ..model.io.captures.recording import Recording
+from ..model import JotnetError, Model, Sensor, load_model, load_sensor
+from ..model.engines.names import ENGINE_NAMES
 from ..model.io.models import DEFAULT_MODEL
-from ..model.model import Engine
+from ..model.planes import any_planes
 from ..model.solvers.settings import METHODS
+from ..recordings import Written, load_calibration
+from ..recordings.files import Presentation, write_job
+from ..recordings.job import Job, open_job
+from ..recordings.steps import AUTO
+from ..recordings.steps.framing import FLIPS, Framing
+from ..recordings.steps.light import threshold_note
+from ..recordings.steps.tone import TONES
+from ..recordings.writers.formats import writer_for
 from . import captures, options, ports
-from .captures import counted
+from .messages import counted, tell
 
-_ENGINES = ("float", "fixed", "rtl", "board")
+_BOARD = "board"
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
     captures.add_capture(parser)
-    text = f"a shipped model's name or a file (default: {DEFAULT_MODEL}, or what a board holds)"
     either = parser.add_mutually_exclusive_group()
+    text = f"a shipped model's name or a file (default: {DEFAULT_MODEL}, or what a board holds)"
     options.add(either, "--model M", text)
     options.add_baseline_sensor(either)
     text = "for spad, the planes that make a frame (default: 256, or all of a shorter capture)"
@@ -42,7 +37,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     text = "the others need only a sensor: with --planes or --summed, by default spad"
     options.add(parser, "--method", text, choices=("mlnet", *METHODS), default="mlnet")
     text = "rtl is the simulated gateware (default: fixed, or float for an unquantized model)"
-    options.add(parser, "--engine", text, choices=_ENGINES)
+    options.add(parser, "--engine", text, choices=(*ENGINE_NAMES, _BOARD))
     ports.add_port(parser, required=False)
     text = ".npy, .tif, .exr or .hdr in photons; .png or .mp4; or a new folder for PNGs"
     options.add_output(parser, "OUT", text)
@@ -50,27 +45,30 @@ def configure(parser: argparse.ArgumentParser) -> None:
     text = "a file of `jotnet calibrate`: leave its hot pixels out, and take its dark rates off"
     options.add(parser, "--dark FILE", text)
     options.add(parser, "--scheduler ADDRESS", "run on this Dask cluster")
+    _add_presentation(parser)
+    options.add_solver(parser)
 
+
+def _add_presentation(parser: argparse.ArgumentParser) -> None:
     group = parser.add_argument_group("the pictures")
     options.add(group, "--crop WxH+X+Y", "keep this part, in pixels as stored", type=_rectangle)
     text = "then rotate them anticlockwise, in degrees"
     options.add(group, "--rotate", text, type=int, choices=(0, 90, 180, 270), default=0)
     options.add(group, "--flip", "then flip them", choices=FLIPS, action="append")
-    text = (
-        "the photons that are white in PNG and MP4, or auto (default: auto for spad, or the peak)"
-    )
+    text = "the photons that are white in PNG and MP4, or auto (default: auto for spad, or peak)"
     options.add(group, "--white N", text, type=_white)
     text = "their curve (default: srgb for spad, log for an HDR sensor, or linear)"
     options.add(group, "--tone", text, choices=TONES)
     options.add(group, "--bit-depth", "of a PNG", type=int, choices=(8, 16), default=8)
     options.add_number(group, "--video-fps", 30.0, "frames a second in an MP4")
-    options.add_solver(parser)
 
 
 def _rectangle(text: str) -> tuple[int, ...]:
-    if not (match := re.fullmatch(r"(\d+)[xX×](\d+)\+(\d+)\+(\d+)", text)):
+    match = re.fullmatch(r"(\d+)[xX×](\d+)\+(\d+)\+(\d+)", text)
+    if not match:
         raise argparse.ArgumentTypeError(f"{text!r} is not a rectangle such as 256x128+64+0")
-    return tuple(map(int, match.group(3, 4, 1, 2)))
+    width, height, left, top = map(int, match.groups())
+    return left, top, width, height
 
 
 def _white(text: str) -> float | str:
@@ -81,38 +79,34 @@ def _white(text: str) -> float | str:
 
 
 def run(arguments: argparse.Namespace) -> None:
-    if (arguments.engine == "board") != bool(arguments.port):
+    if (arguments.engine == _BOARD) != bool(arguments.port):
         raise JotnetError("--engine board and --port go together")
     _warn_unused(arguments)
-    flips = set(arguments.flip or ())
-    pictures = options.named(arguments, "crop", "rotate", "white", "tone", "bit_depth", "video_fps")
     with ports.connection(arguments) if arguments.port else nullcontext() as board:
         model = _model(arguments, board)
-        written = reconstruct_file(
+        presentation = _presentation(arguments, model)
+        with open_job(
             arguments.capture,
-            arguments.output,
             model,
+            planes=arguments.planes,
             layout=captures.layout(arguments),
+            frames=arguments.frames,
             bad_pixels=options.masks(arguments),
             calibration=load_calibration(arguments.dark) if arguments.dark else None,
+            method=arguments.method,
+            engine=board or arguments.engine,
             solver=options.solver(arguments),
-            engine=board or _engine(arguments.engine),
-            flip="both" if len(flips) > 1 else next(iter(flips), None),
+            scheduler=arguments.scheduler,
             progress=True,
-            **options.named(arguments, "planes", "frames", "method", "scheduler") | pictures,
-        )
-    captures.tell("note", _choices(arguments, model, written))
-    captures.tell("warning", [*written.notes, *_misfit(arguments, model)])
+        ) as job:
+            misfit = _misfit(arguments, model, job)
+            written = write_job(job, arguments.output, presentation)
+    tell("note", _choices(arguments, model, written))
+    if written.white and presentation.automatic_white:
+        tell("note", [f"white is {written.white:g} photons a plane; --white sets this"])
+    tell("warning", [*written.notes, *misfit])
     size = f"{written.width}x{written.height}"
     print(f"wrote {arguments.output}: {counted(written.pictures, 'picture')} of {size} pixels")
-
-
-def _engine(name: str | None) -> Engine | str | None:
-    if name != "rtl":
-        return name
-    from ..sim.engine import RTL
-
-    return RTL
 
 
 def _warn_unused(arguments: argparse.Namespace) -> None:
@@ -120,40 +114,10 @@ def _warn_unused(arguments: argparse.Namespace) -> None:
     if not arguments.port:
         options.warn_unused(arguments, ["timeout"], "without --port")
     suffix = Path(arguments.output).suffix.lower()
-    if suffix in (".npy", ".tif", ".tiff", ".exr", ".hdr"):
+    if not writer_for(arguments.output).for_display:
         options.warn_unused(arguments, ["white", "tone", "bit_depth"], f"on a {suffix} file")
     if suffix != ".mp4":
         options.warn_unused(arguments, ["video_fps"], "unless the output is an MP4")
-
-
-def _choices(
-    arguments: argparse.Namespace, model: Model | Sensor, written: Written
-) -> Iterator[str]:
-    """What was assumed, and the flag that sets it."""
-    planes = counted(written.planes or 0, "plane")
-    if isinstance(model, Model) and not arguments.model:
-        s = model.sensor.oversampling
-        yield (
-            f"with no --model, it is {model.name}, whose sensor has {s}x{s} jots a pixel, "
-            f"thresholds up to {model.sensor.pixel_thresholds.max()} and {planes} a frame"
-        )
-    if arguments.planes is None and any_planes(model):
-        yield f"a frame is made from {planes}; --planes sets this"
-    if arguments.counts and not (arguments.summed or arguments.planes):
-        yield f"each image was taken to sum {planes}; for another number, --model spad --summed N"
-    if AUTO in (arguments.bad_pixels or ()):
-        yield f"{counted(written.masked, 'pixel')} left out as bad"
-    if written.white and (arguments.white or (any_planes(model) and AUTO)) == AUTO:
-        yield f"white is {written.white:g} photons a plane; --white sets this"
-
-
-def _misfit(arguments: argparse.Namespace, model: Model | Sensor) -> list[str]:
-    """Whether the first frame contradicts the sensor of a model that was only assumed."""
-    if arguments.model or not isinstance(model, Model):
-        return []
-    with closing(Recording(arguments.capture, captures.layout(arguments))) as recording:
-        ones = Exposures.of(recording, model, arguments.frames, arguments.planes).ones(0)[0]
-    return list(filter(None, [threshold_note(model.sensor, ones)]))
 
 
 def _model(arguments: argparse.Namespace, board: "boards.Connection | None") -> Model | Sensor:
@@ -163,6 +127,43 @@ def _model(arguments: argparse.Namespace, board: "boards.Connection | None") -> 
         return load_model(arguments.model)
     if board:
         return board.shipped_model()
-    if arguments.method != "mlnet" and (arguments.planes, arguments.summed) != (None, None):
+    names_planes = arguments.planes is not None or arguments.summed is not None
+    if arguments.method != "mlnet" and names_planes:
         return load_sensor("spad")
     return load_model(DEFAULT_MODEL)
+
+
+def _presentation(arguments: argparse.Namespace, model: Model | Sensor) -> Presentation:
+    flips = set(arguments.flip or ())
+    flip = "both" if len(flips) > 1 else next(iter(flips), None)
+    framing = Framing(arguments.crop, arguments.rotate, flip)
+    levels = options.named(arguments, "white", "tone", "bit_depth", "video_fps")
+    return Presentation.of(model, framing, **levels)
+
+
+def _misfit(arguments: argparse.Namespace, model: Model | Sensor, job: Job) -> list[str]:
+    """Warn if the first frame contradicts the sensor of a model that was only assumed."""
+    if arguments.model or not isinstance(model, Model):
+        return []
+    ones, _ = job.exposures.total(job.exposures.sensor.frames)
+    note = threshold_note(job.exposures.sensor, ones[0])
+    return [note] if note else []
+
+
+def _choices(
+    arguments: argparse.Namespace, model: Model | Sensor, written: Written
+) -> Iterator[str]:
+    """Say what was assumed, and the flag that sets it."""
+    planes = counted(written.planes or 0, "plane")
+    if isinstance(model, Model) and not arguments.model:
+        side = model.sensor.oversampling
+        yield (
+            f"with no --model, it is {model.name}, whose sensor has {side}x{side} jots a pixel, "
+            f"thresholds up to {model.sensor.pixel_thresholds.max()} and {planes} a frame"
+        )
+    if arguments.planes is None and any_planes(model):
+        yield f"a frame is made from {planes}; --planes sets this"
+    if arguments.counts and not (arguments.summed or arguments.planes):
+        yield f"each image was taken to sum {planes}; for another number, --model spad --summed N"
+    if AUTO in (arguments.bad_pixels or ()):
+        yield f"{counted(written.masked, 'pixel')} left out as bad"

@@ -3,9 +3,9 @@
 import argparse
 
 from ..model import load_model, read_picture, simulate, simulate_video, write_capture
-from ..model.io.captures.recording import CAPTURE_SUFFIXES
 from ..model.io.clips import is_clip
 from ..model.support.files import check_output
+from ..recordings.captures import CAPTURE_SUFFIXES
 from . import options
 
 

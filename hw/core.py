@@ -6,6 +6,7 @@ from amaranth import Module
 from amaranth.lib import stream, wiring
 from amaranth.lib.wiring import In, Out
 
+from ..model.support.arguments import checked
 from .circuit import Circuit
 from .planning import Plan
 from .stages.bad_pixels import MASK_BUS
@@ -28,6 +29,7 @@ class Core(wiring.Component):
     ``history``. A history of zeros is none.
     """
 
+    @checked
     def __init__(self, plan: Plan) -> None:
         self._circuit, datapath = Circuit(plan, plan.datapath.stages), plan.datapath
         sources = dict(zip(datapath.sources, ("i", "planes", "history"), strict=False))

@@ -11,6 +11,7 @@ from ..model.fixed.datapath import Datapath
 from ..model.fixed.front_end import with_bad_pixels, with_most_planes, with_planes
 from ..model.fixed.stages import Lookup, Mark, Precision, Stage
 from ..model.fixed.wires import Frame, Wire
+from ..model.io.by_name import checked_by_name
 from ..model.model import Model
 from ..model.physics.bad_pixels import pixel_mask
 from ..model.support.errors import JotnetError, require_choice, require_number, require_whole
@@ -181,6 +182,7 @@ class _Foldings:
         )
 
 
+@checked_by_name
 def plan(
     model: Model,
     *,

@@ -3,10 +3,9 @@
 ``__init__.pyi`` lists the public API.
 """
 
-from .arguments import public
 from .support.exports import Exports
 
-_exports = Exports(__name__, public)
+_exports = Exports(__name__)
 __all__ = _exports.names()
 __dir__ = _exports.names
 __getattr__ = _exports.find

@@ -1,6 +1,6 @@
 """A model, and the interface of the engines that run one."""
 
-from collections.abc import Sequence
+import warnings
 from dataclasses import asdict, dataclass, field, replace
 from typing import Any, ClassVar
 
@@ -11,10 +11,12 @@ from .network.network import Architecture, Network
 from .physics.bad_pixels import Mask, pixel_mask
 from .physics.sensor import Sensor, planes_in
 from .physics.stabilization import MOST_PLANES
-from .support.errors import JotnetError, require_choice, require_whole
+from .support.arguments import checked
+from .support.arrays import Planes
+from .support.errors import JotnetError, JotnetWarning, require_whole
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Model:
     """Made by ``train``, ``quantize`` or ``load_model``. ``datapath`` is set once quantized."""
 
@@ -34,6 +36,14 @@ class Model:
             fits &= bool(self.datapath.history) == self.architecture.recurrent
             if not fits or self.datapath.grid != self.architecture.grid:
                 raise JotnetError("the fixed-point stages do not belong to this network")
+
+    def __repr__(self) -> str:
+        shape = self.architecture
+        numbers = "fixed point" if self.datapath else "float only"
+        return (
+            f"<Model {self.name!r}: {shape.form}, patch={shape.patch}, stride={shape.stride}, "
+            f"atoms={shape.atoms}, layers={shape.layers}, {numbers}>"
+        )
 
     @property
     def sensor(self) -> Sensor:
@@ -83,14 +93,15 @@ class Model:
         sensor = replace(self.sensor, frames=planes)
         return replace(self, network=replace(self.network, sensor=sensor))
 
-    def for_capture(self, capture: np.ndarray, planes: int | None, summed: int | None) -> "Model":
+    def for_capture(self, capture: Planes, planes: int | None, summed: int | None) -> "Model":
         """Set to all the planes of a capture in memory, if it takes any number."""
         if self.any_planes:
             planes = planes_in(capture, planes, summed)
         return self.with_planes(planes)
 
+    @checked
     def counts(
-        self, capture: np.ndarray, *, planes: int | None = None, summed: int | None = None
+        self, capture: Planes, *, planes: int | None = None, summed: int | None = None
     ) -> np.ndarray:
         """What the network and the gateware read of a capture: ``(H, W, groups)`` counts.
 
@@ -148,7 +159,7 @@ class Engine:
 
     def reconstruct(
         self,
-        capture: np.ndarray,
+        capture: Planes,
         model: Model,
         *,
         planes: int | None = None,
@@ -160,15 +171,14 @@ class Engine:
 
         ``planes`` and ``summed`` are as in ``Model.counts``.
         """
+        if model.architecture.recurrent:
+            warnings.warn(
+                f"{model.name} keeps no history from one call to the next, so it gains nothing "
+                "here; for a video, push the planes to a jotnet.recordings.Reconstructor",
+                JotnetWarning,
+                stacklevel=2,
+            )
         model = model.for_capture(capture, planes, summed)
         counts = model.counts(capture, summed=summed)
         bad = pixel_mask(bad_pixels, model.sensor, *counts.shape[:2])
         return self.run(counts[None], model, bad, progress)[0]
-
-
-def find_engine(wanted: str | Engine, among: Sequence[Engine]) -> Engine:
-    """An engine as it is, or by its name."""
-    if isinstance(wanted, Engine):
-        return wanted
-    require_choice("the engine", wanted, names := [engine.name for engine in among])
-    return among[names.index(wanted)]

@@ -1,7 +1,8 @@
 # The public API of jotnet.sim.
 
 from ..hw.export.files import export as export
-from ..model.engines.streaming import Written as Written
+from ..recordings.files import Written as Written
+from ..recordings.files import reconstruct_file as reconstruct_file
 from ..studies.benchmark import bench as bench
 from ..studies.demo import DemoResult as DemoResult
 from ..studies.demo import demo as demo
@@ -13,4 +14,3 @@ from .checks.regression import verify as verify
 from .checks.results import BenchResult as BenchResult
 from .checks.results import Regression as Regression
 from .engine import reconstruct as reconstruct
-from .engine import reconstruct_file as reconstruct_file

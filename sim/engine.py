@@ -2,16 +2,17 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import wraps
 from typing import Any
 
 import numpy as np
 
 from ..hw.planning import Plan, plan, relaxed
-from ..model.engines import cpu, streaming
+from ..model.engines import cpu, single
 from ..model.engines.samples import as_source
-from ..model.model import Engine, Model, find_engine
+from ..model.io.by_name import checked_by_name
+from ..model.model import Engine, Model
 from ..model.physics.bad_pixels import Mask
+from ..model.support.arrays import Planes
 from ..model.support.errors import JotnetError
 from .testbench.devices import Device
 from .testbench.runner import Run, simulate_runs
@@ -88,8 +89,9 @@ class RtlEngine(Engine):
 ENGINES = (*cpu.CPU_ENGINES, RTL := RtlEngine())
 
 
+@checked_by_name
 def reconstruct(
-    capture: np.ndarray,
+    capture: Planes,
     model: Model,
     *,
     engine: str | Engine = RTL.name,
@@ -99,14 +101,14 @@ def reconstruct(
     bad_pixels: Mask = None,
     progress: bool = False,
 ) -> np.ndarray:
-    """As ``jotnet.model.reconstruct``, with ``rtl`` among the names of engines."""
-    engine, model = find_engine(engine, ENGINES), model.with_stride(stride)
-    return engine.reconstruct(
-        capture, model, planes=planes, summed=summed, bad_pixels=bad_pixels, progress=progress
+    """Make one picture as ``jotnet.model.reconstruct`` does, but by default on ``rtl``."""
+    return single.reconstruct(
+        capture,
+        model,
+        engine=engine,
+        planes=planes,
+        summed=summed,
+        stride=stride,
+        bad_pixels=bad_pixels,
+        progress=progress,
     )
-
-
-@wraps(streaming.reconstruct_file, assigned=["__doc__", "__annotations__"])
-def reconstruct_file(*files: Any, engine: Any = None, **settings: Any) -> streaming.Written:
-    engine = engine and find_engine(engine, ENGINES)
-    return streaming.reconstruct_file(*files, engine=engine, **settings)

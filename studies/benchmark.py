@@ -11,16 +11,18 @@ from typing import Any
 
 import numpy as np
 
-from ..boards.identity import digest
 from ..hw.planning import plan
 from ..model.engines.cpu import FIXED
 from ..model.engines.samples import photograph_counts
 from ..model.fixed.stages import MatVec
+from ..model.identity import digest
+from ..model.io.by_name import checked_by_name
 from ..model.io.models import load_model
 from ..model.io.pictures import demo_picture
 from ..model.io.tables import write_json
 from ..model.model import Model
 from ..model.solvers.settings import Solver
+from ..model.support.arrays import Scene
 from ..model.support.errors import JotnetError, require_choice
 from ..model.support.files import PathLike, reading, writing_folder
 from ..model.support.progress import announce
@@ -39,9 +41,10 @@ _ENGINES = {engine.name: method for method, engine in reversed(MLNET_METHODS.ite
 _REPORTED = ("board", "width", "height", "clock_mhz", "frames_per_second", "multiplier_use")
 
 
+@checked_by_name
 def bench(
     output: PathLike,
-    pictures: Mapping[str, np.ndarray] | None = None,
+    pictures: Mapping[str, Scene] | None = None,
     *,
     models: Sequence[Model] | None = None,
     baselines: Sequence[str] | None = None,
@@ -156,7 +159,7 @@ def _gateware(source: PathLike, digests: dict[str, str]) -> dict[str, Any]:
         if not same and name in digests:
             raise JotnetError(
                 f"it is of another model named {name}, with digest {built[:8]} where "
-                f"{digests[name][:8]} is expected; build it again, or give that model in --models"
+                f"{digests[name][:8]} is expected; build it again, or give that model in `models=`"
             )
         if not same:
             raise JotnetError(f"it is of {name}, which is not among {', '.join(digests)}")

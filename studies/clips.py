@@ -6,11 +6,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ..model.io.by_name import checked_by_name
 from ..model.model import Model
 from ..model.physics.metrics import sensor_psnr, sensor_ssim
 from ..model.physics.sensor import Sensor
 from ..model.solvers import spad
 from ..model.solvers.tuning import best_setting
+from ..model.support.arrays import Scene
 from ..model.support.errors import JotnetError, import_extra, require_choice
 from ..model.support.progress import progress_bar
 from ..model.support.seeds import seeded
@@ -76,8 +78,9 @@ class ClipTrial:
         return max((one for n in _WINDOWS for one in candidates(n)), key=lambda one: one[0])[1]
 
 
+@checked_by_name
 def evaluate_clips(
-    clips: Mapping[str, np.ndarray],
+    clips: Mapping[str, Scene],
     model: Model,
     *,
     planes: int | None = None,

@@ -12,6 +12,7 @@ from ..model.engines.samples import simulate
 from ..model.io.models import load_model
 from ..model.io.pictures import contact_sheet, demo_picture, to_bytes, write_picture, write_png
 from ..model.physics.metrics import psnr
+from ..model.support.arguments import checked
 from ..model.support.files import PathLike, make_folder, writing
 from ..sim.engine import ENGINES, RTL, run_core
 from ..sim.tools.verilator import missing_tools
@@ -54,6 +55,7 @@ class _Comparison(NamedTuple):
     mismatches: int
 
 
+@checked
 def demo(output: PathLike = "out/demo", *, progress: bool = False) -> DemoResult:
     """Capture and reconstruct a photograph with ``lowlight`` and with ``spad``.
 

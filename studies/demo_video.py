@@ -7,12 +7,13 @@ from PIL import Image
 from scipy import ndimage
 
 from ..model import simulate, write_capture
-from ..model.io.captures.display import Display
-from ..model.io.captures.video import write_video
 from ..model.io.models import load_model
 from ..model.io.pictures import contact_sheet, demo_picture, to_bytes
 from ..model.solvers.spad import binned
 from ..model.support.files import writing
+from ..recordings.steps.tone import Display
+from ..recordings.writers.mp4 import write_mp4
+from ..recordings.writers.video import Video
 from .clips import UNSCORED, ClipTrial
 
 _PLANES, _WHITE, _FRAMES, _FPS = 16, 0.5, 60, 20
@@ -66,7 +67,7 @@ def demo_video(folder: Path) -> tuple[Path, dict[str, float]]:
         return contact_sheet(panels, columns=3)
 
     sheets, path = list(map(sheet, range(_FRAMES))), folder / "demo-video.mp4"
-    write_video(path, iter(sheets), _FRAMES, True, Display(255, "linear", 8, _FPS))
+    write_mp4(path, iter(sheets), Video(_FRAMES, True, Display(255, "linear", 8, _FPS)))
     first, *rest = map(Image.fromarray, sheets[::2])  # noise does not compress
     with writing(path.with_suffix(".webp")) as scratch:
         first.save(scratch, save_all=True, append_images=rest, duration=2000 // _FPS, quality=30)

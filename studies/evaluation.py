@@ -8,15 +8,17 @@ from importlib import util
 import numpy as np
 
 from ..model.engines.cpu import FIXED, FLOAT
-from ..model.io.captures.planes import any_planes, sensor_of, with_planes
+from ..model.io.by_name import checked_by_name
 from ..model.io.pictures import demo_picture
 from ..model.model import Model
 from ..model.physics.metrics import sensor_psnr, sensor_ssim
 from ..model.physics.sensor import Sensor
+from ..model.planes import any_planes, sensor_of, with_planes
 from ..model.solvers import spad
 from ..model.solvers.methods import METHODS, TUNABLE, solve_ones
 from ..model.solvers.settings import Solver
 from ..model.solvers.tuning import best_setting
+from ..model.support.arrays import Scene
 from ..model.support.errors import JotnetError, import_extra, require_choice
 from ..model.support.progress import progress_bar
 from ..model.support.seeds import seeded
@@ -97,8 +99,9 @@ class Trial:
         return estimate, Score(self.name, method, self.psnr(estimate), ssim, seconds)
 
 
+@checked_by_name
 def evaluate(
-    pictures: Mapping[str, np.ndarray],
+    pictures: Mapping[str, Scene],
     model: Model | Sensor,
     *,
     planes: int | None = None,
@@ -123,7 +126,9 @@ def evaluate(
     for method in methods:
         require_choice("the method", method, SCORED_METHODS)
         if method in MLNET_METHODS and not network:
-            raise JotnetError(f"{method} needs a model; with only a sensor, choose other --methods")
+            raise JotnetError(
+                f"{method} needs a model; with only a sensor, choose other `methods=`"
+            )
         if method.startswith("bm3d"):
             import_extra("bm3d", "bm3d")
     # A stride is for the solvers if they are there and the model cannot take it.

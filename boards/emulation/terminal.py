@@ -7,6 +7,7 @@ from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
 
+from ...model.support.arguments import checked
 from ...model.support.errors import JotnetError
 from ..catalog import find_board
 from ..design import Design
@@ -29,6 +30,7 @@ def plug_in(target: Target, design: Design | None = None, progress: bool = False
     return UsbCable(sim) if board.system is UsbSystem else UartCable(sim)
 
 
+@checked
 def emulate(
     target: Target,
     ready: Callable[[str], None],

@@ -9,9 +9,14 @@ import numpy as np
 
 from ...model.fixed.front_end import with_most_planes, with_planes
 from ...model.fixed.wires import Wire
+from ...model.identity import digest as model_digest
+from ...model.identity import outline
+from ...model.io.by_name import checked_by_name
 from ...model.io.models import load_model, shipped_models
 from ...model.model import Engine, Model
 from ...model.physics.bad_pixels import Mask
+from ...model.support.arguments import checked
+from ...model.support.arrays import Planes
 from ...model.support.errors import JotnetError, require_number
 from ...model.support.progress import progress_bar
 from .. import identity, protocol
@@ -27,6 +32,7 @@ from .tiles import Tiling
 _TRIES = 4
 
 
+@checked
 def connect(port: str, *, timeout: float = DEFAULT_TIMEOUT) -> "Connection":
     """Open a board's serial port, or the one that ``emulate`` serves."""
     require_number("the timeout", timeout, 0.01, 86400)
@@ -58,6 +64,7 @@ class Connection(Engine):
         """Asking does not take the core from a sensor."""
         return parse_status(self._link.ask(Kind.STATUS))
 
+    @checked
     def configure(
         self,
         *,
@@ -80,28 +87,29 @@ class Connection(Engine):
         """The shipped model that the board holds."""
         status = self.status()
         for name in sorted(shipped_models(), key=lambda name: name != status.name):
-            if identity.digest(model := load_model(name)).hex() == status.digest:
+            if model_digest(model := load_model(name)).hex() == status.digest:
                 return model
         raise JotnetError(
-            f"the board was built for {status.name} and holds no shipped model; give --model"
+            f"the board was built for {status.name} and holds no shipped model; give `model=`"
         )
 
+    @checked_by_name
     def load(self, model: Model) -> None:
         """Make the board hold a model. That takes a loadable build, unless it holds it already."""
-        status, digest = self.status(), identity.digest(model)
+        status, digest = self.status(), model_digest(model)
         if status.digest == digest.hex():
             return
         if not status.loadable:
             raise JotnetError(
                 f"the board holds {status.name} ({status.digest[:8]}), not {model.name} "
-                f"({digest.hex()[:8]}). Build it for this model, or with --loadable"
+                f"({digest.hex()[:8]}). Build it for this model, or with `loadable=True`"
             )
         built = json.loads(zlib.decompress(self._link.ask(Kind.DESCRIBE)))
-        if found := list(identity.differences(built["outline"], identity.outline(model))):
+        if found := list(identity.differences(built["outline"], outline(model))):
             more = f", and {len(found) - 1} more differ" * (len(found) > 1)
             raise JotnetError(
                 f"{model.name} does not fit the board's build of {status.name}: {found[0]}{more}. "
-                "`jotnet quantize --like` gives a model of the same shape the same formats"
+                "`jotnet quantize` with `like=` gives a model of the same shape the same formats"
             )
         bodies = load_bodies(identity.tables_for(model, built), status._payload)
         loads = [*((Kind.LOAD, body) for body in bodies), (Kind.SEAL, digest)]
@@ -110,6 +118,22 @@ class Connection(Engine):
             with suppress(*[LinkError] * bool(tries_left)):
                 list(self._link.session(loads, status._window))
                 return
+
+    @checked_by_name
+    def reconstruct(
+        self,
+        capture: Planes,
+        model: Model,
+        *,
+        planes: int | None = None,
+        summed: int | None = None,
+        bad_pixels: Mask = None,
+        progress: bool = False,
+    ) -> np.ndarray:
+        """Make one picture on the board. The arguments are ``jotnet.model.reconstruct``'s."""
+        return super().reconstruct(
+            capture, model, planes=planes, summed=summed, bad_pixels=bad_pixels, progress=progress
+        )
 
     def warnings(self, model: Model, size: tuple[int, int]) -> list[str]:
         """A warning, if pictures of this size cannot equal the fixed engine's."""
@@ -164,7 +188,7 @@ class Connection(Engine):
         if status.free_running and status.sensor_planes:
             raise JotnetError(f"the board holds {held}; change it with `jotnet configure`")
         raise JotnetError(
-            f"the board was built with {held}; --bad-pixels must be as it was for `jotnet build`"
+            f"the board was built with {held}; `bad_pixels=` must be as it was for `jotnet build`"
         )
 
     def _source(self, model: Model, status: Status) -> tuple[Wire, bytes]:
@@ -173,7 +197,7 @@ class Connection(Engine):
         if most and planes > most:
             raise JotnetError(
                 f"the board was built for up to {most:,} planes a frame, not {planes:,}; "
-                "give --planes, here or to `jotnet build`"
+                "give `planes=`, here or to `jotnet build`"
             )
         if most:  # bit-planes come as many as they are, and counts as wide as the build's
             datapath = with_most_planes(datapath, planes if status.planes else most)

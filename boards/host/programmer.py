@@ -6,12 +6,14 @@ import shutil
 import subprocess
 from pathlib import Path
 
+from ...model.support.arguments import checked
 from ...model.support.errors import JotnetError
 from ...model.support.files import PathLike, reading
 from ..catalog import find_board
 from ..flow import REPORT, bitstream_name
 
 
+@checked
 def program(
     build: PathLike, *, board: str | None = None, flash: bool = False, cable: str | None = None
 ) -> None:
@@ -31,7 +33,7 @@ def program(
             raise JotnetError(f"{source} was built for {built}, not for {board}")
         board = built
     if board is None:
-        raise JotnetError(f"there is no {report} to name the board; give --board")
+        raise JotnetError(f"there is no {report} to name the board; give `board=`")
     target = find_board(board)
     file = source / bitstream_name(target) if source.is_dir() else source
     with reading(file, "bitstream") as path:

@@ -6,6 +6,7 @@ import numpy as np
 
 from ...model.engines.cpu import FIXED
 from ...model.engines.samples import sample_counts
+from ...model.io.by_name import checked_by_name
 from ...model.model import Model
 from ...model.physics.bad_pixels import pixel_mask
 from ...model.support.seeds import seeded
@@ -26,6 +27,7 @@ class SelfTest:
         return not any(self.mismatches.values())
 
 
+@checked_by_name
 def selftest(
     board: Connection,
     model: Model | None = None,

@@ -6,8 +6,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from ...hw.stages.bad_pixels import mask_words
-from ...model.io.captures.display import AUTO
 from ...model.support.errors import JotnetError, require_number, require_whole
+from ...recordings.steps import AUTO
 from .. import identity, protocol
 from ..protocol import Register
 from .status import Status
@@ -36,7 +36,7 @@ def writes(
             "board with a sensor port have"
         )
     if not status.free_running and (planes is not None or bad is not None):
-        raise JotnetError("the planes and the mask are settings only with --input free-running")
+        raise JotnetError("the planes and the mask are settings only with `free_running=True`")
     if planes is not None:
         require_whole("planes", planes, 1, status.most_planes or 1)
         yield Register.PLANES, planes

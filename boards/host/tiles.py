@@ -26,7 +26,7 @@ class Axis:
         if length > frame and step <= 0:
             raise JotnetError(
                 f"the board's frames are {frame} pixels across, too few to tile {pixels}; "
-                "build it with a larger --size"
+                "build it with a larger `width=` and `height=`"
             )
         starts = [*range(0, length - frame, max(step, 1)), length - frame]
         edges = [0, *(start + halo for start in starts[1:]), length]

@@ -8,6 +8,7 @@ from amaranth.lib.wiring import In, Out, flipped
 
 from ...hw.parts.counters import registered
 from ...model.fixed.wires import PlaneWire
+from ...model.identity import digest as model_digest
 from .. import identity, protocol
 from ..design import Design
 from .core_ports import CorePorts, camera_ports
@@ -106,7 +107,7 @@ class HostBridge(wiring.Component):
         return Cat(parts)
 
     def _digest(self, m: Module, requests: Requests) -> Value:
-        built = identity.digest(self.design.model)
+        built = model_digest(self.design.model)
         if not self.design.plan.loadable:
             return _constant(built)
         loader = add(m, "loader", Loader(self.design.plan.tables(), built))

@@ -15,9 +15,9 @@ from ...hw.stream.lanes import lanes_of
 from ...hw.stream.pipeline import Pipeline
 from ...model.fixed import curves
 from ...model.fixed.formats import Format
-from ...model.io.captures.display import Display
 from ...model.io.pictures import to_bytes
 from ...model.physics.metrics import on_scale
+from ...recordings.steps.tone import Display
 from ..design import Design
 from ..protocol import WHITE_OF_ONE, WHITE_STEPS
 from .auto_white import LEVEL_BITS, AutoWhite

@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from ...model.io.by_name import checked_by_name
 from ...model.io.weights_out import comment_text, write_weights
 from ...model.model import Model
 from ...model.support.errors import JotnetError
@@ -27,6 +28,7 @@ _ANY_MULTIPLIERS = 10**6  # the chip is the user's
 _OWN_PATH = r"((mem|coe|mif|rtl|constraints)/)?\w+\.(mem|coe|mif|v|[sx]dc|core|h)"
 
 
+@checked_by_name
 def export(
     model: Model,
     output: PathLike,
@@ -58,7 +60,7 @@ def export(
     """
     require_name(name)
     if word is not None and not free_running:
-        raise JotnetError("a sensor's word is for a free-running one; give --input free-running")
+        raise JotnetError("a sensor's word is for a free-running one; give `free_running=True`")
     if free_running:
         require_free_running(model, planes)
         most_planes = most_planes or (model.sensor.frames if model.any_planes else None)

@@ -8,7 +8,7 @@ import numpy as np
 from ..compiled.program import Program
 from ..fixed.datapath import Datapath
 from ..fixed.front_end import with_bad_pixels
-from ..model import Engine, Model, find_engine
+from ..model import Engine, Model
 from ..network.mlnet import advance, forward
 from ..physics.bad_pixels import Mask
 from ..support.threads import map_threads
@@ -78,27 +78,3 @@ def _program(datapath: Datapath, mask: tuple[tuple[int, ...], bytes] | None) -> 
 
 
 CPU_ENGINES = FLOAT, FIXED = FloatEngine(), FixedEngine()
-
-
-def reconstruct(
-    capture: np.ndarray,
-    model: Model,
-    *,
-    engine: str | Engine = FIXED.name,
-    planes: int | None = None,
-    summed: int | None = None,
-    stride: int | None = None,
-    bad_pixels: Mask = None,
-    progress: bool = False,
-) -> np.ndarray:
-    """The picture in photons per jot per plane, by the ``float`` or ``fixed`` engine, or another.
-
-    ``spad`` makes it from all the capture's planes, and ``planes`` only checks their number.
-    Each image of the capture may be the sum of ``summed`` planes.
-    For a model of independent patches, a smaller ``stride`` overlaps and averages them.
-    ``bad_pixels`` is True for each pixel or jot to leave out of the likelihood.
-    """
-    engine, model = find_engine(engine, CPU_ENGINES), model.with_stride(stride)
-    return engine.reconstruct(
-        capture, model, planes=planes, summed=summed, bad_pixels=bad_pixels, progress=progress
-    )

@@ -4,18 +4,21 @@ import numpy as np
 
 from ..fixed.datapath import Datapath
 from ..fixed.wires import Frame, PlaneWire, Wire
-from ..io.captures.planes import any_planes, sensor_of, usual_planes, with_planes
+from ..io.by_name import checked_by_name
 from ..io.pictures import demo_picture
 from ..model import Model
 from ..physics.sensor import Sensor
 from ..physics.stabilization import MOST_PLANES
+from ..planes import any_planes, sensor_of, usual_planes, with_planes
+from ..support.arrays import Scene
 from ..support.errors import JotnetError, require_whole
 
 _MOST_BYTES = 2**31
 
 
+@checked_by_name
 def simulate(
-    picture: np.ndarray,
+    picture: Scene,
     model: Model | Sensor,
     *,
     peak: float | None = None,
@@ -38,7 +41,7 @@ def simulate(
     if (planes or summed) and (size := size * (2 if summed else 1)) > _MOST_BYTES:
         raise JotnetError(
             f"{sensor.frames:,} planes of this picture take {size / 2**30:,.1f} GiB, and the limit "
-            f"is {_MOST_BYTES >> 30} GiB; store their sum, with --summed {sensor.frames}"
+            f"is {_MOST_BYTES >> 30} GiB; store their sum, with `summed={sensor.frames}`"
         )
     return sensor.simulate_sums(rates, summed, seed) if summed else sensor.simulate(rates, seed)
 

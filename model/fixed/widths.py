@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 
 from ..network.network import Network
-from ..support.arrays import make_plain, plain
+from ..support.arguments import check_fields
 from ..support.errors import require_whole
 
 _BOUNDS = {
@@ -36,8 +36,7 @@ class Widths:
     named: Mapping[str, int] = field(default_factory=dict, hash=False)
 
     def __post_init__(self) -> None:
-        make_plain(self)
-        object.__setattr__(self, "named", {name: plain(bits) for name, bits in self.named.items()})
+        check_fields(self)
         for name, bits in self.given().items():
             check_width(name.replace("_", " "), name, bits)
 

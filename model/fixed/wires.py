@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..network.patches import Grid
-from ..support.arrays import make_plain
+from ..support.arguments import check_fields
 from ..support.errors import JotnetError, require_flag, require_whole
 from .formats import Format
 
@@ -66,7 +66,7 @@ class Frame:
     pixels_per_beat: int = 1
 
     def __post_init__(self) -> None:
-        make_plain(self)
+        check_fields(self)
 
     @property
     def pixels(self) -> int:

@@ -5,6 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
+from ..support.arguments import checked
 from ..support.errors import JotnetError
 from ..support.files import PathLike, reading
 from .pictures import PICTURE_SUFFIXES, files_in, to_grey
@@ -41,6 +42,7 @@ def clip_frames(path: PathLike) -> Iterator[np.ndarray]:
             raise JotnetError("it has no frames")
 
 
+@checked
 def read_clip(path: PathLike) -> np.ndarray:
     """A whole video file, as ``(frames, H, W)``."""
     frames: list[np.ndarray] = []
@@ -51,6 +53,7 @@ def read_clip(path: PathLike) -> np.ndarray:
     return np.stack(frames)
 
 
+@checked
 def read_clips(folder: PathLike) -> dict[str, np.ndarray]:
     """Every video in a folder, by file name."""
     return {path.name: read_clip(path) for path in files_in(folder, CLIP_SUFFIXES, "videos")}

@@ -5,6 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
+from ..support.arguments import checked
 from ..support.errors import JotnetError
 from ..support.files import PathLike, check_output, reading, writing
 from .npy import read_npy, write_npy
@@ -21,6 +22,7 @@ def check_dictionary(dictionary: np.ndarray) -> np.ndarray:
     return matrix
 
 
+@checked
 def load_dictionary(source: PathLike) -> np.ndarray:
     """A shipped dictionary by its name, ``linear`` or ``log``, or a file by its path."""
     if source in SHIPPED_DICTIONARIES:
@@ -29,6 +31,7 @@ def load_dictionary(source: PathLike) -> np.ndarray:
         return check_dictionary(read_npy(path))
 
 
+@checked
 def save_dictionary(path: PathLike, dictionary: np.ndarray) -> None:
     with writing(check_output(path, (".npy",))) as scratch:
         write_npy(scratch, dictionary.astype(np.float32))

@@ -15,6 +15,7 @@ from ..network.gradient import Clamp
 from ..network.network import Architecture, Network
 from ..network.rho import CURVES
 from ..physics.sensor import Sensor
+from ..support.arguments import checked
 from ..support.errors import JotnetError, require_whole
 from ..support.files import PathLike, reading, writing
 from .archive import read_archive, write_archive
@@ -34,6 +35,7 @@ def shipped_models() -> list[str]:
     return sorted(path.stem for path in _SHIPPED.glob("*.jotnet"))
 
 
+@checked
 def load_model(source: PathLike = DEFAULT_MODEL) -> Model:
     """Open a shipped model by its name, or a model file by its path."""
     if isinstance(source, str) and source in shipped_models():
@@ -47,8 +49,11 @@ def load_model(source: PathLike = DEFAULT_MODEL) -> Model:
         return decode_model(*read_archive(path))
 
 
-def save_model(path: PathLike, model: Model) -> None:
+@checked
+def save_model(path: PathLike, model: Model | PathLike) -> None:
     """Write a model file, whole or not at all."""
+    if not isinstance(model, Model):
+        model = load_model(model)
     with writing(path) as scratch:
         write_archive(scratch, *encode_model(model))
 

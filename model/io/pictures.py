@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ..physics.metrics import on_scale
+from ..support.arguments import checked
 from ..support.binary import open_for_library
 from ..support.errors import JotnetError
 from ..support.files import PathLike, check_output, reading, writing
@@ -28,6 +29,7 @@ _FREE_PICTURES = (
 )  # fmt: skip
 
 
+@checked
 def read_picture(path: PathLike, rows: slice | None = None) -> np.ndarray:
     """A picture, or some of its rows.
 
@@ -101,6 +103,7 @@ def to_grey(pixels: np.ndarray) -> np.ndarray:
     return grey / max(grey.max(), 1)
 
 
+@checked
 def read_pictures(folder: PathLike, rows: slice | None = None) -> dict[str, np.ndarray]:
     """Every picture in a folder, by file name."""
     paths = files_in(folder, PICTURE_SUFFIXES, "pictures")
@@ -149,6 +152,7 @@ def to_bytes(picture: np.ndarray, peak: float, log: bool = False) -> np.ndarray:
     return np.round(np.clip(on_scale(picture, peak, log), 0, 1) * 255).astype(np.uint8)
 
 
+@checked
 def write_picture(path: PathLike, picture: np.ndarray, peak: float, *, log: bool = False) -> None:
     """PNG is 8 bits with ``peak`` as white, linear or of ``log(1+x)``. The rest keep photons."""
     with writing(check_output(path, OUTPUT_SUFFIXES)) as scratch:

@@ -8,6 +8,7 @@ from typing import Any
 
 from ..physics.presets import SENSORS
 from ..physics.sensor import Sensor
+from ..support.arguments import checked
 from ..support.errors import JotnetError
 from ..support.files import PathLike, reading
 from .models import load_model, shipped_models
@@ -16,6 +17,7 @@ _DEFAULTS: dict[str, Any] = {"oversampling": 1, "psf_sigma": 0.0, "thresholds": 
 _REQUIRED = ("frames", "peak")
 
 
+@checked
 def load_sensor(source: PathLike) -> Sensor:
     """The sensor of a ``.toml`` file, or of a shipped model or a model file."""
     if isinstance(source, str) and source in SENSORS:

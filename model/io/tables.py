@@ -6,7 +6,7 @@ import math
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from ..support.arrays import plain
+from ..support.errors import plain
 from ..support.files import PathLike, writing
 
 

@@ -14,6 +14,7 @@ from ..physics.presets import LOW_LIGHT, SENSORS
 from ..physics.sensor import Sensor
 from ..support.errors import JotnetError, require_choice, require_number
 from ..support.files import PathLike, reading
+from .by_name import checked_by_name
 from .models import decode_model, encode_model
 from .tensors import Arrays, read_tensors
 from .weight_names import Found, find_weights, listing
@@ -22,6 +23,7 @@ ORDERS = ("row", "column")
 USUAL_LAYERS, _NO_LIMIT = 4, 1e30
 
 
+@checked_by_name
 def import_weights(
     path: PathLike,
     *,

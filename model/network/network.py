@@ -7,7 +7,8 @@ import numpy as np
 
 from ..physics.counts import JotGroups, Totals
 from ..physics.sensor import Sensor
-from ..support.arrays import Array, make_plain
+from ..support.arguments import check_fields
+from ..support.arrays import Array
 from ..support.errors import JotnetError, require_choice, require_number, require_whole
 from .gradient import Clamp, GradientTerms, design_clamp
 from .patches import Grid
@@ -39,7 +40,7 @@ class Architecture:
     rho: str = "paper"
 
     def __post_init__(self) -> None:
-        make_plain(self)
+        check_fields(self)
         Grid(self.patch, self.stride)
         require_whole("atoms", self.atoms, 1, 1024)
         require_whole("layers", self.layers, int(self.form != "adaptive"), 64)
@@ -154,7 +155,7 @@ class Network:
             if not self.sensor.is_spad:
                 raise JotnetError(
                     "the stabilized form is for SPAD arrays: one jot a pixel, a threshold of 1 and "
-                    "no blur. Use --sensor spad, or the coupled form"
+                    "no blur. Use `sensor='spad'`, or the coupled form"
                 )
             return
         require_number("the scale of rho", self.rho.scale, 1e-6, 1e7)

@@ -2,11 +2,13 @@
 
 import numpy as np
 
+from ..support.arguments import checked
 from ..support.arrays import Array
 from ..support.errors import JotnetError
 from .sensor import Sensor
 
 
+@checked
 def psnr(estimate: np.ndarray, truth: np.ndarray, peak: float) -> float:
     """Peak signal-to-noise ratio in dB, over all pixels."""
     try:

@@ -5,6 +5,7 @@ from itertools import pairwise
 
 import numpy as np
 
+from ..support.arguments import checked
 from ..support.errors import require_number
 from .sensor import Sensor
 
@@ -20,11 +21,13 @@ def _scattered_tile(ascending: np.ndarray) -> tuple[tuple[int, ...], ...]:
 LOW_LIGHT = Sensor(5, 3.0, 4, 10.0, _scattered_tile(np.arange(25) * 10 // 25 + 1))
 
 
+@checked
 def exposures_sensor(frames: int) -> Sensor:
     """The sensor of the multiple-exposure experiment, with ``frames`` planes a picture."""
     return Sensor(3, 1.5, frames, 10.0, _scattered_tile(np.arange(1, 10)))
 
 
+@checked
 def hdr_sensor(peak: float = 1e5) -> Sensor:
     """The smallest square pixel whose thresholds cover 0 to ``peak`` photons in one plane.
 

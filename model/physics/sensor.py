@@ -6,9 +6,11 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ..support.arrays import make_plain
+from ..support.arguments import check_fields
+from ..support.arrays import Planes, in_batches
 from ..support.errors import JotnetError, require_number, require_whole
 from ..support.seeds import seeded
+from .bits import count_bits, count_sums
 from .stabilization import MOST_PLANES
 
 if TYPE_CHECKING:
@@ -20,7 +22,7 @@ MAX_SIDE = 8192
 MAX_JOTS = 2**28
 """Jots in one plane."""
 
-USE_SPAD = "For a SPAD array, --model spad takes any number of planes and any light"
+USE_SPAD = "For a SPAD array, `model='spad'` takes any number of planes and any light"
 
 
 @dataclass(frozen=True)
@@ -38,7 +40,7 @@ class Sensor:
     thresholds: tuple[tuple[int, ...], ...]
 
     def __post_init__(self) -> None:
-        make_plain(self)
+        check_fields(self)
         require_whole("oversampling", self.oversampling, 1, 32)
         require_whole("frames", self.frames, 1, MOST_PLANES)
         require_number("psf_sigma", self.psf_sigma, 0, 100)
@@ -160,18 +162,29 @@ class Sensor:
         chance[near] = special.gammainc(thresholds[near], rates[near])
         return chance
 
-    def count_ones(self, capture: np.ndarray, summed: int | None = None) -> np.ndarray:
+    def count_ones(self, capture: Planes, summed: int | None = None) -> np.ndarray:
         """Check a capture, and count each jot's ones over its planes, ``(H·s, W·s)``."""
-        capture = np.asarray(capture)
-        if capture.ndim == 2 and self.images_in_frame(summed) == 1:
-            capture = capture[None]
+        if len(capture.shape) == 2 and self.images_in_frame(summed) == 1:
+            capture = np.asarray(capture)[None]
         self._check_shape(capture.shape, summed)
         if capture.dtype.kind not in "biuf":
             raise JotnetError(f"the capture holds {capture.dtype} values; expected zeros and ones")
         ones = np.zeros(capture.shape[1:], np.uint16)
-        for index, plane in enumerate(capture):
-            ones += as_sums(plane, index, summed) if summed else as_bits(plane, index)
+        for first, images in in_batches(capture):
+            ones += count_sums(images, first, summed) if summed else count_bits(images, first)
         return ones
+
+    def picture_size(self, shape: tuple[int, ...]) -> tuple[int, int]:
+        """Give the height and width in pixels for a capture's shape, which must be whole pixels."""
+        _, height, width = shape
+        side = self.oversampling
+        if height % side or width % side:
+            raise JotnetError(
+                f"the capture has shape {shape}; this sensor has {side}x{side} jots a pixel, "
+                f"so its height and width must be multiples of {side}. {USE_SPAD}"
+            )
+        self.check_size(height // side, width // side)
+        return height // side, width // side
 
     def _check_shape(self, shape: tuple[int, ...], summed: int | None) -> None:
         s, images = self.oversampling, self.images_in_frame(summed)
@@ -188,41 +201,9 @@ class Sensor:
         return {**vars(self), "thresholds": [list(row) for row in self.thresholds]}
 
 
-def as_bits(plane: np.ndarray, number: int) -> np.ndarray:
-    """A plane whose ones are stored as 1, or as 8-bit or 16-bit white."""
-    bits = plane != 0
-    top = plane.max()
-    stray = bits & (plane != (top if top in (255, 65535) else 1))
-    if stray.any():
-        row, column = np.unravel_index(stray.argmax(), stray.shape)
-        raise JotnetError(
-            f"the capture holds {plane[row, column]} in plane {number}, row {row}, "
-            f"column {column}; expected zeros and ones. For packed bits give --format packed "
-            "(raw files take spad512, swissspad2-half or swissspad2-full); for sums of N planes, "
-            "--summed N or --counts"
-        )
-    return bits
-
-
-def as_sums(image: np.ndarray, number: int, summed: int) -> np.ndarray:
-    """A stored image that holds each jot's ones in ``summed`` planes."""
-    image = image.astype(float) if image.dtype.kind == "f" else image.astype(np.int64)
-    stray = ~((image >= 0) & (image <= summed) & (image == np.round(image)))
-    if stray.any():
-        row, column = np.unravel_index(stray.argmax(), stray.shape)
-        value = image[row, column]
-        cause = "more than" if value > summed else "not a number of ones that"
-        raise JotnetError(
-            f"stored image {number} holds {value} in row {row}, column {column}, which is {cause} "
-            f"a sum of {summed} planes can hold. Give the true number with --summed, or "
-            "--full-scale if the sums are scaled"
-        )
-    return image.astype(np.uint16)
-
-
-def planes_in(capture: np.ndarray, planes: int | None, summed: int | None) -> int:
+def planes_in(capture: Planes, planes: int | None, summed: int | None) -> int:
     """The planes of a capture in memory, which all go into one picture. ``planes`` must agree."""
-    shape = np.shape(capture)
+    shape = capture.shape
     if len(shape) not in (2, 3) or not all(shape):
         raise JotnetError(f"the capture has shape {shape}; expected (planes, height, width)")
     for name, number in (("planes", planes), ("summed", summed)):
@@ -232,11 +213,11 @@ def planes_in(capture: np.ndarray, planes: int | None, summed: int | None) -> in
     if planes not in (None, found):
         raise JotnetError(
             f"the capture holds {found:,} planes, not {planes:,}. If each image is a sum, give "
-            "summed=; for several frames, slice the capture or use reconstruct_file"
+            "`summed=`; for several frames, slice the capture or use a Reconstructor"
         )
     if found > MOST_PLANES:
         raise JotnetError(
             f"the capture holds {found:,} planes, and a frame takes at most {MOST_PLANES:,}; "
-            "slice it, or use reconstruct_file"
+            "slice it, or use a Reconstructor"
         )
     return found

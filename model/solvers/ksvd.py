@@ -7,6 +7,8 @@ import numpy as np
 from ..io.pictures import free_pictures
 from ..network.patches import Grid
 from ..physics.metrics import on_scale
+from ..support.arguments import checked
+from ..support.arrays import Scene
 from ..support.errors import JotnetError, require_whole
 from ..support.progress import progress_bar
 from ..support.seeds import seeded
@@ -15,8 +17,9 @@ _LOG_RANGE = 1e5
 _ATOMS_IN_A_CODE = 4
 
 
+@checked
 def learn_dictionary(
-    pictures: Mapping[str, np.ndarray] | None = None,
+    pictures: Mapping[str, Scene] | None = None,
     *,
     patch: int = 8,
     atoms: int = 256,

@@ -4,9 +4,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..io.captures.planes import any_planes, with_planes
+from ..io.by_name import checked_by_name
 from ..physics.bad_pixels import filled, pixel_mask
 from ..physics.sensor import Sensor, planes_in
+from ..planes import any_planes, with_planes
+from ..support.arrays import Planes
 from ..support.errors import require_choice
 from . import denoisers, spad
 from .binned import binned_ml
@@ -22,8 +24,9 @@ TUNABLE: denoisers.Tunables = {
 }
 
 
+@checked_by_name
 def solve(
-    capture: np.ndarray,
+    capture: Planes,
     sensor: Sensor,
     method: str,
     *,

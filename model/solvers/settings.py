@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..support.arrays import make_plain
+from ..support.arguments import check_fields
 from ..support.errors import require_choice, require_number, require_whole
 
 METHODS = ("fista", "ista", "ml", "binned", "blur", "bm3d", "bm3d-paper")
@@ -30,7 +30,7 @@ class Solver:
     start: str | None = None
 
     def __post_init__(self) -> None:
-        make_plain(self)
+        check_fields(self)
         require_whole("iterations", self.iterations, 1, 10**6)
         require_choice("the step rule", self.step_rule, STEP_RULES)
         if self.start is not None:

@@ -5,7 +5,7 @@ import importlib
 from collections.abc import Collection
 from types import ModuleType
 
-from .arrays import plain
+import numpy as np
 
 _SIGNS_OF_NO_MEMORY = (
     "failed to map segment from shared object",
@@ -32,6 +32,11 @@ def lacks_memory(error: BaseException | None) -> bool:
             return True
         error = error.__cause__ or error.__context__
     return False
+
+
+def plain(value: object) -> object:
+    """Turn a NumPy scalar into Python's, which is all that JSON and Amaranth take."""
+    return value.item() if isinstance(value, np.generic) else value
 
 
 def require_whole(name: str, value: object, low: int, high: int) -> None:

@@ -2,7 +2,6 @@
 
 import ast
 import sys
-from collections.abc import Callable
 from importlib import import_module
 from pathlib import Path
 from typing import Any
@@ -14,9 +13,8 @@ class Exports:
     That stub is the one list of the public names, for type checkers, editors and this class.
     """
 
-    def __init__(self, package: str, wrap: Callable[[str, Any], Any]) -> None:
+    def __init__(self, package: str) -> None:
         self._package = sys.modules[package]
-        self._wrap = wrap
         self._modules: dict[str, str] = {}
         stub = Path(str(self._package.__file__)).with_suffix(".pyi")
         for statement in ast.parse(stub.read_text(encoding="utf-8")).body:
@@ -33,6 +31,6 @@ class Exports:
         package = self._package.__name__
         if name not in self._modules:
             raise AttributeError(f"module {package!r} has no attribute {name!r}")
-        found = self._wrap(name, getattr(import_module(self._modules[name], package), name))
+        found = getattr(import_module(self._modules[name], package), name)
         setattr(self._package, name, found)
         return found

@@ -39,9 +39,11 @@ def map_threads(
         pool.shutdown(cancel_futures=True)
 
 
-def map_ahead(function: Callable[[Item], Result], items: Iterable[Item]) -> Generator[Result]:
-    """The same for a long series, of which only a few items are held at a time."""
-    pool = ThreadPoolExecutor(core_count())
+def map_ahead(
+    function: Callable[[Item], Result], items: Iterable[Item], threads: int | None = None
+) -> Generator[Result]:
+    """Map a long series in order, on all cores by default. Only a few items are held at a time."""
+    pool = ThreadPoolExecutor(threads or core_count())
     try:
         yield from in_order((pool.submit(function, item) for item in items), core_count() + 1)
     finally:

@@ -7,7 +7,9 @@ import numpy as np
 
 from ..fixed.datapath import Datapath
 from ..fixed.widths import Widths
+from ..io.by_name import checked_by_name
 from ..model import Model
+from ..support.arrays import Scene
 from ..support.errors import JotnetError, require_whole
 from ..support.files import PathLike
 from ..support.seeds import seeded
@@ -18,9 +20,10 @@ from .recipe import Recipe
 from .train import require_jax
 
 
+@checked_by_name
 def quantize(
     model: Model,
-    pictures: Mapping[str, np.ndarray] | None = None,
+    pictures: Mapping[str, Scene] | None = None,
     *,
     widths: Widths | None = None,
     like: Model | None = None,
@@ -66,10 +69,11 @@ def _widths_like(like: Model, model: Model, given: Widths | None) -> Widths:
     return widths
 
 
+@checked_by_name
 def sweep_widths(
     model: Model,
     candidates: Iterable[Widths],
-    pictures: Mapping[str, np.ndarray] | None = None,
+    pictures: Mapping[str, Scene] | None = None,
     *,
     seed: int = 0,
     progress: bool = False,

@@ -3,7 +3,7 @@
 from dataclasses import dataclass, replace
 
 from ..physics.sensor import Sensor
-from ..support.arrays import make_plain
+from ..support.arguments import check_fields
 from ..support.errors import require_choice, require_number, require_whole
 from .examples import CROP
 
@@ -32,7 +32,7 @@ class Recipe:
     synthetic: float = 1.0
 
     def __post_init__(self) -> None:
-        make_plain(self)
+        check_fields(self)
         require_whole("steps", self.steps, 1, 10**8)
         require_whole("batch", self.batch, 1, 4096)
         require_number("the learning rate", self.learning_rate, 1e-9, 1)

@@ -5,11 +5,13 @@ from dataclasses import asdict, replace
 
 import numpy as np
 
+from ..io.by_name import checked_by_name
 from ..io.pictures import free_pictures
 from ..model import Model
 from ..network.network import Architecture, Network
 from ..physics.presets import LOW_LIGHT
 from ..physics.sensor import Sensor
+from ..support.arrays import Scene
 from ..support.errors import JotnetError, import_extra
 from ..support.files import PathLike
 from ..support.seeds import seeded
@@ -20,14 +22,15 @@ from .recipe import Recipe
 from .sgd import RoundRobin
 
 
+@checked_by_name
 def train(
-    pictures: Mapping[str, np.ndarray] | None = None,
+    pictures: Mapping[str, Scene] | None = None,
     *,
     sensor: Sensor = LOW_LIGHT,
     architecture: Architecture | None = None,
     recipe: Recipe | None = None,
     dictionary: np.ndarray | None = None,
-    clips: Mapping[str, np.ndarray] | None = None,
+    clips: Mapping[str, Scene] | None = None,
     start: Model | None = None,
     name: str = "custom",
     checkpoint: PathLike | None = None,

@@ -19,6 +19,7 @@ from ...hw.stream.routing import Fork
 from ...hw.vendor.platforms import PLATFORMS
 from ...model.fixed.stages import Lookup, MatVec, RoundingStage, Stage
 from ...model.fixed.stages.constants import Constants
+from ...model.io.by_name import checked_by_name
 from ...model.io.models import load_model
 from ...model.model import Model
 from ...model.network.patches import Grid
@@ -45,6 +46,7 @@ class Injection:
     caught: str | None
 
 
+@checked_by_name
 def mutate(
     models: Sequence[Model] | None = None,
     *,

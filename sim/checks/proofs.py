@@ -34,6 +34,7 @@ from ...model.fixed.datapath import Datapath
 from ...model.fixed.front_end import BIT
 from ...model.fixed.wires import Frame, Wire
 from ...model.network.patches import Grid
+from ...model.support.arguments import checked
 from ...model.support.errors import JotnetError, require_choice
 from ...model.support.threads import map_threads
 from ..tools import bdd_solver
@@ -131,6 +132,7 @@ _DATA_MUTANTS: dict[str, Sequence[Callable]] = {
 }
 
 
+@checked
 def prove(only: Sequence[str] = (), *, progress: bool = False) -> list[Proof]:
     """Prove each part, or ``only`` some, and see each proof fail on the part's mutants."""
     for name in only:

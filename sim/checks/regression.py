@@ -7,6 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
+from ...model.io.by_name import checked_by_name
 from ...model.model import Model
 from ...model.support.errors import require_choice
 from ...model.support.files import PathLike, make_folder
@@ -24,6 +25,7 @@ _BACKPRESSURE = {(False, False): "steady", (True, False): "idling", (True, True)
 _TRACED_BEFORE, _TRACED_AFTER = 3000, 1000  # cycles; a whole run's waveform can fill a disk
 
 
+@checked_by_name
 def verify(
     model: Model,
     *,

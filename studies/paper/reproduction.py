@@ -3,10 +3,10 @@
 from collections.abc import Sequence
 from dataclasses import asdict
 
-import numpy as np
-
 from ...model.io.pictures import demo_picture
 from ...model.io.tables import write_json
+from ...model.support.arguments import checked
+from ...model.support.arrays import Scene
 from ...model.support.errors import JotnetError, require_choice, require_whole
 from ...model.support.files import PathLike, writing_folder
 from ..evaluation import installed
@@ -19,11 +19,12 @@ EXPERIMENTS = {"lowlight": 256, "exposures": 128, "hdr": 96}
 """Each experiment, with the side of the square that it takes by default."""
 
 
+@checked
 def reproduce(
     experiment: str,
     output: PathLike,
     *,
-    picture: np.ndarray | None = None,
+    picture: Scene | None = None,
     crop: int | None = None,
     frames: Sequence[int] | None = None,
     bm3d: bool = True,

@@ -17,7 +17,7 @@ from jotnet.boards.links.tone_mapping import srgb_greys
 from jotnet.boards.protocol import Kind
 from jotnet.model import JotnetError
 from jotnet.model.engines.cpu import FIXED
-from jotnet.model.io.captures.display import Display
+from jotnet.recordings.steps.tone import Display
 
 MODEL = fixed_model(RECURRENT, SPAD)
 HEIGHT, WIDTH, MOST, WHITE = 61, 45, 24, 0.7

@@ -22,6 +22,7 @@ from jotnet.model import JotnetError, load_model
 from jotnet.model.engines.cpu import FIXED
 from jotnet.model.fixed.formats import Format
 from jotnet.model.fixed.wires import Wire
+from jotnet.model.identity import digest as model_digest
 from jotnet.model.io.pictures import to_bytes
 from jotnet.model.physics.metrics import on_scale
 
@@ -39,7 +40,7 @@ def test_the_bytes_of_protocol_1_stay_as_they_are():
     assert Decoder().feed(b"\x01\x02" + packet.encode()) == [None, packet]
     counts = Wire("counts", Format(5, 0, signed=False), 3)
     assert pack_beats(np.array([1, 31, 16]), counts).hex() == "e143"
-    assert identity.digest(load_model("lowlight")).hex() == "99b46561bfc6e3bc5d30afd30bf43392"
+    assert model_digest(load_model("lowlight")).hex() == "99b46561bfc6e3bc5d30afd30bf43392"
 
 
 @pytest.mark.parametrize("architecture", [COUPLED, INDEPENDENT])

@@ -10,7 +10,7 @@ import tifffile
 from PIL import Image
 
 from jotnet.model import Layout, load_model, read_capture, read_mask, reconstruct
-from jotnet.model.io.captures.recording import Recording
+from jotnet.recordings.readers.recording import Recording
 
 RUN = "reconstruct --model spad-4"
 

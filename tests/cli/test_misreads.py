@@ -11,7 +11,7 @@ from PIL import Image
 from scipy import io
 
 from jotnet.model import JotnetError, Layout, load_model, read_capture, reconstruct, simulate
-from jotnet.model.io.captures.recording import Recording
+from jotnet.recordings.readers.recording import Recording
 
 RNG = np.random.default_rng
 
@@ -50,7 +50,7 @@ def test_a_mat_file_with_time_first_is_noticed(jotnet):
 @pytest.mark.parametrize("order", "CF")
 def test_any_order_of_axes_in_small_slabs(jotnet, axes, order, monkeypatch):
     monkeypatch.setattr("jotnet.model.io.npy._SLAB_BYTES", 100)
-    monkeypatch.setattr("jotnet.model.io.captures.stacks._JOTS_AHEAD", 100)
+    monkeypatch.setattr("jotnet.recordings.readers.stacks._JOTS_AHEAD", 100)
     bits = RNG(0).integers(2, size=(7, 5, 6, 3)[: len(axes)], dtype=np.uint8)
     stored = np.array(bits.transpose(["THWC".index(axis) for axis in axes]), order=order)
     np.save("c.npy", stored)

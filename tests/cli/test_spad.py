@@ -16,7 +16,7 @@ from jotnet.model import (
     reconstruct_file,
     solve,
 )
-from jotnet.model.io.captures.exposures import Exposures
+from jotnet.recordings.workers import Counting
 
 MODEL = load_model("spad")
 BITS = (np.random.default_rng(0).random((600, 20, 24)) < np.linspace(0.1, 0.9, 24)).astype(np.uint8)
@@ -159,11 +159,18 @@ def test_flags_that_the_stabilized_form_has_no_use_for(jotnet, flag):
 
 
 @pytest.mark.parametrize("planes", [30, 200])
-def test_the_pictures_that_set_the_white_are_made_once_and_keep_their_places(monkeypatch, planes):
-    counted, ones = [], Exposures.ones
-    monkeypatch.setattr(Exposures, "ones", lambda self, n: counted.append(n) or ones(self, n))
-    written = reconstruct_file("bits.npy", "auto", MODEL, planes=planes)
-    assert sorted(counted) == list(range(600 // planes))
-    reconstruct_file("bits.npy", "given", MODEL, planes=planes, white=written.white)
-    auto, given = ([f.read_bytes() for f in sorted(Path(d).iterdir())] for d in ("auto", "given"))
-    assert auto == given and len(set(auto)) == 600 // planes
+def test_a_short_video_is_made_once_and_a_long_one_gets_the_same_white(monkeypatch, planes):
+    counted = []
+    count = Counting.__call__
+    monkeypatch.setattr(Counting, "__call__", lambda self, b: counted.extend(b) or count(self, b))
+    short = reconstruct_file("bits.npy", "short", MODEL, planes=planes)
+    assert sorted(counted) == list(range(0, 600, planes))
+
+    monkeypatch.setattr("jotnet.recordings.white._is_short", lambda job: False)
+    assert reconstruct_file("bits.npy", "long", MODEL, planes=planes).white == short.white
+    reconstruct_file("bits.npy", "given", MODEL, planes=planes, white=short.white)
+    videos = [
+        [f.read_bytes() for f in sorted(Path(d).iterdir())] for d in ("short", "long", "given")
+    ]
+    assert videos[0] == videos[1] == videos[2]
+    assert len(set(videos[0])) == 600 // planes

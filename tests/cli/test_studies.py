@@ -9,8 +9,8 @@ import pytest
 from PIL import Image
 from scipy import ndimage
 
-from jotnet.boards.identity import digest
 from jotnet.model import load_dictionary, load_model, psnr, write_picture
+from jotnet.model.identity import digest
 from jotnet.model.io.pictures import demo_picture
 from jotnet.model.solvers import denoisers, methods, tuning
 from jotnet.studies import evaluation

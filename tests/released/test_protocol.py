@@ -9,9 +9,10 @@ import numpy as np
 import pytest
 from released import RELEASES, SECOND, capture_for, recorded
 
-from jotnet.boards import Connection, Target, identity, protocol
+from jotnet.boards import Connection, Target, protocol
 from jotnet.boards.emulation.terminal import plug_in
 from jotnet.model import load_model, reconstruct
+from jotnet.model.identity import digest as model_digest
 
 STATUS, DESCRIBE, BEGIN, DATA, LOAD, SEAL, DONE, REFUSED, PIXELS = *range(1, 7), 128, 129, 130
 HEIGHT, WIDTH = 3, 5
@@ -71,7 +72,7 @@ def loaded_bytes(cable):
 @pytest.mark.parametrize("release", RELEASES)
 def test_each_model_keeps_the_digest_that_its_bitstreams_report(release):
     for name, released in recorded("protocol", release)["digests"].items():
-        assert identity.digest(load_model(name)).hex() == released, name
+        assert model_digest(load_model(name)).hex() == released, name
 
 
 def test_packets_and_camera_settings_keep_their_numbers():

@@ -11,7 +11,7 @@ import numpy as np
 
 from jotnet.cli.commands import COMMANDS, command_parser
 
-PACKAGES = ("jotnet.model", "jotnet.hw", "jotnet.sim", "jotnet.boards")
+PACKAGES = ("jotnet.model", "jotnet.recordings", "jotnet.hw", "jotnet.sim", "jotnet.boards")
 METHODS = {
     "Model": ("counts", "describe"),
     "Regression": ("replay", "write_junit"),

@@ -12,19 +12,20 @@ import pytest
 from jotnet.hw.export.beats import write_beats
 from jotnet.hw.export.files import export
 from jotnet.model import JotnetError, load_model, save_model, write_picture
-from jotnet.model.engines.filming import simulate_video
-from jotnet.model.engines.inspection import inspect_capture
 from jotnet.model.fixed.formats import Format
-from jotnet.model.io.calibration import Calibration, save_calibration
-from jotnet.model.io.captures.display import Display
-from jotnet.model.io.captures.recording import write_capture
-from jotnet.model.io.captures.video import write_video
 from jotnet.model.io.dictionaries import save_dictionary
 from jotnet.model.io.plots import plotting
 from jotnet.model.io.tables import write_csv, write_json
 from jotnet.model.io.weights_out import write_weights
 from jotnet.model.support.files import writing_folder
 from jotnet.model.training.checkpoints import Checkpoint, TrainingState
+from jotnet.recordings.calibration import Calibration, save_calibration
+from jotnet.recordings.inspection import inspect_capture
+from jotnet.recordings.readers.recording import write_capture
+from jotnet.recordings.simulation import simulate_video
+from jotnet.recordings.steps.tone import Display
+from jotnet.recordings.writers.formats import writer_for
+from jotnet.recordings.writers.video import Video
 from jotnet.sim.checks.results import BenchResult, Regression
 
 PICTURE = np.random.default_rng(0).random((100, 100))
@@ -56,7 +57,8 @@ def colour(path):
 
 
 def video(path, count=3):
-    write_video(path, iter([PICTURE] * count), count, count > 1, Display(1, "linear", 8, 30))
+    video = Video(count, count > 1, Display(1, "linear", 8, 30))
+    writer_for(path).write(path, iter([PICTURE] * count), video)
 
 
 def film(path):

@@ -14,12 +14,13 @@ import zarr
 from PIL import Image
 
 from jotnet.model import JotnetError, Layout
-from jotnet.model.io.captures.display import Display
-from jotnet.model.io.captures.recording import Recording
-from jotnet.model.io.captures.video import write_video
 from jotnet.model.io.clips import clip_frames
 from jotnet.model.io.npy import read_header, read_range
 from jotnet.model.support.files import reading
+from jotnet.recordings.readers.recording import Recording
+from jotnet.recordings.steps.tone import Display
+from jotnet.recordings.writers.formats import writer_for
+from jotnet.recordings.writers.video import Video
 
 BITS = np.random.default_rng(0).integers(0, 2, (32, 64, 64), np.uint8)
 
@@ -100,7 +101,8 @@ def test_a_zarr_chunk_that_shrinks_or_goes_is_an_error(tmp_path, options, damage
 
 def test_a_video_that_shrinks_is_an_error(tmp_path):
     path = tmp_path / "clip.mp4"
-    write_video(path, iter(BITS * 1.0), len(BITS), True, Display(1, "linear", 8, 30))
+    video = Video(len(BITS), True, Display(1, "linear", 8, 30))
+    writer_for(path).write(path, iter(BITS * 1.0), video)
     frames = clip_frames(path)
     next(frames)
     cut_in_half(path)

@@ -9,7 +9,7 @@ import tifffile
 import zarr
 
 from jotnet.model import Layout
-from jotnet.model.io.captures.recording import Recording
+from jotnet.recordings.readers.recording import Recording
 
 COLOUR = np.random.default_rng(0).integers(0, 2, (6, 8, 8, 3), np.uint8)
 GREY = COLOUR[..., 0]

@@ -1,0 +1,31 @@
+"""Checks of arguments for functions that take a model or a sensor by its name or its file."""
+
+import os
+from collections.abc import Callable
+from contextlib import suppress
+
+from ..model import Model
+from ..physics.sensor import Sensor
+from ..support.arguments import Parameters, Result, checked
+from ..support.errors import JotnetError
+from .models import load_model
+from .sensors import load_sensor
+
+
+def load_named(value: object, wanted: list[type]) -> object:
+    """Load the model or the sensor that a value stands for. A model will do for its sensor."""
+    if isinstance(value, Model) and Sensor in wanted:
+        return value.sensor
+    if not isinstance(value, str | os.PathLike):
+        return value
+    if Sensor not in wanted:
+        return load_model(value) if Model in wanted else value
+    if Model in wanted:
+        with suppress(JotnetError):
+            return load_model(value)
+    return load_sensor(value)
+
+
+def checked_by_name(function: Callable[Parameters, Result]) -> Callable[Parameters, Result]:
+    """Make a function check its arguments, and load the models and sensors that they name."""
+    return checked(function, load_named)

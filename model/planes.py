@@ -1,0 +1,41 @@
+"""How many planes make a frame, for a model or for a sensor alone."""
+
+from dataclasses import replace
+from typing import TypeVar
+
+from .model import Model
+from .physics.presets import SENSORS
+from .physics.sensor import USE_SPAD, Sensor
+from .physics.stabilization import MOST_PLANES
+from .support.errors import JotnetError, require_whole
+
+Subject = TypeVar("Subject", bound=Model | Sensor)
+
+
+def sensor_of(subject: Model | Sensor) -> Sensor:
+    return subject.sensor if isinstance(subject, Model) else subject
+
+
+def any_planes(subject: Model | Sensor) -> bool:
+    """Whether its planes and its peak are only nominal, so that the capture decides them."""
+    return subject.any_planes if isinstance(subject, Model) else subject == SENSORS["spad"]
+
+
+def with_planes(subject: Subject, planes: int | None) -> Subject:
+    """For frames of this many planes. A sensor alone has no weights, and so takes any number."""
+    if planes is None:
+        return subject
+    require_whole("planes", planes, 1, MOST_PLANES)
+    if isinstance(subject, Sensor):
+        return replace(subject, frames=planes)  # type: ignore[return-value]
+    if not subject.any_planes and planes != subject.sensor.frames:
+        raise JotnetError(
+            f"{subject.name} takes {subject.sensor.frames} planes a frame, not {planes}. {USE_SPAD}"
+        )
+    return subject.with_planes(planes)  # type: ignore[return-value]
+
+
+def usual_planes(sensor: Sensor, summed: int, images: int = MOST_PLANES) -> int:
+    """The whole stored images, of those that there are, that come nearest to the sensor's K."""
+    nearest = max((sensor.frames + summed // 2) // summed, 1)
+    return min(nearest, images, MOST_PLANES // summed) * summed

@@ -1,0 +1,1 @@
+"""From files and arrays to stored images. A reader knows no model and no command-line flag."""

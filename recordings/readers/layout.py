@@ -1,0 +1,60 @@
+"""What a user says of a capture where its files cannot tell."""
+
+from dataclasses import dataclass
+
+from ...model.physics.stabilization import MOST_PLANES
+from ...model.support.arguments import check_fields
+from ...model.support.errors import JotnetError, require_choice, require_whole
+from .axes import checked_axes
+from .cameras import CAMERAS
+
+FORMATS = ("spad512", "swissspad2-half", "swissspad2-full", "packed")
+
+
+@dataclass(frozen=True)
+class Layout:
+    """``format`` names a raw or packed layout, and ``frame_size`` is its (height, width) in jots.
+
+    ``dataset`` picks one of a file's arrays, and ``channel`` one of its colours. Each stored
+    image is the sum of ``summed`` planes or, with only ``counts``, of all the planes of a frame.
+    ``full_scale`` is the value that stands for a one in each of them.
+
+    ``axes`` is an array's stored order, such as ``HWT``, of time, height, width and channels.
+    ``camera`` takes that camera's dead margins off, and puts its pixels in their places.
+    """
+
+    format: str | None = None
+    frame_size: tuple[int, int] | None = None
+    dataset: str | None = None
+    channel: int | None = None
+    counts: bool = False
+    full_scale: int | None = None
+    summed: int | None = None
+    axes: str | None = None
+    camera: str | None = None
+
+    def __post_init__(self) -> None:
+        check_fields(self)
+        if self.format is not None:
+            require_choice("the format", self.format, FORMATS)
+        if self.frame_size is not None and self.format != "packed":
+            raise JotnetError("a plane size goes only with `format='packed'`")
+        for side in self.frame_size or ():
+            require_whole("a side of the plane", side, 1, 10**6)
+        if self.summed is not None:
+            require_whole("summed", self.summed, 1, MOST_PLANES)
+        if self.axes is not None:
+            vars(self)["axes"] = checked_axes(self.axes)
+        if self.camera is not None:
+            require_choice("the camera", self.camera, CAMERAS)
+        if self.format == "spad512" and self.counts and not self.summed:
+            raise JotnetError(
+                "`format='spad512'` needs `summed=N`, not `counts=True`, to read sums"
+            )
+        if (self.counts or self.summed) and self.format not in (None, "spad512"):
+            flag = "`summed=`" if self.summed else "`counts=True`"
+            raise JotnetError(f"`format={self.format!r}` holds single bits, so {flag} cannot apply")
+        if self.full_scale is not None:
+            require_whole("the full scale", self.full_scale, 1, 65535)
+            if not (self.counts or self.summed):
+                raise JotnetError("`full_scale=` goes only with `counts=True` or `summed=`")

@@ -1,0 +1,1 @@
+"""From frames to files, as the frames come. An output appears whole, or not at all."""
