@@ -77,17 +77,18 @@ def test_the_environment_imports_the_wheel_and_not_the_checkout(shell, prefix):
     assert Path(printed.strip()).is_relative_to(prefix)
 
 
-def test_a_spad_recording_gives_the_same_frames_compiled_and_in_gateware(shell):
+def test_a_spad_recording_gives_the_same_picture_compiled_and_in_gateware(shell):
     random = np.random.default_rng(0)
-    rates = np.linspace(0.05, 0.6, 12)
-    np.save("planes.npy", random.random((32, 10, 12)) < rates)
-    command = "jotnet reconstruct planes.npy --model spad --planes 16"
+    rates = np.linspace(0.05, 0.6, 128)
+    # The size is the demo's, so that the two share a simulator in the cache.
+    np.save("planes.npy", random.random((256, 128, 128)) < rates)
+    command = "jotnet reconstruct planes.npy --model spad"
     assert "compiled engine cannot load" not in shell(f"{command} -o fixed.npy")
     shell(f"{command} --engine rtl -o rtl.npy")
-    frames = np.load("fixed.npy")
-    assert frames.shape == (2, 10, 12)
-    assert frames[..., -1].mean() > 2 * frames[..., 0].mean()
-    assert np.array_equal(np.load("rtl.npy"), frames)
+    picture = np.load("fixed.npy")
+    assert picture.shape == (128, 128)
+    assert picture[:, -1].mean() > 2 * picture[:, 0].mean()
+    assert np.array_equal(np.load("rtl.npy"), picture)
 
 
 def test_an_export_passes_its_own_testbench(shell):
