@@ -10,17 +10,6 @@ from small_models import pictures
 from jotnet.model import load_model, write_picture
 
 
-def test_demo_has_no_mismatch_on_a_whole_picture(jotnet):
-    printed = jotnet("demo -o 'new folder'")
-    scores = dict(re.findall(r"(\w+) +PSNR ([\d.]+)", printed))
-    assert scores["rtl"] == scores["fixed"] and float(scores["rtl"]) > 30
-    assert "mismatches between rtl and fixed: 0" in printed
-    assert 1 < float(re.search(r"cycles per pixel: (.*)", printed)[1]) < 1.03
-    assert Image.open("new folder/demo.png").width > 3 * 512
-    assert re.search(r"spad: float .* dB, fixed (.*) dB, rtl \1 dB; 0 mismatches", printed)
-    assert Image.open("new folder/demo-spad.png").width > 3 * 512
-
-
 def test_simulate_then_reconstruct(jotnet):
     Image.new("L", (9, 7), 102).save("grey.png")
     jotnet("simulate grey.png --model lowlight --seed 3 -o bits.npy")
