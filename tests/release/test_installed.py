@@ -25,8 +25,9 @@ from PIL import Image
 
 from jotnet.boards import Target, build, estimate
 
-# Each page's shell commands run in a copy of the checkout of their own, with the wheel installed.
-PAGES = ["README.md"]
+# These pages' shell commands run in one copy of the checkout, with the wheel installed. Each finds
+# the files that those before it left, so the tutorial has the output of the README's demo.
+PAGES = ["README.md", "docs/tutorial.md"]
 
 # One worker takes them all, so that it installs once and alone waits for Yosys to compile.
 pytestmark = [pytest.mark.installs, pytest.mark.xdist_group("icebreaker")]
@@ -116,10 +117,12 @@ def test_the_icebreaker_builds_with_no_other_setting_and_as_estimated(shell, cap
 @pytest.fixture(scope="module")
 def typed(environment, tmp_path_factory):
     """Run a page's commands once, and return their folder and what they printed."""
+    clone = copy_checkout(tmp_path_factory.mktemp("clone"))
 
     @functools.cache
     def run_once(page):
-        clone = copy_checkout(tmp_path_factory.mktemp("clone"))
+        for earlier in PAGES[: PAGES.index(page)]:
+            run_once(earlier)
         return clone, run_page((ROOT / page).read_text(), clone, environment)
 
     return run_once
