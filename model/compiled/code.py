@@ -1,71 +1,120 @@
-"""Writing LLVM's text."""
+"""A small builder of LLVM's IR, as text.
+
+It does not use ``llvmlite.ir``, because the text is the key of the cache of object files, and so
+is written at every start. For as many instructions as the model ``spad`` has, about 7,000,
+``llvmlite.ir`` takes some 30 times as long as this builder. That is as long as importing NumPy,
+and would add a third to a small job. From version 0.45 to 0.50 it also lacks ``freeze``, which
+makes table look-ups safe, and ``poison`` and ``splat`` constants.
+
+Types and values are strings in LLVM's own syntax, such as ``"<8 x i32>"`` and ``"%v12"``.
+"""
 
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 
 Index = str | int
-"""A 64-bit integer: a register's name, or a number."""
+"""An index is a 64-bit integer, given as a register's name or as a number."""
+
+
+def vector_constant(integers: Sequence[int]) -> str:
+    """Spell a constant vector of 32-bit integers."""
+    elements = ", ".join(f"i32 {integer}" for integer in integers)
+    return f"<{elements}>"
 
 
 class Function:
-    """The text of a function. Its registers are named as they are made."""
+    """Collects the text of a function. A method that makes a value returns its register."""
 
     def __init__(self, name: str, parameters: str) -> None:
-        self._head, self._variables = f"define void @{name}({parameters}) noinline {{", list[str]()
-        self._lines, self._names = list[str](), 0
+        self._head = f"define void @{name}({parameters}) noinline {{"
+        self._variables: list[str] = []
+        self._lines: list[str] = []
+        self._names_used = 0
 
     def __str__(self) -> str:
         return "\n".join([self._head, *self._variables, *self._lines, "ret void }\n"])
 
-    def _name(self) -> str:
-        self._names += 1
-        return f"v{self._names}"
+    def _new_name(self) -> str:
+        self._names_used += 1
+        return f"v{self._names_used}"
 
-    def do(self, instruction: str) -> None:
+    def emit(self, instruction: str) -> None:
+        """Add an instruction that has no result."""
         self._lines.append(instruction)
 
-    def let(self, instruction: str) -> str:
-        self.do(f"%{(name := self._name())} = {instruction}")
-        return f"%{name}"
+    def assign(self, instruction: str) -> str:
+        """Add an instruction, with a new register for its result."""
+        register = f"%{self._new_name()}"
+        self._lines.append(f"{register} = {instruction}")
+        return register
 
-    def variable(self, type: str, count: int = 1) -> str:
-        """A place on the stack. LLVM keeps a single one in registers."""
-        self._variables.append(f"%{(name := self._name())} = alloca {type}, i32 {count}")
-        return f"%{name}"
+    def binary(self, operation: str, type: str, left: Index, right: Index) -> str:
+        """Apply an operation such as ``add`` or ``icmp slt`` to two values of one type."""
+        return self.assign(f"{operation} {type} {left}, {right}")
 
-    def index(self, start: Index, times: Index = 1, plus: Index = 0) -> str:
-        """``start·times + plus``."""
-        return self.let(f"add i64 {self.let(f'mul i64 {start}, {times}')}, {plus}")
+    def convert(self, operation: str, type: str, value: str, new_type: str) -> str:
+        """Change a value's type by an operation such as ``trunc`` or ``sitofp``."""
+        return self.assign(f"{operation} {type} {value} to {new_type}")
 
-    def address(self, pointer: str, type: str, index: Index) -> str:
-        return self.let(f"getelementptr {type}, ptr {pointer}, i64 {index}")
-
-    def load(self, type: str, pointer: str) -> str:
-        return self.let(f"load {type}, ptr {pointer}, align 1")
-
-    def store(self, type: str, value: str, pointer: str) -> None:
-        self.do(f"store {type} {value}, ptr {pointer}, align 1")
-
-    def constant(self, pointer: str, type: str, index: Index) -> str:
-        """An element that nothing writes, so that it may be read outside the loops."""
-        address = self.address(pointer, type, index)
-        return self.let(f"load {type}, ptr {address}, align 1, !invariant.load !{{}}")
+    def select(self, flag_type: str, flag: str, type: str, if_true: str, if_false: str) -> str:
+        return self.assign(f"select {flag_type} {flag}, {type} {if_true}, {type} {if_false}")
 
     def shuffle(self, type: str, left: str, right: str, lanes: Sequence[int]) -> str:
-        mask = f"<{len(lanes)} x i32> <{', '.join(f'i32 {lane}' for lane in lanes)}>"
-        return self.let(f"shufflevector {type} {left}, {type} {right}, {mask}")
+        """Pick lanes from two vectors. Those of ``right`` are numbered after those of ``left``."""
+        mask = f"<{len(lanes)} x i32> {vector_constant(lanes)}"
+        return self.assign(f"shufflevector {type} {left}, {type} {right}, {mask}")
 
     def splat(self, element: str, value: str, lanes: int) -> str:
-        one = self.let(f"insertelement <1 x {element}> poison, {element} {value}, i32 0")
-        return self.shuffle(f"<1 x {element}>", one, "poison", [0] * lanes)
+        """Repeat a scalar in every lane of a vector."""
+        single = self.assign(f"insertelement <1 x {element}> poison, {element} {value}, i32 0")
+        return self.shuffle(f"<1 x {element}>", single, "poison", [0] * lanes)
+
+    def index(self, start: Index, times: Index = 1, plus: Index = 0) -> str:
+        """Compute ``start·times + plus``."""
+        product = self.binary("mul", "i64", start, times)
+        return self.binary("add", "i64", product, plus)
+
+    def variable(self, type: str, count: int = 1) -> str:
+        """Reserve a place on the stack. LLVM keeps a single value in registers."""
+        pointer = f"%{self._new_name()}"
+        self._variables.append(f"{pointer} = alloca {type}, i32 {count}")
+        return pointer
+
+    def address(self, pointer: str, type: str, index: Index) -> str:
+        """Point to an element of an array."""
+        return self.assign(f"getelementptr {type}, ptr {pointer}, i64 {index}")
+
+    def load(self, type: str, pointer: str) -> str:
+        return self.assign(f"load {type}, ptr {pointer}, align 1")
+
+    def load_constant(self, pointer: str, type: str, index: Index) -> str:
+        """Load an element that nothing writes, so that LLVM may move the load out of loops."""
+        address = self.address(pointer, type, index)
+        return self.assign(f"load {type}, ptr {address}, align 1, !invariant.load !{{}}")
+
+    def store(self, type: str, value: str, pointer: str) -> None:
+        self.emit(f"store {type} {value}, ptr {pointer}, align 1")
+
+    def label(self, name: str) -> None:
+        """Begin a basic block."""
+        self.emit(f"{name}:")
+
+    def jump(self, label: str) -> None:
+        self.emit(f"br label %{label}")
 
     @contextmanager
     def loop(self, stop: Index, step: Index = 1) -> Iterator[str]:
-        """Counts from 0 to below ``stop``. It runs at least once."""
-        counter, top, end = self.variable("i64"), self._name(), self._name()
+        """Repeat the block's code for an index from 0 to below ``stop``, and at least once."""
+        counter = self.variable("i64")
+        top = self._new_name()
+        end = self._new_name()
         self.store("i64", "0", counter)
-        self.do(f"br label %{top}\n{top}:")
-        yield (index := self.load("i64", counter))
-        self.store("i64", following := self.index(index, plus=step), counter)
-        more = self.let(f"icmp slt i64 {following}, {stop}")
-        self.do(f"br i1 {more}, label %{top}, label %{end}\n{end}:")
+        self.jump(top)
+        self.label(top)
+        index = self.load("i64", counter)
+        yield index
+        following = self.index(index, plus=step)
+        self.store("i64", following, counter)
+        more = self.binary("icmp slt", "i64", following, stop)
+        self.emit(f"br i1 {more}, label %{top}, label %{end}")
+        self.label(end)

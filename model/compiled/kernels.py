@@ -2,145 +2,199 @@
 
 from collections.abc import Callable
 from functools import lru_cache, singledispatch
-from typing import Any
 
 import numpy as np
 
 from ..fixed import stages
+from ..fixed.stages.smooth import WEIGHT_BITS
 from ..fixed.wires import Frame, FrameWire, Wire
 from ..network.patches import Grid
-from .products import matvec
-from .rows import Kernel
-from .vectors import LANES, Vector, vector_of
+from .code import vector_constant
+from .products import write_matvec
+from .rows import Kernel, Row
+from .vectors import LANES, Traced, Vector, vector_of
 
 Read = tuple[Wire, int, int]
-"""A signal, one of its rows, and the sample from which a kernel counts."""
+"""A read names a signal, one of its rows, and the sample from which the kernel counts."""
 
-_sources = lru_cache(8)(Grid.sources)
+_LAST_COLUMN = 2**30  # beyond any frame, and leaves room to add to it in 32 bits
+
+_grid_sources = lru_cache(8)(Grid.sources)
 
 
 def rows_read(stage: stages.Stage, frame: Frame, row: int) -> list[Read]:
-    grid, first = frame.grid, stage.inputs[0]
+    """List what a stage's kernel reads to make one row, in the order in which it numbers them."""
+    grid = frame.grid
+    source = stage.inputs[0]
     if isinstance(stage, stages.Patches):
-        lines = _sources(grid, frame.height)[row * grid.stride :][: grid.patch]
-        return [(first, line, 0) for line in lines.tolist()]
+        top = row * grid.stride
+        lines = _grid_sources(grid, frame.height)[top : top + grid.patch]
+        return [(source, line, 0) for line in lines.tolist()]
     if isinstance(stage, stages.OverlapAdd):
         last, y = divmod(row + grid.margin, grid.stride)
-        return [(first, last - n, y + n * grid.stride) for n in range(grid.patch // grid.stride)]
+        overlapping = grid.patch // grid.stride
+        return [(source, last - back, y + back * grid.stride) for back in range(overlapping)]
     if isinstance(stage, stages.Smooth):
-        rows = row, row - stage.spacing, row + stage.spacing * (-1 if stage.causal else 1)
-        return [(first, r if 0 <= r < frame.shape(first)[0] else row, 0) for r in rows]
+        height = frame.shape(source)[0]
+        above = row - stage.spacing
+        below = above if stage.causal else row + stage.spacing
+        return [(source, line if 0 <= line < height else row, 0) for line in (row, above, below)]
     return [(wire, 0 if isinstance(wire, FrameWire) else row, 0) for wire in stage.inputs]
 
 
 @singledispatch
-def write_kernel(stage: stages.Stage, k: Kernel) -> None:
-    """By default, a stage works on each sample alone."""
-    result, *rows = (k.row(n, wire) for n, wire in enumerate([stage.output, *stage.inputs]))
-    with k.loop(stage.output.length) as k.sample, k.columns(stage.output) as column:
-        operands = (row.operand(k.sample, column) for row in rows)
-        result.write(k.sample, column, k.vector(stage.run(Frame(k.grid, 1, LANES), *operands)))
+def write_kernel(stage: stages.Stage, kernel: Kernel) -> None:
+    """Write the code that makes a row of a stage. By default it works on each sample alone."""
+    result = kernel.row(0, stage.output)
+    rows = _input_rows(stage, kernel)
+    frame = Frame(kernel.grid, 1, LANES)
+    with kernel.loop(stage.output.length) as sample, kernel.columns(stage.output) as column:
+        kernel.sample = sample
+        operands = [row.operand(sample, column) for row in rows]
+        value = stage.run(frame, *operands)
+        result.write(sample, column, kernel.vector(value))
+
+
+def _input_rows(stage: stages.Stage, kernel: Kernel) -> list[Row]:
+    return [kernel.row(number, wire) for number, wire in enumerate(stage.inputs, 1)]
+
+
+def _sum_over_samples(kernel: Kernel, count: int, term: Callable[[], Traced]) -> Traced:
+    """Add up ``term()`` while ``kernel.sample`` runs through a pixel's samples."""
+    wide = vector_of("i64")
+    total = kernel.variable(wide)
+    kernel.store(wide, "zeroinitializer", total)
+    with kernel.loop(count) as sample:
+        kernel.sample = sample
+        value = kernel.vector(term())
+        before = kernel.load(wide, total)
+        kernel.store(wide, kernel.binary("add", wide, before, value.with_bits(64)), total)
+    register = kernel.load(wide, total)
+    return Vector.from_register(kernel, register, 64, count * value.low, count * value.high)
 
 
 @write_kernel.register
-def _matvec(stage: stages.MatVec, k: Kernel) -> None:
-    matvec(k, stage)
-
-
-def _summed(k: Kernel, count: int, term: Callable[[], Any]) -> Any:
-    """Over a pixel's samples."""
-    total, wide = k.variable(vector_of("i64")), vector_of("i64")
-    k.store(wide, "zeroinitializer", total)
-    with k.loop(count) as k.sample:
-        value = k.vector(term())
-        k.store(wide, k.let(f"add {wide} {k.load(wide, total)}, {value.typed(64)}"), total)
-    return Vector.made(k, k.load(wide, total), 64, count * value.low, count * value.high)
+def _matvec(stage: stages.MatVec, kernel: Kernel) -> None:
+    write_matvec(stage, kernel)
 
 
 @write_kernel.register
-def _start(stage: stages.Start, k: Kernel) -> None:
-    result, counts = k.row(0, stage.output), k.row(1, stage.inputs[0])
-    with k.columns(stage.output) as column:
-        total = _summed(k, counts.wire.length, lambda: counts.read(k.sample, column))
+def _start(stage: stages.Start, kernel: Kernel) -> None:
+    result = kernel.row(0, stage.output)
+    (counts,) = _input_rows(stage, kernel)
+    with kernel.columns(stage.output) as column:
+        groups = counts.wire.length
+        total = _sum_over_samples(kernel, groups, lambda: counts.read(kernel.sample, column))
         result.write(0, column, total.look_up(stage.table))
 
 
 @write_kernel.register
-def _gradient(stage: stages.Gradient, k: Kernel) -> None:
-    result, *rows = (k.row(n, wire) for n, wire in enumerate([stage.output, *stage.inputs]))
+def _gradient(stage: stages.Gradient, kernel: Kernel) -> None:
+    result = kernel.row(0, stage.output)
+    rows = _input_rows(stage, kernel)
+    with kernel.loop(stage.output.length) as sample, kernel.columns(stage.output) as column:
+        kernel.sample = sample
 
-    def share() -> Any:
-        return stage.shares(*(row.operand(k.sample, column) for row in rows))
+        def share() -> Traced:
+            operands = [row.operand(kernel.sample, column) for row in rows]
+            return stage.shares(*operands)
 
-    with k.loop(stage.output.length) as sample, k.columns(stage.output) as column:
-        k.sample = sample
-        exact = _summed(k, stage.inputs[0].length, share) if stage.pooled else share()
+        if stage.pooled:
+            exact = _sum_over_samples(kernel, stage.inputs[0].length, share)
+        else:
+            exact = share()
         rounded = stage.output.format.round_and_saturate(exact, stage.fraction)
-        result.write(sample, column, k.vector(rounded))
+        result.write(sample, column, kernel.vector(rounded))
 
 
 @write_kernel.register
-def _transpose(stage: stages.Transpose, k: Kernel) -> None:
-    result, source = k.row(0, stage.output), k.row(1, stage.inputs[0])
-    order = k.table(stage.order.astype(np.int64))
-    with k.loop(stage.output.length) as sample, k.columns(stage.output) as column:
-        result.write(sample, column, source.read(k.constant(order, "i64", sample), column))
+def _transpose(stage: stages.Transpose, kernel: Kernel) -> None:
+    result = kernel.row(0, stage.output)
+    (source,) = _input_rows(stage, kernel)
+    order = kernel.table(stage.order.astype(np.int64))
+    with kernel.loop(stage.output.length) as sample, kernel.columns(stage.output) as column:
+        source_sample = kernel.load_constant(order, "i64", sample)
+        result.write(sample, column, source.read(source_sample, column))
 
 
 @write_kernel.register
-def _patches(stage: stages.Patches, k: Kernel) -> None:
-    (pixels,), side, stride = stage.inputs, k.grid.patch, k.grid.stride
-    result, run = k.row(0, stage.output), f"<{LANES * stride} x i32>"
-    with k.loop(side) as y, k.loop(pixels.length) as sample:
-        line, first = k.row(k.index(y, plus=1), pixels), k.index(y, pixels.length, sample)
+def _patches(stage: stages.Patches, kernel: Kernel) -> None:
+    """Load the pixels under ``LANES`` patches at once, and deal them out by their phase."""
+    (pixels,) = stage.inputs
+    side = kernel.grid.patch
+    stride = kernel.grid.stride
+    run_length = LANES * stride
+    run_type = f"<{run_length} x i32>"
+    result = kernel.row(0, stage.output)
+    with kernel.loop(side) as y, kernel.loop(pixels.length) as sample:
+        line = kernel.row(kernel.index(y, plus=1), pixels)
+        first_sample = kernel.index(y, pixels.length, sample)
         line.reflect(sample)
-        with k.columns(stage.output) as column, k.loop(side, stride) as left:
-            x = k.index(column, stride, k.index(left, plus=-k.grid.margin))
-            values = k.load(run, line.address(sample, x))
+        with kernel.columns(stage.output) as column, kernel.loop(side, stride) as left:
+            offset = kernel.index(left, plus=-kernel.grid.margin)
+            run_start = kernel.index(column, stride, offset)
+            run = kernel.load(run_type, line.address(sample, run_start))
             for phase in range(stride):
-                picked = k.shuffle(run, values, "poison", range(phase, LANES * stride, stride))
-                place = k.index(k.index(left, plus=phase), side * pixels.length, first)
-                k.store(vector_of("i32"), picked, result.address(place, column))
+                picked = kernel.shuffle(run_type, run, "poison", range(phase, run_length, stride))
+                x = kernel.index(left, plus=phase)
+                patch_sample = kernel.index(x, side * pixels.length, first_sample)
+                kernel.store(vector_of("i32"), picked, result.address(patch_sample, column))
 
 
 @write_kernel.register
-def _overlap_add(stage: stages.OverlapAdd, k: Kernel) -> None:
-    (patches,), side, stride = stage.inputs, k.grid.patch, k.grid.stride
-    result, span, (factor, fraction) = k.row(0, stage.output), side // stride, stage.scale(k.grid)
-    rows, run = [k.row(1 + n, patches) for n in range(span)], range(LANES * stride)
-    with k.columns(patches) as column:
-        pixels, columns = "poison", [k.index(column, plus=span - 1 - n) for n in range(span)]
+def _overlap_add(stage: stages.OverlapAdd, kernel: Kernel) -> None:
+    """Sum the pixels of each phase of the stride, and interleave the phases."""
+    (patches,) = stage.inputs
+    side = kernel.grid.patch
+    stride = kernel.grid.stride
+    overlapping = side // stride
+    factor, factor_fraction = stage.scale(kernel.grid)
+    fraction = patches.format.fraction + factor_fraction
+    run = range(LANES * stride)
+    run_type = f"<{len(run)} x i32>"
+
+    result = kernel.row(0, stage.output)
+    rows = [kernel.row(1 + back, patches) for back in range(overlapping)]
+    with kernel.columns(patches) as column:
+        columns = [kernel.index(column, plus=ahead) for ahead in reversed(range(overlapping))]
+        pixels = "poison"
         for phase in range(stride):
-            places = [((n * stride + phase) * side, c) for n, c in enumerate(columns)]
-            total: Any = sum(row.read(*place) for row in rows for place in places) * factor
-            total = stage.output.format.round_and_saturate(
-                total, patches.format.fraction + fraction
-            )
-            spread = k.shuffle(
-                vector_of("i32"), total.typed(32), "poison", [x // stride for x in run]
-            )
-            lanes = [x + len(run) * (x % stride == phase) for x in run]
-            pixels = k.shuffle(f"<{len(run)} x i32>", pixels, spread, lanes)
-        k.store(f"<{len(run)} x i32>", pixels, result.address(0, k.index(column, stride)))
+            total: Traced = 0
+            for row in rows:
+                for back, patch_column in enumerate(columns):
+                    x = back * stride + phase
+                    total = total + row.read(x * side, patch_column)
+            rounded: Traced = stage.output.format.round_and_saturate(total * factor, fraction)
+            repeats = [x // stride for x in run]
+            spread = kernel.shuffle(vector_of("i32"), rounded.with_bits(32), "poison", repeats)
+            lanes = [len(run) + x if x % stride == phase else x for x in run]
+            pixels = kernel.shuffle(run_type, pixels, spread, lanes)
+        kernel.store(run_type, pixels, result.address(0, kernel.index(column, stride)))
 
 
 @write_kernel.register
-def _smooth(stage: stages.Smooth, k: Kernel) -> None:
-    (wire,), spacing = stage.inputs, stage.spacing
-    result, rows = k.row(0, stage.output), [k.row(n, wire) for n in (1, 2, 3)]
-    lanes = Vector(k, f"<{', '.join(f'i32 {lane}' for lane in range(LANES))}>", 0, LANES)
+def _smooth(stage: stages.Smooth, kernel: Kernel) -> None:
+    """Filter down three columns, and then across them."""
+    (wire,) = stage.inputs
+    spacing = stage.spacing
+    result = kernel.row(0, stage.output)
+    rows = [kernel.row(number, wire) for number in (1, 2, 3)]
+    lane_numbers = Vector(kernel, vector_constant(range(LANES)), 0, LANES)
 
-    def in_each_lane(index: str) -> Any:
-        return Vector(k, k.splat("i32", k.let(f"trunc i64 {index} to i32"), LANES), 0, 2**30)
+    def in_each_lane(index: str) -> Traced:
+        narrow = kernel.convert("trunc", "i64", index, "i32")
+        return Vector(kernel, kernel.splat("i32", narrow, LANES), 0, _LAST_COLUMN)
 
-    def down(shift: int) -> Any:
-        own, above, below = (row.read(sample, k.index(column, plus=shift)) for row in rows)
+    def column_sum(shift: int) -> Traced:
+        own, above, below = (row.read(sample, kernel.index(column, plus=shift)) for row in rows)
         return 2 * own + above + (above if stage.causal else below)
 
-    with k.loop(wire.length) as sample, k.columns(wire) as column:
-        x, centre = in_each_lane(column) + lanes, down(0)
-        left = np.where(x < spacing, centre, down(-spacing))
-        right = np.where(x + spacing < in_each_lane(k.width(wire)), down(spacing), centre)
+    with kernel.loop(wire.length) as sample, kernel.columns(wire) as column:
+        x = in_each_lane(column) + lane_numbers
+        centre = column_sum(0)
+        left = np.where(x < spacing, centre, column_sum(-spacing))
+        has_right = x + spacing < in_each_lane(kernel.width(wire))
+        right = np.where(has_right, column_sum(spacing), centre)
         sums = 2 * centre + left + right
-        rounded: Any = stage.output.format.round_and_saturate(sums, wire.format.fraction + 4)
-        result.write(sample, column, rounded)
+        rounded = stage.output.format.round_and_saturate(sums, wire.format.fraction + WEIGHT_BITS)
+        result.write(sample, column, kernel.vector(rounded))

@@ -8,7 +8,7 @@ import warnings
 from collections.abc import Callable
 from contextlib import suppress
 from functools import lru_cache
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -16,6 +16,12 @@ from ..support.cache import cache_folder
 from ..support.errors import JotnetError, JotnetWarning, lacks_memory
 from ..support.files import make_folder, writing
 
+if TYPE_CHECKING:
+    from llvmlite.binding import TargetMachine
+
+CACHE_LINE_BYTES = 64
+
+_DIGEST_BYTES = 32  # of SHA-256
 _lock = threading.Lock()  # LLVM's context is shared
 _STACK_PROBE = "__chkstk"  # Windows code calls it before it takes over a page of stack
 
@@ -54,10 +60,14 @@ def _load(text: str) -> Callable[..., None]:
     llvm.check_jit_execution()
     llvm.initialize_native_target()
     llvm.initialize_native_asmprinter()
-    cpu, features = llvm.get_host_cpu_name(), llvm.get_host_cpu_features().flatten()
-    machine = llvm.Target.from_default_triple().create_target_machine(cpu, features, 2, jit=True)
-    key = repr((llvm.llvm_version_info, machine.triple, cpu, features, text))
-    code = _cached(hashlib.sha256(key.encode()).hexdigest()[:32], lambda: _emit(text, machine))
+    cpu = llvm.get_host_cpu_name()
+    features = llvm.get_host_cpu_features().flatten()
+    target = llvm.Target.from_default_triple()
+    machine = target.create_target_machine(cpu, features, opt=2, jit=True)
+    identity = repr((llvm.llvm_version_info, machine.triple, cpu, features, text))
+    key = hashlib.sha256(identity.encode()).hexdigest()[:32]
+    code = _cached(key, lambda: _emit(text, machine))
+
     engine = llvm.create_mcjit_compiler(llvm.parse_assembly(""), machine)
     if _STACK_PROBE.encode() in code:
         _provide_stack_probe()
@@ -65,14 +75,15 @@ def _load(text: str) -> Callable[..., None]:
     engine.finalize_object()
     function = ctypes.CFUNCTYPE(None)(engine.get_function_address("main"))
 
-    def call(*arguments: np.ndarray | int, _owner: Any = engine) -> None:
+    # The engine owns the code's memory, so the function must keep it alive.
+    def call(*arguments: np.ndarray | int, _owner: object = engine) -> None:
         function(*(ctypes.c_int64(_word(argument)) for argument in arguments))
 
     return call
 
 
 def _provide_stack_probe() -> None:
-    """LLVM ends the whole process if it cannot find a symbol, so this one is looked up first."""
+    """Find the stack probe first, because LLVM ends the whole process if a symbol is missing."""
     import llvmlite.binding as llvm
 
     if llvm.address_of_symbol(_STACK_PROBE):
@@ -93,25 +104,33 @@ def _word(argument: np.ndarray | int) -> int:
     return argument.ctypes.data
 
 
-def _emit(text: str, machine: Any) -> bytes:
+def _emit(text: str, machine: "TargetMachine") -> bytes:
+    """Optimize the text, and compile it to an object file."""
     import llvmlite.binding as llvm
 
     module = llvm.parse_assembly(text)
-    module.triple, module.data_layout = machine.triple, str(machine.target_data)
+    module.triple = machine.triple
+    module.data_layout = str(machine.target_data)
     tuning = llvm.create_pipeline_tuning_options(speed_level=1)
-    tuning.loop_vectorization = tuning.loop_unrolling = False  # it is all vectors already
+    # The kernels are written in vectors already.
+    tuning.loop_vectorization = False
+    tuning.loop_unrolling = False
     passes = llvm.create_pass_builder(machine, tuning)
     passes.getModulePassManager().run(module, passes)
     return bytes(machine.emit_object(module))
 
 
 def _cached(key: str, make: Callable[[], bytes]) -> bytes:
-    """An entry starts with its own digest, so that a damaged one is made again and never run."""
+    """Read an object file from the cache, or make it and store it there.
+
+    An entry starts with its own digest, so that a damaged one is made again and never run.
+    """
     path = cache_folder() / "compiled" / key
     with suppress(OSError):
         entry = path.read_bytes()
-        if hashlib.sha256(entry[32:]).digest() == entry[:32]:
-            return entry[32:]
+        code = entry[_DIGEST_BYTES:]
+        if hashlib.sha256(code).digest() == entry[:_DIGEST_BYTES]:
+            return code
     code = make()
     with suppress(JotnetError, OSError):  # a cache that cannot be written only costs time
         with writing(make_folder(path.parent) / key) as scratch:

@@ -6,93 +6,135 @@ vector. Lines are padded at both ends.
 
 from contextlib import AbstractContextManager
 from dataclasses import dataclass
-from typing import Any
+from types import EllipsisType
 
 import numpy as np
 
 from ..fixed.wires import Frame, FrameWire, Wire
 from ..network.patches import Grid
 from .code import Index
-from .vectors import LANES, Tracer, Vector, vector_of
+from .vectors import LANES, Traced, Tracer, Vector, vector_of
 
 PADDING = 16  # the widest margin, or spacing of a smoothing
 PARAMETERS = "ptr %memory, ptr %data, ptr %sizes, ptr %rows"
-_COLUMNS, _PITCHES, _EDGES = 0, 2, 4  # places in ``sizes``
+
+# These are places in the array that ``sizes`` makes.
+_PIXEL_COLUMNS = 0
+_PATCH_COLUMNS = 1
+_PIXEL_PITCH = 2
+_PATCH_PITCH = 3
+_REFLECTIONS = 4
+
+
+def _in_whole_vectors(columns: int) -> int:
+    return columns + -columns % LANES
 
 
 def pitch(frame: Frame, per_patch: bool) -> int:
-    """From one line to the next."""
-    patches = -(-frame.grid.count(frame.width) // LANES) * LANES
-    pixels = -(-(patches * frame.grid.stride + frame.grid.patch) // LANES) * LANES
-    return (patches if per_patch else pixels) + 2 * PADDING
+    """Give the words from the start of one line to the start of the next."""
+    grid = frame.grid
+    columns = _in_whole_vectors(grid.count(frame.width))
+    if not per_patch:
+        columns = _in_whole_vectors(columns * grid.stride + grid.patch)
+    return columns + 2 * PADDING
+
+
+def _reflection_count(grid: Grid) -> int:
+    """Give a bound on the pixels that patches cover beyond both ends of a line."""
+    return 2 * grid.patch
 
 
 def sizes(frame: Frame) -> np.ndarray:
-    """What kernels are told of a frame, so that one compilation serves every size."""
-    grid, width = frame.grid, frame.width
-    sources = grid.sources(width)
-    pairs = np.column_stack([np.arange(len(sources)) - grid.margin, sources])
-    edges = np.resize(
-        np.delete(pairs, np.s_[grid.margin + 1 : grid.margin + width], 0), 4 * grid.patch
-    )
-    known = [width, grid.count(width), pitch(frame, False), pitch(frame, True)]
-    return np.concatenate([known, edges]).astype(np.int64)
+    """Gather what kernels are told of a frame, so that one compilation serves every size.
+
+    It ends with pairs of a column in the padding and the column that it reflects.
+    """
+    grid = frame.grid
+    sources = grid.sources(frame.width)
+    columns = np.arange(len(sources)) - grid.margin
+    # Column 0 reflects itself. It stays, so that there is always a pair to repeat.
+    outside = (columns <= 0) | (columns >= frame.width)
+    pairs = np.column_stack([columns, sources])[outside]
+    reflections = np.resize(pairs, 2 * _reflection_count(grid))
+    lengths = [frame.width, grid.count(frame.width), pitch(frame, False), pitch(frame, True)]
+    return np.concatenate([lengths, reflections]).astype(np.int64)
 
 
 class Kernel(Tracer):
-    """Makes one row. ``%rows`` lists where that lies in ``%memory``, and then the rows it reads."""
+    """A function that makes one row.
+
+    ``%rows`` lists where that row lies in ``%memory``, and then where the rows that it reads lie.
+    """
 
     def __init__(self, name: str, data: bytearray, grid: Grid) -> None:
         super().__init__(name, PARAMETERS, data)
         self.grid = grid
 
+    def size(self, place: Index) -> str:
+        """Load an element of the array that ``sizes`` makes."""
+        return self.load_constant("%sizes", "i64", place)
+
     def row(self, index: Index, wire: Wire) -> "Row":
-        start = self.address("%memory", "i32", self.constant("%rows", "i64", index))
-        return Row(self, wire, start, self.constant("%sizes", "i64", _PITCHES + wire.per_patch))
+        """Find the row that is listed at ``index`` in ``%rows``. The result's is at 0."""
+        offset = self.load_constant("%rows", "i64", index)
+        start = self.address("%memory", "i32", offset)
+        line_pitch = self.size(_PATCH_PITCH if wire.per_patch else _PIXEL_PITCH)
+        return Row(self, wire, start, line_pitch)
 
     def width(self, wire: Wire) -> str:
-        return self.constant("%sizes", "i64", _COLUMNS + wire.per_patch)
+        """Load the number of pixels or patches in a row of a signal."""
+        return self.size(_PATCH_COLUMNS if wire.per_patch else _PIXEL_COLUMNS)
 
     def columns(self, wire: Wire) -> AbstractContextManager[str]:
-        """A loop over the first column of each vector."""
+        """Loop over the first column of each vector in a row."""
         return self.loop(self.width(wire), LANES)
 
 
 @dataclass(frozen=True)
 class Row:
-    k: Kernel
+    """A row of a signal as a kernel sees it. ``start`` and ``pitch`` are registers."""
+
+    kernel: Kernel
     wire: Wire
     start: str
     pitch: str
 
     def address(self, sample: Index, column: Index) -> str:
-        return self.k.address(self.start, "i32", self.k.index(sample, self.pitch, column))
+        offset = self.kernel.index(sample, self.pitch, column)
+        return self.kernel.address(self.start, "i32", offset)
 
-    def _vector(self, name: str) -> Vector:
-        return Vector.made(self.k, name, 32, self.wire.format.low, self.wire.format.high)
+    def _vector(self, register: str) -> Vector:
+        format = self.wire.format
+        return Vector.from_register(self.kernel, register, 32, format.low, format.high)
 
     def read(self, sample: Index, column: Index) -> Vector:
-        return self._vector(self.k.load(vector_of("i32"), self.address(sample, column)))
+        return self._vector(self.kernel.load(vector_of("i32"), self.address(sample, column)))
 
     def write(self, sample: Index, column: Index, value: Vector) -> None:
-        self.k.store(vector_of("i32"), value.typed(32), self.address(sample, column))
+        self.kernel.store(vector_of("i32"), value.with_bits(32), self.address(sample, column))
 
-    def operand(self, sample: Index, column: Index) -> Any:
-        """As a stage's model takes it. One sample meets all the others', as a frame's do."""
-        if not isinstance(self.wire, FrameWire):
-            return self.read(sample if self.wire.length > 1 else 0, column)
-        return self if self.wire.length > 1 else self[..., :1]
+    def operand(self, sample: Index, column: Index) -> Traced:
+        """Read a sample as a stage's model takes it. A signal of one sample is broadcast.
 
-    def __getitem__(self, index: tuple[Any, slice]) -> Vector:
-        """One of a frame's constants."""
-        (sample,) = range(self.wire.length)[index[1]]
-        return self._vector(self.k.splat("i32", self.k.constant(self.start, "i32", sample), LANES))
+        A frame's constants are the row itself, from which the model slices the one that it wants.
+        """
+        is_single = self.wire.length == 1
+        if isinstance(self.wire, FrameWire):
+            return self[..., :1] if is_single else self
+        return self.read(0 if is_single else sample, column)
+
+    def __getitem__(self, index: tuple[EllipsisType, slice]) -> Vector:
+        """Read one of a frame's constants, as in ``constants[..., 1:2]``."""
+        _, samples = index
+        (sample,) = range(self.wire.length)[samples]
+        value = self.kernel.load_constant(self.start, "i32", sample)
+        return self._vector(self.kernel.splat("i32", value, LANES))
 
     def reflect(self, sample: Index) -> None:
         """Fill the padding of a line of pixels as the grid does."""
-        k = self.k
-        with k.loop(4 * k.grid.patch, 2) as pair:
-            to, source = (
-                k.constant("%sizes", "i64", k.index(pair, plus=_EDGES + n)) for n in (0, 1)
-            )
-            k.store("i32", k.load("i32", self.address(sample, source)), self.address(sample, to))
+        kernel = self.kernel
+        with kernel.loop(2 * _reflection_count(kernel.grid), 2) as pair:
+            target = kernel.size(kernel.index(pair, plus=_REFLECTIONS))
+            source = kernel.size(kernel.index(pair, plus=_REFLECTIONS + 1))
+            pixel = kernel.load("i32", self.address(sample, source))
+            kernel.store("i32", pixel, self.address(sample, target))

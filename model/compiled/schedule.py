@@ -15,8 +15,18 @@ from ..fixed.wires import Frame, Wire
 from .kernels import Read, rows_read
 from .rows import PADDING, pitch
 
-Step = tuple[int, Wire, int, list[Read]]
-"""A stage's number, its output, a row of that, and what it reads."""
+RowKey = tuple[str, int]
+"""A row is known by its signal's name and its number."""
+
+
+@dataclass(slots=True)
+class _Step:
+    """One call of a kernel, which makes ``row`` of ``output`` from ``reads``."""
+
+    kernel: int
+    output: Wire
+    row: int
+    reads: list[Read]
 
 
 @dataclass(frozen=True)
@@ -29,69 +39,102 @@ class Band:
     pitch: int
 
     def place(self, row: int) -> int:
-        return self.start + (row - self.rows.start) * self.wire.length * self.pitch + PADDING
+        """Give the word at which a row's first column lies."""
+        lines_before = (row - self.rows.start) * self.wire.length
+        return self.start + lines_before * self.pitch + PADDING
 
     def view(self, memory: np.ndarray, columns: int) -> np.ndarray:
-        """``(rows, columns, length)``."""
-        lines = memory[self.start : self.place(self.rows.stop) - PADDING]
-        lines = lines.view(np.int32 if self.wire.format.signed else np.uint32)
-        return lines.reshape(len(self.rows), -1, self.pitch)[..., PADDING:][..., :columns].mT
+        """View the band's part of the memory as ``(rows, columns, length)``."""
+        end = self.place(self.rows.stop) - PADDING
+        words = memory[self.start : end].view(np.int32 if self.wire.format.signed else np.uint32)
+        lines = words.reshape(len(self.rows), -1, self.pitch)
+        return lines[..., PADDING : PADDING + columns].mT
 
 
 class Schedule:
-    """For some ``rows`` of the ``outputs``. A step is a stage, and the places of its rows."""
+    """Plans how to make some ``rows`` of the ``outputs``, in a memory of ``size`` words.
+
+    Each row of ``steps`` holds a kernel's number, the place of its result, and the places it reads.
+    """
 
     def __init__(
         self, stages: Sequence[Stage], outputs: Sequence[Wire], frame: Frame, rows: range
     ) -> None:
-        self._pitches, self.size = [pitch(frame, False), pitch(frame, True)], 0
-        steps = _in_order(stages, frame, [(wire, row, 0) for row in rows for wire in outputs])
-        made, wanted = {stage.name for stage in stages}, defaultdict(list)
-        for wire, row, _ in (read for *_, reads in steps for read in reads):
-            if wire.name not in made:
-                wanted[wire].append(row)
-        self.inputs = [self._band(w, range(min(r), max(r) + 1)) for w, r in wanted.items()]
-        self.outputs = [self._band(wire, rows) for wire in outputs]
-        self.steps = self._placed(steps)
+        self.size = 0
+        self._pitches = {per_patch: pitch(frame, per_patch) for per_patch in (False, True)}
+        wanted = [(wire, row, 0) for row in rows for wire in outputs]
+        steps = _in_order(stages, frame, wanted)
+        self.inputs = [self._reserve(wire, span) for wire, span in _sources(stages, steps).items()]
+        self.outputs = [self._reserve(wire, rows) for wire in outputs]
+        self.steps = self._place_rows(steps)
 
-    def _reserve(self, size: int) -> int:
-        self.size += size
-        return self.size - size
+    def _reserve(self, wire: Wire, rows: range) -> Band:
+        band = Band(wire, rows, self.size, self._pitches[wire.per_patch])
+        self.size += len(rows) * wire.length * band.pitch
+        return band
 
-    def _band(self, wire: Wire, rows: range) -> Band:
-        line = self._pitches[wire.per_patch]
-        return Band(wire, rows, self._reserve(len(rows) * wire.length * line), line)
+    def _place_rows(self, steps: list[_Step]) -> np.ndarray:
+        places: dict[RowKey, int] = {}
+        for band in (*self.inputs, *self.outputs):
+            for row in band.rows:
+                places[band.wire.name, row] = band.place(row)
+        lasting = set(places)
+        last_use: dict[RowKey, _Step] = {}
+        for step in steps:
+            for wire, row, _ in step.reads:
+                last_use[wire.name, row] = step
 
-    def _placed(self, steps: list[Step]) -> np.ndarray:
-        bands = *self.inputs, *self.outputs
-        lasting = {(band.wire.name, row): band.place(row) for band in bands for row in band.rows}
-        last_use = {(w.name, row): n for n, step in enumerate(steps) for w, row, _ in step[-1]}
-        places, free = dict(lasting), defaultdict[tuple, list[int]](list)
-        table = np.zeros((len(steps), 2 + max(len(step[-1]) for step in steps)), np.int64)
-        for index, (number, wire, row, reads) in enumerate(steps):
-            if (key := (wire.name, row)) not in places:
-                spare = free[wire.length, wire.per_patch]
-                places[key] = spare.pop() if spare else self._band(wire, range(1)).place(0)
-            read = [places[w.name, r] + k * self._pitches[w.per_patch] for w, r, k in reads]
-            table[index, : 2 + len(read)] = number, places[key], *read
-            for w, r, _ in reads:
-                if last_use[key := (w.name, r)] == index and key in places and key not in lasting:
-                    free[w.length, w.per_patch].append(places.pop(key))
+        free: defaultdict[tuple[int, bool], list[int]] = defaultdict(list)  # by the row's shape
+        most_reads = max(len(step.reads) for step in steps)
+        table = np.zeros((len(steps), 2 + most_reads), np.int64)
+        for index, step in enumerate(steps):
+            output = step.output
+            made = (output.name, step.row)
+            if made not in places:
+                spare = free[output.length, output.per_patch]
+                places[made] = spare.pop() if spare else self._reserve(output, range(1)).place(0)
+            entry = [step.kernel, places[made]]
+            for wire, row, sample in step.reads:
+                entry.append(places[wire.name, row] + sample * self._pitches[wire.per_patch])
+            table[index, : len(entry)] = entry
+            for wire, row, _ in step.reads:
+                key = (wire.name, row)
+                if last_use[key] is step and key in places and key not in lasting:
+                    free[wire.length, wire.per_patch].append(places.pop(key))
         return table
 
 
-def _in_order(stages: Sequence[Stage], frame: Frame, wanted: list[Read]) -> list[Step]:
+def _sources(stages: Sequence[Stage], steps: list[_Step]) -> dict[Wire, range]:
+    """Find the rows that the steps read of each signal that no stage makes."""
+    made = {stage.name for stage in stages}
+    rows_of: defaultdict[Wire, list[int]] = defaultdict(list)
+    for step in steps:
+        for wire, row, _ in step.reads:
+            if wire.name not in made:
+                rows_of[wire].append(row)
+    return {wire: range(min(rows), max(rows) + 1) for wire, rows in rows_of.items()}
+
+
+def _in_order(stages: Sequence[Stage], frame: Frame, wanted: list[Read]) -> list[_Step]:
+    """Order the steps depth first, each after those that it reads.
+
+    The stack is explicit, because a deep network would pass Python's limit on recursion.
+    """
     numbers = {stage.name: number for number, stage in enumerate(stages)}
-    begun: dict[tuple[str, int], list[Read] | None] = {}
-    steps, waiting = [], wanted[::-1]
-    while waiting:
-        wire, row, _ = top = waiting.pop()
-        if wire.name not in numbers:
+    seen: set[RowKey] = set()
+    steps = []
+    stack: list[Read | _Step] = [*reversed(wanted)]
+    while stack:
+        top = stack.pop()
+        if isinstance(top, _Step):  # all that it reads has been made
+            steps.append(top)
             continue
-        if (key := (wire.name, row)) not in begun:
-            reads = begun[key] = rows_read(stages[numbers[wire.name]], frame, row)
-            waiting += [top, *reads[::-1]]
-        elif pending := begun[key]:
-            steps.append((numbers[wire.name], wire, row, pending))
-            begun[key] = None
+        wire, row, _ = top
+        if wire.name not in numbers or (wire.name, row) in seen:
+            continue
+        seen.add((wire.name, row))
+        number = numbers[wire.name]
+        reads = rows_read(stages[number], frame, row)
+        stack.append(_Step(number, wire, row, reads))
+        stack.extend(reversed(reads))
     return steps

@@ -4,20 +4,49 @@ Each knows its range, and so whether 32 bits hold it.
 """
 
 import operator
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.lib.mixins import NDArrayOperatorsMixin
 
 from .code import Function, Index
+from .machine import CACHE_LINE_BYTES
 
 LANES = 8
 
+Traced = Any
+"""A traced value is a ``Vector`` or a constant, where a stage's model is typed for an array."""
+
+
+def _bits_for(low: int, high: int) -> int:
+    return 32 if -(2**31) <= low and high < 2**31 else 64
+
+
+def vector_of(element: str) -> str:
+    """Spell the type of a vector with ``LANES`` elements."""
+    return f"<{LANES} x {element}>"
+
+
+def _integers(bits: int) -> str:
+    return vector_of(f"i{bits}")
+
+
+class _IntegerTable(NamedTuple):
+    """An array in a program's data, with the type and the range of its elements."""
+
+    pointer: str
+    element: str
+    low: int
+    high: int
+
 
 class Tracer(Function):
-    """A function with constants at ``%data``. An array has a number for each ``sample``."""
+    """A function whose constants lie at ``%data``.
+
+    An array that meets a vector has a number for each sample, and ``sample`` picks among them.
+    """
 
     def __init__(self, name: str, parameters: str, data: bytearray) -> None:
         super().__init__(name, parameters)
@@ -25,174 +54,248 @@ class Tracer(Function):
         self.sample: Index = 0
 
     def table(self, values: np.ndarray) -> str:
-        """Where these are in the data."""
-        self.data += bytes(-len(self.data) % 64)
+        """Add an array to the data, and point to it."""
+        self.data += bytes(-len(self.data) % CACHE_LINE_BYTES)
         pointer = self.address("%data", "i8", len(self.data))
         self.data += values.tobytes()
         return pointer
 
-    def integers(self, values: np.ndarray) -> tuple[str, str, int, int]:
-        """The same in the narrower type that holds them; that type; and their range."""
-        low, high = int(values.min()), int(values.max())
-        return (
-            self.table(values.astype(f"i{_bits(low, high) // 8}")),
-            f"i{_bits(low, high)}",
-            low,
-            high,
-        )
+    def integer_table(self, values: np.ndarray) -> _IntegerTable:
+        """Add integers to the data, in 32 bits if those hold them."""
+        low = int(values.min())
+        high = int(values.max())
+        bits = _bits_for(low, high)
+        pointer = self.table(values.astype(f"int{bits}"))
+        return _IntegerTable(pointer, f"i{bits}", low, high)
 
-    def vector(self, value: Any) -> "Vector":
+    def vector(self, value: Traced) -> "Vector":
+        """Make a vector of a number, or of an array's number for the current sample."""
         if isinstance(value, Vector):
             return value
         if np.min(value) == np.max(value):
             number = int(np.min(value))
-            return Vector(self, f"splat (i{_bits(number, number)} {number})", number, number)
-        pointer, element, low, high = self.integers(value)
-        splat = self.splat(element, self.constant(pointer, element, self.sample), LANES)
-        return Vector(self, splat, low, high)
-
-
-def _bits(low: int, high: int) -> int:
-    return 32 if -(2**31) <= low and high < 2**31 else 64
-
-
-def vector_of(element: str) -> str:
-    return f"<{LANES} x {element}>"
+            return Vector(self, f"splat (i{_bits_for(number, number)} {number})", number, number)
+        table = self.integer_table(value)
+        entry = self.load_constant(table.pointer, table.element, self.sample)
+        return Vector(self, self.splat(table.element, entry, LANES), table.low, table.high)
 
 
 @dataclass(eq=False)
 class Vector(NDArrayOperatorsMixin):
-    """One sample of ``LANES`` neighbouring pixels or patches."""
+    """One sample of ``LANES`` neighbouring pixels or patches, each from ``low`` to ``high``."""
 
-    f: Tracer
-    name: str
+    tracer: Tracer
+    register: str
     low: int
     high: int
 
     @classmethod
-    def made(cls, f: Tracer, name: str, bits: int, low: int, high: int) -> "Vector":
-        """From a register of ``bits``, in the type that suits its range."""
-        low, high = max(low, -(2**63)), min(high, 2**63 - 1)
-        if (wanted := _bits(low, high)) != bits:
-            how = "trunc" if wanted < bits else "sext" if low < 0 else "zext"
-            name = f.let(f"{how} {vector_of(f'i{bits}')} {name} to {vector_of(f'i{wanted}')}")
-        return cls(f, name, low, high)
+    def from_register(
+        cls, tracer: Tracer, register: str, bits: int, low: int, high: int
+    ) -> "Vector":
+        """Take a register whose lanes have ``bits``, and convert it to suit its range."""
+        low = max(low, -(2**63))
+        high = min(high, 2**63 - 1)
+        wanted = _bits_for(low, high)
+        if wanted < bits:
+            register = tracer.convert("trunc", _integers(bits), register, _integers(wanted))
+        elif wanted > bits:
+            extension = "sext" if low < 0 else "zext"
+            register = tracer.convert(extension, _integers(bits), register, _integers(wanted))
+        return cls(tracer, register, low, high)
 
     @property
     def bits(self) -> int:
-        return _bits(self.low, self.high)
+        return _bits_for(self.low, self.high)
 
-    def typed(self, bits: int) -> str:
-        """Its register, at this width."""
+    @property
+    def type(self) -> str:
+        return _integers(self.bits)
+
+    @property
+    def ends(self) -> tuple[int, int]:
+        return self.low, self.high
+
+    def with_bits(self, bits: int) -> str:
+        """Give a register that holds this vector in lanes of ``bits``."""
         if bits == self.bits:
-            return self.name
-        how, own = "trunc" if bits < self.bits else "sext", vector_of(f"i{self.bits}")
-        return self.f.let(f"{how} {own} {self.name} to {vector_of(f'i{bits}')}")
+            return self.register
+        conversion = "trunc" if bits < self.bits else "sext"
+        return self.tracer.convert(conversion, self.type, self.register, _integers(bits))
 
-    def __array_ufunc__(self, ufunc: np.ufunc, method: str, *inputs: Any, **_: Any) -> Any:
-        return _UFUNCS[ufunc](*map(self.f.vector, inputs))
+    def __array_ufunc__(self, ufunc: np.ufunc, method: str, *inputs: Traced, **_: object) -> Traced:
+        operands = [self.tracer.vector(value) for value in inputs]
+        return _UFUNCS[ufunc](*operands)
 
-    def __array_function__(self, function: Callable, _: Any, inputs: Any, __: Any) -> "Vector":
+    def __array_function__(
+        self, function: Callable, types: object, inputs: Sequence[Traced], named: object
+    ) -> "Vector":
         assert function is np.where
-        test, yes, no = map(self.f.vector, inputs)
-        return _choice("ne", test, self.f.vector(0), yes, no, _ends(yes, no))
+        condition, if_true, if_false = (self.tracer.vector(value) for value in inputs)
+        ends = [*if_true.ends, *if_false.ends]
+        return _choice("ne", condition, self.tracer.vector(0), if_true, if_false, ends)
 
-    def clip(self, low: Any, high: Any) -> Any:
+    def clip(self, low: Traced, high: Traced) -> "Vector":
         return np.minimum(np.maximum(self, low), high)  # type: ignore[call-overload]
 
-    def astype(self, _: type) -> "Vector":
+    def astype(self, _: object) -> "Vector":
+        """Do nothing, because the range decides the type."""
         return self
 
-    def look_up(self, table: np.ndarray) -> "Vector":
-        """The address is always clamped, because lanes beyond a line's end hold anything."""
-        f, (pointer, element, low, high) = self.f, self.f.integers(table)
-        index = self if self.bits == 32 else self.clip(0, len(table) - 1)
-        any_index = Vector(f, f.let(f"freeze {vector_of('i32')} {index.name}"), -(2**31), 2**31 - 1)
-        index, entries = any_index.clip(0, len(table) - 1), "poison"
+    def look_up(self, entries: np.ndarray) -> "Vector":
+        """Read a table at each lane's address, which is clamped."""
+        tracer = self.tracer
+        table = tracer.integer_table(entries)
+        last = len(entries) - 1
+        address = self if self.bits == 32 else self.clip(0, last)
+        # Lanes beyond a line's end hold anything, so the clamp must not trust the known range.
+        frozen = tracer.assign(f"freeze {_integers(32)} {address.register}")
+        address = Vector(tracer, frozen, -(2**31), 2**31 - 1).clip(0, last)
+
+        result_type = vector_of(table.element)
+        result = "poison"
         for lane in range(LANES):
-            place = f.let(f"extractelement {vector_of('i32')} {index.name}, i32 {lane}")
-            entry = f.constant(pointer, element, f.let(f"zext i32 {place} to i64"))
-            entries = f.let(
-                f"insertelement {vector_of(element)} {entries}, {element} {entry}, i32 {lane}"
+            narrow = tracer.assign(f"extractelement {_integers(32)} {address.register}, i32 {lane}")
+            index = tracer.convert("zext", "i32", narrow, "i64")
+            entry = tracer.load_constant(table.pointer, table.element, index)
+            result = tracer.assign(
+                f"insertelement {result_type} {result}, {table.element} {entry}, i32 {lane}"
             )
-        return Vector(f, entries, low, high)
+        return Vector(tracer, result, table.low, table.high)
 
 
-def _ends(*vectors: Vector) -> list[int]:
-    return [end for vector in vectors for end in (vector.low, vector.high)]
+def _operation(
+    instruction: str, a: Vector, b: Vector, ends: list[int], fewest_bits: int = 32
+) -> Vector:
+    """Apply an instruction. ``ends`` include its lowest and its highest result."""
+    low = min(ends)
+    high = max(ends)
+    bits = max(fewest_bits, a.bits, b.bits, _bits_for(low, high))
+    register = a.tracer.binary(instruction, _integers(bits), a.with_bits(bits), b.with_bits(bits))
+    return Vector.from_register(a.tracer, register, bits, low, high)
 
 
-def _operation(instruction: str, a: Vector, b: Vector, ends: list[int], bits: int = 32) -> Vector:
-    bits = max(bits, a.bits, b.bits, _bits(low := min(ends), high := max(ends)))
-    name = a.f.let(f"{instruction} {vector_of(f'i{bits}')} {a.typed(bits)}, {b.typed(bits)}")
-    return Vector.made(a.f, name, bits, low, high)
+def _corners(function: Callable[[int, int], int], a: Vector, b: Vector) -> list[int]:
+    """Apply a function to the ends of both ranges. If it is monotonic, that finds its extremes."""
+    return [function(x, y) for x in a.ends for y in b.ends]
 
 
-def _monotonic(instruction: str, function: Callable[[int, int], int]) -> Callable:
-    def apply(a: Vector, b: Vector) -> Vector:
-        return _operation(instruction, a, b, [function(x, y) for x in _ends(a) for y in _ends(b)])
-
-    return apply
+def _add(a: Vector, b: Vector) -> Vector:
+    return _operation("add", a, b, _corners(operator.add, a, b))
 
 
-def _shift(a: Vector, places: Vector, left: bool) -> Vector:
+def _subtract(a: Vector, b: Vector) -> Vector:
+    return _operation("sub", a, b, _corners(operator.sub, a, b))
+
+
+def _multiply(a: Vector, b: Vector) -> Vector:
+    return _operation("mul", a, b, _corners(operator.mul, a, b))
+
+
+def _negative(a: Vector) -> Vector:
+    return 0 - a
+
+
+def _bitwise_and(a: Vector, mask: Vector) -> Vector:
+    return _operation("and", a, mask, [0, mask.high])
+
+
+def _shift(
+    instruction: str, function: Callable[[int, int], int], a: Vector, places: Vector
+) -> Vector:
+    # In LLVM, a shift by the lanes' width or more gives poison.
     places = places.clip(0, 63)
-    ends = [x << n if left else x >> n for x in _ends(a) for n in _ends(places)]
-    instruction = "shl" if left else "ashr" if a.low < 0 else "lshr"
-    return _operation(instruction, a, places, ends, 32 if places.high < 32 else 64)
+    fewest_bits = 32 if places.high < 32 else 64
+    return _operation(instruction, a, places, _corners(function, a, places), fewest_bits)
 
 
-def _choice(test: str, a: Vector, b: Vector, yes: Vector, no: Vector, ends: list[int]) -> Vector:
-    f, compared, bits = a.f, max(a.bits, b.bits), max(yes.bits, no.bits)
-    flags = f.let(
-        f"icmp {test} {vector_of(f'i{compared}')} {a.typed(compared)}, {b.typed(compared)}"
-    )
-    options = ", ".join(f"{vector_of(f'i{bits}')} {one.typed(bits)}" for one in (yes, no))
-    return Vector.made(
-        f, f.let(f"select {vector_of('i1')} {flags}, {options}"), bits, min(ends), max(ends)
-    )
+def _left_shift(a: Vector, places: Vector) -> Vector:
+    return _shift("shl", operator.lshift, a, places)
 
 
-def _ordered(a: Vector, b: Vector, pick: Callable) -> Vector:
-    """The lesser or the greater."""
-    if a.high <= b.low or b.high <= a.low:
-        return pick(a, b, key=lambda vector: vector.low + vector.high)
-    ends = [pick(a.low, b.low), pick(a.high, b.high)]
-    return _choice("slt" if pick is min else "sgt", a, b, a, b, ends)
+def _right_shift(a: Vector, places: Vector) -> Vector:
+    return _shift("ashr" if a.low < 0 else "lshr", operator.rshift, a, places)
+
+
+def _choice(
+    comparison: str, a: Vector, b: Vector, if_true: Vector, if_false: Vector, ends: list[int]
+) -> Vector:
+    """Compare ``a`` with ``b``, and choose by that. ``ends`` include the result's extremes."""
+    tracer = a.tracer
+    compared_bits = max(a.bits, b.bits)
+    left = a.with_bits(compared_bits)
+    right = b.with_bits(compared_bits)
+    flags = tracer.binary(f"icmp {comparison}", _integers(compared_bits), left, right)
+
+    bits = max(if_true.bits, if_false.bits)
+    first = if_true.with_bits(bits)
+    second = if_false.with_bits(bits)
+    register = tracer.select(vector_of("i1"), flags, _integers(bits), first, second)
+    return Vector.from_register(tracer, register, bits, min(ends), max(ends))
+
+
+def _minimum(a: Vector, b: Vector) -> Vector:
+    if a.high <= b.low:
+        return a
+    if b.high <= a.low:
+        return b
+    return _choice("slt", a, b, a, b, [min(a.low, b.low), min(a.high, b.high)])
+
+
+def _maximum(a: Vector, b: Vector) -> Vector:
+    if b.high <= a.low:
+        return a
+    if a.high <= b.low:
+        return b
+    return _choice("sgt", a, b, a, b, [max(a.low, b.low), max(a.high, b.high)])
 
 
 def _less(a: Vector, b: Vector) -> Vector:
-    return _choice("slt", a, b, a.f.vector(1), a.f.vector(0), [0, 1])
+    return _choice("slt", a, b, a.tracer.vector(1), a.tracer.vector(0), [0, 1])
+
+
+def _greater(a: Vector, b: Vector) -> Vector:
+    return _less(b, a)
 
 
 def _absolute(a: Vector) -> Vector:
-    size = _ordered(a, -a, max) if a.low < 0 else a
-    return Vector.made(a.f, size.name, size.bits, max(size.low, 0), size.high)
+    result = _maximum(a, -a) if a.low < 0 else a
+    low = max(result.low, 0)
+    return Vector.from_register(a.tracer, result.register, result.bits, low, result.high)
 
 
 def _frexp(a: Vector) -> tuple[None, Vector]:
-    """The exponent of a positive number, from its bits as a float."""
-    kind, bits, mantissa = ("float", 32, 23) if a.high < 2**24 else ("double", 64, 52)
-    f, integers = a.f, vector_of(f"i{bits}")
-    real = f.let(f"sitofp {vector_of(f'i{a.bits}')} {a.name} to {vector_of(kind)}")
-    word = f.let(f"bitcast {vector_of(kind)} {real} to {integers}")
-    field = f.let(f"lshr {integers} {word}, splat (i{bits} {mantissa})")
-    bias = 2 ** (bits - mantissa - 2) - 2
-    return None, Vector.made(f, field, bits, bias + 1, bias + a.high.bit_length()) - bias
+    """Give only the exponent of a positive number, from its bits as a float."""
+    if a.high < 2**24:  # a single float holds it exactly
+        real = vector_of("float")
+        bits = 32
+        mantissa_bits = 23
+        bias = 126  # one below IEEE's, because frexp's mantissa lies below 1
+    else:
+        real = vector_of("double")
+        bits = 64
+        mantissa_bits = 52
+        bias = 1022
+    tracer = a.tracer
+    converted = tracer.convert("sitofp", a.type, a.register, real)
+    word = tracer.convert("bitcast", real, converted, _integers(bits))
+    field = tracer.binary("lshr", _integers(bits), word, f"splat (i{bits} {mantissa_bits})")
+    biased = Vector.from_register(tracer, field, bits, bias + 1, bias + a.high.bit_length())
+    return None, biased - bias
 
 
-_UFUNCS: dict[np.ufunc, Callable] = {
-    np.add: _monotonic("add", operator.add),
-    np.subtract: _monotonic("sub", operator.sub),
-    np.multiply: _monotonic("mul", operator.mul),
-    np.negative: lambda a: 0 - a,
+_UFUNCS: dict[np.ufunc, Callable[..., Traced]] = {
+    np.add: _add,
+    np.subtract: _subtract,
+    np.multiply: _multiply,
+    np.negative: _negative,
     np.absolute: _absolute,
-    np.left_shift: lambda a, b: _shift(a, b, left=True),
-    np.right_shift: lambda a, b: _shift(a, b, left=False),
-    np.bitwise_and: lambda a, mask: _operation("and", a, mask, [0, mask.high]),
-    np.minimum: lambda a, b: _ordered(a, b, min),
-    np.maximum: lambda a, b: _ordered(a, b, max),
+    np.left_shift: _left_shift,
+    np.right_shift: _right_shift,
+    np.bitwise_and: _bitwise_and,
+    np.minimum: _minimum,
+    np.maximum: _maximum,
     np.less: _less,
-    np.greater: lambda a, b: _less(b, a),
+    np.greater: _greater,
     np.frexp: _frexp,
 }
