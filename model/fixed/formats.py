@@ -12,10 +12,12 @@ from ..support.errors import require_flag, require_whole
 if TYPE_CHECKING:
     from fxpmath import Fxp
 
+_MOST_LEADING_ZEROS = 8  # after the point, so that tiny values do not get an absurdly fine format
+
 
 @dataclass(frozen=True)
 class Format:
-    """``width`` bits that count steps of ``2**-fraction``.
+    """A number has ``width`` bits, which count steps of ``2**-fraction``.
 
     With a ``limit``, values saturate at ``±limit`` steps, short of what the bits could hold.
     """
@@ -30,15 +32,16 @@ class Format:
         require_whole("a format's fraction", self.fraction, -40, 100)
         require_flag("a format's sign", self.signed)
         if self.limit is not None:
-            require_whole("a format's limit", self.limit, 1, 2 ** (self.width - self.signed) - 1)
+            require_whole("a format's limit", self.limit, 1, self._highest_in_bits)
 
     @classmethod
     def fit(cls, values: ArrayLike, width: int, signed: bool = True) -> "Format":
-        """The finest format of this width in which fxpmath holds the values unsaturated."""
+        """Find the finest format of this width in which fxpmath holds the values unsaturated."""
         extremes = np.array([np.min(values), np.max(values)], float)
         if not signed:
             extremes = extremes.clip(min=0)
-        fraction = min(width - math.frexp(np.abs(extremes).max())[1] + 1, width + 8)
+        _, exponent = math.frexp(np.abs(extremes).max())
+        fraction = min(width - exponent + 1, width + _MOST_LEADING_ZEROS)
         while True:
             status = cls(width, fraction, signed).fxp(extremes).status
             if not (status["overflow"] or status["underflow"]):
@@ -47,8 +50,14 @@ class Format:
 
     @classmethod
     def holding(cls, low: int, high: int, fraction: int = 0) -> "Format":
-        """The narrowest signed format for the integers from ``low`` to ``high``."""
-        return cls(max(int(high), -int(low) - 1, 0).bit_length() + 1, fraction)
+        """Find the narrowest signed format for the integers from ``low`` to ``high``."""
+        largest = max(int(high), -int(low) - 1, 0)
+        return cls(largest.bit_length() + 1, fraction)
+
+    @property
+    def _highest_in_bits(self) -> int:
+        value_bits = self.width - 1 if self.signed else self.width
+        return 2**value_bits - 1
 
     @property
     def low(self) -> int:
@@ -58,22 +67,24 @@ class Format:
 
     @property
     def high(self) -> int:
-        return self.limit or 2 ** (self.width - self.signed) - 1
+        return self.limit or self._highest_in_bits
 
     @property
     def largest(self) -> int:
         return max(-self.low, self.high)
 
     def powers_of_two(self) -> np.ndarray:
-        return np.outer([1, -1], 2 ** np.arange(self.width - 1)).ravel()
+        """List the powers of two below the top bit, and then their negatives."""
+        powers = 2 ** np.arange(self.width - 1)
+        return np.concatenate([powers, -powers])
 
     def any_size(self, shape: tuple[int, int], rng: np.random.Generator) -> np.ndarray:
-        """Random integers. Each row has a size of its own, from a step to the whole format."""
+        """Draw integers. Each row has a magnitude of its own, from a step to the whole format."""
         shifts = rng.integers(self.width, size=(shape[0], 1))
         return rng.integers(self.low, self.high, shape, endpoint=True) >> shifts
 
     def fxp(self, values: ArrayLike) -> "Fxp":
-        """Real values as fxpmath samples of this format."""
+        """Convert real values to fxpmath samples of this format."""
         from fxpmath import Fxp
 
         return Fxp(
@@ -86,26 +97,32 @@ class Format:
         )
 
     def quantize(self, values: ArrayLike) -> np.ndarray:
-        """Real values to integers, rounded by fxpmath."""
-        integers = np.asarray(self.fxp(np.asarray(values, float)).val).astype(np.int64)
+        """Round real values to this format's integers, with fxpmath."""
+        samples = self.fxp(np.asarray(values, float))
+        integers = np.asarray(samples.val).astype(np.int64)
         return integers.clip(self.low, self.high)
 
     def real(self, integers: ArrayLike) -> np.ndarray:
-        """What integers of this format stand for."""
+        """Give the real values that integers of this format stand for."""
         return np.asarray(integers) * 2.0**-self.fraction
 
     def round_and_saturate(self, integers: np.ndarray, fraction: int) -> np.ndarray:
         """Round and saturate integers that have ``fraction`` fractional bits."""
         drop = fraction - self.fraction
         if drop > 0:
-            return ((integers + (1 << drop - 1)) >> drop).clip(self.low, self.high)
-        return (integers.clip(self.low, self.high) << -drop).clip(self.low, self.high)
+            half = 1 << (drop - 1)
+            scaled = (integers + half) >> drop
+        else:
+            scaled = integers.clip(self.low, self.high) << -drop  # clipped, lest it overflow
+        return scaled.clip(self.low, self.high)
 
     def __str__(self) -> str:
         return f"{'s' if self.signed else 'u'}{self.width}/{self.fraction}"
 
 
 def bit_width(values: np.ndarray) -> int:
-    """The fewest bits that hold these integers and 1. They have a sign only if one is negative."""
-    low, high = int(values.min()), max(int(values.max()), 1)
-    return Format.holding(low, high).width - (low >= 0)
+    """Count the bits that hold these integers and 1, with a sign only if one is negative."""
+    low = int(values.min())
+    high = max(int(values.max()), 1)
+    signed_width = Format.holding(low, high).width
+    return signed_width if low < 0 else signed_width - 1

@@ -20,14 +20,17 @@ PLANE_LANES = 16
 
 
 def as_planes(counts: np.ndarray, source: PlaneWire) -> np.ndarray:
-    """Bit-planes that add up to one frame of counts, in the shape in which a core takes them."""
+    """Make bit-planes that add up to a frame of counts, in the shape in which a core takes them."""
     lines = np.pad(counts[..., 0], [(0, 0), (0, -counts.shape[1] % source.length)])
     planes = np.arange(source.planes)[:, None, None] < lines
     return planes.astype(np.uint8).reshape(source.planes * len(counts), -1, source.length)
 
 
 def with_bad_pixels(datapath: Datapath, mask: np.ndarray, writable: bool = False) -> Datapath:
-    """For frames of the mask's size: bad pixels have no gradient, and do not seed the start."""
+    """Add stages so that bad pixels have no gradient, and do not seed the start.
+
+    The result takes only frames of the mask's size.
+    """
     counts = datapath.source
     pooled = any(stage.bad_pixel == "fill" for stage in datapath.stages)
     bad = Wire("mask.bad", BIT, 1 if pooled else counts.length)
@@ -37,44 +40,49 @@ def with_bad_pixels(datapath: Datapath, mask: np.ndarray, writable: bool = False
     for stage in datapath.stages:
         first = stage.inputs[0]
         if stage.bad_pixel == "fill":
-            stages.append(Fill((counts, bad), good := replace(counts, name="mask.filled")))
-            stages.append(replace(stage, inputs=(good, *stage.inputs[1:])))
+            filled = replace(counts, name="mask.filled")
+            stages.append(Fill((counts, bad), filled))
+            stages.append(replace(stage, inputs=(filled, *stage.inputs[1:])))
         elif stage.reorders and first in marks:
-            marks[stage.output] = replace(stage.output, name=f"{stage.name}_bad", format=BIT)
-            stages += [stage, replace(stage, inputs=(marks[first],), output=marks[stage.output])]
+            reordered = replace(stage.output, name=f"{stage.name}_bad", format=BIT)
+            marks[stage.output] = reordered
+            stages.append(stage)
+            stages.append(replace(stage, inputs=(marks[first],), output=reordered))
         elif stage.bad_pixel == "zero":
             ungated = replace(stage.output, name=f"{stage.name}_ungated")
-            stages += [
-                replace(stage, output=ungated),
-                Gate((ungated, marks.get(first, bad)), stage.output),
-            ]
+            stages.append(replace(stage, output=ungated))
+            stages.append(Gate((ungated, marks.get(first, bad)), stage.output))
         else:
             stages.append(stage)
     return replace(datapath, stages=tuple(stages))
 
 
 def with_most_planes(datapath: Datapath, most: int) -> Datapath:
-    """With counts and a setting that are only as wide as ``most`` planes need."""
+    """Narrow the counts and the setting to the bits that ``most`` planes need."""
     assert datapath.setting
     format = Format(most.bit_length(), 0, signed=False)
     counts = replace(datapath.source, format=format)
     setting = replace(datapath.setting, format=replace(format, limit=most))
-    wires = {datapath.source: counts, datapath.setting: setting}
-    stages = (replace(s, inputs=tuple(wires.get(w, w) for w in s.inputs)) for s in datapath.stages)
+    narrowed = {datapath.source: counts, datapath.setting: setting}
+    stages = []
+    for stage in datapath.stages:
+        inputs = tuple(narrowed.get(wire, wire) for wire in stage.inputs)
+        stages.append(replace(stage, inputs=inputs))
     return replace(datapath, source=counts, stages=tuple(stages), setting=setting)
 
 
 def sent(datapath: Datapath, wire: Wire, sources: Mapping[str, np.ndarray]) -> np.ndarray:
-    """The beats of some frames of a source, without the planes that their settings leave out."""
+    """List the beats of some frames of a source, less the planes that their settings leave out."""
     frames = sources[wire.name]
     if isinstance(wire, PlaneWire) and datapath.setting:
         planes = np.maximum(sources[datapath.setting.name].reshape(-1, 1), 1)
-        frames = frames.reshape(len(frames), wire.planes, -1)[np.arange(wire.planes) < planes]
+        is_sent = np.arange(wire.planes) < planes
+        frames = frames.reshape(len(frames), wire.planes, -1)[is_sent]
     return frames.reshape(-1, wire.length)
 
 
 def with_planes(datapath: Datapath, sensor: Sensor) -> Datapath:
-    """Behind a front end that sums the sensor's bit-planes."""
+    """Put a stage that sums the sensor's bit-planes in front of a datapath."""
     if sensor.oversampling > 1:
         raise JotnetError(
             f"only sensors with one jot a pixel have their bit-planes summed on the chip, and this "
@@ -82,5 +90,6 @@ def with_planes(datapath: Datapath, sensor: Sensor) -> Datapath:
         )
     most = datapath.setting.format.high if datapath.setting else sensor.frames
     planes = PlaneWire("planes", BIT, PLANE_LANES, planes=most)
-    front = SumPlanes((planes, *filter(None, [datapath.setting])), datapath.source)
+    inputs = (planes, datapath.setting) if datapath.setting else (planes,)
+    front = SumPlanes(inputs, datapath.source)
     return replace(datapath, source=planes, stages=(front, *datapath.stages))

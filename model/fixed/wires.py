@@ -1,5 +1,6 @@
 """What runs between stages, and the frame that it belongs to."""
 
+import math
 import re
 from dataclasses import dataclass
 
@@ -48,7 +49,7 @@ class PlaneWire(Wire):
 
 @dataclass(frozen=True)
 class FrameWire(Wire):
-    """``length`` samples for each whole frame: a setting, or what follows from one."""
+    """A signal with ``length`` samples for each whole frame: a setting, or what follows from it."""
 
     per_frame: bool = True
 
@@ -74,31 +75,36 @@ class Frame:
 
     @property
     def line_beats(self) -> int:
-        return -(-self.width // self.pixels_per_beat)
+        return math.ceil(self.width / self.pixels_per_beat)
 
     def pixels_of(self, wire: Wire) -> int:
-        """The pixels in a beat of a signal, or 1 if it is not one of pixels."""
+        """Count the pixels in a beat of a signal. It is 1 if the signal is not one of pixels."""
         return self.pixels_per_beat if wire.per_pixel else 1
 
     def padded_shape(self, wire: Wire) -> tuple[int, int, int]:
-        """The shape in which one frame of a signal streams."""
+        """Give the shape in which one frame of a signal streams."""
         rows, columns, length = self.shape(wire)
         return rows, columns + -columns % self.pixels_of(wire), length
 
     def padded(self, wire: Wire, frames: np.ndarray) -> np.ndarray:
-        """Frames in that shape. The padding counts for nothing, so here it is not zero."""
-        padding = [(0, 0)] * (frames.ndim - 2) + [(0, -frames.shape[-2] % self.pixels_of(wire))]
-        return np.pad(frames, [*padding, (0, 0)], constant_values=wire.format.high)
+        """Pad frames to whole beats. Gateware must ignore the padding, so here it is not zero."""
+        padding = [(0, 0)] * frames.ndim
+        padding[-2] = (0, -frames.shape[-2] % self.pixels_of(wire))
+        return np.pad(frames, padding, constant_values=wire.format.high)
 
     def trimmed(self, wire: Wire, samples: np.ndarray) -> np.ndarray:
-        """A stream's samples, without the padding."""
-        line, padded = (shape(wire)[1] * wire.length for shape in (self.shape, self.padded_shape))
-        return samples if line == padded else samples[np.arange(samples.size) % padded < line]
+        """Remove the padding from a stream's samples."""
+        line = self.shape(wire)[1] * wire.length
+        padded_line = self.padded_shape(wire)[1] * wire.length
+        if line == padded_line:
+            return samples
+        return samples[np.arange(samples.size) % padded_line < line]
 
     def shape(self, wire: Wire) -> tuple[int, int, int]:
-        """The shape of one frame of a signal."""
+        """Give the shape of one frame of a signal."""
         if isinstance(wire, PlaneWire):
-            return wire.planes * self.height, -(-self.width // wire.length), wire.length
+            words = math.ceil(self.width / wire.length)
+            return wire.planes * self.height, words, wire.length
         if isinstance(wire, FrameWire):
             return 1, 1, wire.length
         if wire.per_patch:
@@ -106,6 +112,6 @@ class Frame:
         return self.height, self.width, wire.length
 
     def elements(self, wire: Wire) -> int:
-        """The samples in one frame of a signal."""
+        """Count the samples in one frame of a signal."""
         rows, columns, length = self.shape(wire)
         return rows * columns * length

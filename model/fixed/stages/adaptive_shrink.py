@@ -1,5 +1,6 @@
 """The shrinkage that looks at a coefficient's size, its past and its neighbours."""
 
+import math
 from dataclasses import dataclass
 from typing import ClassVar
 
@@ -7,18 +8,32 @@ import numpy as np
 
 from ...network import shrinkage
 from ...network.patches import Grid
-from ..curves import CONSTANT, MAGNITUDE, is_noise, look_up, magnitude, of_any_size, some_noise
+from ..curves import (
+    CONSTANT,
+    MAGNITUDE,
+    has_magnitude,
+    is_noise,
+    look_up,
+    magnitude,
+    of_any_size,
+    some_noise,
+)
 from ..formats import Format
 from ..wires import Frame, FrameWire, Wire
 from .base import Rng, RoundingStage, TableUse
 
-SCORE, GAIN = Format(6, 3), Format(8, 7, signed=False)
+SCORE = Format(6, 3)
+GAIN = Format(8, 7, signed=False)
 GAINS = GAIN.quantize(shrinkage.gain(SCORE.real(np.arange(SCORE.low, SCORE.high + 1))))
+
+_UNCLAMPED_SCORE = Format(40, SCORE.fraction)
+_MOST_WEIGHT_ROWS = 3  # two magnitudes and the bias
+_SWEEP_SAMPLES = 2000  # enough to reach every gain
 
 
 @dataclass(frozen=True, eq=False)
 class AdaptiveShrink(RoundingStage, kind="adaptive_shrink"):
-    """``b·gain(score)``. The inputs are any precision, ``b``, and what else makes the score.
+    """Computes ``b·gain(score)`` from any precision, ``b``, and what else makes the score.
 
     After the precision, each row of ``weights`` but the last takes an input, and multiplies its
     magnitude. The last row is a bias, and a further input is added as it is.
@@ -31,7 +46,7 @@ class AdaptiveShrink(RoundingStage, kind="adaptive_shrink"):
 
     @property
     def noise(self) -> Wire | None:
-        """Its first input, if that gives the precision."""
+        """The precision comes from the first input, if that is of the kind to give one."""
         return self.inputs[0] if is_noise(self.inputs[0]) else None
 
     @property
@@ -40,46 +55,70 @@ class AdaptiveShrink(RoundingStage, kind="adaptive_shrink"):
 
     @property
     def signals(self) -> tuple[Wire, ...]:
-        """Its other inputs."""
-        return self.inputs[self.scaled :]
+        """The signals are the inputs other than the precision."""
+        return self.inputs[1:] if self.scaled else self.inputs
+
+    @property
+    def _magnitudes(self) -> int:
+        """This many signals enter the score by their magnitude."""
+        return len(self.weights) - 1
+
+    @property
+    def _product_fraction(self) -> int:
+        return self.weight_format.fraction + MAGNITUDE.fraction
 
     @property
     def score_fraction(self) -> int:
-        context = (wire.format.fraction for wire in self.signals[len(self.weights) - 1 :])
-        return max([self.weight_format.fraction + MAGNITUDE.fraction, *context])
+        added = [wire.format.fraction for wire in self.signals[self._magnitudes :]]
+        return max([self._product_fraction, *added])
 
-    def _score(self, sizes: list[np.ndarray], context: tuple[np.ndarray, ...]) -> np.ndarray:
-        factors = zip(self.weights, [*sizes, 1 << MAGNITUDE.fraction], strict=True)
-        fraction, score = self.score_fraction, sum(row * size for row, size in factors)
-        score <<= fraction - self.weight_format.fraction - MAGNITUDE.fraction
-        return np.add(score, sum(x << fraction - self.inputs[-1].format.fraction for x in context))
+    def _signal_operands(self, operands: tuple[np.ndarray, ...]) -> tuple[np.ndarray, ...]:
+        return operands[1:] if self.scaled else operands
+
+    def _score(self, magnitudes: list[np.ndarray], added: tuple[np.ndarray, ...]) -> np.ndarray:
+        one = 1 << MAGNITUDE.fraction  # which the bias multiplies
+        factors = zip(self.weights, [*magnitudes, one], strict=True)
+        score = sum(row * factor for row, factor in factors)
+        score <<= self.score_fraction - self._product_fraction
+        added_shift = self.score_fraction - self.inputs[-1].format.fraction
+        return np.add(score, sum(x << added_shift for x in added))
 
     def _addresses(self, *operands: np.ndarray) -> np.ndarray:
-        """Into the gains, before they are clamped."""
-        known, operands = operands[0], operands[self.scaled :]
-        sized = zip(operands, self.signals[: len(self.weights) - 1], strict=False)
-        sizes = [magnitude(x, wire.format, self.noise, known) for x, wire in sized]
-        score, unclamped = self._score(sizes, operands[len(sizes) :]), Format(40, SCORE.fraction)
-        return unclamped.round_and_saturate(score, self.score_fraction) - SCORE.low
+        """Compute the addresses into the gains, before they are clamped."""
+        signals = self._signal_operands(operands)
+        magnitudes = []
+        for x, wire in zip(signals[: self._magnitudes], self.signals, strict=False):
+            magnitudes.append(magnitude(x, wire.format, self.noise, operands[0]))
+        score = self._score(magnitudes, signals[self._magnitudes :])
+        return _UNCLAMPED_SCORE.round_and_saturate(score, self.score_fraction) - SCORE.low
 
     def exact(self, frame: Frame, /, *operands: np.ndarray) -> tuple[np.ndarray, int]:
+        b = self._signal_operands(operands)[0]
         gains = look_up(GAINS, self._addresses(*operands))
-        return operands[self.scaled] * gains, self.signals[0].format.fraction + GAIN.fraction
+        return b * gains, self.signals[0].format.fraction + GAIN.fraction
 
     def _fits(self, grid: Grid) -> bool:
         self._expect_within(self.weights, self.weight_format)
-        signals, (rows, atoms) = self.signals, self.weights.shape
-        formats = self.weight_format, *(wire.format for wire in signals)
+        rows, atoms = self.weights.shape
         return (
-            1 <= rows - 1 <= len(signals) <= rows <= 3
-            and all(abs(format.fraction) <= 12 + format.width <= 30 for format in formats)
-            and {(w.length, w.per_patch) for w in signals} == {(atoms, self.output.per_patch)}
-            and not any(isinstance(wire, FrameWire) for wire in signals)
+            2 <= rows <= _MOST_WEIGHT_ROWS
+            and len(self.signals) in (rows - 1, rows)
             and atoms == self.output.length
+            and has_magnitude(self.weight_format)
+            and all(self._signal_fits(wire) for wire in self.signals)
+        )
+
+    def _signal_fits(self, wire: Wire) -> bool:
+        return (
+            has_magnitude(wire.format)
+            and wire.length == self.output.length
+            and wire.per_patch == self.output.per_patch
+            and not isinstance(wire, FrameWire)
         )
 
     def bounds(self, frame: Frame) -> np.ndarray:
-        return np.array([self.signals[0].format.low, self.signals[0].format.high]) << GAIN.fraction
+        format = self.signals[0].format
+        return np.array([format.low, format.high]) << GAIN.fraction
 
     def formats(self) -> dict[str, Format]:
         return {"weights": self.weight_format}
@@ -88,17 +127,21 @@ class AdaptiveShrink(RoundingStage, kind="adaptive_shrink"):
         return self.weight_format
 
     def directed(self, frame: Frame, lanes: int, cycles: float, rng: Rng) -> list[np.ndarray]:
-        frames = 5 * -(-2000 // frame.elements(self.output))
+        frames = 5 * math.ceil(_SWEEP_SAMPLES / frame.elements(self.output))
         signals = [of_any_size(wire, frame, frames, rng) for wire in self.signals]
         if len(signals) == len(self.weights):  # an input that is added can sweep the gains
             swept = signals[-1][: signals[-1].size // 5, 0]
             swept[:] = self.signals[-1].format.quantize(np.linspace(-16, 16, swept.size))
-        return [*(some_noise(w, frame, frames, rng) for w in filter(None, [self.noise])), *signals]
+        if self.noise is None:
+            return signals
+        return [some_noise(self.noise, frame, frames, rng), *signals]
 
     def table_use(self, lanes: int, *operands: np.ndarray) -> TableUse:
-        ends = np.meshgrid(*([w.format.low, 0, w.format.high] for w in self.signals))
-        known = [np.full(self.inputs[0].length, CONSTANT.high)] * self.scaled
-        corners = self._addresses(*known, *(end[..., None] for end in ends))
+        ends = [[wire.format.low, 0, wire.format.high] for wire in self.signals]
+        extremes = [values[..., None] for values in np.meshgrid(*ends)]
+        if self.noise is not None:
+            extremes.insert(0, np.full(self.noise.length, CONSTANT.high))
+        corners = self._addresses(*extremes)
         possible = np.arange(max(corners.min(), -1), min(corners.max(), len(GAINS)) + 1)
         return TableUse(self._addresses(*operands).reshape(-1, 1), possible[:, None], len(GAINS))
 

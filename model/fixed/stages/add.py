@@ -11,10 +11,13 @@ from ..formats import Format
 from ..wires import Frame, Wire
 from .base import RoundingStage
 
+_MOST_INPUTS = 4
+_SHIFT_LIMIT = 28  # so that four aligned inputs of 32 bits add up within 64
+
 
 @dataclass(frozen=True, eq=False)
 class Add(RoundingStage, kind="add"):
-    """The sum of each input times its ``signs``. An input of one sample meets all the others'."""
+    """Sums each input times its ``signs``. An input of one sample is broadcast."""
 
     array_axes: ClassVar = {"signs": ["input", "sample"]}
     loadable = False
@@ -25,18 +28,26 @@ class Add(RoundingStage, kind="add"):
         return max(wire.format.fraction for wire in self.inputs)
 
     def exact(self, frame: Frame, /, *operands: np.ndarray) -> tuple[np.ndarray, int]:
-        terms = zip(self.signs, self.inputs, operands, strict=True)
-        scaled = (x * (sign << self.fraction - wire.format.fraction) for sign, wire, x in terms)
-        return reduce(np.add, scaled), self.fraction
+        terms = (
+            x * (signs << (self.fraction - wire.format.fraction))
+            for signs, wire, x in zip(self.signs, self.inputs, operands, strict=True)
+        )
+        return reduce(np.add, terms), self.fraction
 
     def _fits(self, grid: Grid) -> bool:
         self._expect_within(self.signs, Format(2, 0, limit=1))
-        shapes = {(length, self.output.per_patch) for length in (1, self.output.length)}
         return (
             self.signs.shape == (len(self.inputs), self.output.length)
-            and len(self.inputs) <= 4
-            and all(type(w) is Wire and (w.length, w.per_patch) in shapes for w in self.inputs)
-            and self.fraction - min(wire.format.fraction for wire in self.inputs) < 28
+            and len(self.inputs) <= _MOST_INPUTS
+            and all(self._input_fits(wire) for wire in self.inputs)
+            and self.fraction - min(wire.format.fraction for wire in self.inputs) < _SHIFT_LIMIT
+        )
+
+    def _input_fits(self, wire: Wire) -> bool:
+        return (
+            type(wire) is Wire
+            and wire.length in (1, self.output.length)
+            and wire.per_patch == self.output.per_patch
         )
 
     def array_format(self, name: str) -> Format:
@@ -47,6 +58,6 @@ class Add(RoundingStage, kind="add"):
 
 
 class Residual(Add, kind="residual"):
-    """The likelihood's gradient on the stabilized scale: an estimate less the measurement."""
+    """Subtracts the measurement from an estimate, which is the stabilized likelihood's gradient."""
 
     bad_pixel = "zero"

@@ -11,7 +11,7 @@ from .base import Stage
 
 @dataclass(frozen=True, eq=False)
 class Mark(Stage):
-    """1 for each sample of a bad pixel. The input only sets the pace.
+    """Gives 1 for each sample of a bad pixel. The input only sets the pace.
 
     In gateware, a ``writable`` mask can be replaced at run time.
     """
@@ -25,15 +25,17 @@ class Mark(Stage):
 
 @dataclass(frozen=True, eq=False)
 class Fill(Stage):
-    """The first input, with each marked pixel replaced by a good one before it."""
+    """Replaces each pixel that the second input marks by a good one before it."""
 
     def run(self, frame: Frame, /, *operands: np.ndarray) -> np.ndarray:
-        return filled(operands[0], operands[1][..., 0] == 1)
+        values, marks = operands
+        return filled(values, marks[..., 0] == 1)
 
 
 @dataclass(frozen=True, eq=False)
 class Gate(Stage):
-    """The first input, with zero where the second is marked."""
+    """Passes the first input, but gives zero where the second is marked."""
 
     def run(self, frame: Frame, /, *operands: np.ndarray) -> np.ndarray:
-        return operands[0] * (1 - operands[1])
+        values, marks = operands
+        return values * (1 - marks)

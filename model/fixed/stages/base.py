@@ -13,11 +13,14 @@ from ..wires import Frame, FrameWire, Wire
 
 Rng = np.random.Generator
 KINDS: dict[str, type["Stage"]] = {}
-"""Each kind of stage, by its name in a model file."""
+"""This holds each kind of stage, by its name in a model file."""
 
 
 class TableUse(NamedTuple):
-    """Unclamped addresses, a column for each copy of a table: those read, and all that can be."""
+    """Lists the unclamped addresses that were read, and all that can be.
+
+    Each copy of the table has a column.
+    """
 
     read: np.ndarray
     possible: np.ndarray
@@ -46,29 +49,34 @@ class Stage:
 
     def __init_subclass__(cls, kind: str | None = None) -> None:
         if kind:
-            cls.kind, KINDS[kind] = kind, cls
+            cls.kind = kind
+            KINDS[kind] = cls
 
     @property
     def name(self) -> str:
         return self.output.name
 
     def run(self, frame: Frame, /, *operands: np.ndarray) -> np.ndarray:
-        """One frame of the output from one frame of each input."""
+        """Compute one frame of the output from one frame of each input."""
         raise NotImplementedError
 
     def record(self) -> dict[str, Any]:
-        """All but its arrays, ready for JSON."""
+        """Describe all of the stage but its arrays, ready for JSON."""
         record: dict[str, Any] = {"kind": self.kind, "inputs": [wire.name for wire in self.inputs]}
-        for name in (one.name for one in fields(self)[1:]):
-            if not isinstance(value := getattr(self, name), np.ndarray):
-                record[name] = asdict(value) if isinstance(value, Format | Wire) else value
+        for field in fields(self):
+            value = getattr(self, field.name)
+            if field.name == "inputs" or isinstance(value, np.ndarray):
+                continue
+            record[field.name] = asdict(value) if isinstance(value, Format | Wire) else value
         return record
 
     def outline(self) -> dict[str, Any]:
-        """What a build fixes, even if its arrays can be loaded. It is part of a model's digest."""
-        shapes = {f"{name} shape": values.shape for name, values in self.arrays().items()}
-        format = self.output.format
-        outline = self.record() | {"output": str(format)} | shapes | {"limit": format.limit}
+        """Describe what a build fixes even if its arrays can be loaded, for a model's digest."""
+        outline = self.record()
+        outline["output"] = str(self.output.format)
+        for name, values in self.arrays().items():
+            outline[f"{name} shape"] = values.shape
+        outline["limit"] = self.output.format.limit
         if "weight_format" in outline:
             outline["weight_format"] = str(self.formats()["weights"])
         if not self.loadable:
@@ -77,32 +85,35 @@ class Stage:
         return outline
 
     def arrays(self) -> dict[str, np.ndarray]:
-        """Its weights and tables."""
+        """Give the stage's weights and tables, by name."""
         return {name: value for name, value in vars(self).items() if isinstance(value, np.ndarray)}
 
     def array_format(self, name: str) -> Format:
+        """Give the format of one of the stage's arrays."""
         return self.output.format
 
     def formats(self) -> dict[str, Format]:
-        """Those of its own parts, such as its weights."""
+        """Give the formats of the stage's own parts, such as its weights."""
         return {}
 
     def directed(self, frame: Frame, lanes: int, cycles: float, rng: Rng) -> list[np.ndarray]:
-        """Samples for each input that aim at its entries, limits and ties. The caller clips them.
+        """Make samples for each input that aim at the stage's entries, limits and ties.
 
-        Its gateware has ``lanes`` at the output, and takes ``cycles`` for each input sample.
+        The caller clips them. The gateware has ``lanes`` at the output, and takes ``cycles`` for
+        each input sample.
         """
         return []
 
     def extreme(self, rng: Rng) -> "Stage | None":
-        """A copy with weights at the ends of their formats."""
+        """Make a copy with weights at the ends of their formats, if the stage has any."""
         return None
 
     def table_use(self, lanes: int, *operands: np.ndarray) -> TableUse | None:
+        """Find the entries that these inputs read, if the stage has a table."""
         return None
 
     def visible_entry(self, frame: Frame) -> tuple[str, tuple[int, ...], int]:
-        """An array, an index in it, and the least change there that shows in the output."""
+        """Name an array, an index in it, and the least change there that shows in the output."""
         name, values = next(iter(self.arrays().items()))
         return name, tuple(side // 2 for side in values.shape), 1
 
@@ -112,20 +123,26 @@ class Stage:
         self._expect(fits, "its arrays and signals do not fit together")
 
     def _places_fit(self) -> bool:
-        """Whether each signal is of pixels, patches or frames as the compiled kernels assume."""
-        wires = [w for w in self.inputs if not (self.reads_frames and isinstance(w, FrameWire))]
-        from_patches, to_patches = self.resamples or [self.output.per_patch] * 2
-        if not wires:
+        """Tell whether each signal is of pixels, patches or frames as compiled kernels assume."""
+        inputs = list(self.inputs)
+        if self.reads_frames:
+            inputs = [wire for wire in inputs if not isinstance(wire, FrameWire)]
+        if not inputs:
             return isinstance(self.output, FrameWire)
-        return all(
-            not isinstance(wire, FrameWire) and wire.per_patch == per_patch
-            for wire, per_patch in [(self.output, to_patches), *((w, from_patches) for w in wires)]
-        )
+        if any(isinstance(wire, FrameWire) for wire in (self.output, *inputs)):
+            return False
+        if self.resamples is None:
+            return all(wire.per_patch == self.output.per_patch for wire in inputs)
+        from_patches, to_patches = self.resamples
+        inputs_fit = all(wire.per_patch == from_patches for wire in inputs)
+        return inputs_fit and self.output.per_patch == to_patches
 
     def _fits(self, grid: Grid) -> bool:
-        """For stages that work on each sample alone."""
-        shape = self.output.length, self.output.per_patch
-        return all((wire.length, wire.per_patch) == shape for wire in self.inputs)
+        """Tell whether the arrays and signals agree. By default each sample is worked on alone."""
+        return all(
+            wire.length == self.output.length and wire.per_patch == self.output.per_patch
+            for wire in self.inputs
+        )
 
     def _expect(self, condition: bool, problem: str) -> None:
         if not condition:
@@ -140,18 +157,25 @@ class RoundingStage(Stage):
     """A stage that computes exactly, and then rounds and saturates once."""
 
     def exact(self, frame: Frame, /, *operands: np.ndarray) -> tuple[np.ndarray, int]:
-        """The result before that, and its fractional bits."""
+        """Compute the result before it is rounded, and give its fractional bits."""
         raise NotImplementedError
 
     def run(self, frame: Frame, /, *operands: np.ndarray) -> np.ndarray:
-        return self.output.format.round_and_saturate(*self.exact(frame, *operands))
+        exact, fraction = self.exact(frame, *operands)
+        return self.output.format.round_and_saturate(exact, fraction)
 
     def bounds(self, frame: Frame) -> np.ndarray:
-        """Exact results that include the lowest and the highest. By default it is monotonic."""
-        ends = ([wire.format.low, wire.format.high] for wire in self.inputs)
-        return self.exact(frame, *(corner[..., None] for corner in np.meshgrid(*ends)))[0]
+        """Give exact results that include the lowest and the highest.
+
+        By default the stage is monotonic, so they come from the ends of its inputs' formats.
+        """
+        ends = [[wire.format.low, wire.format.high] for wire in self.inputs]
+        corners = [values[..., None] for values in np.meshgrid(*ends)]
+        results, _ = self.exact(frame, *corners)
+        return results
 
     def dropped_bits(self, frame: Frame) -> int:
-        """How many bits it rounds away."""
+        """Count the bits that the stage rounds away."""
         zeros = [np.zeros(frame.shape(wire), np.int64) for wire in self.inputs]
-        return self.exact(frame, *zeros)[1] - self.output.format.fraction
+        _, fraction = self.exact(frame, *zeros)
+        return fraction - self.output.format.fraction

@@ -13,7 +13,7 @@ from .base import Rng, Stage, TableUse
 
 @dataclass(frozen=True, eq=False)
 class Lookup(Stage, kind="lookup"):
-    """A table with an entry for each input from the lowest up."""
+    """Reads a table that has an entry for each input, from the lowest up."""
 
     array_axes: ClassVar = {"table": ["address"]}
     table: np.ndarray
@@ -25,7 +25,8 @@ class Lookup(Stage, kind="lookup"):
         self._expect_within(self.table, self.output.format)
         (address,) = self.inputs
         entries = address.format.high - address.format.low + 1
-        return self.table.shape == (entries,) == (2**address.format.width,) and super()._fits(grid)
+        uses_every_code = entries == 2**address.format.width
+        return uses_every_code and self.table.shape == (entries,) and super()._fits(grid)
 
     def directed(self, frame: Frame, lanes: int, cycles: float, rng: Rng) -> list[np.ndarray]:
         return [rng.permuted(self._addresses(lanes) + self.inputs[0].format.low, axis=0)]
@@ -35,5 +36,5 @@ class Lookup(Stage, kind="lookup"):
         return TableUse(read, self._addresses(lanes), len(self.table))
 
     def _addresses(self, lanes: int) -> np.ndarray:
-        """All of them in each lane, because each has its own copy of the table."""
+        """List every address for each lane, because each has its own copy of the table."""
         return np.arange(len(self.table))[:, None].repeat(lanes, axis=1)

@@ -10,12 +10,18 @@ from ..formats import Format
 from ..wires import Frame
 from .base import Rng, RoundingStage, Stage
 
-_DIRECTED_CYCLES = 40_000
+_DIRECTED_CYCLES = 40_000  # bounds the time that a simulation spends on directed vectors
+_FEWEST_DIRECTED = 8
+
+# The compiled kernel sums in doubles, which must stay exact.
+_MOST_PRODUCT_BITS = 40
+_MOST_ACCUMULATOR_BITS = 50
+_MOST_COLUMNS = 2**12
 
 
 @dataclass(frozen=True, eq=False)
 class MatVec(RoundingStage, kind="matvec"):
-    """``weights · x``, for each run of ``weights.shape[1]`` samples in a patch."""
+    """Computes ``weights · x``, for each run of ``weights.shape[1]`` samples in a patch."""
 
     array_axes: ClassVar = {"weights": ["output", "input"]}
     weights: np.ndarray
@@ -23,13 +29,15 @@ class MatVec(RoundingStage, kind="matvec"):
 
     @property
     def accumulator(self) -> Format:
-        """Wide enough for the worst input, so it never overflows."""
-        sums, fraction = self.bounds(), self.inputs[0].format.fraction + self.weight_format.fraction
+        """The accumulator is wide enough for the worst input, so it never overflows."""
+        sums = self.bounds()
+        fraction = self.inputs[0].format.fraction + self.weight_format.fraction
         return Format.holding(sums.min(), sums.max(), fraction)
 
     def bounds(self, frame: Frame | None = None) -> np.ndarray:
-        ends = self.weights * self.inputs[0].format.low, self.weights * self.inputs[0].format.high
-        return np.stack([np.minimum(*ends), np.maximum(*ends)]).sum(axis=-1)
+        at_low = self.weights * self.inputs[0].format.low
+        at_high = self.weights * self.inputs[0].format.high
+        return np.stack([np.minimum(at_low, at_high), np.maximum(at_low, at_high)]).sum(axis=-1)
 
     def exact(self, frame: Frame, /, *operands: np.ndarray) -> tuple[np.ndarray, int]:
         sums = operands[0].reshape(-1, self.weights.shape[1]) @ self.weights.T
@@ -37,10 +45,14 @@ class MatVec(RoundingStage, kind="matvec"):
 
     def _fits(self, grid: Grid) -> bool:
         self._expect_within(self.weights, self.weight_format)
-        (vector,), (rows, columns) = self.inputs, self.weights.shape
-        self._expect(self.weight_format.width + vector.format.width <= 40, "it is too wide")
-        self._expect(self.accumulator.width <= 50 and columns <= 2**12, "it is too large")
-        return vector.length % columns == 0 and vector.length * rows == self.output.length * columns
+        (vector,) = self.inputs
+        rows, columns = self.weights.shape
+        product_bits = self.weight_format.width + vector.format.width
+        self._expect(product_bits <= _MOST_PRODUCT_BITS, "it is too wide")
+        small = self.accumulator.width <= _MOST_ACCUMULATOR_BITS and columns <= _MOST_COLUMNS
+        self._expect(small, "it is too large")
+        runs, left_over = divmod(vector.length, columns)
+        return left_over == 0 and self.output.length == runs * rows
 
     def formats(self) -> dict[str, Format]:
         return {"weights": self.weight_format, "accumulator": self.accumulator}
@@ -49,33 +61,40 @@ class MatVec(RoundingStage, kind="matvec"):
         return self.weight_format
 
     def directed(self, frame: Frame, lanes: int, cycles: float, rng: Rng) -> list[np.ndarray]:
-        """Each row's largest and smallest sum, and the way there. A power of two makes ties."""
-        format, columns = self.inputs[0].format, self.weights.shape[1]
+        """Try each row's extreme sums and the way there. A lone power of two makes ties."""
+        format = self.inputs[0].format
+        columns = self.weights.shape[1]
         worst = np.where(np.vstack([self.weights, -self.weights]) > 0, format.high, format.low)
         lone = format.powers_of_two().repeat(4)
         places = rng.integers(columns, size=(len(lone), 1)) == np.arange(columns)
         partway = (worst * rng.random((len(worst), 1))).astype(np.int64)
         small = format.any_size((64, columns), rng)
         vectors = np.vstack([worst, partway, lone[:, None] * places, small])
-        if len(vectors) <= (most := max(int(_DIRECTED_CYCLES / (cycles * columns)), 8)):
+        most = max(int(_DIRECTED_CYCLES / (cycles * columns)), _FEWEST_DIRECTED)
+        if len(vectors) <= most:
             return [vectors]
         # A large matrix gets a sample, and the two vectors that come nearest to saturation.
         sums = vectors @ self.weights.T
         ends = [sums.max(axis=1).argmax(), sums.min(axis=1).argmin()]
-        return [vectors[[*ends, *rng.choice(len(vectors), most, replace=False)]]]
+        chosen = [*ends, *rng.choice(len(vectors), most, replace=False)]
+        return [vectors[chosen]]
 
     def always_exact(self, frame: Frame) -> bool:
-        """Whether the bits that it drops are zero, as where it only picks samples out."""
-        return not (self.weights % 2 ** max(self.dropped_bits(frame), 0)).any()
+        """Tell whether the dropped bits are always zero, as where it only picks samples out."""
+        output_step = 2 ** max(self.dropped_bits(frame), 0)
+        return not (self.weights % output_step).any()
 
     def visible_entry(self, frame: Frame) -> tuple[str, tuple[int, ...], int]:
-        """If its sums are never near a tie, a weight must move one by a whole step."""
         name, index, _ = super().visible_entry(frame)
-        step = 2 ** max(self.dropped_bits(frame), 0) // (self.inputs[0].format.high + 1)
-        return name, index, max(step * self.always_exact(frame), 1)
+        if not self.always_exact(frame):
+            return name, index, 1
+        # Its sums are never near a tie, so a weight must move one by a whole step.
+        output_step = 2 ** max(self.dropped_bits(frame), 0)
+        return name, index, max(output_step // (self.inputs[0].format.high + 1), 1)
 
     def extreme(self, rng: Rng) -> Stage:
-        low, high = self.weight_format.low, self.weight_format.high
-        weights = rng.choice([low, high], self.weights.shape)
-        weights[0], weights[1:2] = low, high
+        format = self.weight_format
+        weights = rng.choice([format.low, format.high], self.weights.shape)
+        weights[0] = format.low
+        weights[1:2] = format.high  # a slice, because there may be no second row
         return replace(self, weights=weights)

@@ -11,7 +11,10 @@ from .base import Rng, RoundingStage
 
 @dataclass(frozen=True, eq=False)
 class Multiply(RoundingStage, kind="multiply"):
-    """Sample by sample, as in ``diag(ρ′(Qz))``. The second may be one sample for a whole patch."""
+    """Multiplies sample by sample, as in ``diag(ρ′(Qz))``.
+
+    The second input may have one sample for a whole patch.
+    """
 
     @property
     def fraction(self) -> int:
@@ -26,8 +29,10 @@ class Multiply(RoundingStage, kind="multiply"):
 
     def directed(self, frame: Frame, lanes: int, cycles: float, rng: Rng) -> list[np.ndarray]:
         formats = [wire.format for wire in self.inputs]
-        left, right = np.meshgrid(*([f.low, f.high, *f.powers_of_two()] for f in formats))
-        if self.inputs[1].length == (length := self.output.length):
+        factors = [[format.low, format.high, *format.powers_of_two()] for format in formats]
+        left, right = np.meshgrid(*factors)
+        length = self.output.length
+        if self.inputs[1].length == length:
             return [left, right]
         left = np.pad(left, [(0, 0), (0, -left.shape[1] % length)], "wrap")
         return [left, right[:, :1].repeat(left.shape[1] // length, axis=1)]

@@ -11,9 +11,10 @@ from .base import Stage
 
 @dataclass(frozen=True, eq=False)
 class Patches(Stage, kind="patches"):
-    """Patches are flattened column by column. A pixel's samples stay together."""
+    """Cuts out patches, each flattened column by column. A pixel's samples stay together."""
 
-    reorders, resamples = True, (False, True)
+    reorders = True
+    resamples = (False, True)
 
     def run(self, frame: Frame, /, *operands: np.ndarray) -> np.ndarray:
         return frame.grid.extract_samples(operands[0])
@@ -21,4 +22,6 @@ class Patches(Stage, kind="patches"):
     def _fits(self, grid: Grid) -> bool:
         (pixels,) = self.inputs
         length = pixels.length * grid.patch**2
-        return not pixels.per_patch and self.output == Wire(self.name, pixels.format, length, True)
+        if pixels.per_patch:
+            return False
+        return self.output == Wire(self.name, pixels.format, length, per_patch=True)

@@ -10,7 +10,7 @@ from .base import Stage
 
 @dataclass(frozen=True, eq=False)
 class SumPlanes(Stage):
-    """The counts of a sensor with one jot a pixel, from its bit-planes.
+    """Sums the bit-planes of a sensor with one jot a pixel into its counts.
 
     A second input is the number of planes, where that is a setting.
     """
@@ -22,5 +22,7 @@ class SumPlanes(Stage):
 
     def run(self, frame: Frame, /, *operands: np.ndarray) -> np.ndarray:
         planes = operands[0].reshape(self.planes, frame.height, -1)
-        planes = planes[: max(operands[1].item(), 1)] if len(operands) == 2 else planes
+        if len(operands) == 2:
+            setting = max(operands[1].item(), 1)
+            planes = planes[:setting]
         return planes.sum(axis=0)[:, : frame.width, None]

@@ -10,10 +10,15 @@ from ..formats import Format
 from ..wires import Frame
 from .base import Rng, RoundingStage, Stage
 
+_SHIFT_LIMIT = 30  # so that aligned inputs of 32 bits subtract within 64
+
 
 @dataclass(frozen=True, eq=False)
 class Shrink(RoundingStage, kind="shrink"):
-    """``σθ(z − step)``, or ``σθ(z)`` with one input. ``theta`` has the finer input's fraction."""
+    """Computes ``σθ(z − step)``, or ``σθ(z)`` with one input.
+
+    ``theta`` has the finer input's fractional bits.
+    """
 
     array_axes: ClassVar = {"theta": ["atom"]}
     theta: np.ndarray
@@ -24,7 +29,7 @@ class Shrink(RoundingStage, kind="shrink"):
 
     def exact(self, frame: Frame, /, *operands: np.ndarray) -> tuple[np.ndarray, int]:
         value, *step = (
-            operand << self.fraction - wire.format.fraction
+            operand << (self.fraction - wire.format.fraction)
             for operand, wire in zip(operands, self.inputs, strict=True)
         )
         value = value - sum(step)
@@ -33,7 +38,7 @@ class Shrink(RoundingStage, kind="shrink"):
     def _fits(self, grid: Grid) -> bool:
         self._expect_within(self.theta, Format(32, 0, signed=False))
         spread = self.fraction - min(wire.format.fraction for wire in self.inputs)
-        self._expect(spread < 30, "its inputs differ too much in scale")
+        self._expect(spread < _SHIFT_LIMIT, "its inputs differ too much in scale")
         shaped = self.theta.shape == (self.output.length,) and len(self.inputs) <= 2
         return shaped and super()._fits(grid)
 
@@ -41,13 +46,19 @@ class Shrink(RoundingStage, kind="shrink"):
         return Format.holding(self.theta.min(), self.theta.max(), self.fraction)
 
     def directed(self, frame: Frame, lanes: int, cycles: float, rng: Rng) -> list[np.ndarray]:
-        formats, atoms = [wire.format for wire in self.inputs], len(self.theta)
+        """Try values around both thresholds, the extreme differences, and any magnitude."""
+        formats = [wire.format for wire in self.inputs]
+        atoms = len(self.theta)
         near = np.vstack([side * self.theta + step for side in (1, -1) for step in range(-2, 3)])
-        finest, runs = np.argmax([format.fraction for format in formats]), []
+        finest = np.argmax([format.fraction for format in formats])
+        samples = []
         for index, format in enumerate(formats):
-            ends = np.array([format.low, format.high])[:: 1 - 2 * index, None].repeat(atoms, axis=1)
-            runs.append([near * (index == finest), ends, format.any_size((32, atoms), rng)])
-        return list(map(np.vstack, runs))
+            around_theta = near if index == finest else np.zeros_like(near)
+            # The step is subtracted, so its ends come in the other order.
+            ends = [format.low, format.high] if index == 0 else [format.high, format.low]
+            extremes = np.array(ends)[:, None].repeat(atoms, axis=1)
+            samples.append(np.vstack([around_theta, extremes, format.any_size((32, atoms), rng)]))
+        return samples
 
     def extreme(self, rng: Rng) -> Stage:
         thetas = [0, 2**32 - 1, 1, max(wire.format.high for wire in self.inputs)]

@@ -12,7 +12,7 @@ from .base import Rng, Stage, TableUse
 
 @dataclass(frozen=True, eq=False)
 class Start(Stage, kind="start"):
-    """A table addressed by a pixel's total of ones."""
+    """Reads a table at each pixel's total of ones."""
 
     bad_pixel = "fill"
     array_axes: ClassVar = {"table": ["address"]}
@@ -28,7 +28,9 @@ class Start(Stage, kind="start"):
         return self.table.ndim == 1 and self.output.length == 1 and not counts.format.signed
 
     def directed(self, frame: Frame, lanes: int, cycles: float, rng: Rng) -> list[np.ndarray]:
-        totals, groups = np.arange(len(self.table) + 1)[:, None], self.inputs[0].length
+        """Try every total up to one beyond the table, shared evenly among the groups."""
+        totals = np.arange(len(self.table) + 1)[:, None]
+        groups = self.inputs[0].length
         return [rng.permuted((totals + np.arange(groups)) // groups, axis=1)]
 
     def table_use(self, lanes: int, *operands: np.ndarray) -> TableUse:

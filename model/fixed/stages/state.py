@@ -10,19 +10,24 @@ from .base import Stage
 
 
 def _holds(word: Wire, *fields: Wire) -> bool:
-    plain = all(w.per_pixel and w.length == 1 and not w.format.limit for w in (word, *fields))
-    return plain and not word.format.signed
+    """Tell whether a word is unsigned, and all the wires have one full-range sample a pixel."""
+    if word.format.signed:
+        return False
+    wires = (word, *fields)
+    return all(wire.per_pixel and wire.length == 1 and not wire.format.limit for wire in wires)
 
 
 @dataclass(frozen=True, eq=False)
 class Field(Stage, kind="field"):
-    """The bits of a word from ``shift`` up."""
+    """Takes the bits of a word from ``shift`` up."""
 
     shift: int
 
     def run(self, frame: Frame, /, *operands: np.ndarray) -> np.ndarray:
-        low, mask = self.output.format.low, 2**self.output.format.width - 1
-        return ((operands[0] >> self.shift) - low & mask) + low
+        low = self.output.format.low
+        mask = 2**self.output.format.width - 1
+        shifted = operands[0] >> self.shift
+        return ((shifted - low) & mask) + low  # counting from the lowest extends any sign
 
     def _fits(self, grid: Grid) -> bool:
         (word,) = self.inputs
@@ -32,12 +37,14 @@ class Field(Stage, kind="field"):
 
 @dataclass(frozen=True, eq=False)
 class Pack(Stage, kind="pack"):
-    """Two fields as a word, the first lowest."""
+    """Packs two fields into a word, the first lowest."""
 
     def run(self, frame: Frame, /, *operands: np.ndarray) -> np.ndarray:
-        low, high = (2**wire.format.width for wire in self.inputs)
-        return (operands[0] & low - 1) + (operands[1] & high - 1) * low
+        lower, upper = operands
+        lower_codes, upper_codes = (2**wire.format.width for wire in self.inputs)
+        return (lower & (lower_codes - 1)) + (upper & (upper_codes - 1)) * lower_codes
 
     def _fits(self, grid: Grid) -> bool:
-        low, high = (wire.format.width for wire in self.inputs)
-        return low + high == self.output.format.width and _holds(self.output, *self.inputs)
+        lower, upper = self.inputs
+        width = lower.format.width + upper.format.width
+        return width == self.output.format.width and _holds(self.output, lower, upper)

@@ -12,7 +12,7 @@ from .base import Stage
 
 @dataclass(frozen=True, eq=False)
 class Transpose(Stage, kind="transpose"):
-    """A patch's samples, seen as an array of ``shape``, with their ``axes`` permuted."""
+    """Permutes the ``axes`` of a patch's samples, seen as an array of ``shape``."""
 
     reorders = True
     shape: tuple[int, ...]
