@@ -1,8 +1,8 @@
 """The ``rtl`` engine: pictures, and cycle counts, from the simulated gateware alone."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 
@@ -17,13 +17,14 @@ from ..model.support.errors import JotnetError
 from .testbench.devices import Device
 from .testbench.runner import Run, simulate_runs
 
-_CYCLES_FOR_A_SMALL_CORE = 100_000
+_CYCLES_FOR_A_SMALL_CORE = 100_000  # a frame; a core is made no faster than this needs
 
 
 @dataclass(frozen=True, eq=False)
 class CoreOutput:
-    """Integer pixels, ``(frames, H, W)``, the cycle at each frame's end, and the time taken.
+    """What a simulated core gave: integer ``pixels``, as ``(frames, H, W)``.
 
+    ``frame_ends`` has the cycle at each frame's end, and ``seconds`` is the simulator's time.
     A recurrent core also gives ``states``, in the same shape.
     """
 
@@ -51,33 +52,56 @@ def run_core(
     ``planes``, for all frames or for each, is for a core that has that setting. A recurrent one
     takes each state back as the next frame's history, after a first ``history`` or none.
     """
-    datapath, shape = plan.datapath, counts.shape[:-1]
-    source, setting = datapath.source, datapath.setting
-    each = np.broadcast_to(planes or setting.format.high, len(counts)) if setting else None
-    sources = {source.name: as_source(source, plan.frame, counts, each)}
-    if setting and each is not None:
-        sources[setting.name] = each.reshape(-1, 1, 1, 1)
+    device = replace(Device.core(plan, chip=chip), looped=True)
+    run = Run(device, _core_sources(plan, counts, planes, history))
+    (logs,) = simulate_runs([run], progress=progress)
+
+    shape = counts.shape[:-1]
+    expected = math.prod(shape)
+    sinks = [logs[wire.name] for wire in plan.datapath.sinks]
+    for sink in sinks:
+        if sink.values.size != expected:
+            raise JotnetError(
+                f"the gateware gave {sink.values.size} pixels for {expected}; "
+                "`jotnet verify` can find the stage that fails"
+            )
+    pixels = sinks[0]
+    states = sinks[1].values.reshape(shape) if len(sinks) > 1 else None
+    return CoreOutput(pixels.values.reshape(shape), pixels.frame_ends, pixels.seconds, states)
+
+
+def _core_sources(
+    plan: Plan, counts: np.ndarray, planes: int | Sequence[int] | None, history: np.ndarray | None
+) -> dict[str, np.ndarray]:
+    """Arrange the frames that each of a core's inputs gets."""
+    datapath = plan.datapath
+    sources = {}
+    planes_by_frame = None
+    if datapath.setting:
+        planes_by_frame = np.broadcast_to(planes or datapath.setting.format.high, len(counts))
+        sources[datapath.setting.name] = planes_by_frame.reshape(-1, 1, 1, 1)
+    sources[datapath.source.name] = as_source(datapath.source, plan.frame, counts, planes_by_frame)
     if datapath.history:
-        first = np.zeros(shape[1:], np.int64) if history is None else history
-        sources[datapath.history.name] = first[None, ..., None]
-    run = Run(replace(Device.core(plan, chip=chip), looped=True), sources)
-    recordings = simulate_runs([run], progress=progress)[0]
-    pixels, *states = sinks = [recordings[wire.name] for wire in datapath.sinks]
-    if short := [sink.values.size for sink in sinks if sink.values.size != counts[..., 0].size]:
-        raise JotnetError(
-            f"the gateware gave {short[0]} pixels for {counts[..., 0].size}; "
-            "`jotnet verify` can find the stage that fails"
-        )
-    kept = (state.values.reshape(shape) for state in states)
-    return CoreOutput(pixels.values.reshape(shape), pixels.frame_ends, pixels.seconds, *kept)
+        if history is None:
+            history = np.zeros(counts.shape[1:-1], np.int64)
+        sources[datapath.history.name] = history[None, ..., None]
+    return sources
 
 
 class RtlEngine(Engine):
-    name, chunk_jots = "rtl", 2**24  # starting a simulator takes time
+    """Runs a model as gateware in Verilator."""
+
+    name = "rtl"
+    chunk_jots = 2**24  # starting a simulator takes time
 
     def follow(
-        self, counts: np.ndarray, model: Model, history: Any, bad: Mask, progress: bool
-    ) -> tuple[np.ndarray, Any]:
+        self,
+        counts: np.ndarray,
+        model: Model,
+        history: np.ndarray | None,
+        bad: Mask,
+        progress: bool,
+    ) -> tuple[np.ndarray, np.ndarray | None]:
         # A small core compiles sooner, and a wide one is through many pixels sooner.
         fastest = plan(model, width=counts.shape[2], height=counts.shape[1], bad_pixels=bad)
         core = relaxed(fastest, _CYCLES_FOR_A_SMALL_CORE)
@@ -86,7 +110,8 @@ class RtlEngine(Engine):
         return core.datapath.output.format.real(output.pixels), state
 
 
-ENGINES = (*cpu.CPU_ENGINES, RTL := RtlEngine())
+RTL = RtlEngine()
+ENGINES = (*cpu.CPU_ENGINES, RTL)
 
 
 @checked_by_name

@@ -6,12 +6,12 @@ import subprocess
 import sys
 import tempfile
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import nullcontext
+from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass, replace
 from functools import partial
 from importlib import util
+from itertools import islice
 from pathlib import Path
-from types import SimpleNamespace
 from unittest.mock import patch
 
 import numpy as np
@@ -44,8 +44,13 @@ from .stream_rules import StreamRules
 
 _Subject = tuple[wiring.Component, type]  # the assertions around a part, and the class to mutate
 _TIMEOUT = 31  # cycles, within which whatever is due must come
-_OVERLAPPING, _TILED = (Frame(Grid(2, stride), height=2, width=2) for stride in (1, 2))
-_PIXELS, _PATCHES = Wire("pixels", BIT), Wire("patches", BIT, 4, per_patch=True)
+_LOG_LINES = 10  # the end of SymbiYosys's output, which holds the cause of a failure
+_OVERLAPPING = Frame(Grid(2, 1), height=2, width=2)
+_TILED = Frame(Grid(2, 2), height=2, width=2)
+_PIXELS = Wire("pixels", BIT)
+_PATCHES = Wire("patches", BIT, 4, per_patch=True)
+_BITS = lanes_of(BIT, 1)
+_TO_PATCHES = stages.Patches((_PIXELS,), _PATCHES)
 _OVERLAP_ADD = stages.OverlapAdd((_PATCHES,), _PIXELS)
 _TASK = """
 [options]
@@ -68,25 +73,51 @@ top.il
 
 @dataclass(frozen=True)
 class Proof:
-    """``holds`` for the part as it is built. ``fails_when_broken``: for each of its mutants."""
+    """Whether a proof ``holds`` for a part as it is built, and fails for each of its mutants."""
 
     name: str
     holds: bool
     fails_when_broken: bool
 
 
+@dataclass(frozen=True)
+class _ProofPlatform:
+    """Stands in for a chip. Its buffers are shallow, to keep the states few."""
+
+    family: str
+    smallest_ram: int = 2
+    output_fifo_depth: int = 2
+
+
 def _ordered(part: wiring.Component, order: Sequence[int]) -> _Subject:
-    """``order`` lists, for each output of a block, the input that it is."""
-    return StreamRules(part, np.eye(max(order) + 1, dtype=int)[:, order], _TIMEOUT), type(part)
+    """Assert that a part reorders. ``order`` lists, for each output of a block, its input."""
+    identity = np.eye(max(order) + 1, dtype=int)
+    return StreamRules(part, identity[:, order], _TIMEOUT), type(part)
 
 
 def _stage(stage: stages.Stage, frame: Frame) -> _Subject:
-    """The impulse response comes from the fixed-point model."""
-    kind, shape = component_for(stage), frame.shape(stage.inputs[0])
-    impulses = np.eye(frame.elements(stage.inputs[0]), dtype=np.int64).reshape(-1, *shape)
+    """Assert that a stage's gateware has the impulse response of its fixed-point model."""
+    (source,) = stage.inputs
+    impulses = np.eye(frame.elements(source), dtype=np.int64).reshape(-1, *frame.shape(source))
     response = np.stack([stage.run(frame, impulse).ravel() for impulse in impulses])
-    part = kind(stage, frame, list(kind.choices(stage, frame))[-1])
+    kind = component_for(stage)
+    foldings = list(kind.choices(stage, frame))
+    part = kind(stage, frame, foldings[-1])
     return StreamRules(part, response, _TIMEOUT), kind
+
+
+def _outlet() -> _Subject:
+    """Assert that the output FIFO, behind a part that does nothing, passes samples on."""
+    return _ordered(WidthConverter(BIT, 1, 1), [0])
+
+
+def _axi() -> _Subject:
+    rules, _ = _ordered(WellFramed(_identity_plan()), [0])
+    return rules, AxiCore
+
+
+def _axi_framing() -> _Subject:
+    return AnyFraming(_identity_plan()), Lookup
 
 
 def _identity_plan() -> Plan:
@@ -96,39 +127,50 @@ def _identity_plan() -> Plan:
 
 
 _PARTS: dict[str, Callable[[], _Subject]] = {
-    "fifo": lambda: _ordered(Fifo(lanes_of(BIT, 1), 3), [0]),
-    "replay": lambda: _ordered(ReorderBuffer(lanes_of(BIT, 1), 4, [(2, 1), (2, 2)]), [0, 2, 1, 3]),
+    "fifo": lambda: _ordered(Fifo(_BITS, 3), [0]),
+    "replay": lambda: _ordered(ReorderBuffer(_BITS, 4, [(2, 1), (2, 2)]), [0, 2, 1, 3]),
     "gather": lambda: _ordered(WidthConverter(BIT, 1, 3), range(3)),
     "scatter": lambda: _ordered(WidthConverter(BIT, 3, 1), range(3)),
-    "fork": lambda: _ordered(Fork(lanes_of(BIT, 1)), [0]),
-    "patches": lambda: _stage(stages.Patches((_PIXELS,), _PATCHES), _OVERLAPPING),
-    "patches-tiled": lambda: _stage(stages.Patches((_PIXELS,), _PATCHES), _TILED),
+    "fork": lambda: _ordered(Fork(_BITS), [0]),
+    "patches": partial(_stage, _TO_PATCHES, _OVERLAPPING),
+    "patches-tiled": partial(_stage, _TO_PATCHES, _TILED),
 }
-# Buffers are shallow, to keep the states few. The `outlet` proofs have the depths that cores build.
-_platform = partial(SimpleNamespace, family=Ecp5.family, smallest_ram=2, output_fifo_depth=2)
-_ECP5, _ICE40 = _platform(), _platform(family=Ice40.family)
-PROOFS: dict[str, tuple[Callable[[], _Subject], SimpleNamespace]] = {
+_ECP5 = _ProofPlatform(Ecp5.family)
+_ICE40 = _ProofPlatform(Ice40.family)
+PROOFS: dict[str, tuple[Callable[[], _Subject], _ProofPlatform]] = {
     **{name: (make, _ECP5) for name, make in _PARTS.items()},
     # With its three output FIFOs, overlap or a wider frame has too many states to search.
-    "overlap-add": (lambda: _stage(_OVERLAP_ADD, replace(_TILED, width=1)), _ECP5),
+    "overlap-add": (partial(_stage, _OVERLAP_ADD, replace(_TILED, width=1)), _ECP5),
     **{f"{name}-ice40": (make, _ICE40) for name, make in _PARTS.items()},
-    "overlap-add-ice40": (lambda: _stage(_OVERLAP_ADD, _OVERLAPPING), _ICE40),
-    "overlap-add-tiled-ice40": (lambda: _stage(_OVERLAP_ADD, _TILED), _ICE40),
-    **{
-        name: (lambda: _ordered(WidthConverter(BIT, 1, 1), [0]), _platform(output_fifo_depth=n))
-        for name, n in {"outlet": 8, "outlet-16": 16, "outlet-32": 32, "outlet-64": 64}.items()
-    },
-    "axi": (lambda: (_ordered(WellFramed(_identity_plan()), [0])[0], AxiCore), _ECP5),
-    "axi-framing": (lambda: (AnyFraming(_identity_plan()), Lookup), _ECP5),
+    "overlap-add-ice40": (partial(_stage, _OVERLAP_ADD, _OVERLAPPING), _ICE40),
+    "overlap-add-tiled-ice40": (partial(_stage, _OVERLAP_ADD, _TILED), _ICE40),
+    # These have the depths that cores build.
+    "outlet": (_outlet, replace(_ECP5, output_fifo_depth=8)),
+    "outlet-16": (_outlet, replace(_ECP5, output_fifo_depth=16)),
+    "outlet-32": (_outlet, replace(_ECP5, output_fifo_depth=32)),
+    "outlet-64": (_outlet, replace(_ECP5, output_fifo_depth=64)),
+    "axi": (_axi, _ECP5),
+    "axi-framing": (_axi_framing, _ECP5),
 }
-# A reflection that skips the edge pixel, and each accumulator bypassed.
-_REFLECTION = [lambda _: patch.object(Grid, "sources", return_value=np.array([1, 0, 1, 0]))]
-_DATA_MUTANTS: dict[str, Sequence[Callable]] = {
-    **dict.fromkeys(["patches", "patches-ice40"], _REFLECTION),
-    "overlap-add-ice40": [
-        lambda part: patch.object(part, "_sum_across", lambda m, p, values, *_: values),
-        lambda part: patch.object(part, "_sum_down", lambda m, p, values, *_: values[:1]),
-    ],
+
+
+def _skips_the_edge(part: wiring.Component) -> AbstractContextManager:
+    """Make the reflection at a frame's edge skip the edge pixel."""
+    return patch.object(Grid, "sources", return_value=np.array([1, 0, 1, 0]))
+
+
+def _never_sums_across(part: wiring.Component) -> AbstractContextManager:
+    return patch.object(part, "_sum_across", lambda m, pipeline, values, *_: values)
+
+
+def _never_sums_down(part: wiring.Component) -> AbstractContextManager:
+    return patch.object(part, "_sum_down", lambda m, pipeline, values, *_: values[:1])
+
+
+_DATA_MUTANTS: dict[str, Sequence[mutants.Mutant]] = {
+    "patches": [_skips_the_edge],
+    "patches-ice40": [_skips_the_edge],
+    "overlap-add-ice40": [_never_sums_across, _never_sums_down],
 }
 
 
@@ -137,16 +179,20 @@ def prove(only: Sequence[str] = (), *, progress: bool = False) -> list[Proof]:
     """Prove each part, or ``only`` some, and see each proof fail on the part's mutants."""
     for name in only:
         require_choice("the proof", name, PROOFS)
-    names, environment = list(only or PROOFS), _environment()
+    names = list(only or PROOFS)
+    holds = partial(_holds, environment=_environment())
     groups = [list(_designs(name)) for name in names]
     designs = [design for group in groups for design in group]
-    ends = iter(map_threads(lambda text: _holds(text, environment), designs, "proving", progress))
-    verdicts = [[next(ends) for _ in group] for group in groups]
-    return [Proof(name, v[0], not any(v[1:])) for name, v in zip(names, verdicts, strict=True)]
+    verdicts = iter(map_threads(holds, designs, "proving", progress))
+    proofs = []
+    for name, group in zip(names, groups, strict=True):
+        as_built, *mutated = islice(verdicts, len(group))
+        proofs.append(Proof(name, holds=as_built, fails_when_broken=not any(mutated)))
+    return proofs
 
 
 def _designs(name: str) -> Iterator[str]:
-    """The part unmutated, and then with each mutant."""
+    """Yield a proof's RTLIL: first with the part as it is built, and then with each mutant."""
     make, platform = PROOFS[name]
     stall = mutants.ignores_a_reader if name == "fork-ice40" else mutants.never_stalls_input
     for mutant in (None, stall, *_DATA_MUTANTS.get(name, [])):
@@ -157,26 +203,28 @@ def _designs(name: str) -> Iterator[str]:
 
 
 def _environment() -> dict[str, str]:
-    """SymbiYosys runs these commands through ``sh``, so they are quoted."""
+    """Tell SymbiYosys where Yosys and the solver are."""
     package = util.find_spec("pyosys")
     if not package or not package.origin:
         raise JotnetError(
             "the proofs need ABC. In a checkout of jotnet, run: pip install '.[formal]'"
         )
     abc = str(Path(package.origin).with_name("yosys-abc"))
+    # SymbiYosys runs these commands through `sh`, so they are quoted.
     solver = shlex.join([sys.executable, "-I", bdd_solver.__file__, abc])
     return {**os.environ, "YOSYS": shlex.quote(find_tool("yosys")), "SUPROVE": solver}
 
 
 def _holds(design: str, environment: dict[str, str]) -> bool:
-    """False only for a counterexample. Any other ending is an error."""
+    """Return True for a proof and False for a counterexample. Any other ending is an error."""
     with tempfile.TemporaryDirectory(prefix="jotnet-") as scratch:
         Path(scratch, "top.il").write_text(design)
         Path(scratch, "top.sby").write_text(_TASK)
         command = [find_tool("sby"), "top.sby"]
         ran = subprocess.run(command, cwd=scratch, env=environment, text=True, capture_output=True)
-        for verdict in ("PASS", "FAIL"):
-            if f"DONE ({verdict}," in ran.stdout:
-                return verdict == "PASS"
-    ending = (ran.stdout + ran.stderr).splitlines()[-10:]
+    if "DONE (PASS," in ran.stdout:
+        return True
+    if "DONE (FAIL," in ran.stdout:
+        return False
+    ending = (ran.stdout + ran.stderr).splitlines()[-_LOG_LINES:]
     raise JotnetError("SymbiYosys failed:\n" + "\n".join(ending))

@@ -1,7 +1,7 @@
 """What a regression found, also as JUnit XML."""
 
-import shlex
 from dataclasses import dataclass
+from importlib import import_module
 from pathlib import Path
 from xml.etree import ElementTree
 
@@ -11,9 +11,10 @@ from .coverage import FunctionalCoverage
 
 @dataclass(frozen=True)
 class BenchResult:
-    """One testbench under the backpressure pattern ``pacing``. ``fault`` is the first mismatch.
+    """The result of one testbench under the backpressure pattern ``pacing``.
 
     ``numbers`` counts the samples that were compared, and ``pixels`` those out of a whole core.
+    ``fault`` describes the first mismatch.
     """
 
     bench: str
@@ -25,25 +26,39 @@ class BenchResult:
 
 
 @dataclass(frozen=True)
+class ReplaySettings:
+    """The settings that give a testbench the same inputs again."""
+
+    width: int
+    height: int
+    seed: int
+
+
+@dataclass(frozen=True)
 class Regression:
-    """``coverage`` has, for each kind of point, how many were hit and how many there are."""
+    """The results of a model's testbenches, and what they covered.
+
+    ``reach`` is the functional coverage. ``coverage`` is Verilator's: for each kind of point, how
+    many were hit and how many there are.
+    """
 
     results: list[BenchResult]
     reach: FunctionalCoverage
     coverage: dict[str, tuple[int, int]]
-    _flags: str
+    _settings: ReplaySettings
 
     @property
     def failures(self) -> list[BenchResult]:
         return [result for result in self.results if result.fault]
 
     def replay(self, result: BenchResult, source: str) -> str:
-        """The command that runs one testbench again. ``source`` is the model's name or file."""
-        model = shlex.quote(f"--model={source}")
-        return f"jotnet verify {model} {self._flags} --only {result.bench}"
+        """Give the command that runs a testbench again, for a model's name or file, ``source``."""
+        # Only the command line spells flags. It lies in a later layer, so it is loaded by name.
+        command_line = import_module("...cli.verify", __package__)
+        return command_line.replay_command(source, self._settings, result.bench)
 
     def write_junit(self, path: PathLike, source: str) -> None:
-        """A test case for each testbench and backpressure pattern."""
+        """Write JUnit XML, with a test case for each testbench and backpressure pattern."""
         totals = {"tests": str(len(self.results)), "failures": str(len(self.failures))}
         root = ElementTree.Element("testsuites", totals)
         suite = ElementTree.SubElement(root, "testsuite", totals, name="jotnet verify", errors="0")

@@ -11,17 +11,28 @@ from ...model.model import Model
 from ...model.support.seeds import seeded
 from ..testbench.devices import Device
 
-_QUICK_SIZES, _QUICK_FRAME_CYCLES = ((37, 23), (19, 13), (11, 9)), 6000
-_FEW_PLANES = 5
-_ICE40_TABLE_BITS = 30 * 4096
-_LARGE_FRAME_CYCLES = 40_000
-_LARGE_WIDTH, _LARGE_HEIGHT = 211, 157
-_BLOCK_RAM_SIZE = 67, 5  # lines too long for a RAM in logic
+# Odd sizes, so that patches overhang the picture. A model gets the first at which it is quick.
+_QUICK_SIZES = ((37, 23), (19, 13), (11, 9))
+_QUICK_FRAME_CYCLES = 6000
+_FEW_PLANES = 5  # each plane of a frame takes as long to stream as the frame's counts
+_MASKED_ONE_IN = 5  # dense enough that bad pixels are often neighbours
+# Against the fastest core. Slower ones share their multipliers, and have fewer cells.
+_SLOWER_BY = 4.2
+_NETLIST_SLOWER_BY = 13
+_ICE40_TABLE_BITS = 30 * 4096  # the block RAMs of an iCE40 UP5K
+_LARGE_FRAME_CYCLES = 40_000  # about a minute of simulation
+_LARGE_WIDTH = 211
+_LARGE_HEIGHT = 157
+_BLOCK_RAM_SIZE = (67, 5)  # lines too long for a RAM in logic
 
 
 @dataclass(frozen=True, eq=False)
 class Testbenches:
-    """One jot a pixel is fed as bit-planes. For any number, only the masked core is."""
+    """Plans a model's devices under test, for frames of one size.
+
+    A sensor with one jot a pixel is fed as bit-planes. If the model takes any number of planes,
+    only the masked cores are.
+    """
 
     model: Model
     width: int
@@ -30,20 +41,24 @@ class Testbenches:
 
     @classmethod
     def quick(cls, model: Model, seed: int) -> "Testbenches":
-        """At a size that is the smaller, the slower the model is."""
-        sized = [cls(model, *size, seed) for size in _QUICK_SIZES]
-        return next((b for b in sized if b.fastest.busy_cycles < _QUICK_FRAME_CYCLES), sized[-1])
+        """Choose the largest of the quick sizes at which the model simulates quickly."""
+        for width, height in _QUICK_SIZES:
+            testbenches = cls(model, width, height, seed)
+            if testbenches.fastest.busy_cycles < _QUICK_FRAME_CYCLES:
+                break
+        return testbenches
 
     def _plan(
         self, width: int, height: int, mask: np.ndarray | None = None, pixels: int = 1
     ) -> Plan:
-        """The fastest that an ECP5-85F holds, or for a deeper model, that a larger chip would."""
+        """Plan the fastest core that an ECP5-85F holds, or for a deeper model, a larger chip."""
         summing = self.model.any_planes and mask is not None
+        multipliers = max(ECP5_85F_MULTIPLIERS, 2 * len(self.model.quantized().stages))
         return plan(
             self.model,
             width=width,
             height=height,
-            multipliers=max(ECP5_85F_MULTIPLIERS, 2 * len(self.model.quantized().stages)) * pixels,
+            multipliers=multipliers * pixels,
             planes=summing or takes_planes(self.model, None),
             most_planes=_FEW_PLANES if summing else None,
             bad_pixels=mask,
@@ -57,65 +72,78 @@ class Testbenches:
     @cached_property
     def _mask(self) -> np.ndarray:
         mask = np.zeros((self.height, self.width), bool)
-        mask.flat[seeded(self.seed).permutation(mask.size)[: mask.size // 5]] = True
+        shuffled = seeded(self.seed).permutation(mask.size)
+        mask.flat[shuffled[: mask.size // _MASKED_ONE_IN]] = True
         return mask
 
     @cached_property
     def slower(self) -> Plan:
-        """A quarter of that rate, with a fifth of the pixels masked."""
-        budget = 4.2 * self.fastest.busy_cycles
-        return relaxed(self._plan(self.width, self.height, self._mask), budget)
+        """A core with about a quarter of the fastest one's rate, and with a mask."""
+        masked = self._plan(self.width, self.height, self._mask)
+        return relaxed(masked, _SLOWER_BY * self.fastest.busy_cycles)
 
     def parallel(self) -> list[Device]:
-        """Cores that take 2 pixels a cycle, and 4 with that mask."""
-        masks = {2: None, 4: self._mask}
-        plans = {n: self._plan(self.width, self.height, mask, n) for n, mask in masks.items()}
-        return [Device.core(plan, f"frames-{n}-pixels") for n, plan in plans.items()]
+        """Make a core that takes 2 pixels a cycle, and a masked one that takes 4."""
+        two = self._plan(self.width, self.height, pixels=2)
+        four = self._plan(self.width, self.height, self._mask, pixels=4)
+        return [Device.core(two, "frames-2-pixels"), Device.core(four, "frames-4-pixels")]
 
     def stages(self) -> list[Device]:
-        """Each stage alone, and those that a mask adds."""
-        kinds = {type(stage) for stage in self.fastest.datapath.stages}
-        added = [stage for stage in self.slower.datapath.stages if type(stage) not in kinds]
-        return [
-            *(Device(stage.name, self.fastest, (stage,)) for stage in self.fastest.datapath.stages),
-            *(Device(f"{stage.name}-masked", self.slower, (stage,)) for stage in added),
-        ]
+        """Make a device of each stage alone, also of those that a mask adds."""
+        stages = self.fastest.datapath.stages
+        devices = [Device(stage.name, self.fastest, (stage,)) for stage in stages]
+        kinds = {type(stage) for stage in stages}
+        for stage in self.slower.datapath.stages:
+            if type(stage) not in kinds:
+                devices.append(Device(f"{stage.name}-masked", self.slower, (stage,)))
+        return devices
 
     def extremes(self) -> list[Device]:
-        """Each stage that has weights, with those at the ends of their formats."""
-        rng, plan = seeded(self.seed), self.slower
-        changed = filter(None, (stage.extreme(rng) for stage in plan.datapath.stages))
-        return [Device(f"{stage.name}-extreme", plan, (stage,)) for stage in changed]
+        """Make a device of each stage that has weights, with those at the ends of their formats."""
+        rng = seeded(self.seed)
+        devices = []
+        for stage in self.slower.datapath.stages:
+            extreme = stage.extreme(rng)
+            if extreme:
+                devices.append(Device(f"{extreme.name}-extreme", self.slower, (extreme,)))
+        return devices
 
     def layer(self) -> Device:
-        name = f"layer{layers}" if (layers := self.model.architecture.layers) else "start"
-        parts = [s for s in self.fastest.datapath.stages if s.name.startswith(f"{name}.")]
-        return Device(name, self.fastest, tuple(parts))
+        """Make a device of the last layer, or of the start if there is none."""
+        layers = self.model.architecture.layers
+        name = f"layer{layers}" if layers else "start"
+        stages = self.fastest.datapath.stages
+        in_layer = tuple(stage for stage in stages if stage.name.startswith(f"{name}."))
+        return Device(name, self.fastest, in_layer)
 
     def frames(self) -> list[Device]:
-        cores = [Device.core(self.fastest), Device.core(self.slower, "frames-portable", "portable")]
+        """Make a whole core for each kind of chip."""
+        portable = Device.core(self.slower, "frames-portable", "portable")
         if self.model.architecture.recurrent:
-            cores[1] = replace(cores[1], looped=True)
-        return cores + [Device.core(self.slower, "frames-ice40", "ice40")] * self._fits_ice40
+            portable = replace(portable, looped=True)
+        cores = [Device.core(self.fastest), portable]
+        if self._fits_ice40:
+            cores.append(Device.core(self.slower, "frames-ice40", "ice40"))
+        return cores
 
     def large(self) -> Device:
-        """As large a frame as simulates in about a minute."""
+        """Make a core for as large a frame as simulates in about a minute."""
         full = self._plan(_LARGE_WIDTH, _LARGE_HEIGHT)
         scale = min(math.sqrt(_LARGE_FRAME_CYCLES / full.cycles_per_frame), 1)
-        width, height = (int(side * scale) | 1 for side in (_LARGE_WIDTH, _LARGE_HEIGHT))
-        return Device.core(self._plan(width, height), "frames-large")
+        odd_width = int(_LARGE_WIDTH * scale) | 1
+        odd_height = int(_LARGE_HEIGHT * scale) | 1
+        return Device.core(self._plan(odd_width, odd_height), "frames-large")
 
     def netlists(self) -> list[Device]:
-        """A small core, because cells are slow to simulate."""
+        """Make a synthesized core for each chip. It is small, because cells simulate slowly."""
         fastest = self._plan(*_BLOCK_RAM_SIZE)
-        small = relaxed(fastest, 13 * fastest.busy_cycles)
-        return [
-            replace(Device.core(small, f"netlist-{chip}", chip), synthesized=True)
-            for chip in ("ecp5", "ice40")[: 1 + self._fits_ice40]
-        ]
+        small = relaxed(fastest, _NETLIST_SLOWER_BY * fastest.busy_cycles)
+        chips = ["ecp5", "ice40"] if self._fits_ice40 else ["ecp5"]
+        cores = [Device.core(small, f"netlist-{chip}", chip) for chip in chips]
+        return [replace(core, synthesized=True) for core in cores]
 
     @property
     def _fits_ice40(self) -> bool:
-        """A larger core could not be built for one, and is slow to simulate."""
+        """Whether an iCE40 could hold the core. A larger one is slow to simulate, to no use."""
         bits = sum(table.width * len(table.values) for table in self.slower.tables())
         return bits < _ICE40_TABLE_BITS and not self.slower.too_wide_for_ice40()

@@ -9,18 +9,20 @@ from ...hw.vendor import ecp5, ice40
 
 
 def _pins(prefix: str, count: int) -> str:
-    """Pin names from the top bit down, to declare or to concatenate."""
+    """List a bus's pins from the top bit down, to declare or to concatenate."""
     return ", ".join(f"{prefix}{index}" for index in reversed(range(count)))
 
 
 def _multiplier() -> str:
     settings = ecp5.MULTIPLIER_SETTINGS
+    parameters = ", ".join(f'{name} = "NONE"' for name in settings)
+    differs = " || ".join(f'{name} != "{value}"' for name, value in settings.items())
     return f"""
-module MULT18X18D #(parameter {", ".join(f'{name} = "NONE"' for name in settings)}) (
+module MULT18X18D #(parameter {parameters}) (
     input {_pins("A", 18)}, {_pins("B", 18)}, {_pins("C", 18)},
     input SIGNEDA, SIGNEDB, SOURCEA, SOURCEB, CLK0, CE0, RST0,
     output {_pins("P", 36)});
-  initial if ({" || ".join(f'{name} != "{value}"' for name, value in settings.items())})
+  initial if ({differs})
     $fatal(1, "MULT18X18D: only the fully registered setting is modelled");
   logic signed [18:0] a, b;
   logic signed [35:0] inner, product;
@@ -80,11 +82,14 @@ endmodule
 
 
 def _ice40_multiplier() -> str:
-    settings, controls = ice40.MULTIPLIER_SETTINGS, ice40.MULTIPLIER_CONTROLS
+    settings = ice40.MULTIPLIER_SETTINGS
+    controls = ice40.MULTIPLIER_CONTROLS
+    parameters = ", ".join(f"{name} = 0" for name in settings)
+    differs = " || ".join(f"{name} != {value}" for name, value in settings.items())
     return f"""
-module SB_MAC16 #(parameter {", ".join(f"{name} = 0" for name in settings)}) (
+module SB_MAC16 #(parameter {parameters}) (
     input CLK, CE, {", ".join(controls)}, input signed [15:0] A, B, output logic [31:0] O);
-  initial if ({" || ".join(f"{name} != {value}" for name, value in settings.items())})
+  initial if ({differs})
     $fatal(1, "SB_MAC16: only the fully registered signed product is modelled");
   logic signed [31:0] a, b, inner;
   always @(posedge CLK) begin
@@ -96,9 +101,11 @@ endmodule
 
 
 def chip_models(without: Iterable[str] = ()) -> str:
-    """SystemVerilog for the ECP5's ``MULT18X18D`` and ``DP16KD``, and the iCE40's ``SB_MAC16``.
+    """Model the ECP5's ``MULT18X18D`` and ``DP16KD``, and the iCE40's ``SB_MAC16``.
 
     Yosys's library has its own ``SB_MAC16``, which wins if it is among the sources ``without``.
     """
-    theirs = any("module SB_MAC16" in source for source in without)
-    return _multiplier() + _block_ram() + ("" if theirs else _ice40_multiplier())
+    models = _multiplier() + _block_ram()
+    if not any("module SB_MAC16" in source for source in without):
+        models += _ice40_multiplier()
+    return models

@@ -2,10 +2,10 @@
 
 import json
 from pathlib import Path
-from typing import Any
 
 import cocotb
 from cocotb.clock import Clock
+from cocotb.handle import HierarchyObject
 from cocotb.triggers import First, RisingEdge, Timer
 
 _PERIOD_NS = 10
@@ -14,26 +14,31 @@ _REGISTERS = ("select", "run", "seed", "idle", "stall", "watch", "expected")
 
 @cocotb.test()
 @cocotb.parametrize(run=json.loads(Path("runs.json").read_text()))
-async def stream_frames(dut: Any, run: dict[str, int]) -> None:
+async def stream_frames(dut: HierarchyObject, run: dict[str, int]) -> None:
     """Reset one device, and clock it."""
-    dut.clock.value, dut.reset.value = 0, 1
+    dut.clock.value = 0
+    dut.reset.value = 1
     for name in _REGISTERS:
         getattr(dut, name).value = run[name]
     await Timer(_PERIOD_NS, "ns")
     Clock(dut.clock, _PERIOD_NS, "ns", impl="gpi").start(start_high=False)
     await Timer(2 * _PERIOD_NS, "ns")
     dut.reset.value = 0
-    await (_trace if "traced" in run else _finish)(dut, run)
+    if "traced" in run:
+        await _trace(dut, run)
+    else:
+        await _finish(dut, run)
 
 
-async def _trace(dut: Any, run: dict[str, int]) -> None:
+async def _trace(dut: HierarchyObject, run: dict[str, int]) -> None:
+    """Let some cycles pass, and record the waveform of the next ones."""
     if run["untraced"]:
         await Timer(run["untraced"] * _PERIOD_NS, "ns")
     dut.trace.value = 1
     await Timer(run["traced"] * _PERIOD_NS, "ns")
 
 
-async def _finish(dut: Any, run: dict[str, int]) -> None:
+async def _finish(dut: HierarchyObject, run: dict[str, int]) -> None:
     """Wait until the output is complete or has dried up."""
     received = -1
     while not dut.done.value and int(dut.received.value) > received:

@@ -4,7 +4,6 @@ import re
 import tempfile
 from importlib import resources
 from pathlib import Path
-from typing import Any
 
 from amaranth import ClockSignal, Instance, Module, ResetSignal, Value
 from amaranth.back import rtlil
@@ -15,9 +14,12 @@ from ...hw.vendor.synthesis import run_yosys, synthesize
 
 
 class Netlist(wiring.Component):
-    """Has the core's ports. ``sources`` are the netlist and Yosys's models of its cells."""
+    """Stands in for a core, with the same ports and timing.
 
-    def __init__(self, core: Core, family: str, platform: Any) -> None:
+    ``sources`` are the Verilog files that it needs: the netlist, and Yosys's models of its cells.
+    """
+
+    def __init__(self, core: Core, family: str, platform: object) -> None:
         super().__init__(core.signature)
         self.module = f"netlist_{family}"
         with tempfile.TemporaryDirectory(prefix="jotnet-") as scratch:
@@ -33,11 +35,13 @@ class Netlist(wiring.Component):
             netlist = (folder / "top.v").read_text()
         self.sources = {f"cells_{family}.v": _cell_models(family), f"{self.module}.v": netlist}
 
-    def elaborate(self, platform: Any) -> Module:
-        m, pins = Module(), {}
+    def elaborate(self, platform: object) -> Module:
+        m = Module()
+        pins = {}
         for path, member, value in self.signature.flatten(self):
             direction = "i" if member.flow == wiring.In else "o"
-            pins[f"{direction}_{'__'.join(path)}"] = Value.cast(value)
+            name = "__".join(path)
+            pins[f"{direction}_{name}"] = Value.cast(value)
         m.submodules.cells = Instance(self.module, i_clk=ClockSignal(), i_rst=ResetSignal(), **pins)
         return m
 

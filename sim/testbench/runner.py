@@ -16,26 +16,33 @@ import numpy as np
 from ...hw.export.beats import line_bytes, write_beats
 from ...hw.stages.base import one_patch
 from ...model.fixed.front_end import sent
-from ...model.fixed.wires import Wire
 from ...model.support.errors import JotnetError
 from ...model.support.files import writing, writing_folder
 from ...model.support.progress import progress_bar
 from ..tools.cocotb import cocotb_environment
 from ..tools.verilator import compile_testbench, missing_tools
 from .devices import GENERATED, Device, testbench_sources
-from .recordings import Recording
+from .stream_log import StreamLog
 
 COVERAGE = "coverage.dat"
 _COCOTB_TEST = Path(__file__).with_name("cocotb_test.py")
-_LONGEST_PAUSE_BITS, _FIFO_BEATS = 17, 16
+_LONGEST_PAUSE_BITS = 17  # longer pauses would take most of a run's time
+_FIFO_BEATS = 16  # what a stall must let pile up to fill a usual output FIFO
+# A run has hung if nothing comes out for this many cycles, and so many times its latency.
+_TIMEOUT_CYCLES = 10_000
+_TIMEOUT_LATENCIES = 100
+_MOST_LINGER_CYCLES = 1000  # of the latency, to wait for a beat too many
+_POLL_SECONDS = 0.2  # between updates of the progress bar
+_LOG_LINES = 15  # the end of a failed simulator's log, which holds the cause
 _BRIEF_CYCLES = 400_000  # for each device; below this, optimising takes longer than it saves
 
 
 @dataclass(frozen=True, eq=False)
 class Run:
-    """Frames for each source of a device, back to back, as ``(frames, rows, columns, length)``.
+    """One simulation of a device, whose ``sources`` get their frames back to back.
 
-    ``idle`` and ``stall`` make the sources and the sink pause. ``watch`` records every stage.
+    Each source has ``(frames, rows, columns, length)`` samples. ``idle`` makes the sources pause,
+    and ``stall`` the sinks. ``watch`` records every stage.
     """
 
     device: Device
@@ -52,8 +59,8 @@ class Run:
 
 def simulate_runs(
     runs: Sequence[Run], *, coverage: Path | None = None, progress: bool = False
-) -> list[dict[str, Recording]]:
-    """Each run's recordings, by stage. The ``coverage`` folder gets Verilator's counts."""
+) -> list[dict[str, StreamLog]]:
+    """Return each run's logs, by stage. The ``coverage`` folder gets Verilator's counts."""
     missing = missing_tools(compiler=False)
     if missing:
         raise JotnetError("\n".join(missing))
@@ -69,19 +76,7 @@ def simulate_runs(
             with writing_folder(coverage) as files:
                 shutil.move(folder / COVERAGE, files)
                 (files / GENERATED).write_text(sources[GENERATED])
-
-        def read(number: int, run: Run, wire: Wire) -> Recording:
-            stem, plan = folder / f"{number}.{wire.name}", run.device.plan
-            padded = Recording.read(stem, wire.format, plan.lanes(wire), seconds)
-            return replace(padded, values=plan.frame.trimmed(wire, padded.values))
-
-        return [
-            {
-                stage.name: read(number, run, stage.output)
-                for stage in run.device.recorded(run.watch)
-            }
-            for number, run in enumerate(runs)
-        ]
+        return [_read_logs(folder, number, run, seconds) for number, run in enumerate(runs)]
 
 
 def write_waveform(run: Run, cycles: range, path: Path, progress: bool) -> None:
@@ -95,6 +90,7 @@ def write_waveform(run: Run, cycles: range, path: Path, progress: bool) -> None:
 
 
 def _devices(runs: Sequence[Run]) -> list[Device]:
+    """List the runs' devices in order, each once."""
     return list(dict.fromkeys(run.device for run in runs))
 
 
@@ -105,71 +101,100 @@ def _is_long(runs: Sequence[Run]) -> bool:
 
 @contextmanager
 def _prepared(runs: Sequence[Run], **shared: int) -> Iterator[Path]:
-    """A scratch folder with the runs' inputs and settings."""
+    """Make a scratch folder with the runs' inputs and settings."""
+    devices = _devices(runs)
     with tempfile.TemporaryDirectory(prefix="jotnet-") as scratch:
-        folder, devices, settings = Path(scratch), _devices(runs), []
+        folder = Path(scratch)
+        settings = []
         for number, run in enumerate(runs):
-            own = {"run": number, "select": devices.index(run.device), **_settings(run)}
-            settings.append(own | shared)
-            for wire in run.device.sources:
-                plan, path = run.device.plan, folder / f"{number}.{wire.name}.in"
-                padded = {**run.sources, wire.name: plan.frame.padded(wire, run.sources[wire.name])}
-                write_beats(path, sent(plan.datapath, wire, padded), wire.format, plan.lanes(wire))
+            select = devices.index(run.device)
+            settings.append({"run": number, "select": select, **_settings(run), **shared})
+            _write_inputs(folder, number, run)
         (folder / "runs.json").write_text(json.dumps(settings))
         yield folder
 
 
-def _settings(run: Run) -> dict[str, int]:
-    # Pauses can outlast the latency, so that every buffer both fills and drains.
-    latency = run.device.plan.latency(run.device.stages)
-    # Inner stages may still be at the part of the last patch that lies outside the picture.
+def _write_inputs(folder: Path, number: int, run: Run) -> None:
     plan = run.device.plan
+    for wire in run.device.sources:
+        padded = plan.frame.padded(wire, run.sources[wire.name])
+        samples = sent(plan.datapath, wire, {**run.sources, wire.name: padded})
+        write_beats(folder / f"{number}.{wire.name}.in", samples, wire.format, plan.lanes(wire))
+
+
+def _read_logs(folder: Path, number: int, run: Run, seconds: float) -> dict[str, StreamLog]:
+    plan = run.device.plan
+    logs = {}
+    for stage in run.device.recorded(run.watch):
+        wire = stage.output
+        stem = folder / f"{number}.{wire.name}"
+        padded = StreamLog.read(stem, wire.format, plan.lanes(wire), seconds)
+        logs[stage.name] = replace(padded, values=plan.frame.trimmed(wire, padded.values))
+    return logs
+
+
+def _settings(run: Run) -> dict[str, int]:
+    """Choose a run's pauses and time limits, under the names that ``cocotb_test.py`` reads."""
+    device = run.device
+    plan = device.plan
+    latency = plan.latency(device.stages)
+    # A stage whose results are rare takes longer than its latency to fill its output FIFO.
+    frame_cycles = plan.stages[device.output.name].cycles
+    filling = max(latency, _FIFO_BEATS * frame_cycles // device.beats(device.output))
+    # Inner stages may still be at the part of the last patch that lies outside the picture.
     patch_cycles = math.ceil(one_patch(plan.frame) * plan.row_cycles)
-    # A stage whose results are rare takes longer than that to fill its output FIFO.
-    last = run.device.output
-    filling = max(latency, _FIFO_BEATS * plan.stages[last.name].cycles // run.device.beats(last))
-    idle, stall = (min(n.bit_length() + 1, _LONGEST_PAUSE_BITS) for n in (latency, filling))
     return {
         "seed": run.seed % 2**32,
-        "idle": idle * run.idle,
-        "stall": stall * run.stall,
+        "idle": _pause_bits(latency) if run.idle else 0,
+        "stall": _pause_bits(filling) if run.stall else 0,
         "watch": int(run.watch),
-        "expected": run.frames * sum(map(run.device.beats, run.device.sinks)),
-        "timeout": 10_000 + 100 * filling,
-        "linger": min(latency, 1000) + patch_cycles,
+        "expected": run.frames * sum(device.beats(sink) for sink in device.sinks),
+        "timeout": _TIMEOUT_CYCLES + _TIMEOUT_LATENCIES * filling,
+        "linger": min(latency, _MOST_LINGER_CYCLES) + patch_cycles,
     }
 
 
-def _execute(simulator: Path, folder: Path, runs: Sequence[Run], progress: bool) -> None:
-    sizes = {}
-    for number, run in enumerate(runs):
-        wire = run.device.output
-        line = line_bytes(wire.format, run.device.plan.lanes(wire))
-        sizes[folder / f"{number}.{wire.name}.out"] = run.frames * run.device.beats(wire) * line
+def _pause_bits(cycles: int) -> int:
+    """Size pauses so that they can outlast some cycles. Every buffer then fills and drains."""
+    return min(cycles.bit_length() + 1, _LONGEST_PAUSE_BITS)
 
+
+def _execute(simulator: Path, folder: Path, runs: Sequence[Run], progress: bool) -> None:
+    sizes = _output_sizes(folder, runs)
     # As a copy, it starts without importing all of jotnet.
     shutil.copyfile(_COCOTB_TEST, folder / _COCOTB_TEST.name)
     environment = cocotb_environment(_COCOTB_TEST.stem)
+    total = sum(sizes.values())
     with (
         (folder / "log").open("w") as log,
-        progress_bar(
-            "simulating gateware", progress, total=sum(sizes.values()), counted=False
-        ) as bar,
+        progress_bar("simulating gateware", progress, total=total, counted=False) as bar,
         subprocess.Popen([simulator], cwd=folder, env=environment, stdout=log, stderr=log) as child,
     ):
         try:
             while not _finishes_soon(child):
-                bar.update(sum(path.stat().st_size for path in sizes if path.exists()) - bar.n)
+                written = sum(path.stat().st_size for path in sizes if path.exists())
+                bar.update(written - bar.n)
         finally:
             child.kill()
     if child.returncode or not all(path.exists() for path in sizes):
-        ending = (folder / "log").read_text(errors="replace").splitlines()[-15:]
-        raise JotnetError("the simulator failed:\n" + "\n".join(ending))
+        lines = (folder / "log").read_text(errors="replace").splitlines()
+        raise JotnetError("the simulator failed:\n" + "\n".join(lines[-_LOG_LINES:]))
+
+
+def _output_sizes(folder: Path, runs: Sequence[Run]) -> dict[Path, int]:
+    """Return the bytes that each run's output file will have, which measure the progress."""
+    sizes = {}
+    for number, run in enumerate(runs):
+        wire = run.device.output
+        beats = run.frames * run.device.beats(wire)
+        bytes_per_beat = line_bytes(wire.format, run.device.plan.lanes(wire))
+        sizes[folder / f"{number}.{wire.name}.out"] = beats * bytes_per_beat
+    return sizes
 
 
 def _finishes_soon(child: subprocess.Popen) -> bool:
     try:
-        child.wait(0.2)
+        child.wait(_POLL_SECONDS)
     except subprocess.TimeoutExpired:
         return False
     return True

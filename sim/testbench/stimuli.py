@@ -1,5 +1,7 @@
 """What the testbenches feed to the gateware."""
 
+import math
+
 import numpy as np
 
 from ...model.engines.samples import core_inputs, extremes
@@ -10,23 +12,26 @@ from .devices import Device
 
 
 def stimuli(model: Model, device: Device, rng: np.random.Generator) -> dict[str, np.ndarray]:
-    """Frames for each of a device's sources.
+    """Make frames for each of a device's sources.
 
-    Inner ones get a photograph's signal, and extremes. A lone stage also gets directed inputs.
+    Inner sources get a photograph's signal, and extremes. A lone stage also gets directed inputs.
     """
-    datapath, frame = device.plan.datapath, device.plan.frame
+    datapath = device.plan.datapath
+    frame = device.plan.frame
     sources = core_inputs(model, datapath, frame, rng)
-    if set(device.sources) - set(datapath.sources):
+    inside_the_core = not set(device.sources) <= set(datapath.sources)
+    if inside_the_core:
         signals = {name: frames[0] for name, frames in sources.items()}
         signals |= dict(run_stages(datapath.stages, frame, signals))
         sources = {
-            w.name: np.stack([signals[w.name], *extremes(w, frame, rng)]) for w in device.sources
+            wire.name: np.stack([signals[wire.name], *extremes(wire, frame, rng)])
+            for wire in device.sources
         }
     if len(device.stages) == 1:
         (stage,) = device.stages
         folding = device.plan.stages[stage.name]
-        cycles = folding.cycles / frame.elements(stage.inputs[0])
-        directed = stage.directed(frame, folding.lanes_out, cycles, rng)
+        cycles_per_sample = folding.cycles / frame.elements(stage.inputs[0])
+        directed = stage.directed(frame, folding.lanes_out, cycles_per_sample, rng)
         for wire, samples in zip(stage.inputs, directed, strict=False):
             sources[wire.name] = np.concatenate([sources[wire.name], _framed(samples, wire, frame)])
     if device.looped and datapath.history:
@@ -35,6 +40,7 @@ def stimuli(model: Model, device: Device, rng: np.random.Generator) -> dict[str,
 
 
 def _framed(samples: np.ndarray, wire: Wire, frame: Frame) -> np.ndarray:
-    """As whole frames, the last of which is filled up from the start."""
-    frames = -(-samples.size // frame.elements(wire))
-    return np.resize(samples.clip(wire.format.low, wire.format.high), (frames, *frame.shape(wire)))
+    """Arrange samples as whole frames, and fill the last one up from the start."""
+    frames = math.ceil(samples.size / frame.elements(wire))
+    in_range = samples.clip(wire.format.low, wire.format.high)
+    return np.resize(in_range, (frames, *frame.shape(wire)))

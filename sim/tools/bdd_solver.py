@@ -10,10 +10,15 @@ _SEARCH = "fold; strash; orpos; scorr; dc2; &get; &reachy -F 100000 -B 100000000
 
 
 def main(abc: str, design: str) -> None:
-    """Prints AIGER's verdict: 0 if no assertion can fail, 1 if one can, and 2 for unknown."""
+    """Print AIGER's verdict: 0 if no assertion can fail, 1 if one can, and 2 for unknown."""
     command = [abc, "-c", f"read_aiger {design}; {_SEARCH}"]
     said = subprocess.run(command, text=True, capture_output=True, check=True).stdout
-    verdict = 0 if "is proved unreachable" in said else 1 if "was asserted in frame" in said else 2
+    if "is proved unreachable" in said:
+        verdict = 0
+    elif "was asserted in frame" in said:
+        verdict = 1
+    else:
+        verdict = 2
     print(f"{verdict}\nb0\n.")
 
 

@@ -34,16 +34,19 @@ def find_python_library() -> str:
 
 
 def cocotb_environment(module: str) -> dict[str, str]:
-    """What a simulator needs to start cocotb on a module's tests, which may lie in its folder."""
+    """Set variables so that a simulator runs a module's tests. It may lie in its folder."""
     cocotb_config = find_cocotb()
     libpython = find_python_library()
-    libraries = {
-        name: os.pathsep.join(filter(None, [str(cocotb_config.libs_dir), os.environ.get(name)]))
-        for name in ("LD_LIBRARY_PATH", "DYLD_LIBRARY_PATH")
+    inherited = {
+        name: value for name, value in os.environ.items() if not name.startswith("COCOTB_")
     }
+    for name in ("LD_LIBRARY_PATH", "DYLD_LIBRARY_PATH"):
+        folders = [str(cocotb_config.libs_dir)]
+        if inherited.get(name):
+            folders.append(inherited[name])
+        inherited[name] = os.pathsep.join(folders)
     return {
-        **{name: value for name, value in os.environ.items() if not name.startswith("COCOTB_")},
-        **libraries,
+        **inherited,
         "GPI_USERS": f"{libpython};{cocotb_config.pygpi_entry_point()}",
         "PYGPI_PYTHON_BIN": sys.executable,
         "PYTHONPATH": os.pathsep.join([os.curdir, *map(os.path.abspath, sys.path)]),

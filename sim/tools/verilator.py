@@ -33,6 +33,7 @@ _LIBRARY = ["-CFLAGS", "-fPIC -fvisibility=hidden", "-LDFLAGS", "-shared"]
 _MAKE = "-f Vtop.mk AR=ar PYTHON3=./python CFG_CXXFLAGS_PCH_I=-include CURDIR=.".split()
 _OPTIMISED = ["OPT_FAST=-O1"]
 _UNOPTIMISED = ["OPT_FAST=-O0", "VM_PARALLEL_BUILDS=0"]
+_ERROR_LINES = 10  # later ones mostly follow from the first
 
 
 def find_verilator() -> tuple[Path, Path, str]:
@@ -55,7 +56,8 @@ def find_verilator() -> tuple[Path, Path, str]:
 
 def verilator_on_path() -> tuple[Path, Path, str] | None:
     """Return the program, root and version of the first one on PATH that is recent and runs."""
-    for program in (Path(folder, "verilator").absolute() for folder in os.get_exec_path()):
+    for folder in os.get_exec_path():
+        program = Path(folder, "verilator").absolute()
         with suppress(OSError, JotnetError):
             version = _run([program, "--version"])
             root = Path(_run([program, "--getenv", "VERILATOR_ROOT"]))
@@ -90,19 +92,23 @@ def compile_testbench(
     trace: bool = False,
     coverage: bool = False,
 ) -> Path:
-    """The cocotb simulator for some Verilog files, given by name and text."""
+    """Build a cocotb simulator from some Verilog files, given by name and text."""
     cocotb = find_cocotb()
     # The version is in the source so that each cocotb has its own simulators in the cache.
     main = f"// cocotb {metadata.version('cocotb')}\n"
     main += (cocotb.share_dir / "lib/verilator/verilator.cpp").read_text()
     links = {"cocotb-libs": cocotb.libs_dir}
-    flags = [*_COCOTB, *_TRACE * trace, *_COVERAGE * coverage]
+    flags = list(_COCOTB)
+    if trace:
+        flags += _TRACE
+    if coverage:
+        flags += _COVERAGE
     effort = _OPTIMISED if optimise else _UNOPTIMISED
     return _compile({"main.cpp": main, **sources}, "testbench", flags, effort, links, progress)
 
 
 def compile_library(sources: Mapping[str, str], top: str, progress: bool) -> Path:
-    """A shared library, from Verilog files and the C++ that drives them."""
+    """Build a shared library from Verilog files and the C++ that drives them."""
     return _compile(sources, top, _LIBRARY, _OPTIMISED, {}, progress)
 
 
@@ -114,9 +120,11 @@ def _compile(
     links: Mapping[str, Path],
     progress: bool,
 ) -> Path:
+    """Return the cached result for these sources, tools and flags, and build it if need be."""
     flags = [*_VERILATE, "--top-module", top, *flags]
     tools = _digest([find_verilator(), flags, _MAKE])
-    simulator = cache_folder() / "simulators" / _digest([tools, effort, sorted(sources.items())])
+    key = _digest([tools, effort, sorted(sources.items())])
+    simulator = cache_folder() / "simulators" / key
     if simulator.exists():
         return simulator
 
@@ -153,7 +161,8 @@ def _build(
     # Verilator's own library is the same for every design, and takes longest to compile.
     for kept in runtime.glob("verilated*.o"):
         shutil.copy(kept, folder)
-    _run(["make", f"-j{os.cpu_count() or 1}", *_MAKE, f"VERILATOR_ROOT={_ROOT}", *settings], folder)
+    jobs = os.cpu_count() or 1
+    _run(["make", f"-j{jobs}", *_MAKE, f"VERILATOR_ROOT={_ROOT}", *settings], folder)
     for compiled in folder.glob("verilated*.o"):
         _store(compiled, runtime / compiled.name)
     return folder / "simulator"
@@ -163,8 +172,11 @@ def find_compiler() -> str:
     """Return the C++ compiler's command, or say how to get it and ``make``."""
     wanted = [os.environ["CXX"]] if os.environ.get("CXX") else ["g++", "clang++", "c++"]
     compiler = next((name for name in wanted if shutil.which(name.split()[0])), None)
-    missing = [] if compiler else [f"a C++ compiler ({' or '.join(wanted)})"]
-    missing += [] if shutil.which("make") else ["make"]
+    missing = []
+    if not compiler:
+        missing.append(f"a C++ compiler ({' or '.join(wanted)})")
+    if not shutil.which("make"):
+        missing.append("make")
     if missing or not compiler:
         raise JotnetError(
             f"simulating gateware needs {' and '.join(missing)} on PATH. Install with "
@@ -177,19 +189,21 @@ def find_compiler() -> str:
 def _run(command: list[str | Path], folder: Path | None = None) -> str:
     # The user's own VERILATOR_ROOT may belong to another installation.
     environment = {name: value for name, value in os.environ.items() if name != "VERILATOR_ROOT"}
-    environment |= {"VERILATOR_ROOT": _ROOT, "MAKEFLAGS": ""} if folder else {}
+    if folder:
+        environment |= {"VERILATOR_ROOT": _ROOT, "MAKEFLAGS": ""}
     result = subprocess.run(
         command, cwd=folder, env=environment, text=True, errors="replace", capture_output=True
     )
     if result.returncode:
         lines = result.stderr.splitlines()
-        errors = [line for line in lines if "error" in line.lower()] or lines[-10:]
-        raise JotnetError(f"{Path(command[0]).name} failed:\n" + "\n".join(errors[:10]))
+        errors = [line for line in lines if "error" in line.lower()]
+        shown = errors[:_ERROR_LINES] if errors else lines[-_ERROR_LINES:]
+        raise JotnetError(f"{Path(command[0]).name} failed:\n" + "\n".join(shown))
     return result.stdout.strip()
 
 
 def _store(source: Path, target: Path) -> None:
-    """Whole or not at all, so that runs can share the cache."""
+    """Copy a file whole or not at all, so that runs can share the cache."""
     with writing(target) as scratch:
         shutil.copy(source, scratch)
 

@@ -17,8 +17,8 @@ from jotnet.sim.checks.mutants import injecting, wrong_entry
 from jotnet.sim.checks.regression import judge, runs_of
 from jotnet.sim.testbench.compare import find_mismatch
 from jotnet.sim.testbench.devices import Device
-from jotnet.sim.testbench.recordings import Recording
 from jotnet.sim.testbench.runner import Run
+from jotnet.sim.testbench.stream_log import StreamLog
 
 
 def mismatches(model, devices):
@@ -78,8 +78,8 @@ def test_short_long_and_unsteady_streams_are_mismatches(lowlight):
     right = lowlight.datapath.run(counts[0]).ravel()
 
     def reported(values, withdrawn=()):
-        recordings = {"output.x": Recording(values, [], list(withdrawn))}
-        mismatch = find_mismatch(Run(device, {"counts": counts}), recordings)
+        logs = {"output.x": StreamLog(values, [], list(withdrawn))}
+        mismatch = find_mismatch(Run(device, {"counts": counts}), logs)
         return mismatch and mismatch.text
 
     assert reported(right) is None
