@@ -1,26 +1,68 @@
 """Measure quality and speed of the engines, the baselines and built gateware."""
 
 import argparse
+from collections.abc import Mapping, Sequence
 
 from ..model import load_model, read_pictures
 from ..studies.benchmark import BASELINES, MODELS, bench
 from . import options
 from .tables import print_table
 
+# Each table's columns: the figure's name, and its format.
+_CPU_COLUMNS = {
+    "model": "",
+    "method": "",
+    "psnr": ".2f",
+    "mpixels_per_second": ".3g",
+    "peak_megabytes": ".0f",
+}
+_SCALING_COLUMNS = {"width": "", "height": "", "seconds": ".3f"}
+_RECORDING_COLUMNS = {
+    "program": "",
+    "planes_a_frame": ",",
+    "planes": ",",
+    "seconds": ".2f",
+    "planes_per_second": ",.0f",
+    "peak_megabytes": ".0f",
+}
+_GATEWARE_COLUMNS = {
+    "model": "",
+    "board": "",
+    "width": "",
+    "height": "",
+    "psnr": ".2f",
+    "frames_per_second": ".1f",
+    "latency_microseconds": ".0f",
+    "multipliers": "",
+    "multiplier_use": ".1%",
+}
+
 
 def configure(parser: argparse.ArgumentParser) -> None:
     options.add(parser, "folder FOLDER", "default: the demo's photograph", nargs="?")
-    text = f"models of one sensor (default: {' '.join(MODELS)})"
-    options.add(parser, "--models M", text, nargs="+", default=MODELS)
-    text = "default: all that are installed"
-    options.add(parser, "--baselines", text, nargs="*", choices=BASELINES)
-    text = "folders that `build` wrote for these models"
-    options.add(parser, "--reports DIR", text, nargs="+", default=())
+    options.add(
+        parser,
+        "--models M",
+        f"models of one sensor (default: {' '.join(MODELS)})",
+        nargs="+",
+        default=MODELS,
+    )
+    options.add(
+        parser, "--baselines", "default: all that are installed", nargs="*", choices=BASELINES
+    )
+    options.add(
+        parser,
+        "--reports DIR",
+        "folders that `build` wrote for these models",
+        nargs="+",
+        default=(),
+    )
     options.add_switch(parser, "--no-recordings", "skip those, which need 11 GB of disk")
     options.add_switch(parser, "--quick", "tiny pictures, to see that it runs")
     options.add_number(parser, "--seed", 0, "the first picture's seed")
-    text = "the folder for bench.json and bench.png"
-    options.add(parser, "--output DIR", text, default="out/bench")
+    options.add(
+        parser, "--output DIR", "the folder for bench.json and bench.png", default="out/bench"
+    )
 
 
 def run(arguments: argparse.Namespace) -> None:
@@ -28,37 +70,43 @@ def run(arguments: argparse.Namespace) -> None:
         arguments.output,
         read_pictures(arguments.folder) if arguments.folder else None,
         models=[load_model(name) for name in arguments.models],
-        **options.named(arguments, "baselines", "reports", "quick", "seed"),
+        baselines=arguments.baselines,
+        reports=arguments.reports,
+        quick=arguments.quick,
+        seed=arguments.seed,
         recordings=not arguments.no_recordings,
         progress=True,
     )
     print(f"on the CPU, with {figures['cores']} cores")
-    columns = {"model": "", "method": "", "psnr": ".2f", "mpixels_per_second": ".3g"}
-    _table(figures["cpu"], columns | {"peak_megabytes": ".0f"}, 2)
+    _print_figures(figures["cpu"], _CPU_COLUMNS, right_from=2)
     print(f"\nthe fixed engine with {figures['cpu'][0]['model']}")
-    _table(figures["scaling"], {"width": "", "height": "", "seconds": ".3f"}, 0)
+    _print_figures(figures["scaling"], _SCALING_COLUMNS, right_from=0)
     rates = (f"{name} {rate / 1e9:.1f}" for name, rate in figures["multiplies_per_second"].items())
     print(f"\nbillions of multiplies a second: {', '.join(rates)}")
     if figures["recordings"]:
-        print("\npacked recordings to PNGs; the rate leaves out the start-up")
-        columns = {"program": "", "planes_a_frame": ",", "planes": ",", "seconds": ".2f"}
-        _table(
-            figures["recordings"],
-            columns | {"planes_per_second": ",.0f", "peak_megabytes": ".0f"},
-            1,
-        )
+        print()
+        print_recordings(figures["recordings"])
     print(f"\nco-simulation: {figures['cosimulation_cycles_per_second']:,.0f} cycles/s")
     if figures["gateware"]:
         print("\ngateware: simulated cycles, at clocks that met routed timing")
-        columns = {"model": "", "board": "", "width": "", "height": "", "psnr": ".2f"}
-        columns |= {"frames_per_second": ".1f", "latency_microseconds": ".0f", "multipliers": ""}
-        _table(figures["gateware"], columns | {"multiplier_use": ".1%"}, 2)
+        _print_figures(figures["gateware"], _GATEWARE_COLUMNS, right_from=2)
     print(f"\nwrote {arguments.output}")
 
 
-def _table(rows: list[dict], formats: dict[str, str], right_from: int) -> None:
-    cells = [
-        ["" if row[name] is None else format(row[name], how) for name, how in formats.items()]
-        for row in rows
-    ]
-    print_table([[name.replace("_", " ") for name in formats], *cells], right_from)
+def print_recordings(rows: Sequence[Mapping[str, object]]) -> None:
+    """Print the rows of ``time_recordings``."""
+    print("packed planes, from a file to PNGs or pushed from memory; rates leave out the start-up")
+    _print_figures(rows, _RECORDING_COLUMNS, right_from=1)
+
+
+def _print_figures(
+    rows: Sequence[Mapping[str, object]], columns: dict[str, str], right_from: int
+) -> None:
+    lines = [[name.replace("_", " ") for name in columns]]
+    for row in rows:
+        lines.append([_cell(row[name], how) for name, how in columns.items()])
+    print_table(lines, right_from)
+
+
+def _cell(value: object, how: str) -> str:
+    return "" if value is None else format(value, how)

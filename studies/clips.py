@@ -3,6 +3,7 @@
 import time
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from itertools import chain
 
 import numpy as np
 
@@ -16,12 +17,16 @@ from ..model.support.arrays import Scene
 from ..model.support.errors import JotnetError, import_extra, require_choice
 from ..model.support.progress import progress_bar
 from ..model.support.seeds import seeded
-from .evaluation import MLNET_METHODS, Score, Trial, installed
+from ..recordings.reconstructor import Reconstructor
+from .evaluation import MLNET_METHODS, Score, Trial, installed, network_methods
 
 CLIP_METHODS = (*MLNET_METHODS, "binned", "sliding-sum", "bm3d")
 UNSCORED = 8
 """The frames at a clip's start that only fill a method's memory."""
-_WINDOWS, _SIGMAS = (1, 2, 3, 4, 6, 9, 16, 32), np.arange(0, 4.1, 0.25).tolist()
+# What the sliding sum tries: frames in the window, and the Gaussian's sigma in pixels.
+_WINDOWS = (1, 2, 3, 4, 6, 9, 16, 32)
+_SIGMAS = np.arange(0, 4.1, 0.25).tolist()
+_PAST_THE_BEST_DB = 0.1  # once the PSNR has fallen this far, more blur only lowers it
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,22 +39,28 @@ class ClipTrial:
 
     @classmethod
     def capture(cls, name: str, clip: np.ndarray, sensor: Sensor, seed: int) -> "ClipTrial":
+        """Simulate a SPAD array's capture of a clip that runs from 0 to 1."""
         if clip.ndim != 3 or len(clip) <= UNSCORED:
             raise JotnetError(f"{name} is too short to score; it needs over {UNSCORED} frames")
-        Trial.capture(name, clip[0], sensor, seed)
-        rng, truth = seeded(seed), clip * sensor.peak
-        return cls(sensor, truth, np.stack([sensor.simulate_ones(one, rng) for one in truth]))
+        Trial.capture(name, clip[0], sensor, seed)  # refuses frames that are too small to score
+        rng = seeded(seed)
+        truth = clip * sensor.peak
+        ones = np.stack([sensor.simulate_ones(frame, rng) for frame in truth])
+        return cls(sensor, truth, ones)
 
     def psnrs(self, pictures: Sequence[np.ndarray] | np.ndarray) -> np.ndarray:
-        """Of each frame. ``pictures`` may lack the first few."""
+        """Return each frame's PSNR. ``pictures`` may lack the first few frames."""
         pairs = zip(pictures, self.truth[-len(pictures) :], strict=True)
-        return np.array([sensor_psnr(*pair, self.sensor) for pair in pairs])
+        return np.array([sensor_psnr(picture, truth, self.sensor) for picture, truth in pairs])
 
     def network(self, model: Model, method: str = "mlnet") -> np.ndarray:
-        return MLNET_METHODS[method].run(self.ones[..., None], model)
+        """Reconstruct all the frames with a model."""
+        planes = self.sensor.frames
+        engine = MLNET_METHODS[method]
+        return Reconstructor(model, planes=planes, summed=planes, engine=engine).push(self.ones)
 
     def pictures(self, method: str, model: Model) -> list[np.ndarray]:
-        """The frames that are scored."""
+        """Reconstruct the frames that are scored."""
         if method in MLNET_METHODS:
             return list(self.network(model, method)[UNSCORED:])
         if method == "sliding-sum":
@@ -57,25 +68,41 @@ class ClipTrial:
         if method == "binned":
             return [spad.binned(self.sensor, ones) for ones in self.ones[UNSCORED:]]
         prepare, settings = spad.TUNABLE[method]
-        frames = zip(self.ones[UNSCORED:], self.truth[UNSCORED:], strict=True)
-        tunable = ((prepare(self.sensor, ones), truth) for ones, truth in frames)
-        return [one(best_setting(one, settings, truth, self.sensor)) for one, truth in tunable]
+        pictures = []
+        for ones, truth in zip(self.ones[UNSCORED:], self.truth[UNSCORED:], strict=True):
+            picture_at = prepare(self.sensor, ones)
+            setting = best_setting(picture_at, settings, truth, self.sensor)
+            pictures.append(picture_at(setting))
+        return pictures
+
+    def score(self, name: str, method: str, model: Model) -> Score:
+        """Run a method, and average its scores over the frames."""
+        began = time.perf_counter()
+        pictures = self.pictures(method, model)
+        seconds = (time.perf_counter() - began) / len(pictures)
+        pairs = zip(pictures, self.truth[UNSCORED:], strict=True)
+        ssim = np.mean([sensor_ssim(picture, truth, self.sensor) for picture, truth in pairs])
+        psnr = self.psnrs(pictures).mean()
+        return Score(name, method, float(psnr), float(ssim), seconds)
 
     def _best_sliding_sum(self) -> list[np.ndarray]:
-        """The mean of the last few frames under a Gaussian, at what is best for this clip."""
+        """Blur the mean of the last few frames, with the window and sigma that suit this clip."""
+        candidates = chain.from_iterable(self._sliding_sums(window) for window in _WINDOWS)
+        _, pictures = max(candidates, key=lambda candidate: candidate[0])
+        return pictures
 
-        def candidates(window: int) -> Iterator[tuple[float, list[np.ndarray]]]:
-            ends = range(UNSCORED + 1, len(self.ones) + 1)
-            means = [self.ones[max(end - window, 0) : end].mean(axis=0) for end in ends]
-            best = -np.inf
-            for sigma in _SIGMAS:
-                pictures = [spad.blurred(self.sensor, mean)(sigma) for mean in means]
-                if (score := self.psnrs(pictures).mean()) < best - 0.1:
-                    return
-                best = max(best, score)
-                yield score, pictures
-
-        return max((one for n in _WINDOWS for one in candidates(n)), key=lambda one: one[0])[1]
+    def _sliding_sums(self, window: int) -> Iterator[tuple[float, list[np.ndarray]]]:
+        """Yield the mean PSNR and the frames under more and more blur, until it stops helping."""
+        ends = range(UNSCORED + 1, len(self.ones) + 1)
+        means = [self.ones[max(end - window, 0) : end].mean(axis=0) for end in ends]
+        best = -np.inf
+        for sigma in _SIGMAS:
+            pictures = [spad.blurred(self.sensor, mean)(sigma) for mean in means]
+            psnr = self.psnrs(pictures).mean()
+            if psnr < best - _PAST_THE_BEST_DB:
+                return
+            best = max(best, psnr)
+            yield psnr, pictures
 
 
 @checked_by_name
@@ -97,8 +124,9 @@ def evaluate_clips(
     """
     if not model.sensor.is_spad:
         raise JotnetError(f"clips are scored for a SPAD array, and {model.name} is not for one")
-    model, own = model.with_planes(planes), list(MLNET_METHODS)[model.datapath is None]
-    methods = installed([own, "sliding-sum", "bm3d"]) if methods is None else methods
+    model = model.with_planes(planes)
+    if methods is None:
+        methods = installed([network_methods(model)[0], "sliding-sum", "bm3d"])
     for method in methods:
         require_choice("a method for clips", method, CLIP_METHODS)
     if "bm3d" in methods:
@@ -108,10 +136,5 @@ def evaluate_clips(
     for index, name in enumerate(progress_bar("clips", progress, list(clips))):
         trial = ClipTrial.capture(name, clips[name], model.sensor.at_peak(peak), seed + index)
         for method in dict.fromkeys(methods):
-            began, pictures = time.perf_counter(), trial.pictures(method, model)
-            seconds = (time.perf_counter() - began) / len(pictures)
-            pairs = zip(pictures, trial.truth[UNSCORED:], strict=True)
-            ssim = np.mean([sensor_ssim(*pair, trial.sensor) for pair in pairs])
-            psnr = trial.psnrs(pictures).mean()
-            scores.append(Score(name, method, float(psnr), float(ssim), seconds))
+            scores.append(trial.score(name, method, model))
     return scores

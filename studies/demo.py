@@ -19,15 +19,18 @@ from ..sim.tools.verilator import missing_tools
 from .demo_video import demo_video, write_sample_recording
 
 _TITLES = {"float": "Float", "fixed": "Fixed point", "rtl": "Simulated gateware"}
-_SPAD_PLANES, _SPAD_WHITE, _SPAD_ZOOM = 256, 0.05, 4
+_SPAD_PLANES = 256
+_SPAD_WHITE = 0.05  # photons a plane: so dim that the plain sum is visibly noisy
+_SPAD_ZOOM = 4  # makes its panels as large as the low-light ones
 
 
 @dataclass(frozen=True)
 class DemoResult:
-    """Each engine's PSNR, the pixels in which ``rtl`` and ``fixed`` differ, and the PNG.
+    """What the demo measured, and the files that it wrote.
 
-    The ``spad_`` fields are the same for the SPAD capture. ``video_psnr`` is of each panel of the
-    ``video``. ``photo`` and ``recording`` are samples to try other commands on.
+    ``psnr`` has each engine's score, and ``mismatches`` counts the pixels in which ``rtl`` and
+    ``fixed`` differ. The ``spad_`` fields are the same for the SPAD capture. ``video_psnr`` is of
+    each panel of the ``video``. ``photo`` and ``recording`` are samples to try other commands on.
 
     ``missing_tools`` says what the simulator lacks, and how to get it. If it lacks anything, the
     ``rtl`` engine has not run: it has no PSNR and no mismatches, and the cycles are the plan's.
@@ -103,8 +106,10 @@ def _small_photograph() -> np.ndarray:
 
 def _low_light(with_rtl: bool, progress: bool) -> tuple[_Comparison, float]:
     """Compare the engines on the whole photograph, and give the core's cycles a pixel."""
-    model, photograph = load_model(), demo_picture()
-    peak, (height, width) = model.sensor.peak, photograph.shape
+    model = load_model()
+    peak = model.sensor.peak
+    photograph = demo_picture()
+    height, width = photograph.shape
     capture = simulate(photograph, model)
     pictures = {engine.name: engine.reconstruct(capture, model) for engine in CPU_ENGINES}
 
@@ -120,13 +125,16 @@ def _low_light(with_rtl: bool, progress: bool) -> tuple[_Comparison, float]:
         mismatches = int(np.count_nonzero(frames != pictures[FIXED.name]))
     scores = {name: psnr(picture, photograph * peak, peak) for name, picture in pictures.items()}
 
-    s = model.sensor.oversampling
-    top, left = height * s // 5, width * s * 2 // 5
-    totals = model.sensor.count_ones(capture).reshape(height, s, width, s).sum(axis=(1, 3))
+    side = model.sensor.oversampling
+    top = height * side // 5
+    left = width * side * 2 // 5
+    detail = capture[0, top : top + height, left : left + width]
+    ones = model.sensor.count_ones(capture)
+    totals = ones.reshape(height, side, width, side).sum(axis=(1, 3))
     panels = {
         "Photograph": to_bytes(photograph, 1),
-        "One bit-plane (detail)": to_bytes(capture[0, top:, left:][:height, :width], 1),
-        "Ones in each pixel": to_bytes(totals, model.sensor.frames * s * s),
+        "One bit-plane (detail)": to_bytes(detail, 1),
+        "Ones in each pixel": to_bytes(totals, model.sensor.frames * side**2),
     }
     panels |= _results(pictures, scores, peak)
     return _Comparison(panels, scores, mismatches), cycles_per_pixel
@@ -134,11 +142,14 @@ def _low_light(with_rtl: bool, progress: bool) -> tuple[_Comparison, float]:
 
 def _spad(with_rtl: bool, progress: bool) -> _Comparison:
     """Compare the engines on a small picture, because this core is far slower to simulate."""
-    model, white = load_model("spad"), _SPAD_WHITE
+    model = load_model("spad")
+    white = _SPAD_WHITE
     photograph = _small_photograph()
     engines = ENGINES if with_rtl else CPU_ENGINES
     capture = simulate(photograph, model, planes=_SPAD_PLANES, peak=white)
-    pictures = {e.name: e.reconstruct(capture, model, progress=progress) for e in engines}
+    pictures = {
+        engine.name: engine.reconstruct(capture, model, progress=progress) for engine in engines
+    }
     scores = {name: psnr(picture, photograph * white, white) for name, picture in pictures.items()}
 
     mean = capture.mean(axis=0)
@@ -147,7 +158,8 @@ def _spad(with_rtl: bool, progress: bool) -> _Comparison:
         f"Photograph; white is {white} photons a plane": to_bytes(photograph, 1),
         "One bit-plane of a SPAD array": to_bytes(capture[0], 1),
         plain: to_bytes(mean, white),
-    } | _results(pictures, scores, white)
+    }
+    panels |= _results(pictures, scores, white)
     zoom = np.ones((_SPAD_ZOOM, _SPAD_ZOOM), np.uint8)
     zoomed = {title: np.kron(panel, zoom) for title, panel in panels.items()}
     mismatches = 0
@@ -159,6 +171,7 @@ def _spad(with_rtl: bool, progress: bool) -> _Comparison:
 def _results(
     pictures: dict[str, np.ndarray], scores: dict[str, float], white: float
 ) -> dict[str, np.ndarray]:
+    """Make a panel of each engine's picture, under a title with its PSNR."""
     return {
         f"{_TITLES[engine]}, {scores[engine]:.2f} dB": to_bytes(picture, white)
         for engine, picture in pictures.items()

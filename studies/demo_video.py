@@ -16,22 +16,33 @@ from ..recordings.writers.mp4 import write_mp4
 from ..recordings.writers.video import Video
 from .clips import UNSCORED, ClipTrial
 
-_PLANES, _WHITE, _FRAMES, _FPS = 16, 0.5, 60, 20
+_PLANES = 16
+_WHITE = 0.5  # photons a plane
+_FRAMES = 60
+_FPS = 20
+_PAN_STARTS = 40  # the frame
+_DISC_RADIUS = 28  # pixels
+# Noise does not compress, so the WebP has only every second frame, at a low quality.
+_WEBP_STEP = 2
+_WEBP_QUALITY = 30
 # The row and column of each pixel of the sample recording that is stuck at one.
 _HOT_PIXELS = ((9, 101), (40, 17), (77, 64), (115, 90))
 
 
 def demo_clip() -> np.ndarray:
-    """The demo's photograph behind a disc that crosses it. Then the camera pans."""
-    photograph, frames = demo_picture(), []
+    """Make a clip of the demo's photograph behind a disc that crosses it. Then the camera pans."""
+    photograph = demo_picture()
     rows, columns = np.indices((256, 256))
+    frames = []
     for time in range(_FRAMES):
-        pan, x, y = 0.6 * max(time - 40, 0), 6.0 * time - 30, 190 - 50 * np.sin(time / 14)
+        pan = 0.6 * max(time - _PAN_STARTS, 0)
         scene = ndimage.map_coordinates(photograph, [rows + 48, columns + 112 + pan], order=1)
-        radius = np.hypot(rows - y, columns - x)
-        frames.append(
-            scene + (28 - radius).clip(0, 1) * (0.55 + 0.4 * np.cos(radius / 2.5) - scene)
-        )
+        disc_x = 6.0 * time - 30
+        disc_y = 190 - 50 * np.sin(time / 14)
+        radius = np.hypot(rows - disc_y, columns - disc_x)
+        opacity = (_DISC_RADIUS - radius).clip(0, 1)
+        rings = 0.55 + 0.4 * np.cos(radius / 2.5)
+        frames.append(scene + opacity * (rings - scene))
     return np.stack(frames)
 
 
@@ -55,20 +66,28 @@ def write_sample_recording(folder: Path) -> Path:
 
 
 def demo_video(folder: Path) -> tuple[Path, dict[str, float]]:
-    """Writes ``demo-video.mp4``, and a smaller WebP. Returns the first, and each mean PSNR."""
+    """Write ``demo-video.mp4`` and a smaller WebP. Return the first, and each mean PSNR."""
     models = [load_model(name).with_planes(_PLANES) for name in ("spad", "spad-video")]
     trial = ClipTrial.capture("the demo", demo_clip(), models[0].sensor.at_peak(_WHITE), 0)
     videos = {f"{_PLANES} planes": binned(trial.sensor, trial.ones)}
     videos |= {model.name: trial.network(model) for model in models}
-    scores = {name: float(trial.psnrs(one)[UNSCORED:].mean()) for name, one in videos.items()}
+    scores = {name: float(trial.psnrs(video)[UNSCORED:].mean()) for name, video in videos.items()}
 
-    def sheet(time: int) -> np.ndarray:
-        panels = {f"{n}, {scores[n]:.1f} dB": to_bytes(v[time], _WHITE) for n, v in videos.items()}
-        return contact_sheet(panels, columns=3)
-
-    sheets, path = list(map(sheet, range(_FRAMES))), folder / "demo-video.mp4"
+    titled = {f"{name}, {scores[name]:.1f} dB": video for name, video in videos.items()}
+    sheets = []
+    for time in range(_FRAMES):
+        panels = {title: to_bytes(video[time], _WHITE) for title, video in titled.items()}
+        sheets.append(contact_sheet(panels, columns=3))
+    path = folder / "demo-video.mp4"
     write_mp4(path, iter(sheets), Video(_FRAMES, True, Display(255, "linear", 8, _FPS)))
-    first, *rest = map(Image.fromarray, sheets[::2])  # noise does not compress
-    with writing(path.with_suffix(".webp")) as scratch:
-        first.save(scratch, save_all=True, append_images=rest, duration=2000 // _FPS, quality=30)
+    _write_webp(path.with_suffix(".webp"), sheets)
     return path, scores
+
+
+def _write_webp(path: Path, frames: list[np.ndarray]) -> None:
+    first, *rest = [Image.fromarray(frame) for frame in frames[::_WEBP_STEP]]
+    milliseconds = 1000 * _WEBP_STEP // _FPS
+    with writing(path) as scratch:
+        first.save(
+            scratch, save_all=True, append_images=rest, duration=milliseconds, quality=_WEBP_QUALITY
+        )

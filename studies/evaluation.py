@@ -25,12 +25,15 @@ from ..model.support.seeds import seeded
 
 MLNET_METHODS = {"mlnet": FIXED, "mlnet-float": FLOAT}
 SCORED_METHODS = (*MLNET_METHODS, *METHODS)
-_SSIM_WINDOW = 11
+_SSIM_WINDOW = 11  # pixels; a picture must hold one whole window
 
 
 @dataclass(frozen=True)
 class Score:
-    """One method on one picture. ``seconds`` runs from the jots' counts of ones to the picture."""
+    """The quality of one method on one picture.
+
+    ``seconds`` runs from the jots' counts of ones to the picture.
+    """
 
     picture: str
     method: str
@@ -40,8 +43,15 @@ class Score:
 
 
 def installed(methods: Sequence[str]) -> list[str]:
-    """Those of some methods that can run here."""
+    """Keep those of some methods that can run here."""
     return [name for name in methods if not name.startswith("bm3d") or util.find_spec("bm3d")]
+
+
+def network_methods(model: Model) -> list[str]:
+    """List the methods that can run a model, the usual one first."""
+    if model.datapath is None:
+        return ["mlnet-float"]
+    return ["mlnet", "mlnet-float"]
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,6 +69,7 @@ class Trial:
 
     @classmethod
     def capture(cls, name: str, picture: np.ndarray, sensor: Sensor, seed: int) -> "Trial":
+        """Simulate a sensor's capture of a picture that runs from 0 to 1."""
         if min(picture.shape) < _SSIM_WINDOW:
             raise JotnetError(
                 f"{name} is too small to score: SSIM needs {_SSIM_WINDOW} pixels a side"
@@ -76,7 +87,7 @@ class Trial:
         solver: Solver | None = None,
         progress: bool = False,
     ) -> tuple[np.ndarray, Score]:
-        """The picture and its score. ``blur`` and ``bm3d`` get this picture's best setting."""
+        """Return a method's picture and score. ``blur`` and ``bm3d`` get their best setting."""
         if model and MLNET_METHODS.get(method) is FIXED:  # compiling is no part of a run
             FIXED.run(model.network.groups.count(self.ones)[None, :1, :1], model)
         began = time.perf_counter()
@@ -84,7 +95,8 @@ class Trial:
             counts = model.network.groups.count(self.ones)
             estimate = MLNET_METHODS[method].run(counts[None], model, progress=progress)[0]
         elif method in TUNABLE:
-            prepare, settings = (spad.TUNABLE if self.any_planes else TUNABLE)[method]
+            tunable = spad.TUNABLE if self.any_planes else TUNABLE
+            prepare, settings = tunable[method]
             picture = prepare(self.sensor, self.ones)
             paused = time.perf_counter()
             setting = best_setting(picture, settings, self.truth, self.sensor)
@@ -97,6 +109,17 @@ class Trial:
         seconds = time.perf_counter() - began
         ssim = sensor_ssim(estimate, self.truth, self.sensor)
         return estimate, Score(self.name, method, self.psnr(estimate), ssim, seconds)
+
+    def score(
+        self,
+        method: str,
+        model: Model | None = None,
+        solver: Solver | None = None,
+        progress: bool = False,
+    ) -> Score:
+        """Run a method, and keep only its score."""
+        _, score = self.run(method, model, solver, progress)
+        return score
 
 
 @checked_by_name
@@ -118,19 +141,14 @@ def evaluate(
     white in photons, by default the sensor's. ``planes`` is for ``spad``, or for a ``Sensor`` in
     place of the model, which is all that the baselines need.
     """
-    flexible, model = any_planes(model), with_planes(model, planes)
-    sensor, network = sensor_of(model).at_peak(peak), model if isinstance(model, Model) else None
+    at_any_light = any_planes(model)
+    model = with_planes(model, planes)
+    sensor = sensor_of(model).at_peak(peak)
+    network = model if isinstance(model, Model) else None
     if methods is None:
-        own = list(MLNET_METHODS)[network.datapath is None :] if network else []
+        own = network_methods(network) if network else []
         methods = installed([*own, "binned", "blur", "bm3d"])
-    for method in methods:
-        require_choice("the method", method, SCORED_METHODS)
-        if method in MLNET_METHODS and not network:
-            raise JotnetError(
-                f"{method} needs a model; with only a sensor, choose other `methods=`"
-            )
-        if method.startswith("bm3d"):
-            import_extra("bm3d", "bm3d")
+    _check_methods(methods, network)
     # A stride is for the solvers if they are there and the model cannot take it.
     for_solvers = {"ista", "fista"} & set(methods)
     if network and solver and not (network.architecture.coupled and for_solvers):
@@ -139,25 +157,38 @@ def evaluate(
     scores = []
     for index, name in enumerate(progress_bar("pictures", progress, list(pictures))):
         trial = Trial.capture(name, pictures[name], sensor, seed + index)
-        trial = replace(trial, any_planes=flexible)
+        trial = replace(trial, any_planes=at_any_light)
         for method in dict.fromkeys(methods):
-            scores.append(trial.run(method, network, solver, progress)[1])
+            scores.append(trial.score(method, network, solver, progress))
     return scores
 
 
+def _check_methods(methods: Sequence[str], network: Model | None) -> None:
+    for method in methods:
+        require_choice("the method", method, SCORED_METHODS)
+        if method in MLNET_METHODS and not network:
+            raise JotnetError(
+                f"{method} needs a model; with only a sensor, choose other `methods=`"
+            )
+        if method.startswith("bm3d"):
+            import_extra("bm3d", "bm3d")
+
+
 def mean_scores(scores: Sequence[Score]) -> list[Score]:
-    """Each method's means over the pictures."""
+    """Average each method's scores over the pictures."""
     means = []
     for method in dict.fromkeys(score.method for score in scores):
-        rows = [(s.psnr, s.ssim, s.seconds) for s in scores if s.method == method]
-        means.append(Score("mean", method, *np.mean(rows, axis=0).tolist()))
+        own = [score for score in scores if score.method == method]
+        rows = [(score.psnr, score.ssim, score.seconds) for score in own]
+        psnr, ssim, seconds = np.mean(rows, axis=0).tolist()
+        means.append(Score("mean", method, psnr, ssim, seconds))
     return means
 
 
 def against_binning(model: Model) -> tuple[float, float]:
-    """Its PSNR and binning's on part of the demo's photograph, which no training has seen."""
+    """Return a model's PSNR and binning's, on part of a photograph that no training has seen."""
     picture = demo_picture(model.sensor.high_dynamic_range)[96:224, 192:320]
-    methods = [list(MLNET_METHODS)[model.datapath is None], "binned"]
+    methods = [network_methods(model)[0], "binned"]
     with np.errstate(all="ignore"):
         own, binned = evaluate({"demo": picture}, model, methods=methods)
     return own.psnr, binned.psnr

@@ -1,15 +1,17 @@
 """What this process has used."""
 
-import os
 import re
 import sys
 from pathlib import Path
 
 
 def peak_bytes() -> int:
+    """Return the most memory that this process has held at once."""
     # Linux carries getrusage's figure over from the parent process.
-    if os.path.exists(status := "/proc/self/status"):
-        return 1024 * int(re.findall(r"VmHWM:\s*(\d+)", Path(status).read_text())[0])
+    status = Path("/proc/self/status")
+    if status.exists():
+        kibibytes = re.findall(r"VmHWM:\s*(\d+)", status.read_text())[0]
+        return 1024 * int(kibibytes)
     import resource
 
     unit = 1 if sys.platform == "darwin" else 1024

@@ -1,4 +1,4 @@
-"""How fast a packed recording becomes PNGs, beside photoncube's average of the same planes."""
+"""How fast packed planes become frames, from a file or pushed, beside photoncube's average."""
 
 import os
 import shutil
@@ -6,9 +6,9 @@ import subprocess
 import sys
 import tempfile
 import time
-from collections.abc import Callable
+from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import NamedTuple, TypedDict
 
 import numpy as np
 from numpy.lib import format as npy_format
@@ -20,56 +20,133 @@ from ..model.support.progress import announce
 from ..model.support.seeds import seeded
 
 PEER = "photoncube"
-_WHITE, _DISTINCT_PLANES = 0.1, 256
-_MOST_RUNS, _ENOUGH_SECONDS = 6, 30
-_FRAMES = {256: 32, 4096: 8}  # for each number of planes in one
-_REPORTING_MEMORY = (
-    "import sys; from jotnet.cli.main import main; from jotnet.studies.memory import peak_bytes; "
-    "status = main(); print(peak_bytes()); sys.exit(status)"
-)
+_MODELS = ("spad", "spad-video")
+_SIDE = 512
+_WHITE = 0.1  # photons a plane
+_DISTINCT_PLANES = 256  # a recording repeats these; they must divide the chunk of a push
+_FRAMES = {256: (1, 32, 320), 4096: (1, 8, 80)}  # the lengths, for each number of planes a frame
+_QUICK_SIDE = 32
+_QUICK_FRAMES = {256: (1, 2)}
+# The first runs may wait for the disk, until the file is in memory. So the best of several counts.
+_MOST_RUNS = 6
+_ENOUGH_SECONDS = 30
+_ERROR_CHARACTERS = 500  # the end of a failed program's output, which holds the cause
 
 
-def time_recordings(quick: bool, seed: int, progress: bool) -> list[dict[str, Any]]:
-    """Whole commands, on one frame, on some more and on ten times as many.
+class RecordingRow(TypedDict):
+    """One program's figures on a recording of so many ``planes``."""
 
-    The rate is of the planes after the first frame's, which leaves the start-up out.
+    program: str
+    planes_a_frame: int
+    planes: int
+    seconds: float
+    planes_per_second: float | None
+    peak_megabytes: float | None
+
+
+class _Timing(NamedTuple):
+    seconds: float
+    peak_megabytes: float | None
+
+
+@dataclass(frozen=True)
+class _JotnetProgram:
+    """A job of ``timed_job.py``, whose ``kind`` is ``file`` or ``push``."""
+
+    kind: str
+    model: str
+
+    def command(self, capture: Path, planes: int, output: str) -> list[str]:
+        module = [sys.executable, "-m", f"{__package__}.timed_job"]
+        return [*module, self.kind, self.model, str(capture), str(planes), output]
+
+    def peak_megabytes(self, printed: str) -> float:
+        return int(printed.split()[-1]) / 1e6
+
+
+@dataclass(frozen=True)
+class _PeerProgram:
+    """The ``preview`` of photoncube, which does not report its memory."""
+
+    path: str
+
+    def command(self, capture: Path, planes: int, output: str) -> list[str]:
+        return [self.path, "preview", "-i", str(capture), "-b", str(planes), "-d", output]
+
+    def peak_megabytes(self, printed: str) -> None:
+        return None
+
+
+_Program = _JotnetProgram | _PeerProgram
+
+
+def time_recordings(
+    quick: bool = False, seed: int = 0, progress: bool = False
+) -> list[RecordingRow]:
+    """Time whole programs on one frame, on some more and on ten times as many.
+
+    A model's own row turns a file into PNGs. Its ``push`` row gives the same planes to a
+    ``Reconstructor`` from memory, and writes nothing. The rate is of the planes after the first
+    frame's, which leaves the start-up out.
     """
-    side, frames = (32, {256: 2}) if quick else (512, _FRAMES)
-    chances = -np.expm1(-_WHITE * demo_picture()[:side, :side])
-    rng, rows = seeded(seed), []
-    bits = [np.packbits(rng.random(chances.shape) < chances, 1) for _ in range(_DISTINCT_PLANES)]
+    bits = _packed_planes(_QUICK_SIDE if quick else _SIDE, seed)
+    lengths = _QUICK_FRAMES if quick else _FRAMES
+    programs = _programs(_MODELS[:1] if quick else _MODELS)
+    most_runs = 1 if quick else _MOST_RUNS
+    rows = []
     with tempfile.TemporaryDirectory(prefix="jotnet-") as scratch:
-        for planes, count in frames.items():
-            seconds: dict[tuple[str, int], float] = {}
-            for length in (1, count, 10 * count)[: 3 - quick]:
-                _write(capture := Path(scratch, "planes.npy"), np.stack(bits), planes * length)
-                for program, command in _commands(quick).items():
-                    announce(f"timing {program} on {length} frames of {planes} planes", progress)
-                    seconds[program, length], said = _best_run(command, capture, planes, quick)
-                    spent = seconds[program, length] - seconds[program, 1]
-                    row = {"program": program, "planes_a_frame": planes, "planes": planes * length}
-                    row["seconds"] = seconds[program, length]
-                    row["planes_per_second"] = planes * (length - 1) / spent if spent > 0 else None
-                    row["peak_megabytes"] = None if program == PEER else int(said.split()[-1]) / 1e6
-                    rows.append(row)
+        capture = Path(scratch, "planes.npy")
+        for planes in lengths:
+            start_up = {}
+            for frames in lengths[planes]:
+                _write(capture, bits, planes * frames)
+                for name, program in programs.items():
+                    announce(f"timing {name} on {frames} frames of {planes} planes", progress)
+                    timing = _best_run(program, capture, planes, most_runs)
+                    if frames == 1:
+                        start_up[name] = timing.seconds
+                    rows.append(_row(name, planes, frames, timing, start_up[name]))
     return rows
 
 
-def _commands(quick: bool) -> dict[str, Callable[..., list]]:
-    def ours(model: str) -> Callable[..., list]:
-        start = [sys.executable, "-c", _REPORTING_MEMORY, "reconstruct", "--model", model]
-        return lambda file, k, out: [*start, file, "--format", "packed", "--planes", k, "-o", out]
+def _row(program: str, planes: int, frames: int, timing: _Timing, start_up: float) -> RecordingRow:
+    later_planes = planes * (frames - 1)
+    later_seconds = timing.seconds - start_up
+    return RecordingRow(
+        program=program,
+        planes_a_frame=planes,
+        planes=planes * frames,
+        seconds=timing.seconds,
+        planes_per_second=later_planes / later_seconds if later_seconds > 0 else None,
+        peak_megabytes=timing.peak_megabytes,
+    )
 
-    commands = {model: ours(model) for model in ("spad", "spad-video")[: 2 - quick]}
-    if peer := shutil.which(
-        PEER, path=os.pathsep.join([str(Path(sys.executable).parent), *os.get_exec_path()])
-    ):
-        commands[PEER] = lambda file, k, out: [peer, "preview", "-i", file, "-b", k, "-d", out]
-    return commands
+
+def _packed_planes(side: int, seed: int) -> np.ndarray:
+    """Simulate a SPAD array's view of the demo's photograph, with eight pixels to a byte."""
+    chances = -np.expm1(-_WHITE * demo_picture()[:side, :side])
+    rng = seeded(seed)
+    planes = (rng.random(chances.shape) < chances for _ in range(_DISTINCT_PLANES))
+    return np.stack([np.packbits(plane, axis=1) for plane in planes])
+
+
+def _programs(models: tuple[str, ...]) -> dict[str, _Program]:
+    """Name each program to time. The peer is among them if it is installed."""
+    programs: dict[str, _Program] = {}
+    for model in models:
+        programs[model] = _JotnetProgram("file", model)
+        programs[f"{model}, push"] = _JotnetProgram("push", model)
+    folders = [str(Path(sys.executable).parent), *os.get_exec_path()]
+    peer = shutil.which(PEER, path=os.pathsep.join(folders))
+    if peer:
+        programs[PEER] = _PeerProgram(peer)
+    return programs
 
 
 def _write(path: Path, bits: np.ndarray, planes: int) -> None:
-    if shutil.disk_usage(path.parent).free < (size := planes * bits[0].size):
+    """Write a ``.npy`` file that repeats ``bits`` until it has so many planes."""
+    size = planes * bits[0].size
+    if shutil.disk_usage(path.parent).free < size:
         raise JotnetError(f"a recording of {size / 1e9:.1f} GB does not fit in {path.parent}")
     # `writing` waits for the disk, whose work would otherwise be timed.
     with writing(path) as scratch, scratch.open("wb") as file:
@@ -79,23 +156,21 @@ def _write(path: Path, bits: np.ndarray, planes: int) -> None:
             file.write(bits.data)
 
 
-def _best_run(
-    command: Callable[..., list], capture: Path, planes: int, once: bool
-) -> tuple[float, str]:
-    """The first runs may wait for the disk, until the file is in memory."""
-    runs = [_run(command, capture, planes)]
-    while not once and len(runs) < _MOST_RUNS and sum(run[0] for run in runs) < _ENOUGH_SECONDS:
-        runs.append(_run(command, capture, planes))
-    return min(runs)
+def _best_run(program: _Program, capture: Path, planes: int, most_runs: int) -> _Timing:
+    timings = []
+    for _ in range(most_runs):
+        timings.append(_run(program, capture, planes))
+        if sum(timing.seconds for timing in timings) >= _ENOUGH_SECONDS:
+            break
+    return min(timings, key=lambda timing: timing.seconds)
 
 
-def _run(command: Callable[..., list], capture: Path, planes: int) -> tuple[float, str]:
+def _run(program: _Program, capture: Path, planes: int) -> _Timing:
     with tempfile.TemporaryDirectory(dir=capture.parent) as output:
+        command = program.command(capture, planes, output)
         began = time.perf_counter()
-        ended = subprocess.run(
-            command(capture, str(planes), output), capture_output=True, text=True
-        )
+        ended = subprocess.run(command, capture_output=True, text=True)
         seconds = time.perf_counter() - began
     if ended.returncode:
-        raise JotnetError(f"a timed command failed: {ended.stderr.strip()[-500:]}")
-    return seconds, ended.stdout
+        raise JotnetError(f"a timed command failed: {ended.stderr.strip()[-_ERROR_CHARACTERS:]}")
+    return _Timing(seconds, program.peak_megabytes(ended.stdout))

@@ -21,7 +21,7 @@ LABELS = {
 
 @dataclass(frozen=True, eq=False)
 class Setup:
-    """The picture from 0 to 1, where the plot goes, and how hard to work."""
+    """An experiment's picture, from 0 to 1, the path of its plot, and how hard it works."""
 
     picture: np.ndarray
     plot: Path

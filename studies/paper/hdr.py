@@ -19,14 +19,20 @@ _PRINTED = {
 
 
 def hdr(setup: Setup) -> Outcome:
+    """Score and time each method on one plane of a picture with a high dynamic range."""
     model = load_model("hdr")
     trial = Trial.capture("picture", setup.picture, model.sensor, setup.seed)
     solver = Solver(setup.iterations, step_rule="reset")
-    names = ["mlnet", "fista", "ml", "binned", *["bm3d", "bm3d-paper"] * setup.bm3d]
+    names = ["mlnet", "fista", "ml", "binned"]
+    if setup.bm3d:
+        names += ["bm3d", "bm3d-paper"]
     results = [trial.run(name, model, solver, setup.progress) for name in names]
     _plot(setup, trial, results)
     scores = [score for _, score in results]
-    findings = [Finding(LABELS[s.method], _PRINTED.get(s.method, ""), _brief(s)) for s in scores]
+    findings = [
+        Finding(LABELS[score.method], _PRINTED.get(score.method, ""), _brief(score))
+        for score in scores
+    ]
     return findings, {"scores": [asdict(score) for score in scores]}
 
 
@@ -35,12 +41,14 @@ def _brief(score: Score) -> str:
 
 
 def _plot(setup: Setup, trial: Trial, results: list[tuple[np.ndarray, Score]]) -> None:
-    truth, (height, width) = np.log10(1 + trial.truth), trial.truth.shape
+    truth = np.log10(1 + trial.truth)
+    height, width = truth.shape
     columns = len(results) + 1
     with plotting(setup.plot, 2 * columns + 0.8, 4 * height / width + 1) as figure:
         pictures, errors = figure.subplots(2, columns, subplot_kw={"xticks": [], "yticks": []})
         grey = {"cmap": "gray", "vmin": 0, "vmax": np.log10(1 + trial.sensor.peak)}
-        figure.colorbar(pictures[0].imshow(truth, **grey), ax=pictures, label="log₁₀(1+x)")
+        truth_image = pictures[0].imshow(truth, **grey)
+        figure.colorbar(truth_image, ax=pictures, label="log₁₀(1+x)")
         pictures[0].set_title("Truth, and below\nits one-bit plane", fontsize=9)
         errors[0].imshow(trial.ones, cmap="gray")
         for above, below, (estimate, score) in zip(pictures[1:], errors[1:], results, strict=True):

@@ -13,32 +13,41 @@ from ...model.solvers.settings import Solver
 from ..evaluation import Trial
 from .findings import LABELS, Finding, Outcome, Setup
 
+_CURVE_POINTS = 48  # spaced evenly on the plot's log axis
+_NEARLY_BEST_DB = 0.1
+
 
 def lowlight(setup: Setup) -> Outcome:
-    model, solver = load_model("paper"), Solver(setup.iterations)
-    trial = Trial.capture("picture", setup.picture, model.sensor, setup.seed)
+    """Score the network after each layer, and the solvers after more and more iterations."""
+    model = load_model("paper")
     layers = model.architecture.layers
-    counts = model.network.groups.count(trial.ones)
-    in_float, in_fixed = (trial.run(engine, model)[1] for engine in ("mlnet-float", "mlnet"))
-    cut = {t: trial.psnr(FLOAT.run(counts[None], _cut(model, t))[0]) for t in range(1, layers)}
-    curves = {"mlnet": cut | {layers: in_float.psnr}}
+    solver = Solver(setup.iterations)
+    trial = Trial.capture("picture", setup.picture, model.sensor, setup.seed)
+    in_float = trial.score("mlnet-float", model)
+    in_fixed = trial.score("mlnet", model)
+    curves = {
+        "mlnet": _stopped_early(trial, model) | {layers: in_float.psnr},
+        "fista": _solver_curve(trial, "fista", setup),
+        "ista": _solver_curve(trial, "ista", setup),
+    }
+    baselines = ["binned", "blur"]
+    if setup.bm3d:
+        baselines.append("bm3d")
+    levels = {
+        name: trial.score(name, None, solver, setup.progress).psnr for name in ["ml", *baselines]
+    }
 
-    stops = np.unique(np.geomspace(1, setup.iterations, 48).round().astype(int)).tolist()
-    for method in ("fista", "ista"):
-        pictures = proximal_pictures(
-            trial.sensor, trial.ones, method, solver, stops=stops, progress=setup.progress
-        )
-        curves[method] = dict(zip(stops, map(trial.psnr, pictures), strict=True))
-    others = ["ml", "binned", "blur", *["bm3d"] * setup.bm3d]
-    levels = {name: trial.run(name, None, solver, setup.progress)[1].psnr for name in others}
-
-    # If FISTA never gets there, it is timed to where it is nearly as good as it gets.
     best = max(curves["fista"].values())
-    goal = in_float.psnr if best >= in_float.psnr else best - 0.1
-    needed = next(stop for stop, psnr in curves["fista"].items() if psnr >= goal)
-    fista = trial.run("fista", None, Solver(needed), setup.progress)[1]
-    never = f"none in {setup.iterations}; {needed} come within 0.1 dB of its best"
-    matching = str(needed) if best >= in_float.psnr else never
+    if best >= in_float.psnr:
+        needed = _iterations_to_reach(curves["fista"], in_float.psnr)
+        matching = str(needed)
+    else:
+        # FISTA never gets there, so it is timed to where it is nearly as good as it gets.
+        needed = _iterations_to_reach(curves["fista"], best - _NEARLY_BEST_DB)
+        matching = (
+            f"none in {setup.iterations}; {needed} come within {_NEARLY_BEST_DB} dB of its best"
+        )
+    fista = trial.score("fista", None, Solver(needed), setup.progress)
     mlnet = f"{in_float.psnr:.2f} dB, {layers} layers"
 
     _plot(setup, curves, levels)
@@ -50,15 +59,39 @@ def lowlight(setup: Setup) -> Outcome:
         Finding(f"Time of {needed} FISTA iterations", "", f"{fista.seconds:.2f} s"),
         Finding("Time of MLNet, float reference", "", f"{in_float.seconds:.2f} s"),
         Finding("Time of MLNet, fixed point", "", f"{in_fixed.seconds:.2f} s"),
-        *(Finding(LABELS[name], "", f"{levels[name]:.2f} dB") for name in others[1:]),
+        *(Finding(LABELS[name], "", f"{levels[name]:.2f} dB") for name in baselines),
     ]
     return findings, {"psnr_by_steps": curves, "psnr": levels}
 
 
-def _cut(model: Model, layers: int) -> Model:
-    """Layers share their weights, so a network can stop early. It was not trained to."""
-    architecture = replace(model.architecture, layers=layers)
-    return Model(model.name, replace(model.network, architecture=architecture))
+def _stopped_early(trial: Trial, model: Model) -> dict[int, float]:
+    """Return the PSNR after each layer but the last.
+
+    Layers share their weights, so a network can stop early. It was not trained to.
+    """
+    counts = model.network.groups.count(trial.ones)
+    curve = {}
+    for layers in range(1, model.architecture.layers):
+        architecture = replace(model.architecture, layers=layers)
+        shorter = Model(model.name, replace(model.network, architecture=architecture))
+        (picture,) = FLOAT.run(counts[None], shorter)
+        curve[layers] = trial.psnr(picture)
+    return curve
+
+
+def _solver_curve(trial: Trial, method: str, setup: Setup) -> dict[int, float]:
+    """Return the PSNR after more and more iterations."""
+    spaced = np.geomspace(1, setup.iterations, _CURVE_POINTS)
+    stops = np.unique(spaced.round().astype(int)).tolist()
+    solver = Solver(setup.iterations)
+    pictures = proximal_pictures(
+        trial.sensor, trial.ones, method, solver, stops=stops, progress=setup.progress
+    )
+    return {stop: trial.psnr(picture) for stop, picture in zip(stops, pictures, strict=True)}
+
+
+def _iterations_to_reach(curve: dict[int, float], goal: float) -> int:
+    return next(iterations for iterations, psnr in curve.items() if psnr >= goal)
 
 
 def _plot(setup: Setup, curves: dict[str, dict[int, float]], levels: dict[str, float]) -> None:

@@ -17,6 +17,10 @@ from .lowlight import lowlight
 
 EXPERIMENTS = {"lowlight": 256, "exposures": 128, "hdr": 96}
 """Each experiment, with the side of the square that it takes by default."""
+_ITERATIONS = 400
+_QUICK_ITERATIONS = 30
+_QUICK_CROP = 24
+_QUICK_PLANES = (1, 32)
 
 
 @checked
@@ -41,20 +45,32 @@ def reproduce(
     require_choice("the experiment", experiment, EXPERIMENTS)
     if frames and experiment != "exposures":
         raise JotnetError("only the exposures experiment takes numbers of planes")
-    crop = (24 if quick else EXPERIMENTS[experiment]) if crop is None else crop
+    if crop is None:
+        crop = _QUICK_CROP if quick else EXPERIMENTS[experiment]
     require_whole("the crop", crop, 16, 10**6)
-    picture = demo_picture(hdr=experiment == "hdr") if picture is None else picture
-    top, left = (max(side - crop, 0) // 2 for side in picture.shape)
+    if picture is None:
+        picture = demo_picture(hdr=experiment == "hdr")
+    height, width = picture.shape
+    top = max(height - crop, 0) // 2
+    left = max(width - crop, 0) // 2
     picture = picture[top : top + crop, left : left + crop]
 
     bm3d = bm3d and not quick and bool(installed(["bm3d"]))
+    iterations = _QUICK_ITERATIONS if quick else _ITERATIONS
     with writing_folder(output) as folder:
-        plot, iterations = folder / f"{experiment}.png", 30 if quick else 400
+        plot = folder / f"{experiment}.png"
         setup = Setup(picture, plot, iterations, bm3d, seed, progress)
         if experiment == "exposures":
-            findings, plotted = exposures(setup, frames or ((1, 32) if quick else PLANES))
+            usual_planes = _QUICK_PLANES if quick else PLANES
+            findings, plotted = exposures(setup, frames or usual_planes)
+        elif experiment == "lowlight":
+            findings, plotted = lowlight(setup)
         else:
-            findings, plotted = (lowlight if experiment == "lowlight" else hdr)(setup)
-        facts = {"size": picture.shape[::-1], "seed": seed, "findings": list(map(asdict, findings))}
+            findings, plotted = hdr(setup)
+        facts = {
+            "size": picture.shape[::-1],
+            "seed": seed,
+            "findings": [asdict(finding) for finding in findings],
+        }
         write_json(plot.with_suffix(".json"), facts | plotted)
     return findings

@@ -60,9 +60,8 @@ def measure(layout, bits, pictures):
     program = Path(sysconfig.get_path("scripts"), "jotnet")
     with tempfile.TemporaryDirectory() as folder:
         # Elsewhere, because a child's peak memory starts from its parent's.
-        (
-            writer := multiprocessing.Process(target=write, args=(Path(folder), bits, pictures))
-        ).start()
+        writer = multiprocessing.Process(target=write, args=(Path(folder), bits, pictures))
+        writer.start()
         writer.join()
         line = f"reconstruct {capture} --model spad-16 -o out.npy"
         began = time.perf_counter()

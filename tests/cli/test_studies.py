@@ -13,7 +13,8 @@ from jotnet.model import load_dictionary, load_model, psnr, write_picture
 from jotnet.model.identity import digest
 from jotnet.model.io.pictures import demo_picture
 from jotnet.model.solvers import denoisers, methods, tuning
-from jotnet.studies import evaluation
+from jotnet.recordings import Reconstructor
+from jotnet.studies import evaluation, timed_job
 
 CROP = demo_picture()[100:140, 200:270]
 
@@ -135,3 +136,24 @@ def test_bench_sets_the_engines_beside_baselines_and_a_build(jotnet):
     assert (built["psnr"], built["mpixels_per_second"]) == (fixed["psnr"], 0.2)
     assert built["latency_microseconds"] == 7 and Path("out/bench.png").exists()
     assert built["model"] == "fast"
+    pushed = [row for row in figures["recordings"] if row["program"] == "spad, push"]
+    from_file = [row for row in figures["recordings"] if row["program"] == "spad"]
+    assert [row["planes"] for row in pushed] == [row["planes"] for row in from_file] == [256, 512]
+    assert all(row["peak_megabytes"] for row in pushed + from_file)
+
+
+def test_the_timed_push_gets_each_plane_of_the_file_once(tmp_path, monkeypatch):
+    chunk = np.random.default_rng(0).integers(256, size=(8, 5, 2), dtype=np.uint8)
+    recording = np.tile(chunk, (3, 1, 1))[:20]
+    np.save(tmp_path / "planes.npy", recording)
+    pushed = []
+    push = Reconstructor.push
+
+    def recording_push(self, planes):
+        pushed.append(planes)
+        return push(self, planes)
+
+    monkeypatch.setattr(Reconstructor, "push", recording_push)
+    monkeypatch.setattr(timed_job, "CHUNK_PLANES", len(chunk))
+    assert timed_job.push_planes("spad", str(tmp_path / "planes.npy"), 5) == 4
+    assert np.array_equal(np.concatenate(pushed), recording)
