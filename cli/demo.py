@@ -1,11 +1,11 @@
 """Reconstruct a low-light and a SPAD capture in float, fixed point and simulated gateware."""
 
 import argparse
-import sys
 
 from ..model import JotnetError
 from ..studies.demo import demo
 from . import options
+from .messages import tell
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -22,17 +22,21 @@ def run(arguments: argparse.Namespace) -> None:
         print(f"cycles per pixel: {result.cycles_per_pixel:.3f}")
     print(f"wrote {result.picture}")
 
-    scores = ", ".join(f"{engine} {score:.2f} dB" for engine, score in result.spad_psnr.items())
+    scores = _listed(result.spad_psnr)
     if simulated:
         scores += f"; {result.spad_mismatches} mismatches"
     print(f"spad: {scores}")
     print(f"wrote {result.spad_picture}")
-    print("video: " + ", ".join(f"{n} {score:.2f} dB" for n, score in result.video_psnr.items()))
+    print(f"video: {_listed(result.video_psnr)}")
     print(f"wrote {result.video}")
     print(f"wrote {result.photo}, a sample photograph")
     print(f"wrote {result.recording}, a sample SPAD recording; read it with --format packed")
 
     for message in result.missing_tools:
-        print(f"jotnet: note: the rtl engine was left out: {message}", file=sys.stderr)
+        tell("note", [f"the rtl engine was left out: {message}"])
     if result.mismatches or result.spad_mismatches:
         raise JotnetError("the rtl and fixed engines differ; `jotnet verify` can find the stage")
+
+
+def _listed(psnrs: dict[str, float]) -> str:
+    return ", ".join(f"{name} {psnr:.2f} dB" for name, psnr in psnrs.items())

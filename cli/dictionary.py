@@ -20,7 +20,14 @@ def configure(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> None:
     pictures = options.pictures(arguments)
     check_output(arguments.output, (".npy",))
-    settings = options.named(arguments, "log", "patch", "atoms", "iterations", "seed")
-    dictionary = learn_dictionary(pictures, **settings, progress=True)
+    dictionary = learn_dictionary(
+        pictures,
+        log=arguments.log,
+        patch=arguments.patch,
+        atoms=arguments.atoms,
+        iterations=arguments.iterations,
+        seed=arguments.seed,
+        progress=True,
+    )
     save_dictionary(arguments.output, dictionary)
     print(f"wrote {arguments.output}: {arguments.atoms} atoms")

@@ -29,12 +29,20 @@ def run(arguments: argparse.Namespace) -> None:
 def _print(result: Estimate, name: str) -> None:
     board = find_board(name)
     rows = [("stage", "multipliers", "block RAMs", "cycles/pixel", "latency (cycles)")]
-    sums = (result.multipliers, result.block_rams, result.cycles_per_pixel, result.latency_cycles)
-    for part in [*result.parts, PartEstimate("total", *sums)]:
-        timed = ("", "")
+    total = PartEstimate(
+        "total",
+        result.multipliers,
+        result.block_rams,
+        result.cycles_per_pixel,
+        result.latency_cycles,
+    )
+    for part in [*result.parts, total]:
+        cycles = ""
+        latency = ""
         if part.cycles_per_pixel:
-            timed = (f"{part.cycles_per_pixel:.3f}", f"{part.latency_cycles:,}")
-        rows.append((part.name, str(part.multipliers), str(part.block_rams), *timed))
+            cycles = f"{part.cycles_per_pixel:.3f}"
+            latency = f"{part.latency_cycles:,}"
+        rows.append((part.name, str(part.multipliers), str(part.block_rams), cycles, latency))
     rows.append((f"{name} has", str(board.multipliers), str(board.block_rams), "", ""))
     print_table(rows, right_from=1)
     print(f"\nbottleneck   {result.bottleneck}")

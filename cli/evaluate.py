@@ -26,13 +26,20 @@ def configure(parser: argparse.ArgumentParser) -> None:
     either = parser.add_mutually_exclusive_group()
     options.add_model(either)
     options.add_baseline_sensor(either)
-    text = "for spad or a --sensor, the planes of each capture (default: its own; 256 for spad)"
-    options.add(parser, "--planes N", text, type=int)
+    options.add(
+        parser,
+        "--planes N",
+        "for spad or a --sensor, the planes of each capture (default: its own; 256 for spad)",
+        type=int,
+    )
     options.add_rows(parser)
     options.add_peak(parser)
-    default = "the model, binned, blur, and bm3d if it is installed"
-    text = f"all, or some of {','.join(SCORED_METHODS)} (default: {default})"
-    options.add(parser, "--methods A,B", text)
+    options.add(
+        parser,
+        "--methods A,B",
+        f"all, or some of {','.join(SCORED_METHODS)} "
+        "(default: the model, binned, blur, and bm3d if it is installed)",
+    )
     options.add_number(parser, "--seed", 0, "the first picture's seed")
     options.add(parser, "--output FILE", "also write a .csv or .json file")
     options.add_switch(parser, "--json", "print JSON in place of the table")
@@ -40,43 +47,70 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> None:
-    path = arguments.output and check_output(arguments.output, (".csv", ".json"))
+    path = check_output(arguments.output, (".csv", ".json")) if arguments.output else None
     methods = arguments.methods.split(",") if arguments.methods else None
-    scores = (_of_clips if holds_only_clips(arguments.folder) else _of_pictures)(arguments, methods)
+    if holds_only_clips(arguments.folder):
+        scores = _of_clips(arguments, methods)
+    else:
+        scores = _of_pictures(arguments, methods)
     means = mean_scores(scores)
     options.warn_unused_solver(arguments, [mean.method for mean in means])
-    document = {"scores": list(map(asdict, scores)), "means": list(map(asdict, means))}
+    document = {
+        "scores": [asdict(score) for score in scores],
+        "means": [asdict(mean) for mean in means],
+    }
     if arguments.json:
         print(json_text(document))
     else:
-        rows = [
-            (s.picture, s.method, f"{s.psnr:.2f}", f"{s.ssim:.4f}", f"{s.seconds:.2f}")
-            for s in scores + means
-        ]
-        print_table([("picture", "method", "PSNR", "SSIM", "seconds"), *rows], right_from=2)
+        _print_scores(scores + means)
     if path and path.suffix.lower() == ".csv":
         write_csv(path, document["scores"])
     elif path:
         write_json(path, document)
 
 
+def _print_scores(scores: list[Score]) -> None:
+    rows = [("picture", "method", "PSNR", "SSIM", "seconds")]
+    for score in scores:
+        figures = (f"{score.psnr:.2f}", f"{score.ssim:.4f}", f"{score.seconds:.2f}")
+        rows.append((score.picture, score.method, *figures))
+    print_table(rows, right_from=2)
+
+
 def _of_pictures(arguments: argparse.Namespace, methods: list[str] | None) -> list[Score]:
     pictures = read_pictures(arguments.folder, arguments.rows)
     if methods == ["all"]:
         methods = installed(METHODS if arguments.sensor else SCORED_METHODS)
-    model, solver = _model(arguments, methods), options.solver(arguments)
-    settings = options.named(arguments, "planes", "peak", "seed")
-    return evaluate(pictures, model, methods=methods, solver=solver, **settings, progress=True)
+    model = _model(arguments, methods)
+    solver = options.solver(arguments)
+    return evaluate(
+        pictures,
+        model,
+        methods=methods,
+        solver=solver,
+        planes=arguments.planes,
+        peak=arguments.peak,
+        seed=arguments.seed,
+        progress=True,
+    )
 
 
 def _of_clips(arguments: argparse.Namespace, methods: list[str] | None) -> list[Score]:
     if arguments.sensor or arguments.rows:
         raise JotnetError("--sensor and --rows are for pictures, and this folder holds videos")
     model = load_model(arguments.model if options.given(arguments, "model") else "spad-video")
-    methods = installed(CLIP_METHODS) if methods == ["all"] else methods
-    settings = options.named(arguments, "planes", "peak", "seed")
+    if methods == ["all"]:
+        methods = installed(CLIP_METHODS)
     clips = read_clips(arguments.folder)
-    return evaluate_clips(clips, model, methods=methods, **settings, progress=True)
+    return evaluate_clips(
+        clips,
+        model,
+        methods=methods,
+        planes=arguments.planes,
+        peak=arguments.peak,
+        seed=arguments.seed,
+        progress=True,
+    )
 
 
 def _model(arguments: argparse.Namespace, methods: list[str] | None) -> Model | Sensor:

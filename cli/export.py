@@ -15,8 +15,12 @@ def configure(parser: argparse.ArgumentParser) -> None:
     options.add(parser, "--size WxH", "the picture's size", type=options.size, default="640x480")
     options.add_number(parser, "--clock", DEFAULT_CLOCK_MHZ, "the core's clock in MHz")
     options.add_input(parser)
-    text = "frames a second to plan the core for (default: 30, or as near as the model gets)"
-    options.add(parser, "--fps N", text, type=float)
+    options.add(
+        parser,
+        "--fps N",
+        "frames a second to plan the core for (default: 30, or as near as the model gets)",
+        type=float,
+    )
     options.add(
         parser, "--word N", "the pixels in a free-running sensor's word", type=int, choices=WORDS
     )
@@ -29,8 +33,17 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> None:
     model = load_model(options.model_subject(arguments))
-    ports = options.named(arguments, "word", "name", "control", "loadable", "dma")
-    core = export(model, arguments.output, **options.core(arguments), **ports, progress=True)
+    core = export(
+        model,
+        arguments.output,
+        **options.core(arguments),
+        word=arguments.word,
+        name=arguments.name,
+        control=arguments.control,
+        loadable=arguments.loadable,
+        dma=arguments.dma,
+        progress=True,
+    )
     print(
         f"wrote {arguments.output}: weights, manifest.json, and rtl/{core['module']}.v for "
         f"{core['width']}x{core['height']} pixels from {core['input']}, "

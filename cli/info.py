@@ -26,9 +26,10 @@ def run(arguments: argparse.Namespace) -> None:
             if key != "signals":
                 print(f"  {key:<16} {value}")
     print()
-    if not (stages := facts["stages"]):
+    if not facts["stages"]:
         print("not quantized")
         return
     columns = ("name", "kind", "format", "weights", "accumulator")
     print("stages (s12/8 is signed, 12 bits, 8 of them fractional)")
-    print_table([columns, *([row.get(column, "") for column in columns] for row in stages)])
+    rows = [[stage.get(column, "") for column in columns] for stage in facts["stages"]]
+    print_table([columns, *rows])

@@ -11,8 +11,9 @@ from contextlib import contextmanager
 from .commands import command_parser, main_parser
 from .messages import complain, tell
 
+# A shell reports a program that a signal ended as 128 plus the signal's number.
 _INTERRUPTED = 128 + signal.SIGINT
-_BROKEN_PIPE = 141
+_BROKEN_PIPE = 128 + 13  # SIGPIPE, which Windows does not define
 
 
 def main(argv: Sequence[str] | None = None) -> int:

@@ -10,8 +10,13 @@ from .tables import print_table
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
-    text = f"later ones add only new kinds of stage (default: {' '.join(MODELS)})"
-    options.add(parser, "models M", text, nargs="*", default=MODELS)
+    options.add(
+        parser,
+        "models M",
+        f"later ones add only new kinds of stage (default: {' '.join(MODELS)})",
+        nargs="*",
+        default=MODELS,
+    )
     options.add_only(parser, "testbenches")
     options.add_number(parser, "--seed", 0, "the regression's seed")
 
@@ -19,8 +24,11 @@ def configure(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> None:
     models = [load_model(name) for name in arguments.models]
     injections = mutate(models, only=arguments.only, seed=arguments.seed, progress=True)
-    rows = [("caught" if i.caught else "MISSED", i.model, i.bench, i.fault) for i in injections]
-    print_table([("", "model", "testbench", "mutant"), *rows])
+    rows = [("", "model", "testbench", "mutant")]
+    for injection in injections:
+        verdict = "caught" if injection.caught else "MISSED"
+        rows.append((verdict, injection.model, injection.bench, injection.fault))
+    print_table(rows)
     missed = sum(not injection.caught for injection in injections)
     print(f"{len(injections) - missed} of {len(injections)} mutants caught")
     if missed:

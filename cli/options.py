@@ -2,10 +2,9 @@
 
 import argparse
 import re
-import sys
 from collections.abc import Collection, Iterable
 from dataclasses import fields
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -17,31 +16,39 @@ from ..model.physics.presets import SENSORS
 from ..model.solvers.settings import STARTS, STEP_RULES
 from ..recordings.readers.masks import HOT_ABOVE, joined
 from ..recordings.steps import AUTO
+from .messages import tell
 
 MODEL_HELP = "a shipped model's name or a model file"
 SENSOR_HELP = f"a .toml file, a model file, or one of {', '.join(SENSORS)}"
+_Settings = TypeVar("_Settings")
 
 
 class _Store(argparse.Action):
-    """Also notes the flag as given, for ``given``. A repeat adds to a list, or else is reported."""
+    """Stores a flag's value, and notes that the user gave it.
+
+    Repeating a flag adds to its list. If it has no list, the last value counts, with a warning.
+    """
 
     def __call__(
-        self, parser: Any, arguments: argparse.Namespace, value: Any, flag: str | None = None
+        self,
+        parser: argparse.ArgumentParser,
+        arguments: argparse.Namespace,
+        value: Any,
+        flag: str | None = None,
     ) -> None:
         if flag and given(arguments, self.dest):
-            if isinstance(earlier := getattr(arguments, self.dest), list) and self.nargs:
+            earlier = getattr(arguments, self.dest)
+            if self.nargs and isinstance(earlier, list):
                 value = earlier + value
             elif earlier != value:
-                print(
-                    f"jotnet: warning: {flag} is given twice, and the last counts", file=sys.stderr
-                )
+                tell("warning", [f"{flag} is given twice, and the last counts"])
         setattr(arguments, self.dest, value)
         if flag:
             vars(arguments).setdefault("_given", set()).add(self.dest)
 
 
 def given(arguments: argparse.Namespace, name: str) -> bool:
-    """Whether the user gave this flag, even if at its default."""
+    """Say whether the user gave this flag, even if at its default."""
     return name in getattr(arguments, "_given", ())
 
 
@@ -50,17 +57,20 @@ def warn_unused(arguments: argparse.Namespace, names: Iterable[str], reason: str
     for name in names:
         if given(arguments, name):
             flag = "--" + name.replace("_", "-")
-            print(f"jotnet: warning: {flag} has no effect {reason}", file=sys.stderr)
+            tell("warning", [f"{flag} has no effect {reason}"])
 
 
 def add(parser: argparse._ActionsContainer, flag: str, what: str, **settings: Any) -> None:
-    """``add_argument`` for a flag and its metavar, as in ``--size WxH``. Help shows any default."""
-    name, *metavar = flag.split()
+    """Declare an argument as its usage reads, such as ``--size WxH``, with the help ``what``.
+
+    The help gains any default. Other settings are those of ``add_argument``.
+    """
+    name, _, metavar = flag.partition(" ")
     if isinstance(settings.get("default"), str | int | float):
         what += " (default: %(default)s)"
     settings.setdefault("action", _Store)
     names = ["-o", name] if name == "--output" else [name]
-    parser.add_argument(*names, metavar=metavar[0] if metavar else None, help=what, **settings)
+    parser.add_argument(*names, metavar=metavar or None, help=what, **settings)
 
 
 def add_switch(parser: argparse._ActionsContainer, flag: str, what: str) -> None:
@@ -68,7 +78,7 @@ def add_switch(parser: argparse._ActionsContainer, flag: str, what: str) -> None
 
 
 def named(arguments: argparse.Namespace, *names: str) -> dict[str, Any]:
-    """Arguments that go on to a function under their own names."""
+    """Pick arguments that go on to a function under their own names."""
     return {name: getattr(arguments, name) for name in names}
 
 
@@ -77,7 +87,7 @@ def add_model(parser: argparse._ActionsContainer) -> None:
 
 
 def add_model_subject(parser: argparse.ArgumentParser) -> None:
-    """For commands that are about a model, which may be given with or without ``--model``."""
+    """Declare the model that a command is about, which may come with or without ``--model``."""
     either = parser.add_mutually_exclusive_group()
     add(either, "subject M", MODEL_HELP, nargs="?")
     add(either, "--model M", "the same, as a flag", default=DEFAULT_MODEL)
@@ -92,7 +102,7 @@ def add_output(parser: argparse.ArgumentParser, metavar: str, what: str) -> None
 
 
 def add_number(parser: argparse._ActionsContainer, flag: str, default: float, what: str) -> None:
-    """A number of the default's type."""
+    """Declare a number, of its default's type."""
     add(parser, f"{flag} N", what, type=type(default), default=default)
 
 
@@ -101,40 +111,71 @@ def add_only(parser: argparse.ArgumentParser, what: str) -> None:
 
 
 def size(text: str) -> dict[str, int]:
-    if not (match := re.fullmatch(r"(\d+)[xX×](\d+)", text)):
+    """Parse ``WxH`` into the keywords ``width`` and ``height``."""
+    match = re.fullmatch(r"(\d+)[xX×](\d+)", text)
+    if not match:
         raise argparse.ArgumentTypeError(f"{text!r} is not a size such as 640x480")
     return {"width": int(match[1]), "height": int(match[2])}
 
 
+def white_level(text: str) -> float | str:
+    """Parse a number of photons, or ``auto``."""
+    if text == AUTO:
+        return text
+    try:
+        return float(text)
+    except ValueError:
+        raise argparse.ArgumentTypeError(f"{text!r} is neither a number nor {AUTO}") from None
+
+
 def add_pictures(parser: argparse.ArgumentParser, purpose: str) -> None:
-    text = f"pictures to {purpose} on (default: scikit-image's free photographs)"
-    add(parser, "--pictures FOLDER", text)
+    add(
+        parser,
+        "--pictures FOLDER",
+        f"pictures to {purpose} on (default: scikit-image's free photographs)",
+    )
     add_rows(parser)
     add_switch(parser, "--tone-map", "give the folder's HDR pictures the contrast of photographs")
     add_switch(parser, "--with-free", "add the free photographs")
 
 
 def pictures(arguments: argparse.Namespace) -> dict[str, np.ndarray] | None:
+    """Read the pictures that ``add_pictures`` describes. None stands for the free ones."""
     if not arguments.pictures:
         if arguments.rows or arguments.tone_map:
             raise JotnetError("--rows and --tone-map are for your own pictures; give --pictures")
         return None
     own = read_pictures(arguments.pictures, arguments.rows)
     if arguments.tone_map:
-        own |= {name: tone_mapped(own[name]) for name in own if name.lower().endswith(HDR_SUFFIXES)}
-    return (free_pictures() if arguments.with_free else {}) | own
+        for name in own:
+            if name.lower().endswith(HDR_SUFFIXES):
+                own[name] = tone_mapped(own[name])
+    if arguments.with_free:
+        return free_pictures() | own
+    return own
 
 
 def add_rows(parser: argparse.ArgumentParser) -> None:
-    text = "use only these rows of each picture, counted from 0, such as 96-415"
-    add(parser, "--rows FIRST-LAST", text, type=span)
+    add(
+        parser,
+        "--rows FIRST-LAST",
+        "use only these rows of each picture, counted from 0, such as 96-415",
+        type=span,
+    )
 
 
 def span(text: str) -> slice:
-    """``FIRST-LAST`` with both ends, or Python's ``START:STOP``."""
-    if not (match := re.fullmatch(r"(\d*)([-:])(\d*)", text)):
+    """Parse ``FIRST-LAST``, which includes both ends, or Python's ``START:STOP``."""
+    match = re.fullmatch(r"(\d*)([-:])(\d*)", text)
+    if not match:
         raise argparse.ArgumentTypeError(f"{text!r} is not a range such as 96-415 or 96:416")
-    return slice(int(match[1] or 0), int(match[3]) + (match[2] == "-") if match[3] else None)
+    first, separator, last = match.groups()
+    start = int(first) if first else 0
+    if not last:
+        return slice(start, None)
+    if separator == "-":
+        return slice(start, int(last) + 1)
+    return slice(start, int(last))
 
 
 def add_sensor(parser: argparse.ArgumentParser) -> None:
@@ -146,22 +187,29 @@ def add_baseline_sensor(parser: argparse._ActionsContainer) -> None:
 
 
 def add_peak(parser: argparse.ArgumentParser) -> None:
-    text = "the photons per jot per plane at a picture's white (default: the sensor's peak)"
-    add(parser, "--peak N", text, type=float)
+    add(
+        parser,
+        "--peak N",
+        "the photons per jot per plane at a picture's white (default: the sensor's peak)",
+        type=float,
+    )
 
 
 def add_bad_pixels(parser: argparse.ArgumentParser, further: str = "") -> None:
-    text = (
+    add(
+        parser,
+        "--bad-pixels MASK",
         "pixels to leave out: True in an array, not white in a PNG, a calibration, or a map of "
-        f"dark counts{further}. Several are joined"
+        f"dark counts{further}. Several are joined",
+        action="append",
     )
-    add(parser, "--bad-pixels MASK", text, action="append")
     add_number(
         parser, "--hot-above", HOT_ABOVE, "in a map of dark counts, the most of a good pixel"
     )
 
 
 def masks(arguments: argparse.Namespace) -> list[np.ndarray | str]:
+    """Read each mask of ``--bad-pixels``, and leave ``auto`` as it is."""
     names = arguments.bad_pixels or ()
     limit = arguments.hot_above
     if all(name == AUTO or name.lower().endswith((".npz", ".png")) for name in names):
@@ -170,36 +218,57 @@ def masks(arguments: argparse.Namespace) -> list[np.ndarray | str]:
 
 
 def bad_pixels(arguments: argparse.Namespace) -> np.ndarray | None:
+    """Join the masks into one, for a command that has no recording to search."""
     if AUTO in (arguments.bad_pixels or ()):
         raise JotnetError(
             "--bad-pixels auto needs a recording; make a mask with `jotnet calibrate`"
         )
-    return joined(map(np.asarray, found)) if (found := masks(arguments)) else None
+    found = masks(arguments)
+    if not found:
+        return None
+    return joined(np.asarray(mask) for mask in found)
 
 
 def add_input(parser: argparse.ArgumentParser) -> None:
-    text = (
+    add(
+        parser,
+        "--input",
         "what comes in: counts, planes in bursts, or planes with no pause (default: planes for "
-        "spad-16 and its like, free-running for spad-video on a camera, or counts)"
+        "spad-16 and its like, free-running for spad-video on a camera, or counts)",
+        choices=("planes", "counts", "free-running"),
     )
-    add(parser, "--input", text, choices=("planes", "counts", "free-running"))
-    text = "the pixels in a beat (default: the fewest that reach the frame rate)"
-    add(parser, "--pixels-per-cycle", text, type=int, choices=(1, 2, 4))
-    text = "for a model that takes any number of planes, the most in a frame (default: 65,535)"
-    add(parser, "--planes N", text, type=int)
+    add(
+        parser,
+        "--pixels-per-cycle",
+        "the pixels in a beat (default: the fewest that reach the frame rate)",
+        type=int,
+        choices=(1, 2, 4),
+    )
+    add(
+        parser,
+        "--planes N",
+        "for a model that takes any number of planes, the most in a frame (default: 65,535)",
+        type=int,
+    )
     add_bad_pixels(parser)
 
 
 def core(arguments: argparse.Namespace) -> dict[str, Any]:
+    """Gather the keywords that describe a core, which ``export`` and ``Target`` both take."""
+    planes = None
+    free_running = None
+    if arguments.input:
+        planes = arguments.input == "planes"
+        free_running = arguments.input == "free-running"
     return {
         **(arguments.size or {}),
         "fps": arguments.fps,
         "clock_mhz": arguments.clock,
-        "planes": arguments.input and arguments.input == "planes",
+        "planes": planes,
         "bad_pixels": bad_pixels(arguments),
         "most_planes": arguments.planes,
         "pixels_per_cycle": arguments.pixels_per_cycle,
-        "free_running": arguments.input and arguments.input == "free-running",
+        "free_running": free_running,
     }
 
 
@@ -212,15 +281,24 @@ def dictionary(arguments: argparse.Namespace) -> np.ndarray | None:
 
 
 def add_solver(parser: argparse.ArgumentParser) -> None:
-    text = "overlap independent patches at this stride, and average them"
-    add(parser, "--stride N", text, type=int)
+    add(
+        parser,
+        "--stride N",
+        "overlap independent patches at this stride, and average them",
+        type=int,
+    )
     group = parser.add_argument_group("ISTA and FISTA; defaults suit the sensor")
     add_number(group, "--iterations", Solver.iterations, "the most iterations, of ML too")
     add_dictionary(group, "the prior's atoms")
     add(group, "--mu", "the weight of the prior", type=float)
     add(group, "--rho-scale C", "where rho turns linear", type=float)
-    text = "reset backtracks, and returns to the first step every five iterations"
-    add(group, "--step-rule", text, choices=STEP_RULES, default=Solver.step_rule)
+    add(
+        group,
+        "--step-rule",
+        "reset backtracks, and returns to the first step every five iterations",
+        choices=STEP_RULES,
+        default=Solver.step_rule,
+    )
     add(group, "--step", "the fixed or first step size", type=float)
     add(group, "--start", "z = 0, or the binned picture", choices=STARTS)
 
@@ -241,7 +319,8 @@ def warn_unused_solver(arguments: argparse.Namespace, methods: Collection[str]) 
         warn_unused(arguments, ["stride"], f"{reason}, and mlnet")
 
 
-def filled(kind: Any, arguments: argparse.Namespace, **chosen: Any) -> Any:
-    """A settings class, from the arguments that are named like its fields."""
-    names = [field.name for field in fields(kind) if field.name in arguments]
-    return kind(**named(arguments, *names) | chosen)
+def filled(kind: type[_Settings], arguments: argparse.Namespace, **chosen: object) -> _Settings:
+    """Make a dataclass from the arguments that are named like its fields, and ``chosen`` ones."""
+    names = [field.name for field in fields(kind) if field.name in arguments]  # type: ignore[arg-type]
+    values = named(arguments, *names) | chosen
+    return kind(**values)

@@ -8,8 +8,12 @@ from . import options
 
 
 def add_port(parser: argparse._ActionsContainer, required: bool) -> None:
-    text = "the board's serial port, such as /dev/ttyUSB0, or the one that `emulate` prints"
-    options.add(parser, "--port P", text, required=required)
+    options.add(
+        parser,
+        "--port P",
+        "the board's serial port, such as /dev/ttyUSB0, or the one that `emulate` prints",
+        required=required,
+    )
     options.add_number(parser, "--timeout", DEFAULT_TIMEOUT, "seconds to wait for a silent board")
 
 

@@ -14,10 +14,12 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> None:
     proofs = prove(arguments.only, progress=True)
-    rows = [
-        (p.name, "proved" if p.holds else "FAILS", "fails" if p.fails_when_broken else "PASSES")
-        for p in proofs
-    ]
-    print_table([("part", "as built", "broken on purpose"), *rows])
-    if wrong := [proof.name for proof in proofs if not (proof.holds and proof.fails_when_broken)]:
+    rows = [("part", "as built", "broken on purpose")]
+    for proof in proofs:
+        as_built = "proved" if proof.holds else "FAILS"
+        broken = "fails" if proof.fails_when_broken else "PASSES"
+        rows.append((proof.name, as_built, broken))
+    print_table(rows)
+    wrong = [proof.name for proof in proofs if not (proof.holds and proof.fails_when_broken)]
+    if wrong:
         raise JotnetError(f"the proofs of {', '.join(wrong)} did not end as they should")

@@ -1,7 +1,6 @@
 """Run one of the paper's experiments, and set its published results beside ours."""
 
 import argparse
-from dataclasses import astuple
 from pathlib import Path
 
 from ..model import read_picture
@@ -16,10 +15,16 @@ def configure(parser: argparse.ArgumentParser) -> None:
     options.add(parser, "experiment", "which one to run", choices=EXPERIMENTS)
     options.add(parser, "--picture IMAGE", "default: the demo's photograph")
     sides = ", ".join(f"{side} for {name}" for name, side in EXPERIMENTS.items())
-    text = f"take the middle N pixels each way (default: {sides})"
-    options.add(parser, "--crop N", text, type=int)
-    text = "the numbers of planes for exposures (default: 1 to 2,000)"
-    options.add(parser, "--frames K", text, type=int, nargs="+")
+    options.add(
+        parser, "--crop N", f"take the middle N pixels each way (default: {sides})", type=int
+    )
+    options.add(
+        parser,
+        "--frames K",
+        "the numbers of planes for exposures (default: 1 to 2,000)",
+        type=int,
+        nargs="+",
+    )
     options.add_switch(parser, "--no-bm3d", "leave out the slow BM3D baselines")
     options.add_switch(parser, "--quick", "a tiny crop and few iterations")
     options.add_number(parser, "--seed", 0, "the seed of the photon noise")
@@ -28,10 +33,21 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> None:
     picture = read_picture(arguments.picture) if arguments.picture else None
-    refuse_overwriting(plot := Path(arguments.output, f"{arguments.experiment}.png"))
-    settings = options.named(arguments, "experiment", "output", "crop", "frames", "quick", "seed")
-    findings = reproduce(**settings, picture=picture, bm3d=not arguments.no_bm3d, progress=True)
-    print_table([("", "the paper", "jotnet"), *map(astuple, findings)])
+    plot = Path(arguments.output, f"{arguments.experiment}.png")
+    refuse_overwriting(plot)
+    findings = reproduce(
+        arguments.experiment,
+        arguments.output,
+        picture=picture,
+        crop=arguments.crop,
+        frames=arguments.frames,
+        bm3d=not arguments.no_bm3d,
+        quick=arguments.quick,
+        seed=arguments.seed,
+        progress=True,
+    )
+    rows = [(finding.what, finding.paper, finding.ours) for finding in findings]
+    print_table([("", "the paper", "jotnet"), *rows])
     print("The paper's results are from its own pictures.")
     if not installed(["bm3d"]):
         print("BM3D was left out. To add it, run: pip install '.[bm3d]'")

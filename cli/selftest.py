@@ -12,8 +12,9 @@ def configure(parser: argparse.ArgumentParser) -> None:
     options.add(parser, "--model M", "default: the shipped model that it holds")
     options.add_bad_pixels(parser)
     options.add_number(parser, "--seed", 0, "the seed of the test inputs")
-    text = "only print what the board reports, which leaves a sensor running"
-    options.add_switch(parser, "--status", text)
+    options.add_switch(
+        parser, "--status", "only print what the board reports, which leaves a sensor running"
+    )
 
 
 def run(arguments: argparse.Namespace) -> None:
@@ -26,14 +27,17 @@ def run(arguments: argparse.Namespace) -> None:
         result = selftest(board, model, bad_pixels=bad, seed=arguments.seed, progress=True)
     _print_status(result.status)
     for name, wrong in result.mismatches.items():
-        print(f"{'FAIL' if wrong else 'pass'}  {name:<12}{wrong:>10,} mismatches")
+        verdict = "FAIL" if wrong else "pass"
+        print(f"{verdict}  {name:<12}{wrong:>10,} mismatches")
     print(f"{result.frames_per_second:.3g} frames/s, through the link")
     if not result.passed:
         raise JotnetError(f"the board's pixels differ from the fixed-point model of {result.model}")
 
 
 def _print_status(status: Status) -> None:
-    built = f"{status.name}, {status.width}x{status.height}" + ", loadable" * status.loadable
+    built = f"{status.name}, {status.width}x{status.height}"
+    if status.loadable:
+        built += ", loadable"
     facts = {"built_for": built, "model_digest": status.digest, **status.counters}
     for name, value in facts.items():
         print(f"{name.replace('_', ' '):<20}{value}")

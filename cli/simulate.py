@@ -29,8 +29,13 @@ def run(arguments: argparse.Namespace) -> None:
     else:
         picture = read_picture(arguments.image)
         check_output(arguments.output, CAPTURE_SUFFIXES)
-        write_capture(arguments.output, capture := simulate(picture, model, **settings))
+        capture = simulate(picture, model, **settings)
+        write_capture(arguments.output, capture)
         shape = capture.shape
     images, height, width = shape
-    sums = f"sum{'s' * (images > 1)} of {arguments.summed} " if arguments.summed else ""
-    print(f"wrote {arguments.output}: {images} {sums}planes of {width}x{height} jots")
+    if arguments.summed:
+        noun = "sum" if images == 1 else "sums"
+        content = f"{images} {noun} of {arguments.summed} planes"
+    else:
+        content = f"{images} planes"
+    print(f"wrote {arguments.output}: {content} of {width}x{height} jots")

@@ -18,16 +18,22 @@ def add_target(parser: argparse.ArgumentParser) -> None:
         group, "--clock N", "the core's clock in MHz; by default raised as --fps needs", type=float
     )
     options.add_input(parser)
-    text = "let the host load other weights and tables of the same shape and formats"
-    options.add_switch(parser, "--loadable", text)
+    options.add_switch(
+        parser,
+        "--loadable",
+        "let the host load other weights and tables of the same shape and formats",
+    )
 
 
 def target(arguments: argparse.Namespace) -> Target:
+    """Make the target that the options of ``add_target`` describe."""
     model = load_model(arguments.model) if arguments.model else None
     return Target(arguments.board, model, **options.core(arguments), loadable=arguments.loadable)
 
 
 def print_rates(core: float, cycles_per_pixel: float, links: dict[str, float]) -> None:
+    """Print the frames a second of a core, and of each link."""
     print(f"core         {core:.2f} frames/s, at {cycles_per_pixel:.3f} cycles a pixel")
     for link, limit in links.items():
-        print(f"{link:<12} {limit:.2f} frames/s" + ", slower than the core" * (limit < core))
+        remark = ", slower than the core" if limit < core else ""
+        print(f"{link:<12} {limit:.2f} frames/s{remark}")
