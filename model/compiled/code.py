@@ -3,7 +3,7 @@
 It does not use ``llvmlite.ir``, because the text is the key of the cache of object files, and so
 is written at every start. For as many instructions as the model ``spad`` has, about 7,000,
 ``llvmlite.ir`` takes some 30 times as long as this builder. That is as long as importing NumPy,
-and would add a third to a small job. From version 0.45 to 0.50 it also lacks ``freeze``, which
+and would add a third to a small job. Versions 0.45 and 0.50 also both lack ``freeze``, which
 makes table look-ups safe, and ``poison`` and ``splat`` constants.
 
 Types and values are strings in LLVM's own syntax, such as ``"<8 x i32>"`` and ``"%v12"``.

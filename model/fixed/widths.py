@@ -18,6 +18,7 @@ _BOUNDS = {
 
 
 def check_width(name: str, kind: str, bits: int) -> None:
+    """Refuse a width outside the bounds of its kind."""
     require_whole(f"the {name} width", bits, *_BOUNDS[kind])
 
 
@@ -41,11 +42,12 @@ class Widths:
             check_width(name.replace("_", " "), name, bits)
 
     def given(self) -> dict[str, int]:
-        """The kinds of width that are set."""
-        return {name: bits for name in _BOUNDS if (bits := getattr(self, name)) is not None}
+        """Give the kinds of width that are set."""
+        widths = {name: getattr(self, name) for name in _BOUNDS}
+        return {name: bits for name, bits in widths.items() if bits is not None}
 
     def setting(self, name: str, bits: int) -> "Widths":
-        """With one kind of width, or one named signal or matrix, set."""
+        """Make a copy in which one kind of width, or one named signal or matrix, is set."""
         if name in _BOUNDS:
             return Widths(**self.given() | {name: bits}, named=self.named)
         return replace(self, named={**self.named, name: bits})

@@ -4,7 +4,6 @@ import io
 import json
 import zipfile
 from collections.abc import Mapping
-from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -15,14 +14,20 @@ from .npy import NotNumbers, check_header
 from .unpacking import require_deflated, require_plausible
 
 _DOCUMENT = "model.json"
-_MAX_BYTES, _MAX_DOCUMENT_BYTES = 2**28, 2**23
+
+# These limits are far above any real model, and keep a damaged file from filling the memory.
+_MAX_BYTES = 2**28
+_MAX_DOCUMENT_BYTES = 2**23
+_MOST_COMPRESSION = 50
+_ALLOWANCE_BYTES = 2**24
 
 
 def write_archive(path: Path, document: Any, arrays: Mapping[str, np.ndarray]) -> None:
-    """The same content always gives the same bytes."""
+    """Write a document and arrays. The same content always gives the same bytes."""
     members = {_DOCUMENT: json.dumps(document, indent=1).encode()}
     for name in sorted(arrays):
-        np.save(buffer := io.BytesIO(), np.ascontiguousarray(arrays[name]), allow_pickle=False)
+        buffer = io.BytesIO()
+        np.save(buffer, np.ascontiguousarray(arrays[name]), allow_pickle=False)
         members[f"{name}.npy"] = buffer.getvalue()
     with zipfile.ZipFile(path, "w") as archive:
         for name, content in members.items():
@@ -30,20 +35,21 @@ def write_archive(path: Path, document: Any, arrays: Mapping[str, np.ndarray]) -
 
 
 def read_archive(path: Path) -> tuple[Any, dict[str, np.ndarray]]:
-    """The document and the arrays."""
+    """Read a model file's document and its arrays."""
     if not zipfile.is_zipfile(path):
         raise JotnetError("it is not a jotnet model file, or it is cut short")
     with zipfile.ZipFile(path) as archive:
         if _DOCUMENT not in archive.namelist():
             raise JotnetError(f"it is not a jotnet model file: it holds no {_DOCUMENT}")
-        if (size := archive.getinfo(_DOCUMENT).file_size) > _MAX_DOCUMENT_BYTES:
+        size = archive.getinfo(_DOCUMENT).file_size
+        if size > _MAX_DOCUMENT_BYTES:
             raise JotnetError(f"its {_DOCUMENT} unpacks to {size:,} bytes, which is too many")
         arrays = _arrays(archive, path)
         return json.loads(_content(archive, _DOCUMENT)), arrays
 
 
 def read_npz(path: Path) -> dict[str, np.ndarray]:
-    """The arrays of numbers in a small ``.npz`` file."""
+    """Read the arrays of numbers in a small ``.npz`` file, and skip any others."""
     with zipfile.ZipFile(path) as archive:
         return _arrays(archive, path, skip_others=True)
 
@@ -54,18 +60,27 @@ def _arrays(
     size = sum(member.file_size for member in archive.infolist())
     if size > _MAX_BYTES:
         raise JotnetError(f"it unpacks to {size:,} bytes; the limit is {_MAX_BYTES:,}")
-    require_plausible(size, path.stat().st_size, ratio=50, allowance=2**24)
+    require_plausible(
+        size, path.stat().st_size, ratio=_MOST_COMPRESSION, allowance=_ALLOWANCE_BYTES
+    )
     require_deflated(archive)
     arrays = {}
-    for name in (name for name in archive.namelist() if name.endswith(".npy")):
-        with suppress(*[NotNumbers] * skip_others):
-            raw = _content(archive, name)
-            check_header(buffer := io.BytesIO(raw), len(raw))
-            arrays[name.removesuffix(".npy")] = np.load(buffer, allow_pickle=False)
+    for name in archive.namelist():
+        if not name.endswith(".npy"):
+            continue
+        raw = _content(archive, name)
+        buffer = io.BytesIO(raw)
+        try:
+            check_header(buffer, len(raw))
+        except NotNumbers:
+            if skip_others:
+                continue
+            raise
+        arrays[name.removesuffix(".npy")] = np.load(buffer, allow_pickle=False)
     return arrays
 
 
 def _content(archive: zipfile.ZipFile, name: str) -> bytes:
-    """Bounded by the declared size, which a damaged archive may understate."""
+    """Read a member only as far as its declared size, which a damaged archive may understate."""
     with archive.open(name) as member:
         return member.read(archive.getinfo(name).file_size + 1)

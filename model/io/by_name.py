@@ -18,12 +18,14 @@ def load_named(value: object, wanted: list[type]) -> object:
         return value.sensor
     if not isinstance(value, str | os.PathLike):
         return value
-    if Sensor not in wanted:
-        return load_model(value) if Model in wanted else value
-    if Model in wanted:
+    if Model in wanted and Sensor in wanted:
         with suppress(JotnetError):
             return load_model(value)
-    return load_sensor(value)
+    if Sensor in wanted:
+        return load_sensor(value)
+    if Model in wanted:
+        return load_model(value)
+    return value
 
 
 def checked_by_name(function: Callable[Parameters, Result]) -> Callable[Parameters, Result]:

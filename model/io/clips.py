@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -10,9 +11,12 @@ from ..support.errors import JotnetError
 from ..support.files import PathLike, reading
 from .pictures import PICTURE_SUFFIXES, files_in, to_grey
 
+if TYPE_CHECKING:
+    from av import VideoFormat
+
 CLIP_SUFFIXES = (".mkv", ".mp4", ".mov", ".avi", ".webm", ".y4m", ".m4v")
 _CONTAINERS = "matroska,webm,mov,mp4,avi,yuv4mpegpipe"  # none that can name other files or URLs
-_MOST_PIXELS_IN_MEMORY = 2**29
+_MOST_PIXELS_IN_MEMORY = 2**29  # 2 GiB of float32
 
 
 def is_clip(path: PathLike) -> bool:
@@ -20,7 +24,7 @@ def is_clip(path: PathLike) -> bool:
 
 
 def clip_frames(path: PathLike) -> Iterator[np.ndarray]:
-    """One at a time."""
+    """Yield a video's frames one at a time, upright, and all at the first one's size."""
     import av
 
     with (
@@ -32,19 +36,26 @@ def clip_frames(path: PathLike) -> Iterator[np.ndarray]:
             raise JotnetError("it has no video stream")
         size: tuple[int, int] | None = None
         for frame in container.decode(video=0):
-            width, height = size = size or (frame.width, frame.height)
-            deep = frame.format.components[0].bits > 8
-            grey = frame.format.name.startswith("gray")
-            format = ("rgb24", "rgb48le", "gray", "gray16le")[2 * grey + deep]
-            pixels = frame.to_ndarray(format=format, width=width, height=height)
+            if size is None:
+                size = (frame.width, frame.height)
+            width, height = size
+            pixels = frame.to_ndarray(format=_decoded_as(frame.format), width=width, height=height)
             yield np.rot90(to_grey(pixels), round(frame.rotation / 90))
-        if not size:
+        if size is None:
             raise JotnetError("it has no frames")
+
+
+def _decoded_as(stored: "VideoFormat") -> str:
+    """Choose a grey or RGB pixel format that keeps the stored one's depth."""
+    deep = stored.components[0].bits > 8
+    if stored.name.startswith("gray"):
+        return "gray16le" if deep else "gray"
+    return "rgb48le" if deep else "rgb24"
 
 
 @checked
 def read_clip(path: PathLike) -> np.ndarray:
-    """A whole video file, as ``(frames, H, W)``."""
+    """Read a whole video file, as ``(frames, H, W)``."""
     frames: list[np.ndarray] = []
     for frame in clip_frames(path):
         frames.append(frame.astype(np.float32))
@@ -55,11 +66,11 @@ def read_clip(path: PathLike) -> np.ndarray:
 
 @checked
 def read_clips(folder: PathLike) -> dict[str, np.ndarray]:
-    """Every video in a folder, by file name."""
+    """Read every video in a folder, by file name."""
     return {path.name: read_clip(path) for path in files_in(folder, CLIP_SUFFIXES, "videos")}
 
 
 def holds_only_clips(folder: PathLike) -> bool:
-    """Whether it has videos and no pictures."""
+    """Tell whether a folder has videos and no pictures."""
     suffixes = {path.suffix.lower() for path in Path(folder).glob("[!.]*")}
     return suffixes.isdisjoint(PICTURE_SUFFIXES) and not suffixes.isdisjoint(CLIP_SUFFIXES)

@@ -14,6 +14,7 @@ SHIPPED_DICTIONARIES = ("linear", "log")
 
 
 def check_dictionary(dictionary: np.ndarray) -> np.ndarray:
+    """Refuse what cannot be a dictionary of square patches, and give a copy in floats."""
     matrix = np.array(dictionary, float)
     if matrix.ndim != 2 or math.isqrt(len(matrix)) ** 2 != len(matrix):
         raise JotnetError(f"the dictionary has shape {matrix.shape}; expected (patch², atoms)")
@@ -24,7 +25,7 @@ def check_dictionary(dictionary: np.ndarray) -> np.ndarray:
 
 @checked
 def load_dictionary(source: PathLike) -> np.ndarray:
-    """A shipped dictionary by its name, ``linear`` or ``log``, or a file by its path."""
+    """Load a shipped dictionary by its name, ``linear`` or ``log``, or a file by its path."""
     if source in SHIPPED_DICTIONARIES:
         source = Path(__file__).parents[1] / "shipped" / f"{source}.npy"
     with reading(source, "dictionary") as path:
@@ -33,5 +34,6 @@ def load_dictionary(source: PathLike) -> np.ndarray:
 
 @checked
 def save_dictionary(path: PathLike, dictionary: np.ndarray) -> None:
+    """Write a dictionary to a ``.npy`` file, in float32."""
     with writing(check_output(path, (".npy",))) as scratch:
         write_npy(scratch, dictionary.astype(np.float32))

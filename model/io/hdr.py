@@ -15,7 +15,7 @@ _PROBE_BYTES = 2**16  # more than the slack in a disk's last block
 
 
 def read_hdr(path: Path) -> np.ndarray:
-    """Linear light, ``(H, W)`` or ``(H, W, channels)``."""
+    """Read linear light, ``(H, W)`` or ``(H, W, channels)``."""
     if path.suffix.lower() == ".hdr":
         import imagecodecs
 
@@ -33,7 +33,7 @@ def read_hdr(path: Path) -> np.ndarray:
 
 
 def write_hdr(path: Path, picture: np.ndarray) -> None:
-    """A grey or RGB picture: float32 in OpenEXR, and to about 1 % in Radiance's format."""
+    """Write a grey or RGB picture, as float32 in OpenEXR or to about 1 % in Radiance's format."""
     pixels = np.ascontiguousarray(picture, np.float32)
     if path.suffix.lower() == ".hdr":
         import imagecodecs
@@ -50,7 +50,8 @@ def _write_exr(path: Path, pixels: np.ndarray) -> None:
 
     header = {"compression": OpenEXR.ZIP_COMPRESSION, "type": OpenEXR.scanlineimage}
     try:
-        OpenEXR.File(header, {"RGB" if pixels.ndim == 3 else "Y": pixels}).write(str(path))
+        channels = "RGB" if pixels.ndim == 3 else "Y"
+        OpenEXR.File(header, {channels: pixels}).write(str(path))
         if not np.array_equal(read_hdr(path), pixels, equal_nan=True):
             raise JotnetError("it does not read back as it was written")
     except (RuntimeError, ValueError, JotnetError) as error:
@@ -62,7 +63,7 @@ def _write_exr(path: Path, pixels: np.ndarray) -> None:
 
 @contextmanager
 def _library_muted() -> Iterator[None]:
-    """OpenEXR prints its complaints from C, on top of the error that the caller reports."""
+    """Hide the complaints that OpenEXR prints from C, on top of the error that it raises."""
     sys.stdout.flush()
     kept = {stream: os.dup(stream) for stream in (1, 2)}
     try:

@@ -12,7 +12,9 @@ from ..support.binary import open_for_library, read_into
 from ..support.errors import JotnetError
 
 Header = tuple[tuple[int, ...], bool, np.dtype, int]
-_LONGEST_HEADER = 2**14
+"""A header gives the shape, whether it is in Fortran's order, the type, and the data's offset."""
+
+_LONGEST_HEADER = 2**14  # NumPy itself refuses more than 10,000 bytes
 _SLAB_BYTES = 2**20  # read at once and then thinned out, within the processor's cache
 _GAP_BYTES = 2**14  # from here on, a read of its own costs less than reading through the gap
 
@@ -22,19 +24,19 @@ class NotNumbers(JotnetError):
 
 
 def check_header(file: IO[bytes], size: int) -> Header:
-    """The shape, whether it is in Fortran's order, the type, and where the data starts.
-
-    Refuses a file of ``size`` bytes that is pickled, or is smaller than it claims.
-    """
+    """Read the header of a file of ``size`` bytes. Refuse a pickle, or a claim of more bytes."""
     head = io.BytesIO(file.read(_LONGEST_HEADER))  # its own length may be a lie too
     if not head.getvalue().startswith(npy_format.MAGIC_PREFIX):
         raise NotNumbers("it is not a NumPy .npy file")
-    first_version = npy_format.read_magic(head) == (1, 0)
-    read = npy_format.read_array_header_1_0 if first_version else npy_format.read_array_header_2_0
-    shape, by_column, dtype = read(head)
+    if npy_format.read_magic(head) == (1, 0):
+        shape, by_column, dtype = npy_format.read_array_header_1_0(head)
+    else:
+        shape, by_column, dtype = npy_format.read_array_header_2_0(head)
     if dtype.kind not in "biuf":
         raise NotNumbers(f"it holds {dtype} values; expected plain numbers")
-    claimed, present = math.prod(shape) * dtype.itemsize, size - head.tell()
+    offset = head.tell()
+    claimed = math.prod(shape) * dtype.itemsize
+    present = size - offset
     if claimed > present:
         raise JotnetError(
             f"its header claims shape {shape}, which is {claimed:,} bytes, but only "
@@ -43,7 +45,7 @@ def check_header(file: IO[bytes], size: int) -> Header:
     if claimed == 0 or min(shape, default=1) < 0:
         raise NotNumbers(f"its array has shape {shape}, and so is empty")
     file.seek(0)
-    return shape, by_column, dtype, size - present
+    return shape, by_column, dtype, offset
 
 
 def read_header(path: Path) -> Header:

@@ -1,5 +1,6 @@
 """Pictures on disk. A picture that is read is grey and runs from 0 to 1."""
 
+import math
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -19,8 +20,22 @@ if TYPE_CHECKING:
 
 OUTPUT_SUFFIXES = (".npy", ".png", ".tif", ".tiff", *HDR_SUFFIXES)
 PICTURE_SUFFIXES = (*OUTPUT_SUFFIXES, ".jpg", ".jpeg", ".bmp", ".pgm", ".ppm", ".webp")
-_BITS_TAG, _ORIENTATION_TAG, _PNG_DEPTH_BYTE = 258, 274, 24
-_CAPTION_HEIGHT, _GAP = 36, 6
+
+_BITS_TAG = 258
+_ORIENTATION_TAG = 274
+_PNG_DEPTH_BYTE = 24
+
+# These values of Exif's orientation ask for each step towards an upright picture.
+_TRANSPOSED = (5, 6, 7, 8)
+_UPSIDE_DOWN = (3, 4, 7, 8)
+_MIRRORED = (2, 3, 6, 7)
+
+# A contact sheet's layout is in pixels.
+_CAPTION_HEIGHT = 36
+_CAPTION_WIDTH = 128
+_GAP = 6
+
+_HDR_WHITE_PERCENTILE = 99.9  # so that the sun or a lamp does not darken all the rest
 _LUMA = np.array([299, 587, 114])  # ITU-R BT.601, in thousandths so that grey stays exact
 
 # scikit-image's CC0 and public-domain photographs, less `camera`, which the demo is scored on.
@@ -31,7 +46,7 @@ _FREE_PICTURES = (
 
 @checked
 def read_picture(path: PathLike, rows: slice | None = None) -> np.ndarray:
-    """A picture, or some of its rows.
+    """Read a picture, or some of its rows.
 
     Integer pixels are divided by their full scale, and float pixels above 1 by the largest. In
     Radiance and OpenEXR files the 99.9th percentile is 1, and brighter pixels are clipped to it.
@@ -49,7 +64,8 @@ def read_picture(path: PathLike, rows: slice | None = None) -> np.ndarray:
         if source.suffix.lower() not in HDR_SUFFIXES:
             return to_grey(pixels)
         grey = to_grey(pixels.clip(min=0))  # colours beyond the gamut are negative
-        return np.minimum(grey / (np.percentile(grey, 99.9) or 1), 1)
+        white_level = np.percentile(grey, _HDR_WHITE_PERCENTILE) or 1
+        return np.minimum(grey / white_level, 1)
 
 
 def _read_pixels(source: Path) -> np.ndarray:
@@ -58,17 +74,18 @@ def _read_pixels(source: Path) -> np.ndarray:
     from PIL import Image, ImageOps
 
     with Image.open(source) as opened:
-        if (deep := _deep_colour(source, opened)) is not None:
+        deep = _deep_colour(source, opened)
+        if deep is not None:
             return deep
         image = ImageOps.exif_transpose(opened)
         if image.mode == "I":  # how Pillow holds some 16-bit files
             return np.asarray(image).clip(0, 65535).astype(np.uint16)
-        plain = image.mode in ("L", "F") or image.mode.startswith("I;16")
-        return np.asarray(image if plain else image.convert("RGBA"))
+        is_grey = image.mode in ("L", "F") or image.mode.startswith("I;16")
+        return np.asarray(image if is_grey else image.convert("RGBA"))
 
 
 def _deep_colour(source: Path, image: "Image.Image") -> np.ndarray | None:
-    """Pillow keeps only 8 of a colour picture's 16 bits."""
+    """Read a 16-bit picture of several channels, which Pillow cuts to 8 bits. Others give None."""
     if image.mode not in ("RGB", "RGBA", "LA"):
         return None
     if image.format == "TIFF" and 16 in image.getexif().get(_BITS_TAG, ()):
@@ -77,20 +94,32 @@ def _deep_colour(source: Path, image: "Image.Image") -> np.ndarray | None:
         with tifffile.TiffFile(source) as file:
             page = file.pages.first
             pixels = np.moveaxis(page_pixels(page), page.axes.index("S"), -1)
-    elif image.format == "PNG" and (raw := source.read_bytes())[_PNG_DEPTH_BYTE] == 16:
+    elif image.format == "PNG":
+        raw = source.read_bytes()
+        if raw[_PNG_DEPTH_BYTE] != 16:
+            return None
         import imagecodecs
 
         pixels = imagecodecs.png_decode(raw)
     else:
         return None
-    pixels = pixels[..., 0] if pixels.shape[-1] == 2 else pixels
-    tag = image.getexif().get(_ORIENTATION_TAG, 1)
-    pixels = pixels.swapaxes(0, 1) if tag in (5, 6, 7, 8) else pixels
-    return pixels[:: -1 if tag in (3, 4, 7, 8) else 1, :: -1 if tag in (2, 3, 6, 7) else 1]
+    if pixels.shape[-1] == 2:  # grey and alpha
+        pixels = pixels[..., 0]
+    return _upright(pixels, image.getexif().get(_ORIENTATION_TAG, 1))
+
+
+def _upright(pixels: np.ndarray, orientation: int) -> np.ndarray:
+    if orientation in _TRANSPOSED:
+        pixels = pixels.swapaxes(0, 1)
+    if orientation in _UPSIDE_DOWN:
+        pixels = pixels[::-1]
+    if orientation in _MIRRORED:
+        pixels = pixels[:, ::-1]
+    return pixels
 
 
 def to_grey(pixels: np.ndarray) -> np.ndarray:
-    """Grey, RGB or RGBA pixels as a grey picture from 0 to 1. Alpha is ignored."""
+    """Convert grey, RGB or RGBA pixels to a grey picture from 0 to 1. Alpha is ignored."""
     grey = np.asarray(pixels, float)
     if grey.ndim == 3 and grey.shape[2] in (3, 4):
         grey = grey[..., :3] @ _LUMA / 1000
@@ -105,12 +134,13 @@ def to_grey(pixels: np.ndarray) -> np.ndarray:
 
 @checked
 def read_pictures(folder: PathLike, rows: slice | None = None) -> dict[str, np.ndarray]:
-    """Every picture in a folder, by file name."""
+    """Read every picture in a folder, by file name."""
     paths = files_in(folder, PICTURE_SUFFIXES, "pictures")
     return {path.name: read_picture(path, rows) for path in paths}
 
 
 def files_in(folder: PathLike, suffixes: tuple[str, ...], what: str) -> list[Path]:
+    """List a folder's visible files with these suffixes, in order. There must be some."""
     if not Path(folder).is_dir():
         raise JotnetError(f"there is no folder {folder}")
     paths = [
@@ -124,23 +154,23 @@ def files_in(folder: PathLike, suffixes: tuple[str, ...], what: str) -> list[Pat
 
 
 def tone_mapped(picture: np.ndarray) -> np.ndarray:
-    """An HDR picture with the contrast of an ordinary photograph."""
+    """Give an HDR picture the contrast of an ordinary photograph."""
     compressed = picture / (picture + 3 * np.median(picture) + 1e-9)
     return (compressed / (compressed.max() or 1)) ** (1 / 1.6)
 
 
 def free_pictures(hdr: bool = False) -> dict[str, np.ndarray]:
-    """The default training set."""
+    """Load the default training set."""
     return {name: _stock_picture(name, hdr) for name in _FREE_PICTURES}
 
 
 def demo_picture(hdr: bool = False) -> np.ndarray:
-    """scikit-image's `camera`, CC0 by Lav Varshney. Nothing is trained or calibrated on it."""
+    """Load scikit-image's `camera`, CC0 by Lav Varshney. Nothing is trained or calibrated on it."""
     return _stock_picture("camera", hdr)
 
 
 def _stock_picture(name: str, hdr: bool) -> np.ndarray:
-    """No HDR photograph is bundled. ``hdr`` stands in by stretching grey over five decades."""
+    """Load a bundled photograph. None is HDR, so ``hdr`` stretches grey over five decades."""
     import skimage.data
 
     grey = to_grey(getattr(skimage.data, name)())
@@ -148,13 +178,16 @@ def _stock_picture(name: str, hdr: bool) -> np.ndarray:
 
 
 def to_bytes(picture: np.ndarray, peak: float, log: bool = False) -> np.ndarray:
-    """Eight-bit grey, with ``peak`` as white: linear, or of ``log(1+x)``."""
+    """Convert to 8 bits with ``peak`` as white, linearly or by ``log(1+x)``."""
     return np.round(np.clip(on_scale(picture, peak, log), 0, 1) * 255).astype(np.uint8)
 
 
 @checked
 def write_picture(path: PathLike, picture: np.ndarray, peak: float, *, log: bool = False) -> None:
-    """PNG is 8 bits with ``peak`` as white, linear or of ``log(1+x)``. The rest keep photons."""
+    """Write a picture in the format that its name says.
+
+    PNG is 8 bits with ``peak`` as white, linear or of ``log(1+x)``. The rest keep photons.
+    """
     with writing(check_output(path, OUTPUT_SUFFIXES)) as scratch:
         if scratch.suffix == ".npy":
             write_npy(scratch, picture)
@@ -170,12 +203,12 @@ def write_picture(path: PathLike, picture: np.ndarray, peak: float, *, log: bool
 
 
 def photometric(picture: np.ndarray) -> str:
-    """A TIFF's word for grey or colour."""
+    """Give TIFF's word for a picture's being grey or colour."""
     return "rgb" if picture.shape[2:] == (3,) else "minisblack"
 
 
 def write_png(path: Path, levels: np.ndarray, quickly: bool = False) -> None:
-    """Grey or RGB, of 8 or 16 bits. ``quickly`` tries one filter, and looks only for runs."""
+    """Write grey or RGB of 8 or 16 bits. ``quickly`` tries one filter, and looks only for runs."""
     from imagecodecs import PNG, png_encode  # Pillow has no 16-bit colour
 
     effort = {"level": 1, "strategy": PNG.STRATEGY.RLE, "filter": PNG.FILTER.UP} if quickly else {}
@@ -183,16 +216,21 @@ def write_png(path: Path, levels: np.ndarray, quickly: bool = False) -> None:
 
 
 def contact_sheet(panels: dict[str, np.ndarray], columns: int) -> np.ndarray:
-    """Eight-bit pictures of one size, in rows, each under its caption."""
+    """Lay out 8-bit pictures of one size in rows, each under its caption."""
     from PIL import Image, ImageDraw, ImageFont
 
     first = next(iter(panels.values()))
-    across, down = max(first.shape[1], 128) + _GAP, first.shape[0] + _CAPTION_HEIGHT
-    size = columns * across - _GAP, -(-len(panels) // columns) * down
+    cell_width = max(first.shape[1], _CAPTION_WIDTH) + _GAP
+    cell_height = first.shape[0] + _CAPTION_HEIGHT
+    rows = math.ceil(len(panels) / columns)
+    size = (columns * cell_width - _GAP, rows * cell_height)
     sheet = Image.new("L" if first.ndim == 2 else "RGB", size, "white")
-    draw, font = ImageDraw.Draw(sheet), ImageFont.load_default(22)
+    draw = ImageDraw.Draw(sheet)
+    font = ImageFont.load_default(22)
     for index, (caption, panel) in enumerate(panels.items()):
-        x, y = index % columns * across, index // columns * down
+        row, column = divmod(index, columns)
+        x = column * cell_width
+        y = row * cell_height
         draw.text((x + 4, y + 6), caption, font=font, fill="black")
         sheet.paste(Image.fromarray(panel), (x, y + _CAPTION_HEIGHT))
     return np.asarray(sheet)

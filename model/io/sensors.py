@@ -19,7 +19,7 @@ _REQUIRED = ("frames", "peak")
 
 @checked
 def load_sensor(source: PathLike) -> Sensor:
-    """The sensor of a ``.toml`` file, or of a shipped model or a model file."""
+    """Load the sensor of a ``.toml`` file, or of a shipped model or a model file."""
     if isinstance(source, str) and source in SENSORS:
         return SENSORS[source]
     if Path(source).suffix.lower() != ".toml":
@@ -30,18 +30,24 @@ def load_sensor(source: PathLike) -> Sensor:
             )
         return load_model(source).sensor
     with reading(source, "sensor") as path:
-        keys = tomllib.loads(_text(path.read_bytes()))
-        keys = keys["sensor"] if list(keys) == ["sensor"] else keys
-        if unknown := [key for key in keys if key not in (*_REQUIRED, *_DEFAULTS)]:
-            known = ", ".join([*_REQUIRED, *_DEFAULTS])
-            raise JotnetError(f"it has the key {unknown[0]!r}; the keys are {known}")
-        if missing := [key for key in _REQUIRED if key not in keys]:
-            raise JotnetError(f"it lacks {' and '.join(missing)}")
-        return Sensor(**_DEFAULTS | keys)
+        return _from_settings(tomllib.loads(_text(path.read_bytes())))
+
+
+def _from_settings(settings: dict[str, Any]) -> Sensor:
+    if list(settings) == ["sensor"]:
+        settings = settings["sensor"]
+    keys = [*_REQUIRED, *_DEFAULTS]
+    for key in settings:
+        if key not in keys:
+            raise JotnetError(f"it has the key {key!r}; the keys are {', '.join(keys)}")
+    missing = [key for key in _REQUIRED if key not in settings]
+    if missing:
+        raise JotnetError(f"it lacks {' and '.join(missing)}")
+    return Sensor(**(_DEFAULTS | settings))
 
 
 def _text(raw: bytes) -> str:
-    """Windows editors add a byte-order mark, and pasting from a page brings no-break spaces."""
+    """Decode text despite a Windows editor's byte-order mark, or a web page's no-break spaces."""
     wide = raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
     try:
         text = raw.decode("utf-16" if wide else "utf-8-sig")

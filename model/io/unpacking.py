@@ -5,7 +5,9 @@ import zipfile
 from ..support.errors import JotnetError
 
 CAPTURE_ALLOWANCE = 2**27
-"""Bytes that a capture or a picture of any size may unpack to."""
+"""A capture or a picture may unpack to this many bytes, however small its file."""
+
+_MOST_COMPRESSION = 2000  # Deflate gains no more than 1,032 times
 
 
 def require_plausible(unpacked: int, stored: int, *, ratio: int, allowance: int) -> None:
@@ -18,12 +20,12 @@ def require_plausible(unpacked: int, stored: int, *, ratio: int, allowance: int)
 
 
 def require_deflatable(unpacked: int, stored: int) -> None:
-    """Deflate gains no more than 1,032 times, so a far larger claim is damage."""
-    require_plausible(unpacked, stored, ratio=2000, allowance=CAPTURE_ALLOWANCE)
+    """Refuse a claim far beyond what Deflate can gain, which must be damage."""
+    require_plausible(unpacked, stored, ratio=_MOST_COMPRESSION, allowance=CAPTURE_ALLOWANCE)
 
 
 def require_deflated(archive: zipfile.ZipFile) -> None:
-    """Python inflates a little at a time, but unpacks other methods without a bound."""
+    """Refuse other methods than Deflate, which Python would unpack without a bound."""
     for member in archive.infolist():
         if member.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
             raise JotnetError(f"its member {member.filename} is neither stored nor deflated")

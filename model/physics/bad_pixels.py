@@ -6,14 +6,17 @@ from ..support.errors import JotnetError
 from .sensor import Sensor
 
 Mask = np.ndarray | None
-"""True for each bad pixel, or None if there are none."""
+"""A mask is True for each bad pixel, or is None if there are none."""
+
+_MOST_BAD = 0.5  # a mask that marks more of the pixels was most likely inverted
 
 
 def pixel_mask(mask: Mask, sensor: Sensor, height: int, width: int) -> Mask:
-    """A mask of pixels or of jots, as one of pixels. One bad jot spoils its pixel."""
+    """Turn a mask of pixels or of jots into one of pixels. One bad jot spoils its pixel."""
     if mask is None:
         return None
-    mask, s = np.asarray(mask, bool), sensor.oversampling
+    mask = np.asarray(mask, bool)
+    s = sensor.oversampling
     if mask.shape == (height * s, width * s):
         mask = mask.reshape(height, s, width, s).max(axis=(1, 3))
     if mask.shape != (height, width):
@@ -21,7 +24,7 @@ def pixel_mask(mask: Mask, sensor: Sensor, height: int, width: int) -> Mask:
             f"the bad-pixel mask has shape {mask.shape}, and the picture {(height, width)}; "
             "crop or pad the mask to match"
         )
-    if mask.mean() > 0.5:
+    if mask.mean() > _MOST_BAD:
         raise JotnetError(
             f"the mask marks {mask.mean():.0%} of the pixels as bad, so it seems inverted. "
             "Bad is True in a .npy, and anything but white in a picture"
@@ -31,8 +34,11 @@ def pixel_mask(mask: Mask, sensor: Sensor, height: int, width: int) -> Mask:
 
 def filled(values: np.ndarray, bad: np.ndarray) -> np.ndarray:
     """Each bad pixel takes the one to its left, or in the first column the one above, or zero."""
-    rows, columns = np.arange(len(bad))[:, None], np.arange(bad.shape[1])
-    column = np.maximum.accumulate(np.where(bad, 0, columns), axis=1)
-    above = np.maximum.accumulate(np.where(bad[:, :1], -1, rows), axis=0)
-    row = np.where(column == 0, above, rows)
-    return values[row, column] * (row >= 0).reshape(*bad.shape, *[1] * (values.ndim - 2))
+    height, width = bad.shape
+    rows = np.arange(height)[:, None]
+    source_column = np.maximum.accumulate(np.where(bad, 0, np.arange(width)), axis=1)
+    good_above = np.maximum.accumulate(np.where(bad[:, :1], -1, rows), axis=0)
+    source_row = np.where(source_column == 0, good_above, rows)
+    result = values[source_row, source_column]
+    result[source_row < 0] = 0
+    return result

@@ -10,7 +10,7 @@ from .sensor import Sensor
 
 @checked
 def psnr(estimate: np.ndarray, truth: np.ndarray, peak: float) -> float:
-    """Peak signal-to-noise ratio in dB, over all pixels."""
+    """Compute the peak signal-to-noise ratio in dB, over all pixels."""
     try:
         error = np.mean((np.asarray(estimate, float) - truth) ** 2)
     except ValueError:
@@ -20,12 +20,14 @@ def psnr(estimate: np.ndarray, truth: np.ndarray, peak: float) -> float:
 
 
 def on_scale(photons: Array, peak: float, log: bool) -> Array:
-    """From 0 at black to 1 at the peak: linear, or by ``log(1+x)``."""
-    return photons.__array_namespace__().log1p(photons) / np.log1p(peak) if log else photons / peak
+    """Scale photons from 0 at black to 1 at the peak, linearly or by ``log(1+x)``."""
+    if log:
+        return photons.__array_namespace__().log1p(photons) / np.log1p(peak)
+    return photons / peak
 
 
 def as_scored(photons: np.ndarray, sensor: Sensor) -> np.ndarray:
-    """On the scale on which this sensor's pictures are scored and shown."""
+    """Put photons on the scale on which this sensor's pictures are scored and shown."""
     return on_scale(np.maximum(photons, 0.0), sensor.peak, sensor.high_dynamic_range)
 
 
@@ -34,9 +36,14 @@ def sensor_psnr(estimate: np.ndarray, truth: np.ndarray, sensor: Sensor) -> floa
 
 
 def sensor_ssim(estimate: np.ndarray, truth: np.ndarray, sensor: Sensor) -> float:
-    """SSIM with Wang's 11×11 Gaussian window."""
+    """Compute SSIM with Wang's 11×11 Gaussian window."""
     from skimage.metrics import structural_similarity
 
-    pictures = as_scored(estimate, sensor), as_scored(truth, sensor)
-    options = {"data_range": 1, "gaussian_weights": True, "use_sample_covariance": False}
-    return float(structural_similarity(*pictures, **options))
+    similarity = structural_similarity(
+        as_scored(estimate, sensor),
+        as_scored(truth, sensor),
+        data_range=1,
+        gaussian_weights=True,
+        use_sample_covariance=False,
+    )
+    return float(similarity)

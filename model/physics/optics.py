@@ -7,33 +7,43 @@ from .sensor import Sensor
 
 
 class PatchOptics:
-    """Between flattened patches, ``(..., patch²)``, and their jots as rows, ``(..., n, n)``."""
+    """Maps between flat patches, ``(..., patch²)``, and their jots as rows, ``(..., n, n)``."""
 
     def __init__(self, sensor: Sensor, patch: int, dtype: type = float) -> None:
-        self.patch, self.oversampling = patch, sensor.oversampling
+        self.patch = patch
+        self.oversampling = sensor.oversampling
         self.matrix: np.ndarray = sensor.blur_matrix(patch).toarray().astype(dtype)
 
     def blur(self, pixels: Array) -> Array:
-        """``H``."""
+        """Apply ``H``, which spreads pixels onto jots."""
         squares = pixels.reshape(*pixels.shape[:-1], self.patch, self.patch)
-        return _along_rows(_along_rows(squares, self.matrix.T).swapaxes(-1, -2), self.matrix.T)
+        return _along_both_axes(squares, self.matrix.T)
 
     def gather(self, jots: Array) -> Array:
-        """``Hᵀ``."""
-        squares = _along_rows(_along_rows(jots, self.matrix).swapaxes(-1, -2), self.matrix)
+        """Apply ``Hᵀ``, which gathers jots into pixels."""
+        squares = _along_both_axes(jots, self.matrix)
         return squares.reshape(*jots.shape[:-2], -1)
 
     def by_pixel(self, jots: Array) -> Array:
-        """A patch's jots in row order, ``(..., n²)``, to ``(..., y, x, jot)``."""
-        batch, side, s = jots.shape[:-1], self.patch, self.oversampling
-        return jots.reshape(-1, side, s, side, s).swapaxes(2, 3).reshape(*batch, side, side, -1)
+        """Regroup a patch's jots from row order, ``(..., n²)``, to ``(..., y, x, jot)``."""
+        side = self.patch
+        s = self.oversampling
+        grouped = jots.reshape(-1, side, s, side, s).swapaxes(2, 3)
+        return grouped.reshape(*jots.shape[:-1], side, side, -1)
 
     def as_rows(self, jots: Array) -> Array:
-        """The inverse of ``by_pixel``."""
-        side, s = self.patch, self.oversampling
-        return jots.reshape(-1, side, side, s, s).swapaxes(2, 3).reshape(*jots.shape[:-3], -1)
+        """Regroup a patch's jots from ``(..., y, x, jot)`` to row order, ``(..., n²)``."""
+        side = self.patch
+        s = self.oversampling
+        rows = jots.reshape(-1, side, side, s, s).swapaxes(2, 3)
+        return rows.reshape(*jots.shape[:-3], -1)
+
+
+def _along_both_axes(squares: Array, matrix: np.ndarray) -> Array:
+    """Multiply along the last two axes, which come out swapped."""
+    return _along_rows(_along_rows(squares, matrix).swapaxes(-1, -2), matrix)
 
 
 def _along_rows(values: Array, matrix: np.ndarray) -> Array:
-    """One large product, which is much quicker than a stack of small ones."""
+    """Multiply in one large product, which is much quicker than a stack of small ones."""
     return (values.reshape(-1, len(matrix)) @ matrix).reshape(*values.shape[:-1], -1)

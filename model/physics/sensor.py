@@ -17,10 +17,14 @@ if TYPE_CHECKING:
     from scipy import sparse
 
 MAX_SIDE = 8192
-"""Pixels along either side of a picture."""
+"""A picture has at most this many pixels along either side."""
 
 MAX_JOTS = 2**28
-"""Jots in one plane."""
+"""A plane has at most this many jots."""
+
+_HDR_PEAK = 1000  # from here on, a picture spans three decades above one photon
+_PSF_REACH = 4  # in σ, where SciPy's Gaussian ends
+_CERTAIN_MARGIN = 6  # in √photons, or twelve standard deviations: certain to within a float
 
 USE_SPAD = "For a SPAD array, `model='spad'` takes any number of planes and any light"
 
@@ -63,22 +67,22 @@ class Sensor:
 
     @property
     def pixel_thresholds(self) -> np.ndarray:
-        """The thresholds of one pixel's jots, ``(s, s)``."""
+        """One pixel's jots have these thresholds, ``(s, s)``."""
         tile = np.array(self.thresholds)
         return np.tile(tile, [self.oversampling // side for side in tile.shape])
 
     @property
     def high_dynamic_range(self) -> bool:
-        """Whether its pictures span decades, and so are scored on ``log(1+x)``."""
-        return self.peak >= 1000
+        """An HDR sensor's pictures span decades, and so are scored on ``log(1+x)``."""
+        return self.peak >= _HDR_PEAK
 
     @property
     def is_spad(self) -> bool:
-        """Whether each pixel is one unblurred jot that reads 1 for any photon."""
-        return (self.oversampling, self.psf_sigma, self.thresholds) == (1, 0, ((1,),))
+        """In a SPAD array, each pixel is one unblurred jot that reads 1 for any photon."""
+        return self.oversampling == 1 and self.psf_sigma == 0 and self.thresholds == ((1,),)
 
     def at_peak(self, peak: float | None) -> "Sensor":
-        """The same jots, in front of a scene with another white."""
+        """Put the same jots in front of a scene with another peak rate."""
         return self if peak is None else replace(self, peak=peak)
 
     def check_size(self, height: int, width: int) -> None:
@@ -92,28 +96,29 @@ class Sensor:
             )
 
     def blur_matrix(self, pixels: int) -> "sparse.csr_array":
-        """``H`` along one axis: each pixel repeated over its jots, then blurred. Edges reflect."""
+        """Make ``H`` along one axis, which repeats pixels over jots and blurs. Edges reflect."""
         from scipy import ndimage, sparse
 
         s = self.oversampling
         # Pixels this far apart light no jot in common, so one comb of them gives many columns.
-        halo = math.ceil((4 * self.psf_sigma + 1) / s)
-        teeth = min(2 * halo + 1, pixels)
-        combs = np.repeat(np.arange(pixels)[:, None] % teeth == np.arange(teeth), s, 0) * 1.0
+        halo = math.ceil((_PSF_REACH * self.psf_sigma + 1) / s)
+        spacing = min(2 * halo + 1, pixels)
+        in_comb = np.arange(pixels)[:, None] % spacing == np.arange(spacing)
+        combs = np.repeat(in_comb, s, axis=0).astype(float)
         if self.psf_sigma:
             combs = ndimage.gaussian_filter1d(combs, self.psf_sigma, axis=0, mode="reflect")
         jot, comb = np.nonzero(combs)
-        first = np.clip(jot // s - halo, 0, pixels - teeth)
-        entries = combs[jot, comb], (jot, first + (comb - first) % teeth)
-        return sparse.csr_array(entries, shape=(pixels * s, pixels))
+        first_in_reach = np.clip(jot // s - halo, 0, pixels - spacing)
+        pixel = first_in_reach + (comb - first_in_reach) % spacing
+        return sparse.csr_array((combs[jot, comb], (jot, pixel)), shape=(pixels * s, pixels))
 
     def jot_rates(self, picture: np.ndarray) -> np.ndarray:
-        """``λ = Hx``."""
+        """Compute each jot's rate, ``λ = Hx``."""
         down, across = (self.blur_matrix(side) for side in picture.shape)
         return down @ np.ascontiguousarray(picture @ across.T)
 
     def simulate(self, picture: np.ndarray, seed: int = 0) -> np.ndarray:
-        """The capture, ``(K, H·s, W·s)`` bits, of a picture in photons per jot per plane."""
+        """Draw a capture, ``(K, H·s, W·s)`` bits, of a picture in photons per jot per plane."""
         rng = seeded(seed)
         chance = self._chance_of_one(picture)
         capture = np.empty((self.frames, *chance.shape), np.uint8)
@@ -122,19 +127,20 @@ class Sensor:
         return capture
 
     def simulate_ones(self, picture: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-        """Each jot's ones over all planes, ``(H·s, W·s)``, without making the planes."""
+        """Draw each jot's ones over all planes, ``(H·s, W·s)``, without making the planes."""
         return rng.binomial(self.frames, self._chance_of_one(picture)).astype(np.uint16)
 
     def simulate_sums(self, picture: np.ndarray, summed: int, seed: int = 0) -> np.ndarray:
-        """The capture as ``(K / summed, H·s, W·s)`` images that each sum so many planes."""
-        rng, chance = seeded(seed), self._chance_of_one(picture)
+        """Draw a capture as ``(K / summed, H·s, W·s)`` images that each sum so many planes."""
+        rng = seeded(seed)
+        chance = self._chance_of_one(picture)
         capture = np.empty((self.images_in_frame(summed), *chance.shape), np.uint16)
         for image in capture:
             image[:] = rng.binomial(summed, chance)
         return capture
 
     def images_in_frame(self, summed: int | None) -> int:
-        """The stored images that make K planes, if each sums ``summed`` of them."""
+        """Count the stored images that make K planes, if each sums ``summed`` of them."""
         if summed is None:
             return self.frames
         require_whole("summed", summed, 1, MOST_PLANES)
@@ -156,9 +162,9 @@ class Sensor:
             raise JotnetError("the picture holds negative or non-finite values")
         thresholds = np.tile(self.pixel_thresholds.astype(np.int32), picture.shape)
         rates = self.jot_rates(picture)
-        # Twelve standard deviations from its threshold, a jot is certain to within a float.
         margin = np.sqrt(rates) - np.tile(np.sqrt(self.pixel_thresholds), picture.shape)
-        near, chance = np.abs(margin) < 6, (margin > 0) * 1.0
+        chance = (margin > 0).astype(float)
+        near = np.abs(margin) < _CERTAIN_MARGIN
         chance[near] = special.gammainc(thresholds[near], rates[near])
         return chance
 
@@ -187,9 +193,10 @@ class Sensor:
         return height // side, width // side
 
     def _check_shape(self, shape: tuple[int, ...], summed: int | None) -> None:
-        s, images = self.oversampling, self.images_in_frame(summed)
+        s = self.oversampling
+        images = self.images_in_frame(summed)
         if len(shape) != 3 or shape[0] != images or shape[1] % s or shape[2] % s:
-            advice = f". {USE_SPAD}" * self.is_spad
+            advice = f". {USE_SPAD}" if self.is_spad else ""
             raise JotnetError(
                 f"the capture has shape {shape}; this sensor takes {self.frames} planes of "
                 f"{s}x{s} jots a pixel, so ({images}, height*{s}, width*{s}) is expected{advice}"
@@ -197,19 +204,20 @@ class Sensor:
         self.check_size(shape[1] // s, shape[2] // s)
 
     def describe(self) -> dict[str, Any]:
-        """The constructor's arguments, ready for JSON."""
+        """Give the constructor's arguments, ready for JSON."""
         return {**vars(self), "thresholds": [list(row) for row in self.thresholds]}
 
 
 def planes_in(capture: Planes, planes: int | None, summed: int | None) -> int:
-    """The planes of a capture in memory, which all go into one picture. ``planes`` must agree."""
+    """Count the planes of a capture that makes one picture. ``planes`` must agree, if given."""
     shape = capture.shape
     if len(shape) not in (2, 3) or not all(shape):
         raise JotnetError(f"the capture has shape {shape}; expected (planes, height, width)")
     for name, number in (("planes", planes), ("summed", summed)):
         if number is not None:
             require_whole(name, number, 1, MOST_PLANES)
-    found = (shape[0] if len(shape) == 3 else 1) * int(summed or 1)
+    images = shape[0] if len(shape) == 3 else 1
+    found = images * int(summed or 1)
     if planes not in (None, found):
         raise JotnetError(
             f"the capture holds {found:,} planes, not {planes:,}. If each image is a sum, give "

@@ -17,59 +17,69 @@ DELTA = 3 / 16
 
 
 def offset(planes: Array) -> Array:
-    """``c``, in sixteenths. With few planes it is larger, which straightens the transform."""
+    """Give ``c``, rounded to sixteenths. With few planes it is larger, to straighten ``θ``."""
     xp = planes.__array_namespace__()
     return xp.floor(16 * xp.minimum(1.25 + 12 / planes**2, 5) + 0.5) / 16
 
 
 def _angle(ones: Array, planes: Array) -> Array:
-    xp, c = ones.__array_namespace__(), offset(planes)
+    xp = ones.__array_namespace__()
+    c = offset(planes)
     lit, dark = (n + c + DELTA * (n > 0) for n in (ones, planes - ones))
     return xp.arctan(xp.sqrt(lit / dark))
 
 
 class Constants(NamedTuple):
-    """All that depends on ``K`` alone. Each lies between 0 and 1."""
+    """Holds all that depends on a frame's ``K`` alone. Each lies between 0 and 1."""
 
     origin: Array
-    """``θ(0)``."""
+    """The origin is ``θ(0)``."""
     precision: Array
-    """One over the noise in ``u``, divided by ``PRECISION_SCALE``."""
+    """The precision is one over the noise in ``u``, divided by ``PRECISION_SCALE``."""
     span: Array
-    """``cos 2θ(0)``."""
+    """The span is ``cos 2θ(0)``."""
     ceiling: Array
-    """The rate that stands for all ones, divided by ``CEILING_SCALE``."""
+    """The ceiling is the rate that stands for all ones, divided by ``CEILING_SCALE``."""
 
 
-PRECISION_SCALE, CEILING_SCALE = 1024, 16
+PRECISION_SCALE = 1024
+CEILING_SCALE = 16
 
 
 def constants(planes: Array) -> Constants:
-    xp, origin = planes.__array_namespace__(), _angle(0 * planes, planes)
+    """Compute the constants of frames with these numbers of planes."""
+    xp = planes.__array_namespace__()
+    origin = _angle(0 * planes, planes)
     precision = 2 * (planes + 2 * offset(planes)) / xp.sqrt(planes + 1) / PRECISION_SCALE
-    return Constants(origin, precision, xp.cos(2 * origin), xp.log(16 * planes) / CEILING_SCALE)
+    span = xp.cos(2 * origin)
+    ceiling = xp.log(16 * planes) / CEILING_SCALE
+    return Constants(origin, precision, span, ceiling)
 
 
 def stabilize(ones: Array, planes: Array) -> Array:
-    """``u``."""
+    """Transform counts of ones to ``u``."""
     xp = ones.__array_namespace__()
     return _angle(xp.minimum(ones, planes), planes) - _angle(0 * planes, planes)
 
 
-def rate(u: Array, known: Constants) -> Array:
-    """``ρ(u)``: photons a plane, from the share of ones ``sin u · sin(u + 2θ(0)) / cos 2θ(0)``."""
+def rate(u: Array, frame: Constants) -> Array:
+    """Compute ``ρ(u)`` in photons a plane.
+
+    It follows from the share of ones, ``sin u · sin(u + 2θ(0)) / cos 2θ(0)``.
+    """
     xp = u.__array_namespace__()
-    u = xp.clip(u, 0, np.pi / 2 - 2 * known.origin)
-    share = xp.sin(u) * xp.sin(u + 2 * known.origin) / known.span
-    return -xp.log1p(-xp.minimum(share, -xp.expm1(-CEILING_SCALE * known.ceiling)))
+    u = xp.clip(u, 0, np.pi / 2 - 2 * frame.origin)
+    share = xp.sin(u) * xp.sin(u + 2 * frame.origin) / frame.span
+    highest_share = -xp.expm1(-CEILING_SCALE * frame.ceiling)
+    return -xp.log1p(-xp.minimum(share, highest_share))
 
 
 def anscombe(ones: np.ndarray | int, planes: int) -> np.ndarray:
-    """Anscombe's own arcsine transform, whose noise is about 1. The network does not use it."""
+    """Apply Anscombe's arcsine transform, whose noise is about 1. The network does not use it."""
     return np.sqrt(4 * planes + 2) * np.arcsin(np.sqrt((ones + 3 / 8) / (planes + 3 / 4)))
 
 
 def expected(rate: np.ndarray, planes: np.ndarray) -> np.ndarray:
-    """The inverse of ``rate``, and so the mean of ``u``."""
-    known = constants(planes)
-    return np.arccos(known.span * (2 * np.exp(-rate) - 1)) / 2 - known.origin
+    """Give the mean of ``u`` at a rate, which is the inverse of ``ρ``."""
+    frame = constants(planes)
+    return np.arccos(frame.span * (2 * np.exp(-rate) - 1)) / 2 - frame.origin

@@ -1,5 +1,7 @@
 """Binned maximum likelihood: one rate fitted to each pixel's jots."""
 
+import math
+
 import numpy as np
 
 from ..physics.counts import JotGroups
@@ -7,17 +9,17 @@ from ..physics.sensor import Sensor
 from ..support.threads import map_threads
 from .table import score_term_grid
 
-_CHUNK_COUNTS = 2**18
+_CHUNK_COUNTS = 2**18  # for one thread at a time, so that its arrays stay in the cache
 
 
 def binned_ml(sensor: Sensor, ones: np.ndarray) -> np.ndarray:
-    """The likeliest rate from 0 to the peak, for each pixel of a capture's ones."""
+    """Find the likeliest rate from 0 to the peak, for each pixel of a capture's ones."""
     groups = JotGroups(sensor, pooled=True)
     return np.minimum(fit_rates(groups, groups.count(ones)), sensor.peak)
 
 
 def fit_rates(groups: JotGroups, counts: np.ndarray) -> np.ndarray:
-    """From pooled counts, and up to twice the peak. ``ℓ`` is convex, so bisection finds them."""
+    """Fit rates of up to twice the peak to pooled counts. ``ℓ`` is convex, so bisection will do."""
     rates, zero, one = score_term_grid(groups.sensor)
     # Times λ, which keeps the slope's sign and straightens it near zero.
     base = groups.readings @ zero * rates
@@ -33,11 +35,15 @@ def fit_rates(groups: JotGroups, counts: np.ndarray) -> np.ndarray:
         for bit in reversed(range(len(rates).bit_length())):
             trial = np.minimum(low + 2**bit, len(rates) - 2)
             low = np.where(slope(trial) < 0, trial, low)
-        before, after = slope(low), slope(low + 1)
-        along = np.divide(before, before - after, out=(before < 0) * 1.0, where=before * after < 0)
-        return np.where(chunk.any(axis=1), rates[low] + along * np.diff(rates)[low], 0)
+        before = slope(low)
+        after = slope(low + 1)
+        # Where the slope does not cross zero in the cell, the optimum is at the table's end.
+        along = (before < 0).astype(float)
+        np.divide(before, before - after, out=along, where=before * after < 0)
+        fitted = rates[low] + along * np.diff(rates)[low]
+        return np.where(chunk.any(axis=1), fitted, 0)
 
     pixels = counts.reshape(-1, counts.shape[-1])
-    chunks = np.array_split(pixels, -(-pixels.size // _CHUNK_COUNTS))
+    chunks = np.array_split(pixels, math.ceil(pixels.size / _CHUNK_COUNTS))
     fitted = np.concatenate(map_threads(fit, chunks, "binning", progress=False))
     return fitted.reshape(counts.shape[:-1])

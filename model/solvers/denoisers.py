@@ -16,15 +16,17 @@ from .binned import fit_rates
 Tunable = Callable[[float], np.ndarray]
 Prepare = Callable[[Sensor, np.ndarray], Tunable]
 Tunables = dict[str, tuple[Prepare, Sequence[float]]]
-"""By a method's name: how it is prepared from a capture's ones, and the settings to try."""
+"""Each method's name leads to how it is prepared from a capture's ones, and the settings to try."""
 
 BLUR_SIGMAS = (0, *np.geomspace(0.25, 8, 31).tolist())
 SHARPENINGS = tuple(np.arange(0, 3.1, 0.125).tolist())
-_SHARPENING_SIGMA = 0.7
+_SHARPENING_SIGMA = 0.7  # pixels
+_DRAWS = 2000  # simulated pixels at each level, for the mean of a transform
+_BM3D_SMALLEST_SIDE = 16  # its blocks need some room
 
 
 def blurred(sensor: Sensor, ones: np.ndarray) -> Tunable:
-    """Binned ML under a Gaussian of a given σ in pixels."""
+    """Prepare binned ML under a Gaussian, whose σ in pixels is the setting."""
     groups = JotGroups(sensor, pooled=True)
     if not groups.few_readings:
         binned = fit_rates(groups, groups.count(ones))
@@ -37,7 +39,7 @@ def blurred(sensor: Sensor, ones: np.ndarray) -> Tunable:
 
 
 def stabilised_bm3d(sensor: Sensor, ones: np.ndarray) -> Tunable:
-    """BM3D on the binned picture where its noise is 1, then sharpened by a given amount."""
+    """Prepare BM3D on the binned picture where its noise is 1. The setting sharpens it."""
     groups = JotGroups(sensor, pooled=True)
     rates = np.linspace(0.002, 1, 512) ** 2 * 2 * sensor.peak
     information = groups.information(rates)
@@ -48,16 +50,17 @@ def stabilised_bm3d(sensor: Sensor, ones: np.ndarray) -> Tunable:
     # The inverse must undo the mean of the transform, which differs from it when ones are few.
     levels = np.linspace(0.002, 1, 48) ** 2 * sensor.peak
     chances = special.gammainc(groups.thresholds, levels[:, None])
-    draws = np.random.default_rng(0).binomial(groups.readings, chances, (2000, *chances.shape))
+    draws = np.random.default_rng(0).binomial(groups.readings, chances, (_DRAWS, *chances.shape))
     means = np.interp(fit_rates(groups, draws), rates, stabilised).mean(axis=0)
-
-    sharpened = sharpened_bm3d(np.interp(fit_rates(groups, groups.count(ones)), rates, stabilised))
     means = np.maximum.accumulate(means)
+
+    binned = fit_rates(groups, groups.count(ones))
+    sharpened = sharpened_bm3d(np.interp(binned, rates, stabilised))
     return lambda amount: np.interp(sharpened(amount), means, np.sqrt(levels)) ** 2
 
 
 def sharpened_bm3d(picture: np.ndarray) -> Tunable:
-    """A picture whose noise is 1, denoised and then sharpened by a given amount."""
+    """Denoise a picture whose noise is 1. The setting is the amount of sharpening."""
     denoised = _bm3d(picture)
     detail = denoised - ndimage.gaussian_filter(denoised, _SHARPENING_SIGMA)
     return lambda amount: denoised + amount * detail
@@ -69,7 +72,8 @@ def papers_bm3d(sensor: Sensor, ones: np.ndarray) -> np.ndarray:
 
     denoised = _bm3d(2 * np.sqrt(ones + 3 / 8))
     # The exact unbiased inverse of Anscombe's transform, which is algebraic for large counts.
-    means, counts = np.linspace(0, 40, 400), np.arange(120)
+    means = np.linspace(0, 40, 400)
+    counts = np.arange(120)
     expected = stats.poisson.pmf(counts, means[:, None]) @ (2 * np.sqrt(counts + 3 / 8))
     algebraic = denoised**2 / 4 - 1 / 8
     fired = np.where(denoised < expected[-1], np.interp(denoised, expected, means), algebraic)
@@ -83,7 +87,8 @@ def papers_bm3d(sensor: Sensor, ones: np.ndarray) -> np.ndarray:
 def _bm3d(picture: np.ndarray) -> np.ndarray:
     """Remove noise of standard deviation 1."""
     library = import_extra("bm3d", "bm3d")
-    # Its thresholds assume a picture from 0 to 1, and its blocks need some room.
-    span, (height, width) = max(np.ptp(picture), 1), picture.shape
-    padded = np.pad(picture, [(0, max(16 - side, 0)) for side in picture.shape], mode="symmetric")
+    height, width = picture.shape
+    padding = [(0, max(_BM3D_SMALLEST_SIDE - side, 0)) for side in picture.shape]
+    padded = np.pad(picture, padding, mode="symmetric")
+    span = max(np.ptp(picture), 1)  # its thresholds assume a picture from 0 to 1
     return library.bm3d(padded / span, 1 / span)[:height, :width] * span

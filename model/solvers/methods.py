@@ -18,6 +18,8 @@ from .proximal import proximal_pictures
 from .settings import METHODS, Solver
 from .tuning import matching_white, stock_setting
 
+_HIGHLIGHT_SIGMA = 0.7  # pixels of blur, so that one noisy pixel is not taken for a highlight
+
 TUNABLE: denoisers.Tunables = {
     "blur": (denoisers.blurred, denoisers.BLUR_SIGMAS),
     "bm3d": (denoisers.stabilised_bm3d, denoisers.SHARPENINGS),
@@ -36,15 +38,18 @@ def solve(
     bad_pixels: np.ndarray | None = None,
     progress: bool = False,
 ) -> np.ndarray:
-    """The picture in photons per jot per plane, by a solver or a baseline.
+    """Reconstruct a picture in photons per jot per plane, by a solver or a baseline.
 
     The sensor ``spad`` takes all the capture's planes, at any light. Another takes its own number,
     or ``planes``. Each image of the capture may be the sum of ``summed`` planes.
     """
     any_light = any_planes(sensor)
-    sensor = with_planes(sensor, planes_in(capture, planes, summed) if any_light else planes)
+    if any_light:
+        planes = planes_in(capture, planes, summed)
+    sensor = with_planes(sensor, planes)
     ones = sensor.count_ones(capture, summed)
-    bad = pixel_mask(bad_pixels, sensor, *(side // sensor.oversampling for side in ones.shape))
+    height, width = (side // sensor.oversampling for side in ones.shape)
+    bad = pixel_mask(bad_pixels, sensor, height, width)
     return solve_ones(ones, sensor, method, solver, bad=bad, any_light=any_light, progress=progress)
 
 
@@ -58,7 +63,7 @@ def solve_ones(
     any_light: bool = False,
     progress: bool = False,
 ) -> np.ndarray:
-    """The same from each jot's ones. ``blur`` and ``bm3d`` are tuned on a stock photograph.
+    """Reconstruct from each jot's ones. ``blur`` and ``bm3d`` are tuned on a stock photograph.
 
     With ``any_light`` the sensor is a SPAD array, and its peak says nothing about the scene.
     """
@@ -90,7 +95,7 @@ def _at_any_light(
     bad: np.ndarray | None,
     progress: bool,
 ) -> np.ndarray:
-    """Settings suit the capture's own light, and only saturation limits the rates."""
+    """Solve with settings that suit the capture's own light. Only saturation limits the rates."""
     unclipped = sensor.at_peak(spad.ceiling(sensor.frames))
     if method in spad.PER_PIXEL:
         return spad.binned(unclipped, ones)
@@ -104,6 +109,7 @@ def _at_any_light(
     # The prior suits the typical light, and the likelihood's tables must cover the highlights.
     prior = make_prior(typical, solver.dictionary, solver.mu, solver.rho_scale)
     solver = replace(solver, mu=prior.mu, rho_scale=prior.rho.scale)
-    covering = sensor.at_peak(max(typical.peak, spad.blurred(unclipped, ones)(0.7).max()))
+    highlight = spad.blurred(unclipped, ones)(_HIGHLIGHT_SIGMA).max()
+    covering = sensor.at_peak(max(typical.peak, highlight))
     picture = proximal_pictures(covering, ones, method, solver, bad=bad, progress=progress)[0]
     return np.minimum(picture, unclipped.peak)

@@ -8,7 +8,8 @@ from ..support.progress import progress_bar
 from .binned import binned_ml
 from .table import LikelihoodTable
 
-_CHUNK_JOTS = 2**16
+_CHUNK_JOTS = 2**16  # in a band, so that its arrays stay in the cache
+_SETTLED = 1e-7  # the objective's relative change, which is about a float32's precision
 
 
 def maximum_likelihood(
@@ -19,7 +20,8 @@ def maximum_likelihood(
     progress: bool = False,
 ) -> np.ndarray:
     """Minimise ``ℓ(Hx)`` for ``x`` from 0 to the peak, by L-BFGS-B from the binned picture."""
-    start, table = binned_ml(sensor, ones), LikelihoodTable(sensor, ones, bad)
+    start = binned_ml(sensor, ones)
+    table = LikelihoodTable(sensor, ones, bad)
     down, across = (sensor.blur_matrix(side).astype(np.float32) for side in start.shape)
     step = max(_CHUNK_JOTS // ones.shape[1], 1)
     bands = [slice(top, top + step) for top in range(0, len(ones), step)]
@@ -31,7 +33,8 @@ def maximum_likelihood(
     def objective(roots: np.ndarray) -> tuple[float, np.ndarray]:
         picture = (roots**2 - offset).clip(min=0).reshape(start.shape).astype(np.float32)
         wide = np.ascontiguousarray(picture @ across.T)
-        total, back = 0.0, np.zeros_like(wide)
+        total = 0.0
+        back = np.zeros_like(wide)
         for rows, readings in parts:
             losses, slopes = table.evaluate(rows @ wide, readings, gradient=True)
             total += losses.sum(dtype=float)
@@ -48,7 +51,7 @@ def maximum_likelihood(
             jac=True,
             method="L-BFGS-B",
             bounds=optimize.Bounds(*bounds),
-            options={"maxiter": iterations, "ftol": 1e-7},
+            options={"maxiter": iterations, "ftol": _SETTLED},
             callback=lambda roots: bar.update(),
         )
     return (result.x**2 - offset).reshape(start.shape)

@@ -10,6 +10,12 @@ from ..network.rho import Rho
 from ..physics.counts import JotGroups
 from ..physics.sensor import Sensor
 
+_FLAT = 1e-6  # an atom that varies less is constant but for rounding
+
+# These were fitted on training pictures.
+_MU_FACTOR = 3.2
+_MU_EXPONENT = 0.3
+
 
 @dataclass(frozen=True, eq=False)
 class Prior:
@@ -25,17 +31,17 @@ class Prior:
 
     @property
     def penalties(self) -> np.ndarray:
-        """``μ`` for each atom. A flat one is free, because a patch's brightness is not sparse."""
+        """Each atom costs ``μ``. A flat one is free, because a patch's brightness is not sparse."""
         return self.mu * ~_flat(self.dictionary)
 
     @property
     def gain(self) -> float:
-        """``‖D‖²``."""
+        """The dictionary's gain is ``‖D‖²``."""
         return float(np.linalg.norm(self.dictionary, 2) ** 2)
 
 
 def _flat(dictionary: np.ndarray) -> np.ndarray:
-    return (np.ptp(dictionary, axis=0) < 1e-6) & dictionary.any(axis=0)
+    return (np.ptp(dictionary, axis=0) < _FLAT) & dictionary.any(axis=0)
 
 
 def make_prior(
@@ -44,10 +50,11 @@ def make_prior(
     mu: float | None = None,
     rho_scale: float | None = None,
 ) -> Prior:
-    """What is not given suits the sensor. ``c`` is then the peak, as in the paper."""
+    """Make a prior whose defaults suit the sensor. ``c`` defaults to the peak, as in the paper."""
     if dictionary is None:
         dictionary = load_dictionary("log" if sensor.high_dynamic_range else "linear")
-    atoms, rho = check_dictionary(dictionary), Rho(rho_scale or sensor.peak)
+    atoms = check_dictionary(dictionary)
+    rho = Rho(rho_scale or sensor.peak)
     # A free atom's length does not move the optimum, and a long one gets there much sooner.
     flat = _flat(atoms)
     atoms[:, flat] *= np.linalg.norm(atoms, 2) / np.linalg.norm(atoms[:, flat], axis=0)
@@ -55,7 +62,8 @@ def make_prior(
 
 
 def _suited_mu(sensor: Sensor, rho: Rho) -> float:
-    """A power law in a typical pixel's information, fitted on training pictures."""
+    """Choose ``μ`` by a power law in a typical pixel's information."""
     typical = np.array(math.sqrt(sensor.peak) if sensor.high_dynamic_range else sensor.peak / 2)
     about_log_rate = JotGroups(sensor, pooled=True).information(typical) * typical**2
-    return float(3.2 * about_log_rate**0.3 * rho.slope(rho.inverse(typical)) / typical)
+    slope = rho.slope(rho.inverse(typical))
+    return float(_MU_FACTOR * about_log_rate**_MU_EXPONENT * slope / typical)

@@ -19,18 +19,19 @@ _WIDEST_KERNEL = 4  # the σ beyond which a cosine transform is quicker
 
 
 def ceiling(planes: int) -> float:
-    """The rate that stands for all ones, as in the stabilized form of MLNet."""
+    """Give the rate that stands for all ones, as in the stabilized form of MLNet."""
     return float(np.log(16 * planes))
 
 
 def binned(sensor: Sensor, ones: np.ndarray) -> np.ndarray:
-    """The likeliest rate from 0 to the peak. ``ones`` need not be whole."""
+    """Find the likeliest rate from 0 to the peak. ``ones`` need not be whole."""
+    shares = np.clip(ones / sensor.frames, 0, 1)
     with np.errstate(divide="ignore"):
-        return np.minimum(-np.log1p(-np.clip(ones / sensor.frames, 0, 1)), sensor.peak)
+        return np.minimum(-np.log1p(-shares), sensor.peak)
 
 
 def blurred(sensor: Sensor, ones: np.ndarray) -> denoisers.Tunable:
-    """The rate of the ones under a Gaussian of a given σ in pixels."""
+    """Prepare the rate of the ones under a Gaussian, whose σ in pixels is the setting."""
     return lambda sigma: binned(sensor, _gaussian(ones.astype(float), sigma))
 
 
@@ -42,7 +43,7 @@ def _gaussian(picture: np.ndarray, sigma: float) -> np.ndarray:
 
 
 def stabilised_bm3d(sensor: Sensor, ones: np.ndarray) -> denoisers.Tunable:
-    """BM3D under Anscombe's arcsine transform, sharpened by a given amount, and inverted."""
+    """Prepare BM3D under Anscombe's arcsine transform. The setting sharpens it."""
     planes = sensor.frames
     rates = np.geomspace(1e-4 / planes, ceiling(planes), 1024)
     means = np.append(anscombe(0, planes), _mean_arcsine(-np.expm1(-rates), planes))
@@ -52,10 +53,12 @@ def stabilised_bm3d(sensor: Sensor, ones: np.ndarray) -> denoisers.Tunable:
 
 
 def _mean_arcsine(shares: np.ndarray, planes: int) -> np.ndarray:
-    """Over the binomial distribution, out to eight of its widest standard deviations."""
-    shares, half = shares[:, None], int(4 * np.sqrt(planes)) + 1
-    length = min(2 * half + 1, planes + 1)
-    ones = np.clip(np.round(shares * planes) - half, 0, planes + 1 - length) + np.arange(length)
+    """Average Anscombe's transform over the binomial distribution of each share of ones."""
+    shares = shares[:, None]
+    reach = int(4 * np.sqrt(planes)) + 1  # eight of the widest standard deviations
+    length = min(2 * reach + 1, planes + 1)
+    fewest = np.clip(np.round(shares * planes) - reach, 0, planes + 1 - length)
+    ones = fewest + np.arange(length)
     logs = ones * special.logit(shares) + special.gammaln(planes + 1)
     logs -= special.gammaln(ones + 1) + special.gammaln(planes - ones + 1)
     return (special.softmax(logs, axis=1) * anscombe(ones, planes)).sum(axis=1)

@@ -5,7 +5,7 @@ from pathlib import Path
 
 
 def cache_folder() -> Path:
-    """``$JOTNET_CACHE``, or the user's cache folder."""
+    """Give ``$JOTNET_CACHE``, or else the user's cache folder."""
     if os.environ.get("JOTNET_CACHE"):
         return Path(os.environ["JOTNET_CACHE"]).absolute()
     import platformdirs

@@ -54,6 +54,7 @@ def require_number(name: str, value: object, low: float, high: float) -> None:
 
 
 def require_flag(name: str, value: object) -> None:
+    """Refuse ``value`` unless it is ``True`` or ``False``."""
     if not isinstance(value, bool):
         raise JotnetError(f"{name} is {value!r}; expected true or false")
 

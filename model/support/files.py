@@ -28,7 +28,7 @@ _remove_leftovers_once = lru_cache(maxsize=256)(remove_leftovers)
 
 
 class _UnreadableError(JotnetError):
-    """It already names its file."""
+    """An error that already names its file, and so is not wrapped again."""
 
 
 @contextmanager
@@ -42,7 +42,7 @@ def protecting_inputs() -> Iterator[None]:
 
 
 def _identity(path: Path) -> tuple[int, int]:
-    """The same under every name that a file has."""
+    """Identify a file, under whichever of its names."""
     facts = path.stat()
     return facts.st_dev, facts.st_ino
 
@@ -149,9 +149,11 @@ def _require_replaceable(target: Path) -> None:
 
 def refuse_overwriting(path: PathLike, *inputs: PathLike) -> None:
     """Refuse a path that is among ``inputs``, or that the running command has read."""
-    if not (target := Path(path)).exists():
+    target = Path(path)
+    if not target.exists():
         return
-    for source in (*inputs, *(read.get(_identity(target)) for read in _commands)):
+    already_read = [files.get(_identity(target)) for files in _commands]
+    for source in (*inputs, *already_read):
         if source and Path(source).exists() and target.samefile(source):
             raise JotnetError(f"cannot write {target}: it is also an input")
 

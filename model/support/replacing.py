@@ -50,6 +50,6 @@ def _copy_permissions(old: Path, new: Path) -> None:
     if new.stat().st_gid != facts.st_gid:
         # Another group must not gain the old one's rights, so it gets those that everyone has.
         everyone = mode & stat.S_IRWXO
-        mode = mode & ~stat.S_IRWXG | everyone << 3
+        mode = (mode & ~stat.S_IRWXG) | (everyone << 3)
     with suppress(PermissionError):  # FAT and some network disks have no modes
         new.chmod(mode)
