@@ -4,7 +4,7 @@ import math
 from typing import Any
 
 import numpy as np
-from amaranth import Module, Signal
+from amaranth import Module, Signal, Value
 from amaranth.lib import wiring
 from amaranth.lib.wiring import Out
 
@@ -17,27 +17,46 @@ from ...model.support.seeds import seeded
 from ..design import Design
 from .streams import beats_of
 
-_FACE = np.s_[60:316, 130:386]
+_FACE = np.s_[60:316, 130:386]  # a square of the demo's photograph
+_BLOCK_WIDTH = 18  # an ECP5's block RAM, as 1,024 words of 18 bits
+_BLOCK_DEPTH = 1024
+_MOST_BLOCKS_DEEP = 4  # enough for 64×64 pixels
 
 
 def demo_counts(design: Design) -> np.ndarray:
-    """A capture of part of the demo's photograph, as large as its block RAMs allow."""
-    source, frame, sensor = design.plan.datapath.source, design.plan.frame, design.model.sensor
-    blocks_across = -(-source.format.width * source.length // 18)
-    beats = min(max(design.demo_blocks // blocks_across, 1), 4) * 1024
-    if isinstance(source, PlaneWire):
-        side = max(math.isqrt(beats * source.length // source.planes) // source.length, 1)
-        width = height = side * source.length
-    else:
-        width = height = math.isqrt(beats)
-    picture = demo_picture(sensor.high_dynamic_range)[_FACE]
-    picture = picture[np.ix_(*(np.arange(n) * len(picture) // n for n in (height, width)))]
-    ones = sensor.simulate_ones(picture[: frame.height, : frame.width] * sensor.peak, seeded(0))
+    """Simulate a capture of part of the demo's photograph, as large as its block RAMs allow."""
+    frame = design.plan.frame
+    sensor = design.model.sensor
+    side = _tile_side(design)
+    face = demo_picture(sensor.high_dynamic_range)[_FACE]
+    kept = np.arange(side) * len(face) // side
+    tile = face[np.ix_(kept, kept)][: frame.height, : frame.width]
+    ones = sensor.simulate_ones(tile * sensor.peak, seeded(0))
     return design.model.network.groups.count(ones)
 
 
+def _tile_side(design: Design) -> int:
+    """The pixels along a side of the largest square capture that the demo's block RAMs hold."""
+    source = design.plan.datapath.source
+    blocks_across = math.ceil(source.format.width * source.length / _BLOCK_WIDTH)
+    blocks_deep = max(design.demo_blocks // blocks_across, 1)
+    beats = min(blocks_deep, _MOST_BLOCKS_DEEP) * _BLOCK_DEPTH
+    if not isinstance(source, PlaneWire):
+        return math.isqrt(beats)
+    # A beat is a run of pixels in one plane, and a line must be whole beats.
+    pixels = beats * source.length // source.planes
+    line_beats = max(math.isqrt(pixels) // source.length, 1)
+    return line_beats * source.length
+
+
 class DemoSource(wiring.Component):
-    """Gives the core's input on ``o``: frames without end, tiled with the built-in capture."""
+    """Makes frames for the core without end, by tiling them with the built-in capture.
+
+    Ports
+    -----
+    o : Out(stream of the core's input, one pixel or one run of a plane a beat), domain ``sync``
+        Up to a beat a cycle. It may stall. After a reset it begins with a frame's first beat.
+    """
 
     def __init__(self, design: Design) -> None:
         self.design = design
@@ -45,10 +64,13 @@ class DemoSource(wiring.Component):
 
     def elaborate(self, platform: Any) -> Module:
         m = Module()
-        source, frame = self.design.plan.datapath.source, self.design.plan.frame
+        source = self.design.plan.datapath.source
+        frame = self.design.plan.frame
         counts = demo_counts(self.design)
         tile = as_planes(counts, source) if isinstance(source, PlaneWire) else counts
-        rows, columns = len(counts), tile.shape[1]
+        rows = len(counts)
+        columns = tile.shape[1]
+        planes = len(tile) // rows
         lines, line_beats, _ = frame.shape(source)
 
         p = Pipeline(m, platform)
@@ -56,19 +78,22 @@ class DemoSource(wiring.Component):
         y = Counter(m, "y", frame.height, x.wraps)
         plane = Counter(m, "plane", lines // frame.height, y.wraps)
         offsets = [
-            _offset(m, p.room, x.last, columns, 1),
-            _offset(m, x.wraps, y.last, rows, columns),
-            _offset(m, y.wraps, plane.last, len(tile) // rows, rows * columns),
+            _offset(m, "column_offset", p.room, x.last, columns, 1),
+            _offset(m, "row_offset", x.wraps, y.last, rows, columns),
+            _offset(m, "plane_offset", y.wraps, plane.last, planes, rows * columns),
         ]
-        (beat,) = p.read([tile.reshape(-1, source.length).astype(np.int64)], p.sum([offsets]))
+        (address,) = p.sum([offsets])
+        table = tile.reshape(-1, source.length).astype(np.int64)
+        (beat,) = p.read([table], [address])
         p.emit(self.o, beat, p.room)
         return m
 
 
-def _offset(m: Module, step: Any, ends: Any, length: int, stride: int) -> Signal:
-    """``stride`` times a count that returns to 0 after ``length`` steps, and where it ``ends``."""
-    offset = Signal(range(length * stride))
-    with m.If(step & (ends | (offset == (length - 1) * stride))):
+def _offset(m: Module, name: str, step: Value, ends: Value, length: int, stride: int) -> Signal:
+    """Count in strides, and return to 0 after ``length`` steps or at a step that ``ends``."""
+    offset = Signal(range(length * stride), name=name)
+    at_edge = offset == (length - 1) * stride
+    with m.If(step & (ends | at_edge)):
         m.d.sync += offset.eq(0)
     with m.Elif(step):
         m.d.sync += offset.eq(offset + stride)

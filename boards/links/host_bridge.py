@@ -12,7 +12,7 @@ from ...model.identity import digest as model_digest
 from .. import identity, protocol
 from ..design import Design
 from .core_ports import CorePorts, camera_ports
-from .framing import Deframer, Framer
+from .framing import SLACK_BYTES, PacketReceiver, PacketSender
 from .loader import Loader
 from .replies import Replies
 from .requests import Requests
@@ -20,55 +20,87 @@ from .settings import Settings
 from .streams import BYTES, add, chain, reset_domain
 
 _FLUSH_CYCLES = 4
+_COUNTER_BITS = 32
+
+
+def payload_bytes(depth: int) -> int:
+    """The longest body of a packet, such that a few packets fit a buffer of ``depth`` bytes."""
+    return depth // 4
 
 
 class HostBridge(wiring.Component):
-    """The host's bytes come in on ``rx``, through a buffer of ``depth``, and leave on ``tx``.
+    """Serves a host's requests with the core. If ``shared``, a camera has it between sessions.
 
-    A host may have ``window`` bytes unanswered. ``host_active`` is high during its session. Each
-    new session empties the core by a reset, which ``flushing`` passes on.
+    Requests wait in a buffer of ``depth`` bytes, and a host may have ``window`` bytes unanswered.
+    A camera for any number of planes has ``settings``, whose outputs are the system's to use.
 
-    If ``shared``, the core reads ``source`` between sessions, when ``restart`` empties it too, and
-    each pixel also goes to ``display``. Inputs named after the status counters take their pulses.
-    A camera for any number of planes has ``settings``.
+    Ports
+    -----
+    All are in the domain ``sync``, and every stream may stall.
+
+    rx : In(stream of 8)
+        The host's bytes, at most one in two cycles.
+    tx : Out(stream of 8)
+        The bytes for the host, at the same rate.
+    host_active : Out(1)
+        High during a host's session.
+    flushing : Out(1)
+        High while the core is emptied by a reset: for at least four cycles, after a reset, at the
+        start of each session, and after ``restart``.
+
+    Only if ``shared``:
+
+    source, display, history, state : streams
+        The camera's side of the core, as in ``CorePorts``.
+    restart : In(1)
+        A pulse empties the core, unless a host has it.
+    sensor_frames, sensor_overruns, sensor_misframed, sensor_stops, pictures_not_shown : In(1)
+        Each cycle in which one is high adds one to the status counter of its name.
     """
 
     def __init__(
         self, design: Design, depth: int, window: int | None = None, shared: bool = False
     ) -> None:
-        self.design, self.depth, self.shared = design, depth, shared
-        self.ports, self.payload = CorePorts(design.plan, shared), depth // 4
+        self.design = design
+        self.depth = depth
+        self.shared = shared
+        self.payload = payload_bytes(depth)
+        self.window = window or depth - SLACK_BYTES
+        self.ports = CorePorts(design.plan, shared)
         self.settings = Settings(design) if shared and design.model.any_planes else None
-        self.window = window or depth - 8
-        members = {"rx": In(BYTES), "tx": Out(BYTES)}
-        members |= {"host_active": Out(1), "flushing": Out(1, init=1)}
+
+        members = {
+            "rx": In(BYTES),
+            "tx": Out(BYTES),
+            "host_active": Out(1),
+            "flushing": Out(1, init=1),
+        }
         if shared:
-            pulses = "restart", "sensor_stops", *protocol.COUNTERS[2:]
-            members |= camera_ports(self.ports.core) | {name: In(1) for name in pulses}
+            members |= camera_ports(self.ports.core)
+            for pulse in ("restart", "sensor_stops", *protocol.CAMERA_COUNTERS):
+                members[pulse] = In(1)
         super().__init__(members)
 
     def elaborate(self, platform: Any) -> Module:
         m = Module()
-        design, plan, settings = self.design, self.design.plan, self.settings
+        design = self.design
+        plan = design.plan
         description = identity.description(design.model, plan) if plan.loadable else b""
-        deframer, framer = add(m, "deframer", Deframer(self.depth)), add(m, "framer", Framer())
         timeout = design.timeout if self.shared else None
-        requests = add(m, "requests", Requests(plan.loadable, timeout, bool(settings)))
-        reporting = Signal()
-        status = self._status(m, requests, deframer.damaged, reporting)
-        replies = add(m, "replies", Replies(len(status) // 8, description, self.payload))
-        m.d.comb += [replies.status.eq(status), reporting.eq(replies.reporting)]
-        chain(m, flipped(self.rx), deframer, sink=requests.i)
-        wiring.connect(m, requests.replies, replies.replies)
-        chain(m, replies.o, framer, sink=flipped(self.tx))
 
-        recent = Signal(_FLUSH_CYCLES, init=1, reset_less=True)
-        restart = ResetSignal() | requests.begun
-        if self.shared:
-            restart |= self.restart & ~requests.in_session
-        flushing = Signal(init=1, reset_less=True)
-        m.d.sync += [recent.eq(Cat(restart, recent)), flushing.eq(recent.any())]
-        m.d.comb += self.flushing.eq(flushing)
+        receiver = add(m, "receiver", PacketReceiver(self.depth))
+        sender = add(m, "sender", PacketSender())
+        requests = add(m, "requests", Requests(plan.loadable, timeout, bool(self.settings)))
+        reporting = Signal()
+        status = self._status(m, requests, receiver.damaged, reporting)
+        replies = add(m, "replies", Replies(len(status) // 8, description, self.payload))
+        m.d.comb += replies.status.eq(status)
+        m.d.comb += reporting.eq(replies.reporting)
+        chain(m, flipped(self.rx), receiver, sink=requests.i)
+        wiring.connect(m, requests.replies, replies.replies)
+        chain(m, replies.o, sender, sink=flipped(self.tx))
+
+        flushing = self._flush(m, requests)
         m.d.sync += self.host_active.eq(requests.in_session)
 
         ports = add(reset_domain(m, "datapath", flushing), "ports", self.ports)
@@ -76,37 +108,62 @@ class HostBridge(wiring.Component):
         wiring.connect(m, requests.o, ports.bytes_in)
         wiring.connect(m, ports.pixels, replies.pixels)
         wiring.connect(m, ports.states, replies.states)
-        for name in camera_ports(ports.core) if self.shared else ():
-            wiring.connect(m, getattr(ports, name), flipped(getattr(self, name)))
-        if settings:
-            wiring.connect(m, requests.loads, add(m, "settings", settings).i)
-        if settings and plan.writable_mask:
-            m.d.comb += ports.core.mask.eq(settings.mask)
+        if self.shared:
+            for name in camera_ports(ports.core):
+                wiring.connect(m, getattr(ports, name), flipped(getattr(self, name)))
+        if self.settings:
+            settings = add(m, "settings", self.settings)
+            wiring.connect(m, requests.loads, settings.i)
+            if plan.writable_mask:
+                m.d.comb += ports.core.mask.eq(settings.mask)
         if plan.datapath.setting:
             self._set_planes(m, requests)
         return m
 
+    def _flush(self, m: Module, requests: Requests) -> Signal:
+        """Stretch each reason to empty the core into a reset for it."""
+        restart = ResetSignal() | requests.begun
+        if self.shared:
+            restart |= self.restart & ~requests.in_session
+        recent_restarts = Signal(_FLUSH_CYCLES, init=1, reset_less=True)
+        flushing = Signal(init=1, reset_less=True)
+        m.d.sync += recent_restarts.eq(Cat(restart, recent_restarts))
+        m.d.sync += flushing.eq(recent_restarts.any())
+        m.d.comb += self.flushing.eq(flushing)
+        return flushing
+
     def _set_planes(self, m: Module, requests: Requests) -> None:
         """A session's frames have the planes that its host gave, and all others the board's."""
-        given, core = requests.planes, self.ports.core.planes
+        given = requests.planes
+        core_planes = self.ports.core.planes
         from_host = requests.in_session & given.payload.any()
         own = self.settings.planes if self.settings else self.design.model.sensor.frames
-        m.d.sync += core.payload[0].eq(Mux(from_host, given.payload, own))
-        m.d.sync += core.valid.eq(given.valid)
+        m.d.sync += core_planes.payload[0].eq(Mux(from_host, given.payload, own))
+        m.d.sync += core_planes.valid.eq(given.valid)
 
     def _status(self, m: Module, requests: Requests, damaged: Value, reporting: Value) -> Value:
-        plan, events = self.design.plan, [damaged, requests.refused]
-        events += [getattr(self, n) if self.shared else Const(0) for n in protocol.COUNTERS[2:]]
+        """The body of the reply to ``STATUS``. Its counters stand still while ``reporting``."""
+        plan = self.design.plan
         parts = [self._digest(m, requests), self._identity()]
-        parts += [_counter(m, event, reporting) for event in events]
-        if setting := plan.datapath.setting:
-            parts.append(_constant(protocol.PLANES.pack(setting.format.high)))
-        if settings := self.settings:
-            stops = _counter(m, self.sensor_stops, reporting)
-            parts += [settings.planes, settings.white, stops, Const(plan.pixels_per_cycle, 8)]
+        parts.append(_counter(m, "damaged_packets", damaged, reporting))
+        parts.append(_counter(m, "refused_packets", requests.refused, reporting))
+        for name in protocol.CAMERA_COUNTERS:
+            if self.shared:
+                parts.append(_counter(m, name, getattr(self, name), reporting))
+            else:
+                parts.append(Const(0, _COUNTER_BITS))
+        if plan.datapath.setting:
+            most_planes = plan.datapath.setting.format.high
+            parts.append(_constant(protocol.PLANES.pack(most_planes)))
+        if self.settings:
+            parts.append(self.settings.planes)
+            parts.append(self.settings.white)
+            parts.append(_counter(m, "sensor_stops", self.sensor_stops, reporting))
+            parts.append(Const(plan.pixels_per_cycle, 8))
         return Cat(parts)
 
     def _digest(self, m: Module, requests: Requests) -> Value:
+        """The digest of the model that the core holds. A loadable core gets its loader here."""
         built = model_digest(self.design.model)
         if not self.design.plan.loadable:
             return _constant(built)
@@ -116,31 +173,44 @@ class HostBridge(wiring.Component):
         return loader.digest
 
     def _identity(self) -> Value:
-        design, plan = self.design, self.design.plan
-        flags = protocol.TAKES_PLANES * isinstance(plan.datapath.source, PlaneWire)
-        flags |= protocol.LOADABLE * plan.loadable | protocol.ANY_PLANES * design.model.any_planes
-        flags |= protocol.SETTINGS * bool(self.settings)
-        flags |= protocol.FREE_RUNNING * bool(design.shutter)
-        name, mask = design.model.name.encode(), identity.mask_checksum(design.bad)
-        sizes = plan.frame.width, plan.frame.height, flags, self.payload, self.window
-        built, start = (
-            _constant(protocol.IDENTITY.pack(name, mask, *sizes)),
-            8 * protocol.NAME_BYTES,
+        design = self.design
+        packed = protocol.IDENTITY.pack(
+            design.model.name.encode(),
+            identity.mask_checksum(design.bad),
+            design.plan.frame.width,
+            design.plan.frame.height,
+            self._flags(),
+            self.payload,
+            self.window,
         )
-        if self.settings:
-            return Cat(built[:start], self.settings.mask_checksum, built[start + 32 :])
-        return built
+        built = _constant(packed)
+        if not self.settings:
+            return built
+        # A host can change the mask, so its checksum comes from a register.
+        checksum = self.settings.mask_checksum
+        start = 8 * protocol.NAME_BYTES
+        return Cat(built[:start], checksum, built[start + len(checksum) :])
+
+    def _flags(self) -> int:
+        design = self.design
+        holds = {
+            protocol.TAKES_PLANES: isinstance(design.plan.datapath.source, PlaneWire),
+            protocol.LOADABLE: design.plan.loadable,
+            protocol.ANY_PLANES: design.model.any_planes,
+            protocol.SETTINGS: self.settings is not None,
+            protocol.FREE_RUNNING: design.shutter is not None,
+        }
+        return sum(flag for flag, is_set in holds.items() if is_set)
 
 
 def _constant(content: bytes) -> Const:
     return Const(int.from_bytes(content, "little"), 8 * len(content))
 
 
-def _counter(m: Module, event: Value, frozen: Value) -> Value:
-    """A count of pulses, as it stood when ``frozen`` rose."""
-    if isinstance(event, Const):
-        return Const(0, 32)
-    count, snapshot = Signal(32), Signal(32, reset_less=True)
+def _counter(m: Module, name: str, event: Value, frozen: Value) -> Value:
+    """Count pulses. While ``frozen``, the result stays as it was, and the counting goes on."""
+    count = Signal(_COUNTER_BITS, name=f"{name}_count")
+    snapshot = Signal(_COUNTER_BITS, name=f"{name}_snapshot", reset_less=True)
     with m.If(registered(m, event)):
         m.d.sync += count.eq(count + 1)
     with m.If(~frozen):

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from amaranth import Module, Signal
+from amaranth import Module, Signal, Value
 from amaranth.lib import stream, wiring
 from amaranth.lib.wiring import In, Out, flipped
 
@@ -15,57 +15,96 @@ from .demo_source import DemoSource
 from .sensor_port import frame_words, sensor_word, word_beat
 from .streams import Deserializer, add, emit, reset_domain
 
-_RESTART_CYCLES = 16
+_RESTART_CYCLES = 16  # a power of two, and longer than the flush that a restart causes
 
 
 class SourceMux(wiring.Component):
-    """Gives beats on ``o``: of the sensor's words on ``i`` while ``sensor_active``, or the demo's.
+    """Feeds the core with the sensor's frames, or with the demo's while the sensor is silent.
 
-    ``frame`` pulses for each whole frame. One that is cut short is flushed out of the core by a
-    ``restart``, and words beyond a frame's end are dropped. Both pulse ``misframed``.
-    ``host_active`` pauses it, and ``flushing`` returns it to the start of a frame. It also restarts
-    when a setting has ``changed``.
+    A sensor is silent until its first word, and after the design's ``timeout`` without one.
+
+    Ports
+    -----
+    All are in the domain ``sync``.
+
+    i : In(stream of ``sensor_word``)
+        The sensor's words. ``start`` marks a frame's first. It may stall.
+    o : Out(stream of the core's input beats)
+        The chosen source. It may stall.
+    restart : Out(1)
+        Asks for the core to be emptied. A source begins anew about 16 cycles later.
+    sensor_active : Out(1)
+        High while the sensor is the source, a cycle late.
+    demo_active : Out(1), for a recurrent core
+        High while the demo is the source.
+    frame : Out(1)
+        Pulses two cycles after the last word of each whole frame.
+    misframed : Out(1)
+        Pulses once for a frame of the wrong length. One that is cut short causes a restart, and
+        words beyond a frame's end are dropped.
+    host_active : In(1)
+        While it is high, the sensor's words are dropped and ``o`` gives nothing.
+    flushing : In(1)
+        While it is high, both sources return to the start of a frame.
+    changed : In(1)
+        A pulse says that a setting has changed, and causes a restart.
     """
 
     def __init__(self, design: Design) -> None:
-        self.design, words = design, stream.Signature(sensor_word(design))
-        source = design.plan.datapath.source
-        streams = {"i": In(words), "o": Out(lanes_of(source.format, design.plan.lanes(source)))}
-        flags = {name: Out(1) for name in ("restart", "sensor_active", "frame", "misframed")}
-        flags |= {"demo_active": Out(1)} if design.plan.datapath.history else {}
-        super().__init__(
-            streams | flags | {n: In(1) for n in ("host_active", "flushing", "changed")}
-        )
+        self.design = design
+        plan = design.plan
+        source = plan.datapath.source
+        members = {
+            "i": In(stream.Signature(sensor_word(design))),
+            "o": Out(lanes_of(source.format, plan.lanes(source))),
+            "restart": Out(1),
+            "sensor_active": Out(1),
+            "frame": Out(1),
+            "misframed": Out(1),
+            "host_active": In(1),
+            "flushing": In(1),
+            "changed": In(1),
+        }
+        if plan.datapath.history:
+            members["demo_active"] = Out(1)
+        super().__init__(members)
 
     def elaborate(self, platform: Any) -> Module:
         m = Module()
-        plan, inner = self.design.plan, reset_domain(m, "sources", self.flushing)
-        demo, word = add(inner, "demo", DemoSource(self.design)), self.i.payload
-        sensor = add(inner, "deserializer", Deserializer(word_beat(self.design), len(word.data)))
-        source, beats = plan.datapath.source, [demo.o, sensor.o]
-        if source.per_pixel:
-            sizes = plan.frame.width, plan.pixels_per_cycle
-            beats = [regrouped(inner, one, source, *sizes) for one in beats]
-        taken, between_frames, reported = Signal(), Signal(init=1), Signal()
-        position = Counter(inner, "position", frame_words(self.design), taken)
-        with inner.If(taken):
-            inner.d.sync += between_frames.eq(position.last)
-        p = Pipeline(inner, platform)
-        emit(p, flipped(sensor.i), p.step([word.data])[0], taken)
+        design = self.design
+        word = self.i.payload
+        sources = reset_domain(m, "sources", self.flushing)
+        demo = add(sources, "demo", DemoSource(design))
+        deserializer = add(sources, "deserializer", Deserializer(word_beat(design), len(word.data)))
+        demo_beats = self._for_core(sources, demo.o)
+        sensor_beats = self._for_core(sources, deserializer.o)
 
-        start, silent = word.start, self._silent(m)
+        word_taken = Signal()
+        between_frames = Signal(init=1)
+        position = Counter(sources, "position", frame_words(design), word_taken)
+        with sources.If(word_taken):
+            sources.d.sync += between_frames.eq(position.last)
+        p = Pipeline(sources, platform)
+        (taken_data,) = p.step([word.data])
+        emit(p, flipped(deserializer.i), taken_data, word_taken)
+
+        silent = self._silent(m)
         waited = Signal(range(_RESTART_CYCLES))
-        m.d.sync += [self.restart.eq(0), self.misframed.eq(0)]
+        reported = Signal()  # the words that are being dropped need no more ``misframed``
+        m.d.sync += self.restart.eq(0)
+        m.d.sync += self.misframed.eq(0)
         m.d.sync += self.frame.eq(registered(m, position.wraps))
         with m.FSM() as fsm:
             with m.State("DEMO"):
-                wiring.connect(m, beats[0], flipped(self.o))
-                m.d.comb += self.i.ready.eq(~start)
+                wiring.connect(m, demo_beats, flipped(self.o))
+                m.d.comb += self.i.ready.eq(~word.start)
                 with m.If(self.host_active | ~silent | self.changed):
                     m.next = "RESTART"
             with m.State("RESTART"):
-                m.d.comb += self.i.ready.eq(self.host_active | ~start)
-                m.d.sync += [self.restart.eq(waited == 0), waited.eq(waited + 1), reported.eq(1)]
+                m.d.comb += self.i.ready.eq(self.host_active | ~word.start)
+                m.d.sync += self.restart.eq(waited == 0)
+                m.d.sync += waited.eq(waited + 1)
+                m.d.sync += reported.eq(1)
                 with m.If(self.host_active | self.changed):
                     m.d.sync += waited.eq(0)
                 with m.Elif(waited.all() & silent):
@@ -73,29 +112,40 @@ class SourceMux(wiring.Component):
                 with m.Elif(waited.all()):
                     m.next = "SENSOR"
             with m.State("SENSOR"):
-                wiring.connect(m, beats[1], flipped(self.o))
-                with m.If(start == between_frames):
-                    m.d.comb += [self.i.ready.eq(p.room), taken.eq(self.i.valid & p.room)]
-                with m.Elif(self.i.valid & start):
+                wiring.connect(m, sensor_beats, flipped(self.o))
+                with m.If(word.start == between_frames):
+                    m.d.comb += self.i.ready.eq(p.room)
+                    m.d.comb += word_taken.eq(self.i.valid & p.room)
+                with m.Elif(self.i.valid & word.start):  # the frame is too short
                     m.d.sync += self.misframed.eq(1)
                     m.next = "RESTART"
-                with m.Elif(self.i.valid):
+                with m.Elif(self.i.valid):  # the frame is too long
                     m.d.comb += self.i.ready.eq(1)
-                    m.d.sync += [self.misframed.eq(~reported), reported.eq(1)]
+                    m.d.sync += self.misframed.eq(~reported)
+                    m.d.sync += reported.eq(1)
                 with m.If(~between_frames):
                     m.d.sync += reported.eq(0)
                 with m.If(self.host_active | silent | self.changed):
                     m.next = "RESTART"
         m.d.sync += self.sensor_active.eq(fsm.ongoing("SENSOR"))
-        if plan.datapath.history:
+        if design.plan.datapath.history:
             m.d.comb += self.demo_active.eq(fsm.ongoing("DEMO"))
         return m
 
-    def _silent(self, m: Module) -> Any:
+    def _for_core(self, m: Module, beats: stream.Interface) -> stream.Interface:
+        """Regroup a source's pixels into as many a beat as the core takes."""
+        plan = self.design.plan
+        source = plan.datapath.source
+        if not source.per_pixel:
+            return beats
+        return regrouped(m, beats, source, plan.frame.width, plan.pixels_per_cycle)
+
+    def _silent(self, m: Module) -> Value:
         bits = (self.design.timeout - 1).bit_length()
-        idle = Signal(bits + 1, init=2**bits)
+        idle_cycles = Signal(bits + 1, init=2**bits)
+        silent = idle_cycles[-1]
         with m.If(registered(m, self.i.valid)):
-            m.d.sync += idle.eq(0)
-        with m.Elif(~idle[-1]):
-            m.d.sync += idle.eq(idle + 1)
-        return idle[-1]
+            m.d.sync += idle_cycles.eq(0)
+        with m.Elif(~silent):
+            m.d.sync += idle_cycles.eq(idle_cycles + 1)
+        return silent

@@ -25,30 +25,37 @@ from .screen import Placement
 from .streams import emit
 
 GREY_PAIRS = stream.Signature(data.StructLayout({"left": 8, "right": 8, "first": 1}))
-"""The grey levels of two neighbouring pixels. ``first`` marks a picture's first pair."""
+"""A beat is the grey levels of two neighbouring pixels. ``first`` marks a picture's first pair."""
 
-
+_GREY_BITS = 8
+_GREYS = 2**_GREY_BITS
+# A level is the natural logarithm of an integer pixel, in ``WHITE_STEPS`` steps a unit.
 _DARKEST = 9 * WHITE_STEPS  # below white, where sRGB's first grey level begins
-_DROPPED = curves.LOG_FRACTION - exact_log2(WHITE_STEPS)
-_DIMMEST_WHITE = 1e-3
+_DROPPED_BITS = curves.LOG_FRACTION - exact_log2(WHITE_STEPS)  # of a logarithm, to make a level
+_DIMMEST_WHITE = 1e-3  # photons a plane, so that the noise of a dark scene stays dark
 
 
 def grey_thresholds(design: Design) -> np.ndarray:
-    """For each grey level, the lowest pixel that a PNG of the picture shows as bright."""
-    format, sensor = design.plan.datapath.output.format, design.model.sensor
-    low, high = np.zeros(256, np.int64), np.full(256, format.high + 1)
-    while (unsettled := low < high).any():
+    """For each grey level, find the lowest pixel that a PNG of the picture shows as bright."""
+    format = design.plan.datapath.output.format
+    sensor = design.model.sensor
+    # A bisection for all the grey levels at once.
+    low = np.zeros(_GREYS, np.int64)
+    high = np.full(_GREYS, format.high + 1)
+    while (low < high).any():
         middle = (low + high) // 2
         shown = on_scale(format.real(middle), sensor.peak, sensor.high_dynamic_range)
-        enough = to_bytes(shown, 1) >= np.arange(256)
-        low, high = np.where(unsettled & ~enough, middle + 1, low), np.where(enough, middle, high)
+        bright_enough = to_bytes(shown, 1) >= np.arange(_GREYS)
+        low = np.where((low < high) & ~bright_enough, middle + 1, low)
+        high = np.where(bright_enough, middle, high)
     return low
 
 
 def _srgb_thresholds() -> np.ndarray:
-    """The same for sRGB, in logarithms from the darkest up."""
-    greys = Display(1, "srgb", 8, 1).levels(np.exp(np.arange(-_DARKEST, 1) / WHITE_STEPS))
-    return np.searchsorted(greys, np.arange(256))
+    """For each grey level of sRGB, find the lowest level above the darkest that reaches it."""
+    shares_of_white = np.exp(np.arange(-_DARKEST, 1) / WHITE_STEPS)
+    greys = Display(1, "srgb", _GREY_BITS, 1).levels(shares_of_white)
+    return np.searchsorted(greys, np.arange(_GREYS))
 
 
 def _level_of(photons: float, format: Format) -> int:
@@ -56,85 +63,130 @@ def _level_of(photons: float, format: Format) -> int:
 
 
 def srgb_greys(pixels: np.ndarray, format: Format, white: int) -> np.ndarray:
-    """Exactly what the screen shows of a SPAD's integer pixels, for a setting of the white."""
-    level = curves.logarithm(np.maximum(pixels, 1)) >> _DROPPED
-    below = (level - (white - WHITE_OF_ONE + _level_of(1, format)) + _DARKEST) * (pixels > 0)
-    return np.searchsorted(_srgb_thresholds(), below.clip(min=0), "right") - 1
+    """Compute exactly what the screen shows of a SPAD's integer pixels, at a ``white`` setting."""
+    level = curves.logarithm(np.maximum(pixels, 1)) >> _DROPPED_BITS
+    white_level = white - WHITE_OF_ONE + _level_of(1, format)
+    above_black = np.where(pixels > 0, level - white_level + _DARKEST, 0)
+    return np.searchsorted(_srgb_thresholds(), above_black.clip(min=0), "right") - 1
 
 
 class ToneMapper(wiring.Component):
-    """Maps the core's pixels on ``i`` to grey levels on ``o``, decimated to fit the screen.
+    """Maps the core's pixels to grey levels, and decimates them to fit the screen.
 
-    A model for any light is shown in sRGB, at the setting ``white``.
+    A model for any light is shown in sRGB, and any other as its PNG is.
+
+    Ports
+    -----
+    All are in the domain ``sync``.
+
+    i : In(stream of the core's output beats)
+        Whole pictures from a reset on, at up to a beat a cycle. It stalls only if ``o`` does.
+    o : Out(stream of GREY_PAIRS)
+        The pixels that the screen shows. A line's odd last pixel fills both halves of a pair.
+    white : In(16)
+        For a model for any light: the white level in the protocol's steps, or 0 for automatic.
+        It is taken between pictures.
     """
 
     def __init__(self, design: Design) -> None:
-        self.design, plan = design, design.plan
+        self.design = design
+        plan = design.plan
         pixels = lanes_of(plan.datapath.output.format, plan.pixels_per_cycle)
         super().__init__({"i": In(pixels), "o": Out(GREY_PAIRS), "white": In(16)})
 
     def elaborate(self, platform: Any) -> Module:
         m = Module()
-        p, frame = Pipeline(m, platform), self.design.plan.frame
-        place, beat = Placement.of(frame), p.admit(self.i)
+        p = Pipeline(m, platform)
+        frame = self.design.plan.frame
+        place = Placement.of(frame)
+
+        beat = p.admit(self.i)
         x = Counter(m, "x", frame.line_beats, beat)
         y = Counter(m, "y", frame.height, x.wraps)
-        kept = beat & _every(m, place.step // frame.pixels_per_beat, beat, x)
-        kept &= _every(m, place.step, x.wraps, y)
-        column, first = Counter(m, "column", place.width, kept), Signal(init=1)
+        kept = beat & _every(m, "x_phase", place.step // frame.pixels_per_beat, beat, x)
+        kept &= _every(m, "y_phase", place.step, x.wraps, y)
+        column = Counter(m, "column", place.width, kept)
         odd = column.value[0] if place.width > 1 else Const(0)
         pair_ends = kept & (odd | column.last)
+        first_pair = Signal(init=1)
         with m.If(y.wraps | pair_ends):
-            m.d.sync += first.eq(y.wraps)
+            m.d.sync += first_pair.eq(y.wraps)
 
-        (pixel,), before = p.step([self.i.payload[0]]), Signal(8, reset_less=True)
+        (pixel,) = p.step([self.i.payload[0]])
         if self.design.model.any_planes:
-            grey = _search(p, self._below_white(p, pixel, kept, y.wraps), _srgb_thresholds())
+            level = self._above_black(p, pixel, kept, y.wraps)
+            grey = _search(p, level, _srgb_thresholds())
         else:
             grey = _search(p, pixel, grey_thresholds(self.design))
+
+        previous_grey = Signal(_GREY_BITS, reset_less=True)
         with m.If(p.arrives(kept)):
-            m.d.sync += before.eq(grey)
-        pair, left = Signal.like(self.o.payload), Mux(p.align(odd), before, grey)
-        m.d.comb += [pair.left.eq(left), pair.right.eq(grey), pair.first.eq(p.align(first))]
-        emit(p, self.o, p.step([pair])[0], pair_ends)
+            m.d.sync += previous_grey.eq(grey)
+        pair = Signal.like(self.o.payload)
+        m.d.comb += pair.left.eq(Mux(p.align(odd), previous_grey, grey))
+        m.d.comb += pair.right.eq(grey)
+        m.d.comb += pair.first.eq(p.align(first_pair))
+        (registered_pair,) = p.step([pair])
+        emit(p, self.o, registered_pair, pair_ends)
         return m
 
-    def _below_white(self, p: Pipeline, pixel: Value, kept: Value, ends: Value) -> Value:
-        """Its logarithm less the white's, from the darkest up. A picture has one white."""
-        m, format, since = p.m, self.design.plan.datapath.output.format, p.latency
-        (level,) = logarithm(p, p.step([pixel | (pixel == 0)]))
-        level, place = level[_DROPPED:][:LEVEL_BITS], Placement.of(self.design.plan.frame)
-        whites = self.design.model.sensor.peak, _DIMMEST_WHITE
-        first, dimmest = (_level_of(white, format) for white in whites)
-        m.submodules.auto_white = auto = AutoWhite(place.width * place.height, first, dimmest)
-        valid, ends = p.arrives(kept), p.arrives(ends)
-        m.d.comb += [auto.level.eq(level), auto.valid.eq(valid), auto.ends.eq(ends)]
+    def _above_black(self, p: Pipeline, pixel: Value, kept: Value, ends: Value) -> Value:
+        """A pixel's level above black, which is ``_DARKEST`` below the picture's white level.
 
-        given = registered(m, self.white + (_level_of(1, format) - WHITE_OF_ONE))
-        chosen = registered(m, Mux(registered(m, self.white.any()), given, auto.white) - _DARKEST)
-        black, within = Signal.like(chosen, reset_less=True), Signal()
-        m.d.sync += within.eq((within | valid) & ~ends)
-        with m.If(ends | ~(within | valid)):
-            m.d.sync += black.eq(chosen)
-        (below,) = p.step([level - black])
-        (below,) = p.step([Mux(below[-1] | p.align(pixel == 0, since), 0, below[:-1])])
-        return below
+        ``kept`` marks the pixels that are shown and ``ends`` a picture's last, both at latency 0.
+        """
+        m = p.m
+        format = self.design.plan.datapath.output.format
+        place = Placement.of(self.design.plan.frame)
+        pixel_latency = p.latency
+        at_least_one = p.step([pixel | (pixel == 0)])
+        (log,) = logarithm(p, at_least_one)
+        level = log[_DROPPED_BITS:][:LEVEL_BITS]
+
+        auto = AutoWhite(
+            place.width * place.height,
+            first=_level_of(self.design.model.sensor.peak, format),
+            dimmest=_level_of(_DIMMEST_WHITE, format),
+        )
+        m.submodules.auto_white = auto
+        valid = p.arrives(kept)
+        ends = p.arrives(ends)
+        m.d.comb += auto.level.eq(level)
+        m.d.comb += auto.valid.eq(valid)
+        m.d.comb += auto.ends.eq(ends)
+
+        given_white = registered(m, self.white + (_level_of(1, format) - WHITE_OF_ONE))
+        is_given = registered(m, self.white.any())
+        next_black = registered(m, Mux(is_given, given_white, auto.white) - _DARKEST)
+        black = Signal.like(next_black, reset_less=True)
+        in_picture = Signal()
+        m.d.sync += in_picture.eq((in_picture | valid) & ~ends)
+        with m.If(ends | ~(in_picture | valid)):
+            m.d.sync += black.eq(next_black)
+
+        (difference,) = p.step([level - black])
+        is_black = difference[-1] | p.align(pixel == 0, pixel_latency)
+        (above_black,) = p.step([Mux(is_black, 0, difference[:-1])])
+        return above_black
 
 
 def _search(p: Pipeline, value: Value, thresholds: np.ndarray) -> Value:
-    """A binary search for the grey level, which suits any width of pixel and any curve."""
+    """Find the grey level by a binary search, which suits any width of pixel and any curve."""
     grey: Value = Const(0, 0)
-    for span in (128 >> bit for bit in range(8)):
+    for bit in reversed(range(_GREY_BITS)):
+        # The thresholds that decide this bit, by the bits above it.
+        deciding = thresholds[2**bit :: 2 ** (bit + 1), None]
         since = p.latency
-        ((threshold,),) = p.read([thresholds[span :: 2 * span, None]], [grey])
-        value, grey = p.align(value, since), p.align(grey, since)
+        ((threshold,),) = p.read([deciding], [grey])
+        value = p.align(value, since)
+        grey = p.align(grey, since)
         value, grey = p.step([value, Cat(value >= threshold, grey)])
     return grey
 
 
-def _every(m: Module, period: int, step: Value, counter: Counter) -> Value:
-    """High where ``counter`` is a multiple of ``period``."""
-    ring = Signal(period, init=1)
+def _every(m: Module, name: str, period: int, step: Value, counter: Counter) -> Value:
+    """Make a flag that is high where ``counter`` is a multiple of ``period``."""
+    ring = Signal(period, name=name, init=1)
     with m.If(step):
         m.d.sync += ring.eq(Mux(counter.last, 1, ring.rotate_left(1)))
     return ring[0]

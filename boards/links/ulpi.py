@@ -2,17 +2,26 @@
 
 from typing import Any
 
-from amaranth import Cat, Module, Signal
+from amaranth import Cat, Module, Signal, Value
 from amaranth.lib import wiring
 from amaranth.lib.cdc import FFSynchronizer
 from amaranth.lib.wiring import In, Out
 
 from ...hw.parts.counters import Counter, registered
 
-_DATA = {"data_in": In(8), "data_out": Out(8)}
-ULPI = wiring.Signature(_DATA | {"dir": In(1), "nxt": In(1), "stp": Out(1)})
+ULPI = wiring.Signature(
+    {"data_in": In(8), "data_out": Out(8), "dir": In(1), "nxt": In(1), "stp": Out(1)}
+)
+"""These are a PHY's pins as the link sees them, with the data bus split by direction."""
+
 _REGISTER_WRITE = 0b10  # the top bits of a command
-_STOP = 1 << 8
+_STOP = 1 << 8  # ``stp`` high, above a data byte of 0
+
+# The steps of the start-up.
+_FIRST_RESET = 0
+_WATCH = 1
+_SECOND_RESET = 2
+_READY = 4  # after a step for the PHY to settle
 
 
 class UlpiRetimer(wiring.Component):
@@ -21,21 +30,40 @@ class UlpiRetimer(wiring.Component):
     The link is told at once that its command was taken, and so stays a byte ahead of the PHY. In a
     register write it hears of its last byte only as the PHY takes it, because the link must see
     an abort to try again. Registers cannot be read.
+
+    Ports
+    -----
+    Both are in the domain ``usb``.
+
+    link : In(ULPI)
+        Behaves as a PHY's pins do. ``data_in`` and ``dir`` are the PHY's, in the same cycle.
+    phy : Out(ULPI)
+        ``data_out`` and ``stp`` need one register before the pins. The inputs must have none.
     """
 
     def __init__(self) -> None:
         super().__init__({"link": In(ULPI), "phy": Out(ULPI)})
 
     def elaborate(self, platform: Any) -> Module:
-        m, link, phy = Module(), self.link, self.phy
-        offered, early = Cat(link.data_out, link.stp), Cat(phy.data_out, phy.stp)
-        on_pins, ending, was_dir = Signal(9), Signal(9), Signal()
+        m = Module()
+        link = self.link
+        phy = self.phy
+        # Each of these four is a data byte with ``stp`` above it.
+        offered = Cat(link.data_out, link.stp)
+        early = Cat(phy.data_out, phy.stp)
+        on_pins = Signal(9)
+        ending = Signal(9)
+
+        was_dir = Signal()
         taken = phy.nxt & ~phy.dir
-        m.d.usb += [on_pins.eq(early), was_dir.eq(phy.dir)]
-        m.d.comb += [link.data_in.eq(phy.data_in), link.dir.eq(phy.dir), link.nxt.eq(phy.nxt)]
+        m.d.usb += on_pins.eq(early)
+        m.d.usb += was_dir.eq(phy.dir)
+        m.d.comb += link.data_in.eq(phy.data_in)
+        m.d.comb += link.dir.eq(phy.dir)
+        m.d.comb += link.nxt.eq(phy.nxt)
         m.d.comb += early.eq(on_pins)
 
-        def load(word: Any, state: str) -> None:
+        def load(word: Value | int, state: str) -> None:
             m.d.comb += early.eq(word)
             m.next = state
 
@@ -85,28 +113,48 @@ class UlpiRetimer(wiring.Component):
 
 
 class UlpiStart(wiring.Component):
-    """Pulses ``reset_phy`` and watches the PHY's clock pin. If that is idle, it raises ``drive``.
+    """Starts a PHY, and finds out whether the PHY gives the clock or takes it.
 
-    Then it resets the PHY again and raises ``ready``. Each of the four steps takes ``cycles``.
-    ``heartbeat`` is a slow bit of a counter that the pin clocks.
+    It resets the PHY, watches the clock pin, resets the PHY again, and waits. Each of those four
+    steps takes ``cycles``.
+
+    Ports
+    -----
+    All but ``heartbeat`` are in the domain ``sync``, and come from registers.
+
+    heartbeat : In(1), asynchronous
+        A slow bit of a counter that the clock pin drives.
+    reset_phy : Out(1)
+        High during the first step and the third.
+    drive : Out(1)
+        High from the third step on, if the pin was idle. The FPGA must then drive the clock.
+    ready : Out(1)
+        High after the fourth step.
     """
 
     def __init__(self, cycles: int) -> None:
         self.cycles = cycles
-        outputs = {"reset_phy": Out(1, init=1), "drive": Out(1), "ready": Out(1)}
-        super().__init__(outputs | {"heartbeat": In(1)})
+        super().__init__(
+            {"reset_phy": Out(1, init=1), "drive": Out(1), "ready": Out(1), "heartbeat": In(1)}
+        )
 
     def elaborate(self, platform: Any) -> Module:
         m = Module()
-        step, heartbeat, changes = Signal(range(5)), Signal(), Signal(5)
+        heartbeat = Signal()
         m.submodules.heartbeat = FFSynchronizer(self.heartbeat, heartbeat)
-        with m.If(Counter(m, "time", self.cycles, ~self.ready).wraps & (step < 4)):
+
+        step = Signal(range(_READY + 1))
+        time = Counter(m, "time", self.cycles, ~self.ready)
+        with m.If(time.wraps & (step < _READY)):
             m.d.sync += step.eq(step + 1)
-        with m.If((step == 1) & ~changes[-1] & (heartbeat != registered(m, heartbeat))):
+
+        changes = Signal(5)
+        clock_seen = changes[-1]  # after 16 changes, so that a glitch is no clock
+        changed = heartbeat != registered(m, heartbeat)
+        with m.If((step == _WATCH) & ~clock_seen & changed):
             m.d.sync += changes.eq(changes + 1)
-        m.d.sync += [
-            self.reset_phy.eq((step == 0) | (step == 2)),
-            self.drive.eq((step >= 2) & ~changes[-1]),
-            self.ready.eq(step == 4),
-        ]
+
+        m.d.sync += self.reset_phy.eq((step == _FIRST_RESET) | (step == _SECOND_RESET))
+        m.d.sync += self.drive.eq((step >= _SECOND_RESET) & ~clock_seen)
+        m.d.sync += self.ready.eq(step == _READY)
         return m

@@ -2,7 +2,6 @@
 
 import math
 from dataclasses import dataclass
-from typing import Any
 
 from amaranth import ClockDomain, Const, Instance, Module, Signal, Value
 from amaranth.lib import io
@@ -10,13 +9,20 @@ from amaranth.lib.cdc import FFSynchronizer
 
 from ...model.support.errors import require_number
 
+# The PLLs' limits.
 _SLOWEST_COMPARISON_MHZ = 10
 _OSCILLATOR_MHZ = {"ecp5": (400, 800), "ice40": (533, 1066)}
+_MULTIPLIERS = range(1, 129)
+_OUTPUT_DIVIDERS = {"ecp5": tuple(range(1, 129)), "ice40": (2, 4, 8, 16, 32, 64)}
+
+# The clocks that may be asked for.
+_SLOWEST_MHZ = 5
+_FASTEST_MHZ = 400
 
 
 @dataclass(frozen=True)
 class PllSetting:
-    """The clock is ``ref_mhz / divide_in * multiply / divide_out``."""
+    """A PLL's dividers make the clock ``ref_mhz / divide_in * multiply / divide_out``."""
 
     ref_mhz: float
     divide_in: int
@@ -26,29 +32,32 @@ class PllSetting:
     @classmethod
     def _all(cls, family: str, ref_mhz: float) -> list["PllSetting"]:
         slowest, fastest = _OSCILLATOR_MHZ[family]
-        dividers = range(1, 129) if family == "ecp5" else [2**n for n in range(1, 7)]
+        most_divide_in = int(ref_mhz // _SLOWEST_COMPARISON_MHZ)
         return [
             cls(ref_mhz, divide_in, multiply, divide_out)
-            for divide_in in range(1, int(ref_mhz // _SLOWEST_COMPARISON_MHZ) + 1)
-            for multiply in range(1, 129)
+            for divide_in in range(1, most_divide_in + 1)
+            for multiply in _MULTIPLIERS
             if slowest <= ref_mhz / divide_in * multiply <= fastest
-            for divide_out in dividers
+            for divide_out in _OUTPUT_DIVIDERS[family]
         ]
 
     @classmethod
     def at_least(cls, family: str, ref_mhz: float, mhz: float) -> float:
-        """The slowest clock that it can make from ``mhz`` up."""
-        return min((s.mhz for s in cls._all(family, ref_mhz) if s.mhz >= mhz), default=math.inf)
+        """Find the slowest clock that the PLL can make from ``mhz`` up, or infinity."""
+        clocks = [setting.mhz for setting in cls._all(family, ref_mhz)]
+        return min((clock for clock in clocks if clock >= mhz), default=math.inf)
 
     @classmethod
     def nearest(cls, family: str, ref_mhz: float, mhz: float) -> "PllSetting":
-        """The setting closest to ``mhz``, for an ``ecp5`` or an ``ice40``."""
-        require_number("the clock in MHz", mhz, 5, 400)
+        """Find the setting closest to ``mhz``, for an ``ecp5`` or an ``ice40``."""
+        require_number("the clock in MHz", mhz, _SLOWEST_MHZ, _FASTEST_MHZ)
+        centre_mhz = sum(_OSCILLATOR_MHZ[family]) / 2
 
         def cost(setting: PllSetting) -> tuple[float, int, float]:
+            error_mhz = round(abs(setting.mhz - mhz), 6)
             # Among equals, the oscillator is steadiest in the middle of its range.
-            off_centre = abs(setting.mhz * setting.divide_out - sum(_OSCILLATOR_MHZ[family]) / 2)
-            return round(abs(setting.mhz - mhz), 6), setting.divide_in, off_centre
+            off_centre = abs(setting.mhz * setting.divide_out - centre_mhz)
+            return error_mhz, setting.divide_in, off_centre
 
         return min(cls._all(family, ref_mhz), key=cost)
 
@@ -58,19 +67,26 @@ class PllSetting:
 
 
 def ecp5_pll(m: Module, ref: Value, ref_mhz: float, mhz: float, clock: Value) -> Signal:
-    """Drive ``clock``. Returns whether it is locked."""
+    """Drive ``clock`` from an ECP5's PLL. Returns whether it is locked."""
     setting = PllSetting.nearest("ecp5", ref_mhz, mhz)
-    return ecp5_clocks(m, ref, setting, Signal(), {setting.divide_out: clock})
+    feedback = Signal()
+    return ecp5_clocks(m, ref, setting, feedback, {setting.divide_out: clock})
 
 
 def ecp5_clocks(
     m: Module, ref: Value, setting: PllSetting, feedback: Value, clocks: dict[int, Value]
 ) -> Signal:
-    """Drive ``feedback`` at the comparison frequency, and ``clocks`` by their dividers."""
-    locked, outputs = Signal(), dict[str, Any]()
+    """Drive ``feedback`` at the comparison frequency, and up to two ``clocks`` by their dividers.
+
+    Returns whether the PLL is locked.
+    """
+    locked = Signal()
+    outputs: dict[str, str | int | Value] = {}
     for name, (divider, clock) in zip(("CLKOS", "CLKOS2"), clocks.items(), strict=False):
-        outputs |= {f"p_{name}_ENABLE": "ENABLED", f"p_{name}_DIV": divider}
-        outputs |= {f"p_{name}_CPHASE": divider - 1, f"o_{name}": clock}
+        outputs[f"p_{name}_ENABLE"] = "ENABLED"
+        outputs[f"p_{name}_DIV"] = divider
+        outputs[f"p_{name}_CPHASE"] = divider - 1
+        outputs[f"o_{name}"] = clock
     m.submodules += Instance(
         "EHXPLLL",
         # The loop filter, as Project Trellis sets it.
@@ -98,8 +114,9 @@ def ecp5_clocks(
 def ice40_pll(
     m: Module, pad: io.SingleEndedPort, ref_mhz: float, mhz: float, clock: Value
 ) -> Signal:
-    """The same, from the one pad that feeds the PLL."""
-    setting, locked = PllSetting.nearest("ice40", ref_mhz, mhz), Signal()
+    """Drive ``clock`` from the one pad that feeds an iCE40's PLL. Returns whether it is locked."""
+    setting = PllSetting.nearest("ice40", ref_mhz, mhz)
+    locked = Signal()
     m.submodules += Instance(
         "SB_PLL40_PAD",
         p_FEEDBACK_PATH="SIMPLE",
@@ -117,4 +134,5 @@ def ice40_pll(
 
 
 def hold_in_reset(m: Module, domain: ClockDomain, condition: Value) -> None:
+    """Reset a domain at power-up, and while an asynchronous ``condition`` is high."""
     m.submodules += FFSynchronizer(condition, domain.rst, o_domain=domain.name, init=1, stages=3)
