@@ -2,8 +2,9 @@
 
 import argparse
 
-from ..model import calibrate, save_calibration
 from ..model.support.files import check_output
+from ..recordings.calibration import save_calibration
+from ..recordings.dark import calibrate
 from . import captures, options
 
 
@@ -17,7 +18,8 @@ def run(arguments: argparse.Namespace) -> None:
     check_output(arguments.output, (".npz",))
     found = calibrate(arguments.capture, captures.layout(arguments), frames=arguments.frames)
     save_calibration(arguments.output, found)
-    hot, rate = found.bad_pixels, found.dark_rates[~found.bad_pixels].mean()
+    hot = found.bad_pixels
+    rate = found.dark_rates[~hot].mean()
     print(
         f"wrote {arguments.output}: {hot.sum():,} hot pixels ({hot.mean():.2%}) in "
         f"{found.planes:,} planes; the others have {rate:.3g} dark counts a plane"

@@ -1,4 +1,4 @@
-"""The options that say how to read a capture, and the messages about it."""
+"""The options that say how to read a capture."""
 
 import argparse
 from dataclasses import fields
@@ -10,6 +10,7 @@ from . import options
 
 
 def add_capture(parser: argparse.ArgumentParser, metavar: str = "CAPTURE") -> None:
+    """Add a capture's argument, and the options of its layout."""
     text = "a .npy, .npy.gz, .npz, .bin, .tif, .png, .h5, .mat or .zarr; or a folder or a pattern"
     options.add(parser, f"capture {metavar}", text)
     group = parser.add_argument_group("the capture")
@@ -28,18 +29,30 @@ def add_capture(parser: argparse.ArgumentParser, metavar: str = "CAPTURE") -> No
 
 
 def layout(arguments: argparse.Namespace) -> Layout:
-    size = arguments.frame_size and (arguments.frame_size["height"], arguments.frame_size["width"])
-    return options.filled(Layout, arguments, frame_size=size)
+    """Make the layout that a command's options describe."""
+    frame_size = None
+    if arguments.frame_size:
+        frame_size = (arguments.frame_size["height"], arguments.frame_size["width"])
+    return options.filled(Layout, arguments, frame_size=frame_size)
 
 
 def layout_flags(layout: Layout) -> list[str]:
-    """The command line that gives it."""
-    flags = []
+    """List the words of the command line that gives a layout."""
+    words = []
     for field in fields(layout):
-        value, flag = getattr(layout, field.name), f"--{field.name.replace('_', '-')}"
-        if value is not None and value is not False:
-            text = f"{value[1]}x{value[0]}" if isinstance(value, tuple) else str(value)
-            flags += (
-                [flag] if value is True else [f"{flag}={text}"] if text[0] == "-" else [flag, text]
-            )
-    return flags
+        flag = "--" + field.name.replace("_", "-")
+        words += _words_for(flag, getattr(layout, field.name))
+    return words
+
+
+def _words_for(flag: str, value: object) -> list[str]:
+    if value is None or value is False:
+        return []
+    if value is True:
+        return [flag]
+    if isinstance(value, tuple):
+        height, width = value
+        return [flag, f"{width}x{height}"]
+    if str(value).startswith("-"):  # as a word of its own, it would be taken for a flag
+        return [f"{flag}={value}"]
+    return [flag, str(value)]

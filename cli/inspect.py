@@ -6,7 +6,7 @@ import shlex
 from dataclasses import asdict
 from pathlib import Path
 
-from ..model import Inspection, inspect_capture
+from ..recordings.inspection import FEW_PLANES, Inspection, inspect_capture
 from . import captures, options
 from .messages import counted, tell, with_flags
 
@@ -22,42 +22,66 @@ def run(arguments: argparse.Namespace) -> None:
     found = inspect_capture(
         arguments.capture, layout, frames=arguments.frames, sheet=arguments.output
     )
-    command = _command(arguments, found)
+    flags = captures.layout_flags(layout)
+    command = _command(arguments.capture, flags, arguments.frames, found)
     if arguments.json:
-        print(
-            json.dumps(
-                asdict(found) | {"notes": list(map(with_flags, found.notes)), "command": command},
-                indent=2,
-            )
-        )
+        notes = [with_flags(note) for note in found.notes]
+        print(json.dumps(asdict(found) | {"notes": notes, "command": command}, indent=2))
         return
-    first, last = (Path(file).name for file in (found.files[0], found.files[-1]))
-    kind = f"sums of {found.summed:,} planes" if found.summed else "bit-planes"
-    flags, pixels = shlex.join(captures.layout_flags(layout)), found.width * found.height
-    few = found.images * (found.summed or 1) < 16
     rows = {
-        "files": first if len(found.files) == 1 else f"{len(found.files):,}, {first} to {last}",
-        "layout": f"{'RGB' if found.colour else 'grey'} {kind}" + f", with {flags}" * bool(flags),
+        "files": _files(found),
+        "layout": _layout(found, flags),
         "size": f"{found.width}x{found.height} pixels",
-        "planes": f"{found.images * (found.summed or 1):,}, in {counted(found.images, 'image')}",
+        "planes": f"{_total_planes(found):,}, in {counted(found.images, 'image')}",
         "light": f"{found.rate:.3g} photons a pixel a plane, on average",
-        "hot pixels": "too few planes to tell"
-        if few
-        else f"{found.hot_pixels:,} ({found.hot_pixels / pixels:.2%})",
+        "hot pixels": _hot_pixels(found),
         "to reconstruct": command,
     }
-    print("\n".join(f"{name:<16}{value}" for name, value in rows.items()))
+    for name, value in rows.items():
+        print(f"{name:<16}{value}")
     tell("warning", found.notes)
     if arguments.output:
         print(f"wrote {arguments.output}")
 
 
-def _command(arguments: argparse.Namespace, found: Inspection) -> str:
-    capture = "./" * arguments.capture.startswith("-") + arguments.capture
-    words = ["jotnet", "reconstruct", capture, *captures.layout_flags(captures.layout(arguments))]
-    if span := arguments.frames:
-        words += ["--frames", f"{span.start}:{'' if span.stop is None else span.stop}"]
+def _total_planes(found: Inspection) -> int:
+    return found.images * (found.summed or 1)
+
+
+def _files(found: Inspection) -> str:
+    first = Path(found.files[0]).name
+    last = Path(found.files[-1]).name
+    if len(found.files) == 1:
+        return first
+    return f"{len(found.files):,}, {first} to {last}"
+
+
+def _layout(found: Inspection, flags: list[str]) -> str:
+    channels = "RGB" if found.colour else "grey"
+    images = f"sums of {found.summed:,} planes" if found.summed else "bit-planes"
+    if flags:
+        return f"{channels} {images}, with {shlex.join(flags)}"
+    return f"{channels} {images}"
+
+
+def _hot_pixels(found: Inspection) -> str:
+    if _total_planes(found) < FEW_PLANES:
+        return "too few planes to tell"
+    share = found.hot_pixels / (found.width * found.height)
+    return f"{found.hot_pixels:,} ({share:.2%})"
+
+
+def _command(capture: str, flags: list[str], frames: slice | None, found: Inspection) -> str:
+    """Write the command line that reconstructs the capture."""
+    if capture.startswith("-"):  # it would be taken for a flag
+        capture = "./" + capture
+    words = ["jotnet", "reconstruct", capture, *flags]
+    if frames:
+        stop = "" if frames.stop is None else frames.stop
+        words += ["--frames", f"{frames.start}:{stop}"]
     words += ["--model", "spad", "--planes", str(found.planes)]
-    words += ["--bad-pixels", "auto"] * found.needs_mask
-    video = found.images * (found.summed or 1) >= 2 * found.planes
-    return shlex.join([*words, "-o", "video.mp4" if video else "picture.png"])
+    if found.needs_mask:
+        words += ["--bad-pixels", "auto"]
+    is_video = _total_planes(found) >= 2 * found.planes
+    words += ["-o", "video.mp4" if is_video else "picture.png"]
+    return shlex.join(words)

@@ -1,50 +1,74 @@
 """The reader for each kind of file."""
 
 from collections.abc import Callable
+from dataclasses import dataclass
 from pathlib import Path
 
 from ...model.physics.sensor import MAX_JOTS
 from ...model.support.errors import JotnetError
-from . import arrays, images, raw, stores, visionsim
+from . import hdf5, matlab, npy, npy_gz, npz, png, raw, spad512, swissspad2, tiff, visionsim, zarr
 from .layout import FORMATS, Layout
 from .stacks import Stack, unpacked
 
-_READERS: dict[str, Callable[[Path, Layout], Stack]] = {
-    ".bin": raw.open_raw,
-    ".npy": arrays.open_npy,
-    ".npy.gz": arrays.open_gzipped_npy,
-    ".npz": arrays.open_npz,
-    ".h5": stores.open_hdf5,
-    ".mat": stores.open_mat,
-    ".zarr": stores.open_zarr,
-    ".tif": images.open_tiff,
-    ".png": images.open_png,
+Open = Callable[[Path, Layout], Stack]
+
+
+@dataclass(frozen=True)
+class Reader:
+    """Opens one kind of file, and says which settings of a ``Layout`` apply to it."""
+
+    open: Open
+    formats: tuple[str, ...] = ("packed",)
+    takes_axes: bool = True
+    takes_dataset: bool = False
+
+    def takes_format(self, format: str | None) -> bool:
+        return format is None or format in self.formats
+
+
+_RAW_READERS: dict[str, Open] = {
+    "spad512": spad512.open_spad512,
+    "swissspad2-half": swissspad2.open_half,
+    "swissspad2-full": swissspad2.open_full,
+    "packed": raw.open_packed,
 }
-_SPELLINGS = {".hdf5": ".h5", ".tiff": ".tif"}
-_PICTURES = (".png", ".tif")
-_NAMED_ARRAYS = (".npz", ".h5", ".mat", ".zarr")
+_GIVE_FORMAT = f"give `format=` as {', '.join(FORMATS[:-1])} or {FORMATS[-1]}"
 
 
-def _suffix(path: Path) -> str:
-    suffix = ".npy.gz" if path.name.lower().endswith(".npy.gz") else path.suffix.lower()
-    return ".zarr" if stores.is_zarr(path) else _SPELLINGS.get(suffix, suffix)
+def _open_raw(path: Path, layout: Layout) -> Stack:
+    if layout.format is None:
+        raise JotnetError(f"a raw file cannot tell its layout; {_GIVE_FORMAT}")
+    return _RAW_READERS[layout.format](path, layout)
 
 
-def _described(suffix: str, layout: Layout) -> bool:
-    packed_array = layout.format == "packed" and suffix not in _PICTURES
-    return not layout.format or suffix == ".bin" or packed_array
+_RAW = Reader(_open_raw, formats=FORMATS, takes_axes=False)
+_READERS = {
+    ".bin": _RAW,
+    ".npy": Reader(npy.open_npy),
+    ".npy.gz": Reader(npy_gz.open_gzipped_npy),
+    ".npz": Reader(npz.open_npz, takes_dataset=True),
+    ".h5": Reader(hdf5.open_hdf5, takes_dataset=True),
+    ".mat": Reader(matlab.open_mat, takes_dataset=True),
+    ".zarr": Reader(zarr.open_zarr, takes_dataset=True),
+    ".tif": Reader(tiff.open_tiff, formats=()),
+    ".png": Reader(png.open_png, formats=(), takes_axes=False),
+}
+_OTHER_SPELLINGS = {".hdf5": ".h5", ".tiff": ".tif"}
+_ARCHIVES = (".gz", ".zip", ".xz", ".bz2", ".tar")
 
 
 def kind_of(path: Path, layout: Layout) -> str | None:
-    """A file's suffix, if it can be a capture of this layout."""
-    suffix = _suffix(path)
-    return suffix if suffix in _READERS and _described(suffix, layout) else None
+    """Give a file's usual suffix, if it can be a capture of this layout."""
+    suffix = _usual_suffix(path)
+    if suffix in _READERS and _READERS[suffix].takes_format(layout.format):
+        return suffix
+    return None
 
 
 def open_file(path: Path, layout: Layout) -> Stack:
-    """Its planes, ``(T, H, W)`` or ``(T, H, W, C)``."""
+    """Open a file's planes, as ``(T, H, W)`` or ``(T, H, W, C)``."""
     if path.name.lower() == visionsim.DESCRIPTION:
-        stack = visionsim.open_visionsim(path, layout).noting(*_overruled(layout))
+        stack = visionsim.open_visionsim(path, layout)
     else:
         stack = _open_by_suffix(path, layout)
     if min(stack.shape) < 1:
@@ -59,33 +83,37 @@ def open_file(path: Path, layout: Layout) -> Stack:
     return stack
 
 
-def _overruled(layout: Layout) -> list[str]:
-    """Warn of the settings that a visionsim folder's own description decides."""
-    settings = {"`format=`": layout.format, "`axes=`": layout.axes, "`dataset=`": layout.dataset}
-    return [
-        f"{flag} has no effect: {visionsim.DESCRIPTION} describes this capture"
-        for flag, value in settings.items()
-        if value is not None
-    ]
-
-
 def _open_by_suffix(path: Path, layout: Layout) -> Stack:
-    suffix = _suffix(path)
-    if suffix in (".gz", ".zip", ".xz", ".bz2", ".tar"):
-        raise JotnetError("it is an archive, and of those only .npy.gz is read; unpack it first")
-    if suffix not in _READERS and not layout.format:
-        raise JotnetError(
-            f"its name does not end in {', '.join([*_READERS, *_SPELLINGS])}; if it is raw, give "
-            f"`format={'|'.join(FORMATS)}`"
-        )
-    suffix = suffix if suffix in _READERS else ".bin"
-    if not _described(suffix, layout):
+    reader = _reader_for(path, layout)
+    if not reader.takes_format(layout.format):
         raise JotnetError(f"`format={layout.format!r}` does not describe a {path.suffix} file")
-    if layout.axes and suffix in (".bin", ".png"):
+    if layout.axes and not reader.takes_axes:
         raise JotnetError(f"`axes=` does not apply to a {path.suffix} file")
-    stack = _READERS[suffix](path, layout)
-    if layout.dataset is not None and suffix not in _NAMED_ARRAYS:
+    stack = reader.open(path, layout)
+    if layout.dataset is not None and not reader.takes_dataset:
         stack = stack.noting(f"`dataset=` has no effect: {path.name} has no named arrays")
-    if layout.format == "packed" and suffix != ".bin":
-        stack = unpacked(stack, 2, layout.frame_size[1] if layout.frame_size else None)
+    if layout.format == "packed" and reader is not _RAW:  # an array of packed bytes
+        width = layout.frame_size[1] if layout.frame_size else None
+        stack = unpacked(stack, axis=2, length=width)
     return stack
+
+
+def _reader_for(path: Path, layout: Layout) -> Reader:
+    suffix = _usual_suffix(path)
+    if suffix in _READERS:
+        return _READERS[suffix]
+    if suffix in _ARCHIVES:
+        raise JotnetError("it is an archive, and of those only .npy.gz is read; unpack it first")
+    if layout.format is None:
+        suffixes = ", ".join([*_READERS, *_OTHER_SPELLINGS])
+        raise JotnetError(f"its name does not end in {suffixes}; if it is raw, {_GIVE_FORMAT}")
+    return _RAW
+
+
+def _usual_suffix(path: Path) -> str:
+    if zarr.is_zarr(path):
+        return ".zarr"
+    if path.name.lower().endswith(".npy.gz"):
+        return ".npy.gz"
+    suffix = path.suffix.lower()
+    return _OTHER_SPELLINGS.get(suffix, suffix)

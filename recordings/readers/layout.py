@@ -9,6 +9,10 @@ from .axes import checked_axes
 from .cameras import CAMERAS
 
 FORMATS = ("spad512", "swissspad2-half", "swissspad2-full", "packed")
+LONGEST_SIDE = 10**6
+"""No sensor comes near this, so a longer side is a mistake."""
+
+_HIGHEST_FULL_SCALE = 2**16 - 1
 
 
 @dataclass(frozen=True)
@@ -38,23 +42,33 @@ class Layout:
         if self.format is not None:
             require_choice("the format", self.format, FORMATS)
         if self.frame_size is not None and self.format != "packed":
-            raise JotnetError("a plane size goes only with `format='packed'`")
+            raise JotnetError("`frame_size=` goes only with `format='packed'`")
         for side in self.frame_size or ():
-            require_whole("a side of the plane", side, 1, 10**6)
+            require_whole("a side of the plane", side, 1, LONGEST_SIDE)
         if self.summed is not None:
             require_whole("summed", self.summed, 1, MOST_PLANES)
         if self.axes is not None:
-            vars(self)["axes"] = checked_axes(self.axes)
+            object.__setattr__(self, "axes", checked_axes(self.axes))  # the class is frozen
         if self.camera is not None:
             require_choice("the camera", self.camera, CAMERAS)
+        self._check_sums()
+
+    def _check_sums(self) -> None:
         if self.format == "spad512" and self.counts and not self.summed:
             raise JotnetError(
                 "`format='spad512'` needs `summed=N`, not `counts=True`, to read sums"
             )
-        if (self.counts or self.summed) and self.format not in (None, "spad512"):
-            flag = "`summed=`" if self.summed else "`counts=True`"
-            raise JotnetError(f"`format={self.format!r}` holds single bits, so {flag} cannot apply")
+        if holds_sums(self) and self.format not in (None, "spad512"):
+            setting = "`summed=`" if self.summed else "`counts=True`"
+            raise JotnetError(
+                f"`format={self.format!r}` holds single bits, so {setting} cannot apply"
+            )
         if self.full_scale is not None:
-            require_whole("the full scale", self.full_scale, 1, 65535)
-            if not (self.counts or self.summed):
+            require_whole("the full scale", self.full_scale, 1, _HIGHEST_FULL_SCALE)
+            if not holds_sums(self):
                 raise JotnetError("`full_scale=` goes only with `counts=True` or `summed=`")
+
+
+def holds_sums(layout: Layout) -> bool:
+    """Tell whether each stored image is a sum of planes."""
+    return bool(layout.counts or layout.summed)

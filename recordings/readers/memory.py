@@ -42,7 +42,8 @@ def _with_time_axis(planes: object, colour: bool) -> Planes:
     ordered = in_usual_order(planes)
     array: Planes = ordered if is_lazy(ordered) else _as_numbers(ordered)
     given = tuple(array.shape)
-    if len(given) == (3 if colour or has_channels(planes) else 2):
+    axes_of_one_plane = 3 if colour or has_channels(planes) else 2
+    if len(given) == axes_of_one_plane:
         array = np.asarray(array)[None]
     shape = tuple(array.shape)
     if len(shape) < 3 or shape[3:] not in ((), (3,)) or 0 in shape[1:]:

@@ -4,129 +4,202 @@ import glob
 import os
 import re
 from collections import defaultdict
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
 from pathlib import Path
 
 from ...model.support.errors import JotnetError
-from .stores import is_zarr
+from .zarr import is_zarr
 
 Kind = Callable[[Path], str | None]
-"""A file's format, or None if it is no capture."""
-_PATTERN = "To choose, give a quoted pattern such as 'folder/name*' as the capture"
+"""Gives a file's format, or None if it is no capture."""
+
+Numbers = tuple[int, ...]
+"""The numbers in a file's name, from left to right."""
+
+_USE_PATTERN = "To choose, give a quoted pattern such as 'folder/name*' as the capture"
+_NAMES_LISTED = 3  # in a message
 
 
 @dataclass(frozen=True)
 class Series:
-    """``files`` in order, with their ``numbers``, which are empty if they have none."""
+    """A recording's ``files`` in order, with their ``numbers`` and any ``notes`` for the user."""
 
     files: list[Path]
-    numbers: list[tuple[int, ...]]
+    numbers: list[Numbers]
     notes: list[str]
 
+    @classmethod
+    def of_one(cls, file: Path) -> "Series":
+        """Make the series of a single file."""
+        return cls([file], [()], [])
+
     def gaps(self, lengths: Sequence[int]) -> list[str]:
-        """Numbers may count files, or the planes before each, which ``lengths`` gives."""
-        steps = [_step(*pair) for pair in pairwise(self.numbers)]
-        gaps = [i for i, step in enumerate(steps) if step > 1 and step not in lengths[i : i + 2]]
+        """Warn of skipped numbers. They may count files, or planes, which ``lengths`` gives."""
+        gaps = []
+        for index, (before, after) in enumerate(pairwise(self.numbers)):
+            step = _step(before, after)
+            counts_planes = step in (lengths[index], lengths[index + 1])
+            if step > 1 and not counts_planes:
+                gaps.append(index)
         if not gaps:
             return []
-        before, after = (file.name for file in self.files[gaps[0] :][:2])
-        more = f", and in {len(gaps) - 1:,} more places" * (len(gaps) > 1)
-        return [f"the files' numbers have a gap between {before} and {after}{more}"]
+        last = self.files[gaps[0]]
+        following = self.files[gaps[0] + 1]
+        note = f"the files' numbers have a gap between {last.name} and {following.name}"
+        if len(gaps) > 1:
+            note += f", and in {len(gaps) - 1:,} more places"
+        return [note]
 
 
-def _step(before: tuple[int, ...], after: tuple[int, ...]) -> int:
-    return next((b - a for a, b in zip(before, after, strict=False) if a != b), 0)
+def is_pattern(path: Path) -> bool:
+    """Tell whether a path has wildcards, and is not the name of a file."""
+    return not path.exists() and _before_pattern(path) != path.parts
 
 
 def find_series(path: Path, kind: Kind) -> Series:
-    """Of a folder and those within it, or of the files that a pattern matches."""
-    root = path if path.is_dir() else Path(*_before_pattern(path))
-    found = _walk(path) if path.is_dir() else map(Path, glob.glob(str(path), recursive=True))
-    if not (files := sorted(file for file in found if kind(file))):
+    """Find the recording in a folder and those within it, or among a pattern's matches."""
+    found: Iterable[Path]
+    if path.is_dir():
+        root = path
+        found = _walk(path)
+    else:
+        root = Path(*_before_pattern(path))
+        found = map(Path, glob.glob(str(path), recursive=True))
+    files = sorted(file for file in found if kind(file))
+    if not files:
         raise JotnetError(f"{path} holds no captures")
-    groups = defaultdict(list)
-    for file in files:
-        name = _name(file, root)
-        groups[kind(file), re.sub(r"[^\w/#]|_", "", re.sub(r"\d+", "#", name))].append(file)
 
-    chosen = _choose(path, root, list(groups.values()), kind)
-    numbers = {file: _numbers(_name(file, root)) for file in chosen}
-    own = {file: _numbers(_name(file, file.parent)) for file in chosen}
-    numbers = own if len(set(own.values())) == len(own) and all(own.values()) else numbers
-    chosen.sort(key=lambda file: (numbers[file], str(file).casefold()))
-    if times := _times(chosen, numbers):
-        chosen.sort(key=times.__getitem__)
-        numbers = {file: (place,) for place, file in enumerate(chosen)}
-    for a, b in pairwise(chosen):
-        if numbers[a] and numbers[a] == numbers[b]:
-            raise JotnetError(f"{a} and {b} have the same number. {_PATTERN}")
+    groups = _group_by_name(files, root, kind)
+    numbers = _in_order(_choose(path, root, groups, kind), root)
+    chosen = list(numbers)
 
     notes = []
-    if others := sorted(set(files) - set(chosen)):
-        notes.append(f"not of the series of {chosen[0].name}, and left out: {_some(others, root)}")
-    if len(firsts := [group[0] for group in groups.values() if group[0] in numbers]) > 1:
-        notes.append(f"files of unlike names were joined: {_some(firsts, root)}. {_PATTERN}")
-    return Series(chosen, [numbers[file] for file in chosen], notes)
-
-
-def _times(files: list[Path], numbers: dict[Path, tuple[int, ...]]) -> dict[Path, float]:
-    """Of names that differ in a decimal, as in 0.25 and 0.5, but not of 1.9 and 1.10."""
-    found = [re.fullmatch(r"(.*?)(\d+\.\d+)(\D*)", _name(file, file.parent)) for file in files]
-    if all(_step(numbers[a], numbers[b]) == 1 for a, b in pairwise(files)) or not all(found):
-        return {}
-    times = {file: float(match[2]) for file, match in zip(files, found, strict=True) if match}
-    alike = len({match[1] for match in found if match}) == 1
-    return times if alike and len(set(times.values())) == len(files) else {}
-
-
-def _choose(path: Path, root: Path, groups: list[list[Path]], kind: Kind) -> list[Path]:
-    """A group's names differ only in their numbers, letter case and separators."""
-    numbered = [group for group in groups if _numbers(_name(group[0], root))]
-    here = [group for group in numbered or groups if group[0].parent == root]
-    candidates = sorted(here or numbered or groups, key=len, reverse=True)
-    rivals = [group for group in candidates if len(group) >= min(len(candidates[0]), 2)]
-    joined = [file for group in rivals for file in group]
-    numbers = sorted(_numbers(_name(file, root)) for file in joined)
-    kinds = sorted({kind(file) or "" for file in joined})
-    if len(kinds) == 1 and all(not a or _step(a, b) == 1 for a, b in pairwise(numbers)):
-        return joined  # one count, under several spellings
-    if len(rivals) == 1 or len(rivals[0]) > len(rivals[1]):
-        return rivals[0]
-    if len(kinds) > 1:
-        raise JotnetError(f"the folder {path} mixes {', '.join(kinds)} files. {_PATTERN}")
-    firsts = _some([group[0] for group in rivals], root)
-    raise JotnetError(f"{path} holds several series, which begin with {firsts}. {_PATTERN}")
+    others = [file for file in files if file not in numbers]
+    if others:
+        names = _some_names(others, root)
+        notes.append(f"not of the series of {chosen[0].name}, and left out: {names}")
+    firsts = [group[0] for group in groups if group[0] in numbers]
+    if len(firsts) > 1:
+        names = _some_names(firsts, root)
+        notes.append(f"files of unlike names were joined: {names}. {_USE_PATTERN}")
+    return Series(chosen, list(numbers.values()), notes)
 
 
 def _walk(folder: Path) -> Iterator[Path]:
     for entry in os.scandir(folder):
-        if not entry.name.startswith((".", "__MACOSX")):
-            if entry.is_file() or is_zarr(Path(entry)):
-                yield Path(entry)
-            elif entry.is_dir(follow_symlinks=False):
-                yield from _walk(Path(entry))
-
-
-def is_pattern(path: Path) -> bool:
-    return not path.exists() and _before_pattern(path) != path.parts
+        if entry.name.startswith((".", "__MACOSX")):
+            continue
+        if entry.is_file() or is_zarr(Path(entry)):
+            yield Path(entry)
+        elif entry.is_dir(follow_symlinks=False):
+            yield from _walk(Path(entry))
 
 
 def _before_pattern(path: Path) -> tuple[str, ...]:
-    wild = (index for index, part in enumerate(path.parts) if re.search(r"[*?\[]", part))
-    return path.parts[: next(wild, None)]
+    """Take the parts of a path that come before its first wildcard."""
+    for index, part in enumerate(path.parts):
+        if re.search(r"[*?\[]", part):
+            return path.parts[:index]
+    return path.parts
+
+
+def _group_by_name(files: list[Path], root: Path, kind: Kind) -> list[list[Path]]:
+    """Group files of one format whose names differ only in numbers, letter case and separators."""
+    groups = defaultdict(list)
+    for file in files:
+        without_numbers = re.sub(r"\d+", "#", _name(file, root))
+        without_separators = re.sub(r"[^\w/#]|_", "", without_numbers)
+        groups[kind(file), without_separators].append(file)
+    return list(groups.values())
+
+
+def _choose(path: Path, root: Path, groups: list[list[Path]], kind: Kind) -> list[Path]:
+    """Take the files of the group that is the recording, or of several that share one count."""
+    rivals = _rivals(groups, root)
+    joined = [file for group in rivals for file in group]
+    kinds = sorted({kind(file) or "" for file in joined})
+    numbers = sorted(_numbers(file, root) for file in joined)
+    steps = [_step(before, after) for before, after in pairwise(numbers) if before]
+    if len(kinds) == 1 and all(step == 1 for step in steps):
+        return joined
+    if len(rivals) == 1 or len(rivals[0]) > len(rivals[1]):
+        return rivals[0]
+    if len(kinds) > 1:
+        raise JotnetError(f"the folder {path} mixes {', '.join(kinds)} files. {_USE_PATTERN}")
+    firsts = _some_names([group[0] for group in rivals], root)
+    raise JotnetError(f"{path} holds several series, which begin with {firsts}. {_USE_PATTERN}")
+
+
+def _rivals(groups: list[list[Path]], root: Path) -> list[list[Path]]:
+    """List the groups that may be the recording, largest first.
+
+    Numbered ones are preferred, then those in the root itself, then those of several files.
+    """
+    numbered = [group for group in groups if _numbers(group[0], root)]
+    groups = numbered or groups
+    in_root = [group for group in groups if group[0].parent == root]
+    groups = in_root or groups
+    of_several = [group for group in groups if len(group) > 1]
+    groups = of_several or groups
+    return sorted(groups, key=len, reverse=True)
+
+
+def _in_order(files: list[Path], root: Path) -> dict[Path, Numbers]:
+    """Put files in order, each with its numbers. Folders' numbers count only if they must."""
+    numbers = {file: _numbers(file, file.parent) for file in files}
+    are_distinct = len(set(numbers.values())) == len(files)
+    if not (are_distinct and all(numbers.values())):
+        numbers = {file: _numbers(file, root) for file in files}
+    files = sorted(files, key=lambda file: (numbers[file], str(file).casefold()))
+
+    # 1.9 and 1.10 count up, and so are no decimals, as 0.25 and 0.5 are.
+    count_up = all(_step(numbers[one], numbers[other]) == 1 for one, other in pairwise(files))
+    times = {} if count_up else _decimal_times(files)
+    if times:
+        files.sort(key=lambda file: times[file])
+        return {file: (place,) for place, file in enumerate(files)}
+
+    for one, other in pairwise(files):
+        if numbers[one] and numbers[one] == numbers[other]:
+            raise JotnetError(f"{one} and {other} have the same number. {_USE_PATTERN}")
+    return {file: numbers[file] for file in files}
+
+
+def _decimal_times(files: list[Path]) -> dict[Path, float]:
+    """Read a time from each name, if all begin alike and then differ in a decimal."""
+    prefixes = set()
+    times = {}
+    for file in files:
+        match = re.fullmatch(r"(.*?)(\d+\.\d+)\D*", _name(file, file.parent))
+        if not match:
+            return {}
+        prefixes.add(match[1])
+        times[file] = float(match[2])
+    are_distinct = len(set(times.values())) == len(files)
+    return times if len(prefixes) == 1 and are_distinct else {}
+
+
+def _step(before: Numbers, after: Numbers) -> int:
+    """Measure the rise in the first number that differs."""
+    for old, new in zip(before, after, strict=False):
+        if old != new:
+            return new - old
+    return 0
 
 
 def _name(file: Path, root: Path) -> str:
-    """Within the root, in lower case, and without its suffix."""
+    """Give a file's path within the root, in lower case and without its suffix."""
     return re.sub(r"\.\w+(\.gz)?$", "", file.relative_to(root).as_posix().casefold())
 
 
-def _numbers(name: str) -> tuple[int, ...]:
-    return tuple(map(int, re.findall(r"\d+", name)))
+def _numbers(file: Path, root: Path) -> Numbers:
+    return tuple(int(digits) for digits in re.findall(r"\d+", _name(file, root)))
 
 
-def _some(files: list[Path], root: Path) -> str:
-    names = ", ".join(str(file.relative_to(root)) for file in files[:3])
-    return names + f" and {len(files) - 3:,} more" * (len(files) > 3)
+def _some_names(files: list[Path], root: Path) -> str:
+    names = ", ".join(str(file.relative_to(root)) for file in files[:_NAMES_LISTED])
+    if len(files) > _NAMES_LISTED:
+        names += f" and {len(files) - _NAMES_LISTED:,} more"
+    return names

@@ -1,7 +1,7 @@
 """A file's planes, read as they are needed."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Literal
@@ -11,57 +11,90 @@ import numpy as np
 from ...model.compiled.counting import count_bits
 from ...model.support.errors import JotnetError
 
-_JOTS_AHEAD, _BYTES_IN_CACHE = 2**24, 15 * 2**17
+_JOTS_AHEAD = 2**24  # few passes over a file, in little memory
+_BYTES_IN_CACHE = 15 * 2**17  # packed planes are counted while the processor's cache holds them
+
+ReadRange = Callable[[int, int], np.ndarray]
+"""Takes the planes from a start up to a stop."""
+
+Change = Callable[[np.ndarray], np.ndarray]
+"""Converts some planes, with time as their first axis."""
 
 
 @dataclass(frozen=True)
 class Stack:
-    """``read(start, stop)`` gives planes, time first and any channels last. ``shape`` is of all.
+    """The planes of one open file.
 
-    ``other_axes`` is the reading to suggest if time turns out to run along the width, where the
-    file does not state its axes. ``summed`` is what the file says that each image sums.
-    ``sources`` are further files that it reads. Packed bits also have ``count(start, stop)``, which
-    gives the sum of those planes far sooner. Several threads can read a ``parallel`` one at once.
+    Attributes
+    ----------
+    shape
+        That of all the planes, with time first and any channels last.
+    read
+        Gives the planes from a start up to a stop.
+    close
+        Lets go of the file.
+    notes
+        What the user should know of how it is read.
+    other_axes
+        The axes to suggest if time seems to run along a side, where the file does not state them.
+    summed
+        The planes that each image sums, if the file says so.
+    sources
+        Further files that it reads.
+    count
+        For packed bits, gives the sum of some planes far sooner than ``read`` would.
+    parallel
+        Whether several threads can read at once. Such a stack has nothing to close.
     """
 
     shape: tuple[int, ...]
-    read: Callable[[int, int], np.ndarray]
+    read: ReadRange
     close: Callable[[], None] = lambda: None
     notes: tuple[str, ...] = ()
     other_axes: str | None = None
     summed: int | None = None
     sources: tuple[Path, ...] = ()
-    count: Callable[[int, int], np.ndarray] | None = None
+    count: ReadRange | None = None
     parallel: bool = False
 
-    def mapped(self, shape: tuple[int, ...], change: Callable[[np.ndarray], np.ndarray]) -> "Stack":
-        """With planes that ``change`` converts to planes of ``shape``."""
-        return replace(
-            self,
-            shape=(self.shape[0], *shape),
-            read=lambda start, stop: change(self.read(start, stop)),
-            count=None,
-        )
+    def mapped(self, shape: tuple[int, ...], change: Change) -> "Stack":
+        """Convert each plane to one of ``shape``."""
 
-    def rearranged(
-        self, shape: tuple[int, ...], move: Callable[[np.ndarray], np.ndarray]
-    ) -> "Stack":
-        """The same for a change that only moves jots, and so suits their sums too."""
-        stack, count = self.mapped(shape, move), self.count
-        return replace(stack, count=count and (lambda *span: move(count(*span)[None])[0]))
+        def read(start: int, stop: int) -> np.ndarray:
+            return change(self.read(start, stop))
+
+        return replace(self, shape=(self.shape[0], *shape), read=read, count=None)
+
+    def rearranged(self, shape: tuple[int, ...], move: Change) -> "Stack":
+        """Convert each plane by a change that only moves jots, and so suits their sums too."""
+        stack = self.mapped(shape, move)
+        count_stored = self.count
+        if count_stored is None:
+            return stack
+
+        def count(start: int, stop: int) -> np.ndarray:
+            total = count_stored(start, stop)
+            return move(total[None])[0]
+
+        return replace(stack, count=count)
 
     def noting(self, *notes: str) -> "Stack":
+        """Add notes for the user."""
         return replace(self, notes=(*self.notes, *notes))
 
 
 def reading_ahead(stack: Stack) -> Stack:
-    """For a file in which any read is a pass over all of it."""
-    ahead, first, held = _JOTS_AHEAD // max(math.prod(stack.shape[1:]), 1), 0, np.empty(0)
+    """Read many planes at once and keep them, for a file in which any read is a long one."""
+    ahead = _JOTS_AHEAD // max(math.prod(stack.shape[1:]), 1)
+    held = np.empty(0)
+    first = 0
 
     def read(start: int, stop: int) -> np.ndarray:
         nonlocal first, held
         if not first <= start < stop <= first + len(held):
-            first, held = start, stack.read(start, min(max(stop, start + ahead), stack.shape[0]))
+            end = min(max(stop, start + ahead), stack.shape[0])
+            held = stack.read(start, end)
+            first = start
         return held[start - first : stop - first]
 
     return replace(stack, read=read, parallel=False)
@@ -70,41 +103,35 @@ def reading_ahead(stack: Stack) -> Stack:
 def unpacked(
     stack: Stack, axis: int, length: int | None, order: Literal["big", "little"] = "big"
 ) -> Stack:
-    """Bytes of eight jots along an axis, trimmed to ``length``."""
-    shape = list(stack.shape)
-    length = length or 8 * shape[axis]
-    if -(-length // 8) != shape[axis]:
-        raise JotnetError(f"its {shape[axis]} packed bytes do not make {length} jots")
-    shape[axis] = length
-
-    def checked(planes: np.ndarray) -> np.ndarray:
-        if planes.dtype != np.uint8:
-            raise JotnetError(f"packed bits must be uint8, and it holds {planes.dtype}")
-        return planes
+    """Unpack bytes of eight jots along an axis, and trim it to ``length``."""
+    stored_bytes = stack.shape[axis]
+    length = length or 8 * stored_bytes
+    if math.ceil(length / 8) != stored_bytes:
+        raise JotnetError(f"its {stored_bytes} packed bytes do not make {length} jots")
+    before = stack.shape[1:axis]
+    after = stack.shape[axis + 1 :]
 
     def unpack(planes: np.ndarray) -> np.ndarray:
-        return np.unpackbits(checked(planes), axis, length, order)
+        return np.unpackbits(_require_bytes(planes), axis, length, order)
 
     def count(start: int, stop: int) -> np.ndarray:
-        step = max(_BYTES_IN_CACHE // math.prod(stack.shape[1:]), 1)
-        batches = (checked(stack.read(k, min(k + step, stop))) for k in range(start, stop, step))
-        bits = count_bits(batches, stack.shape[1:])[:: -1 if order == "big" else 1]
-        jots = np.moveaxis(bits, 0, axis).reshape(*shape[1:axis], -1, *shape[axis + 1 :])
-        return jots[(*[slice(None)] * (axis - 1), slice(length))]
+        by_bit = count_bits(_batches(stack, start, stop), stack.shape[1:])  # the lowest first
+        if order == "big":
+            by_bit = by_bit[::-1]
+        jots = np.moveaxis(by_bit, 0, axis).reshape(*before, -1, *after)
+        whole_axes = [slice(None) for _ in before]
+        return jots[(*whole_axes, slice(length))]
 
-    return replace(stack.mapped(tuple(shape[1:]), unpack), other_axes=None, count=count)
+    return replace(stack.mapped((*before, length, *after), unpack), other_axes=None, count=count)
 
 
-def one_channel(stack: Stack, channel: int | None) -> Stack:
-    """Planes of ``(H, W, C)`` as ``(H, W)``: the channel asked for, or the grey that all share."""
-    channels = stack.shape[-1]
-    if channel is not None and not 0 <= channel < channels:
-        raise JotnetError(f"it has channels 0 to {channels - 1}, and no channel {channel}")
+def _batches(stack: Stack, start: int, stop: int) -> Iterator[np.ndarray]:
+    step = max(_BYTES_IN_CACHE // math.prod(stack.shape[1:]), 1)
+    for first in range(start, stop, step):
+        yield _require_bytes(stack.read(first, min(first + step, stop)))
 
-    def pick(planes: np.ndarray) -> np.ndarray:
-        if channel is None and (planes != planes[..., :1]).any():
-            raise JotnetError(f"its {channels} channels differ; choose one with `channel=`")
-        return planes[..., channel or 0]
 
-    compares = channel is None and channels > 1
-    return (stack.mapped if compares else stack.rearranged)(stack.shape[1:-1], pick)
+def _require_bytes(planes: np.ndarray) -> np.ndarray:
+    if planes.dtype != np.uint8:
+        raise JotnetError(f"packed bits must be uint8, and it holds {planes.dtype}")
+    return planes

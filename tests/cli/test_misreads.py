@@ -42,7 +42,7 @@ def test_time_last_is_noticed_and_time_first_is_not(jotnet, shape):
 
 def test_a_mat_file_with_time_first_is_noticed(jotnet):
     io.savemat("c.mat", {"OUTPUT": (bits := planes(16))})
-    assert "If so give --axes THW" in Recording("c.mat").notes[0]
+    assert "If so give `axes='THW'`" in Recording("c.mat").notes[0]
     assert np.array_equal(read_capture("c.mat", Layout(axes="THW")), bits)
 
 
@@ -80,7 +80,7 @@ def test_planes_that_tifffile_labels_as_channels(jotnet, kind):
 
 def test_a_tiff_that_does_not_name_its_axes(jotnet):
     tifffile.imwrite("c.tif", bits := planes(10).reshape(5, 2, 40, 56))
-    assert "--axes" in Recording("c.tif").notes[0]
+    assert "`axes=`" in Recording("c.tif").notes[0]
     assert np.array_equal(read_capture("c.tif", Layout(axes="TCHW", channel=0)), bits[:, 0])
 
 
@@ -120,7 +120,7 @@ def test_spad512_sums_are_read_and_are_noticed(jotnet, summed, dtype):
     counts = RNG(0).binomial(summed, scene(512, 512))[None]
     Path("c.bin").write_bytes(counts.astype(dtype).tobytes() + b"DONE")
     assert np.array_equal(read_capture("c.bin", Layout("spad512", summed=summed)), counts)
-    assert "give --summed N" in Recording("c.bin", Layout("spad512")).notes[0]
+    assert "give `summed=N`" in Recording("c.bin", Layout("spad512")).notes[0]
     np.packbits(planes(8, 512, 512)).tofile("c.bin")
     assert Recording("c.bin", Layout("spad512")).notes == []
 

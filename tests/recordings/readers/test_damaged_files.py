@@ -1,11 +1,10 @@
-"""Damaged and hostile files open rightly, or get a clear error."""
+"""Damaged and hostile captures open rightly, or get a clear error."""
 
 import gzip
 import json
 import re
 import tempfile
 import tracemalloc
-import zipfile
 from contextlib import suppress
 from pathlib import Path
 
@@ -15,91 +14,17 @@ import numpy as np
 import pytest
 import tifffile
 import zarr
-from hypothesis import given, settings
+from damage import add_zeros, damaged
+from hypothesis import given
 from hypothesis import strategies as st
 from numpy.lib import format as npy_format
 from PIL import Image
 from scipy import io
-from small_models import capture
 
-from jotnet.model import JotnetError, Layout, load_model, read_capture, reconstruct, save_model
-from jotnet.model.io.archive import read_archive, write_archive
+from jotnet.model import JotnetError, Layout, read_capture
 
-FIXTURES = Path(__file__).parents[2] / "fixtures/format-1"
 BITS = np.random.default_rng(0).integers(2, size=(4, 6, 9), dtype=np.uint8)
 WITH_CHECKSUMS = ("npy-gz", "npz", "npz-fortran", "png-1", "png-rgb")
-ODD_VALUES = [None, -1, 0, 1, 2, 3, 61, 10**6, 10**30, 1.5, float("nan"), "", "x", True, [], {}]
-
-
-@st.composite
-def damaged(draw, content):
-    start = draw(st.integers(0, len(content) - 1))
-    new = draw(st.binary(min_size=1, max_size=4) | st.just(b"\xff\xff\xff\x7f"))
-    overwritten = content[:start] + new + content[start + len(new) :]
-    inserted = content[:start] + new + content[start:]
-    return draw(st.sampled_from([overwritten, overwritten, content[:start], inserted]))
-
-
-def assert_gives_the_recorded_pictures(path, form):
-    model, bits = load_model(path), np.load(FIXTURES / "capture.npy")
-    with np.load(FIXTURES / f"{form}.npz") as recorded:
-        assert np.array_equal(reconstruct(bits, model, engine="fixed"), recorded["fixed"])
-        np.testing.assert_allclose(reconstruct(bits, model, engine="float"), recorded["float"])
-
-
-def test_a_model_with_damaged_bytes_is_whole_or_refused(tmp_path):
-    content, path = (FIXTURES / "coupled.jotnet").read_bytes(), tmp_path / "m"
-    redated = content[:10] + b"\x21\x43" + content[12:]  # the first member's time of day
-    for harmless in (content, redated, content + b"\n"):
-        path.write_bytes(harmless)
-        assert_gives_the_recorded_pictures(path, "coupled")
-    save_model(intact := tmp_path / "intact", load_model(FIXTURES / "coupled.jotnet"))
-
-    @given(damaged(content))
-    def check(changed):
-        path.write_bytes(changed)
-        with suppress(JotnetError):
-            save_model(path, load_model(path))
-            assert path.read_bytes() == intact.read_bytes()
-
-    check()
-
-
-def places_in(node):
-    for key in node if isinstance(node, dict) else range(len(node)):
-        yield node, key
-        if isinstance(node[key], dict | list):
-            yield from places_in(node[key])
-
-
-@pytest.mark.parametrize("form", ["coupled", "independent"])
-def test_a_model_with_a_wrong_entry_runs_or_is_refused(form, tmp_path):
-    source, path = FIXTURES / f"{form}.jotnet", tmp_path / "m"
-    document, arrays = read_archive(source)
-    for harmless in ({}, {"calibration": {}}, {"name": "x", "training": {"steps": None}}):
-        write_archive(path, document | harmless, arrays)
-        assert_gives_the_recorded_pictures(path, form)
-    assert load_model(path).name == "x"
-
-    @settings(max_examples=3 * settings().max_examples)
-    @given(st.randoms(use_true_random=True))
-    def check(random):
-        document, arrays = read_archive(source)
-        document["calibration"] = {}  # a record, and most of the document
-        node, key = random.choice([*places_in(document), *((arrays, name) for name in arrays)])
-        if node is arrays:
-            old = arrays[key]
-            arrays[key] = random.choice([old[:1], old[None], -old, old * 0, old * 2**40, old + 0.5])
-        else:
-            node[key] = random.choice(ODD_VALUES)
-        write_archive(path, document, arrays)
-        with suppress(JotnetError):
-            json.dumps((model := load_model(path)).describe())
-            for engine in ("fixed", "float"):
-                picture = reconstruct(capture(model, 3, 4), model, engine=engine)
-                assert picture.shape == (3, 4) and np.isfinite(picture).all()
-
-    check()
 
 
 def harmlessly_changed(content):
@@ -209,28 +134,6 @@ def test_long_lzw_strips_open_and_a_code_that_names_nothing_is_refused(writer, t
         new = np.packbits(list(map(int, codes + byte * 2))).tobytes()
         path.write_bytes(intact[:start] + new + intact[start + len(new) :])
         assert "compressed data of page 0 is damaged" in refusal_in_bounded_memory(path)
-
-
-def add_zeros(path, name, shape, by_column=False, method=zipfile.ZIP_DEFLATED):
-    with zipfile.ZipFile(path, "a", method) as archive, archive.open(name, "w") as member:
-        header = {"descr": "|u1", "fortran_order": by_column, "shape": shape}
-        npy_format.write_array_header_1_0(member, header)
-        for _ in range(shape[0]):
-            member.write(bytes(int(np.prod(shape[1:]))))
-
-
-@pytest.mark.parametrize(
-    ("rows", "method", "message"),
-    [
-        (40, zipfile.ZIP_DEFLATED, "would unpack to 4"),
-        (1, zipfile.ZIP_BZIP2, "neither stored nor deflated"),
-    ],
-)
-def test_a_model_that_unpacks_to_far_more_than_its_size(rows, method, message, tmp_path):
-    (path := tmp_path / "m").write_bytes((FIXTURES / "coupled.jotnet").read_bytes())
-    add_zeros(path, "float/more.npy", (rows, 2**20), method=method)
-    with pytest.raises(JotnetError, match=message):
-        load_model(path)
 
 
 def test_captures_that_unpack_to_far_more_than_their_size(tmp_path):

@@ -18,16 +18,16 @@ GREY = COLOUR[..., 0]
 @pytest.mark.parametrize(
     ("name", "settings", "unused"),
     [
-        ("grey.npy", {"channel": 7}, ["--channel 7"]),
+        ("grey.npy", {"channel": 7}, ["`channel=7`"]),
         ("colour.npy", {"channel": 2}, []),
-        ("grey.npy", {"dataset": "bits"}, ["--dataset"]),
-        ("grey.tif", {"dataset": "bits"}, ["--dataset"]),
-        ("grey.zarr", {"dataset": "bits"}, ["--dataset"]),
+        ("grey.npy", {"dataset": "bits"}, ["`dataset=`"]),
+        ("grey.tif", {"dataset": "bits"}, ["`dataset=`"]),
+        ("grey.zarr", {"dataset": "bits"}, ["`dataset=`"]),
         ("grey.npz", {"dataset": "bits"}, []),
-        ("grey.npy", {"counts": True, "summed": 4}, ["--counts"]),
+        ("grey.npy", {"counts": True, "summed": 4}, ["`counts=True`"]),
         ("grey.npy", {"counts": True}, []),
-        ("scene", {"format": "packed", "axes": "HWT"}, ["--format", "--axes"]),
-        ("scene", {"dataset": "bits"}, ["--dataset"]),
+        ("scene", {"format": "packed", "axes": "HWT"}, ["`format=`", "`axes=`"]),
+        ("scene", {"dataset": "bits"}, ["`dataset=`"]),
         ("scene", {}, []),
     ],
 )

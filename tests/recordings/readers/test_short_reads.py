@@ -1,4 +1,4 @@
-"""A file that shrinks while it is read is an error that says so."""
+"""A capture that shrinks while it is read is an error that says so."""
 
 import gzip
 import os
@@ -14,13 +14,7 @@ import zarr
 from PIL import Image
 
 from jotnet.model import JotnetError, Layout
-from jotnet.model.io.clips import clip_frames
-from jotnet.model.io.npy import read_header, read_range
-from jotnet.model.support.files import reading
 from jotnet.recordings.readers.recording import Recording
-from jotnet.recordings.steps.tone import Display
-from jotnet.recordings.writers.formats import writer_for
-from jotnet.recordings.writers.video import Video
 
 BITS = np.random.default_rng(0).integers(0, 2, (32, 64, 64), np.uint8)
 
@@ -97,36 +91,3 @@ def test_a_zarr_chunk_that_shrinks_or_goes_is_an_error(tmp_path, options, damage
             recording.close()
         with pytest.raises(JotnetError, match="shrank from"):
             recording.read(0, len(BITS))
-
-
-def test_a_video_that_shrinks_is_an_error(tmp_path):
-    path = tmp_path / "clip.mp4"
-    video = Video(len(BITS), True, Display(1, "linear", 8, 30))
-    writer_for(path).write(path, iter(BITS * 1.0), video)
-    frames = clip_frames(path)
-    next(frames)
-    cut_in_half(path)
-    with pytest.raises(JotnetError, match="shrank from"):
-        list(frames)
-
-
-@pytest.mark.parametrize("order", "CF")
-@pytest.mark.parametrize("shape", [(5, 6, 7), (3, 2, 20_000), (700, 30, 30)])
-def test_a_range_of_an_array_is_exact_or_an_error(tmp_path, shape, order):
-    path = tmp_path / "array.npy"
-    array = np.random.default_rng(0).integers(0, 2**16, shape).astype(">u2", order=order)
-    np.save(path, array)
-    header = read_header(path)
-    for axis, length in enumerate(shape):
-        stop = min(length, 4)
-        expected = array.take(range(1, stop), axis)
-        assert np.array_equal(read_range(path, header, axis, 1, stop), expected)
-    os.truncate(path, path.stat().st_size - 1)
-    for axis, length in enumerate(shape):
-        with pytest.raises(JotnetError, match="shrank to"):
-            read_range(path, header, axis, length - 1, length)
-
-
-def test_too_little_memory_is_not_blamed_on_the_file():
-    with pytest.raises(MemoryError), reading(__file__, "capture"):
-        raise MemoryError

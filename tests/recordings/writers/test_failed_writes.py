@@ -20,8 +20,8 @@ from jotnet.model.io.weights_out import write_weights
 from jotnet.model.support.files import writing_folder
 from jotnet.model.training.checkpoints import Checkpoint, TrainingState
 from jotnet.recordings.calibration import Calibration, save_calibration
+from jotnet.recordings.captures import write_capture
 from jotnet.recordings.inspection import inspect_capture
-from jotnet.recordings.readers.recording import write_capture
 from jotnet.recordings.simulation import simulate_video
 from jotnet.recordings.steps.tone import Display
 from jotnet.recordings.writers.formats import writer_for
