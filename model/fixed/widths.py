@@ -15,6 +15,7 @@ _BOUNDS = {
     "rho_address": (4, 14),
     "gradient_address": (1, 12),
 }
+_NARROW_OCTAVES = 12  # rates that span more need wider signals than 12 bits
 
 
 def check_width(name: str, kind: str, bits: int) -> None:
@@ -53,13 +54,17 @@ class Widths:
         return replace(self, named={**self.named, name: bits})
 
     def completed(self, network: Network) -> dict[str, int]:
-        """These widths, with the rest chosen to suit the network's range of rates."""
-        if network.architecture.stabilized:
-            return Widths(signal=18, weight=15, output=27).given() | self.given()
-        if network.architecture.adapts:
-            return Widths(14, 12, 12, 11).given() | self.given()
-        octaves = math.ceil(math.log2(network.clamp.brightest.max() / network.clamp.darkest.min()))
-        suited = Widths(12, 10, 12, 11, 8)
-        if octaves > 12:
-            suited = Widths(16, 14, min(octaves + 2, 32), 12, 6)
-        return suited.given() | self.given()
+        """Give these widths, with the rest chosen to suit the network."""
+        return _default_widths(network).given() | self.given()
+
+
+def _default_widths(network: Network) -> Widths:
+    if network.architecture.stabilized:
+        return Widths(signal=18, weight=15, output=27)
+    if network.architecture.adapts:
+        return Widths(signal=14, weight=12, output=12, rho_address=11)
+    octaves = math.ceil(math.log2(network.clamp.brightest.max() / network.clamp.darkest.min()))
+    if octaves <= _NARROW_OCTAVES:
+        return Widths(signal=12, weight=10, output=12, rho_address=11, gradient_address=8)
+    output = min(octaves + 2, 32)
+    return Widths(signal=16, weight=14, output=output, rho_address=12, gradient_address=6)

@@ -1,7 +1,8 @@
 """TIFF pages, checked for the damage that would crash their decoder or fill the memory."""
 
 import math
-from typing import TYPE_CHECKING
+from collections.abc import Iterator
+from typing import TYPE_CHECKING, cast
 
 import numpy as np
 
@@ -38,7 +39,8 @@ def page_pixels(page: "TiffPage") -> np.ndarray:
     require_deflatable(samples * sample_bytes, file.size)
 
     if page.compression == COMPRESSION.LZW:
-        for content, _ in file.read_segments(offsets, lengths):
+        segments = cast(Iterator[tuple[bytes | None, int]], file.read_segments(offsets, lengths))
+        for content, _ in segments:
             stream = np.frombuffer(content or b"", np.uint8)
             if page.fillorder == FILLORDER.LSB2MSB:
                 stream = np.packbits(np.unpackbits(stream, bitorder="little"))
