@@ -2,10 +2,10 @@
 
 import json
 from pathlib import Path
+from typing import Any
 
 import cocotb
 from cocotb.clock import Clock
-from cocotb.handle import HierarchyObject
 from cocotb.triggers import First, RisingEdge, Timer
 
 _PERIOD_NS = 10
@@ -14,7 +14,7 @@ _REGISTERS = ("select", "run", "seed", "idle", "stall", "watch", "expected")
 
 @cocotb.test()
 @cocotb.parametrize(run=json.loads(Path("runs.json").read_text()))
-async def stream_frames(dut: HierarchyObject, run: dict[str, int]) -> None:
+async def stream_frames(dut: Any, run: dict[str, int]) -> None:
     """Reset one device, and clock it."""
     dut.clock.value = 0
     dut.reset.value = 1
@@ -30,7 +30,7 @@ async def stream_frames(dut: HierarchyObject, run: dict[str, int]) -> None:
         await _finish(dut, run)
 
 
-async def _trace(dut: HierarchyObject, run: dict[str, int]) -> None:
+async def _trace(dut: Any, run: dict[str, int]) -> None:
     """Let some cycles pass, and record the waveform of the next ones."""
     if run["untraced"]:
         await Timer(run["untraced"] * _PERIOD_NS, "ns")
@@ -38,7 +38,7 @@ async def _trace(dut: HierarchyObject, run: dict[str, int]) -> None:
     await Timer(run["traced"] * _PERIOD_NS, "ns")
 
 
-async def _finish(dut: HierarchyObject, run: dict[str, int]) -> None:
+async def _finish(dut: Any, run: dict[str, int]) -> None:
     """Wait until the output is complete or has dried up."""
     received = -1
     while not dut.done.value and int(dut.received.value) > received:
