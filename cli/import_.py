@@ -2,7 +2,7 @@
 
 import argparse
 
-from ..model import import_weights, load_sensor, save_model
+from ..model import Model, import_weights, load_sensor, save_model
 from ..model.io.weights_in import ORDERS, USUAL_LAYERS
 from ..model.network.rho import CURVES
 from . import options
@@ -28,11 +28,22 @@ def run(arguments: argparse.Namespace) -> None:
     settings = options.named(arguments, "layers", "rho_scale", "order", "name", "stride", "rho")
     model = import_weights(arguments.weights, sensor=load_sensor(arguments.sensor), **settings)
     save_model(arguments.output, model)
-    shape, guessed = model.architecture, model.training.get("imported_from")
-    text = f"wrote {arguments.output}: {shape.patch}x{shape.patch} patches"
-    text += f" flattened by {model.training['order']}" if guessed else ""
-    text += f", {shape.atoms} atoms, {shape.layers} layers"
-    text += "" if shape.stabilized else f", c = {model.network.rho.scale:g}"
-    text += f", for the sensor {arguments.sensor}" if guessed and not shape.stabilized else ""
-    print(f"{text}\nthe {shape.form} form, at stride {shape.stride}")
+    shape = model.architecture
+    print(f"wrote {arguments.output}: {_summary(model, arguments.sensor)}")
+    print(f"the {shape.form} form, at stride {shape.stride}")
     print_against_binning(model)
+
+
+def _summary(model: Model, sensor: str) -> str:
+    """Say what was read from the file, and what had to be assumed."""
+    shape = model.architecture
+    assumed = model.training.get("imported_from")
+    text = f"{shape.patch}x{shape.patch} patches"
+    if assumed:
+        text += f" flattened by {model.training['order']}"
+    text += f", {shape.atoms} atoms, {shape.layers} layers"
+    if shape.definition.has_rho:
+        text += f", c = {model.network.rho.scale:g}"
+    if assumed and not shape.definition.usual_sensor:
+        text += f", for the sensor {sensor}"
+    return text

@@ -42,33 +42,50 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def _choices(text: str) -> tuple[str, list[int]]:
-    if not (match := re.fullmatch(r"([\w.-]+)=(\d\d?-\d\d?|\d\d?(?:,\d\d?)*)", text)):
+    """Parse a width's name and its bits, which may be a list or a range."""
+    match = re.fullmatch(r"([\w.-]+)=(\d\d?-\d\d?|\d\d?(?:,\d\d?)*)", text)
+    if not match:
         raise argparse.ArgumentTypeError(f"{text!r} is not like weight=8, weight=4,6 or weight=4-8")
-    bits = [int(number) for number in re.split("[,-]", match[2])]
-    spanned = list(range(min(bits), max(bits) + 1))
-    return match[1].replace("-", "_"), spanned if "-" in match[2] else bits
+    name, numbers = match.groups()
+    bits = [int(number) for number in re.split("[,-]", numbers)]
+    if "-" in numbers:
+        bits = list(range(min(bits), max(bits) + 1))
+    return name.replace("-", "_"), bits
+
+
+def _widths(arguments: argparse.Namespace) -> Widths:
+    widths = Widths(**{name: getattr(arguments, f"{name}_bits") for name in _WIDTHS})
+    for name, bits in arguments.bits or ():
+        if len(bits) > 1 or name in widths.given() or name in widths.named:
+            raise JotnetError(f"{name} is given more than one width; to compare them, use --sweep")
+        widths = widths.setting(name, bits[0])
+    return widths
 
 
 def run(arguments: argparse.Namespace) -> None:
-    source = options.model_subject(arguments)
-    widths = Widths(**{name: getattr(arguments, f"{name}_bits") for name in _WIDTHS})
-    for name, bits in arguments.bits or ():
-        if len(bits) > 1 or name in widths.given() | dict(widths.named):
-            raise JotnetError(f"{name} is given more than one width; to compare them, use --sweep")
-        widths = widths.setting(name, bits[0])
+    widths = _widths(arguments)
+    model = load_model(options.model_subject(arguments))
     if arguments.sweep:
-        _sweep(load_model(source), widths, arguments)
+        _sweep(model, widths, arguments)
         return
 
-    model, like = load_model(source), arguments.like and load_model(arguments.like)
-    pictures, target = options.pictures(arguments), check_output(arguments.output)
+    like = load_model(arguments.like) if arguments.like else None
+    pictures = options.pictures(arguments)
+    target = check_output(arguments.output)
     plot = check_output(arguments.plot or target.with_name(f"{target.stem}-ranges.png"), (".png",))
     if plot.resolve() == target.resolve():
         raise JotnetError("the plot and the model need different names")
-    settings = {"widths": widths, "fine_tune": arguments.fine_tune, "seed": arguments.seed}
-    model = replace(model, name=arguments.name or model.name)
     checkpoint = Path(f"{target}.checkpoint")
-    model = quantize(model, pictures, **settings, like=like, checkpoint=checkpoint, progress=True)
+    model = quantize(
+        replace(model, name=arguments.name or model.name),
+        pictures,
+        widths=widths,
+        like=like,
+        fine_tune=arguments.fine_tune,
+        checkpoint=checkpoint,
+        seed=arguments.seed,
+        progress=True,
+    )
     save_model(target, model)
     if arguments.fine_tune:
         checkpoint.unlink(missing_ok=True)
@@ -91,13 +108,25 @@ def _sweep(model: Model, widths: Widths, arguments: argparse.Namespace) -> None:
 
 
 def _report(model: Model) -> None:
-    record, rows = model.calibration, []
+    """Print each signal's format against its range, and what quantizing cost."""
+    record = model.calibration
+    rows = [("signal", "format", "weights", "lowest", "highest", "saturated", "of")]
     for stage in model.describe()["stages"]:
-        if seen := record["signals"].get(stage["name"]):
-            cells = "{low:g} {high:g} {saturated:,} {numbers:,}".format_map(seen).split()
-            rows.append((stage["name"], stage["format"], stage.get("weights", ""), *cells))
-    print_table([("signal", "format", "weights", "lowest", "highest", "saturated", "of"), *rows], 3)
-    in_float, in_fixed = record["float_psnr"], record["fixed_psnr"]
+        seen = record["signals"].get(stage["name"])
+        if seen:
+            row = (
+                stage["name"],
+                stage["format"],
+                stage.get("weights", ""),
+                f"{seen['low']:g}",
+                f"{seen['high']:g}",
+                f"{seen['saturated']:,}",
+                f"{seen['numbers']:,}",
+            )
+            rows.append(row)
+    print_table(rows, right_from=3)
+    in_float = record["float_psnr"]
+    in_fixed = record["fixed_psnr"]
     print(f"on the calibration pictures: float {in_float:.2f} dB, fixed point {in_fixed:.2f} dB")
     lost = f"PSNR lost: {in_float - in_fixed:.2f} dB"
     if "untuned_psnr" in record:

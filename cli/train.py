@@ -1,9 +1,7 @@
 """Train a float model. After an interruption, the same command goes on where it stopped."""
 
 import argparse
-from functools import partial
 from pathlib import Path
-from typing import Any
 
 from ..model import (
     Architecture,
@@ -16,7 +14,7 @@ from ..model import (
     save_model,
     train,
 )
-from ..model.network.network import FORMS
+from ..model.network.forms import FORMS, Form, usual_form
 from ..model.network.rho import CURVES
 from ..model.support.files import check_output
 from ..model.training.recipe import LOSSES, TRAINERS
@@ -35,12 +33,6 @@ _MEANINGS = {
     "synthetic": "scales the share of drawn scenes, in the adaptive form",
     "seed": "the seed of everything random",
 }
-_SPAD = {"patch": 8, "stride": 4, "learning_rate": 0.002, "sensor": "spad"}
-_DEFAULTS_OF: dict[str, dict[str, Any]] = {
-    "stabilized": _SPAD | {"atoms": 36, "layers": 2, "batch": 8},
-    "recurrent": _SPAD | {"atoms": 32, "batch": 6},
-    "adaptive": {"batch": 4, "learning_rate": 0.002},
-}
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -49,8 +41,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     options.add_output(parser, "MODEL", "the model file")
     options.add(parser, "--name", "the model's name (default: the file's)")
     options.add_sensor(parser)
-    text = "independent is the paper's, adaptive is best's, stabilized is spad's and that sensor's "
-    text += "default, and recurrent is spad-video's and the default with --clips"
+    text = ", ".join(f"{form.name} is {form.summary}" for form in FORMS.values())
     options.add(parser, "--form", text, choices=FORMS, default=Architecture.form)
     text = "square evens out the photon noise"
     options.add(parser, "--rho", text, choices=CURVES, default=Architecture.rho)
@@ -61,58 +52,81 @@ def configure(parser: argparse.ArgumentParser) -> None:
     options.add_dictionary(parser, "start from ISTA on it")
     for name, default in (vars(Architecture()) | vars(Recipe())).items():
         if name in _MEANINGS:
-            text = _MEANINGS[name]
-            for form, own in _DEFAULTS_OF.items():
-                text += f"; {own[name]} in the {form} form" if name in own else ""
-            options.add_number(parser, f"--{name.replace('_', '-')}", default, text)
+            options.add_number(parser, _flag(name), default, _help(name))
 
 
-def _suit(arguments: argparse.Namespace, form: str) -> None:
-    """Fill in a form's own defaults, and refuse what it has no use for."""
-    stabilized, given = form != "adaptive", partial(options.given, arguments)
-    unsuited = {
-        "--dimmest": (stabilized and given("dimmest"), "it trains for every light"),
-        "--loss log": (stabilized and arguments.loss == "log", "it has a loss of its own"),
-        "--rho square": (stabilized and arguments.rho == "square", "its rho is the arcsine"),
-        "--rho paper": (
-            not stabilized and given("rho") and arguments.rho == "paper",
-            "its rho is square",
-        ),
-        "--trainer sgd": (arguments.trainer == "sgd", "only adam trains it"),
-        "--dictionary": (arguments.dictionary, "it starts from cosines"),
-    }
-    for flag, (used, reason) in unsuited.items():
-        if used:
-            raise JotnetError(
-                f"{flag} does not apply to the {form} form: {reason}. Leave it out, or "
-                "choose another --form"
-            )
-    for name, value in (_DEFAULTS_OF[form] | {"form": form}).items():
-        if not given(name):
+def _flag(name: str) -> str:
+    return "--" + name.replace("_", "-")
+
+
+def _help(name: str) -> str:
+    """Say what a setting means, and which forms have their own defaults for it."""
+    text = _MEANINGS[name]
+    for form in FORMS.values():
+        if name in form.training_defaults:
+            text += f"; {form.training_defaults[name]} in the {form.name} form"
+    return text
+
+
+def _chosen_form(arguments: argparse.Namespace) -> Form:
+    if options.given(arguments, "form"):
+        return FORMS[arguments.form]
+    return usual_form(arguments.sensor, clips=bool(arguments.clips))
+
+
+def _refuse_unsuited(arguments: argparse.Namespace, form: Form) -> None:
+    """Refuse the flags that a form has no use for."""
+    for setting, value, reason in form.unsuited:
+        chosen = getattr(arguments, setting)
+        if not options.given(arguments, setting) or chosen == "":
+            continue
+        if value is None:
+            refused = _flag(setting)
+        elif value == chosen:
+            refused = f"{_flag(setting)} {value}"
+        else:
+            continue
+        raise JotnetError(
+            f"{refused} does not apply to the {form.name} form: {reason}. Leave it out, or "
+            "choose another --form"
+        )
+
+
+def _fill_defaults(arguments: argparse.Namespace, form: Form) -> None:
+    """Set what the user left out to the form's own defaults."""
+    defaults = {"form": form.name, **form.training_defaults}
+    if form.usual_sensor:
+        defaults["sensor"] = form.usual_sensor
+    for name, value in defaults.items():
+        if not options.given(arguments, name):
             setattr(arguments, name, value)
 
 
 def _take_shape(arguments: argparse.Namespace, start: Model) -> None:
-    if own := [n for n in (*vars(start.architecture), "sensor") if options.given(arguments, n)]:
-        raise JotnetError(f"--{own[0]} comes from {start.name}, so it cannot be given with --start")
-    defaults = _DEFAULTS_OF.get(start.architecture.form, {})
-    unset = {name: value for name, value in defaults.items() if not options.given(arguments, name)}
-    vars(arguments).update(unset | vars(start.architecture))
+    """Set the architecture to that of the model which training goes on from."""
+    shape = vars(start.architecture)
+    for name in (*shape, "sensor"):
+        if options.given(arguments, name):
+            raise JotnetError(
+                f"--{name} comes from {start.name}, so it cannot be given with --start"
+            )
+    vars(arguments).update(shape)
 
 
 def run(arguments: argparse.Namespace) -> None:
-    form, start = arguments.form, arguments.start and load_model(arguments.start)
+    start = load_model(arguments.start) if arguments.start else None
     if start:
+        form = start.architecture.definition
+        _fill_defaults(arguments, form)
         _take_shape(arguments, start)
-    elif not options.given(arguments, "form"):
-        form = (
-            "recurrent" if arguments.clips else {"spad": "stabilized"}.get(arguments.sensor, form)
-        )
-    if form in _DEFAULTS_OF and not start:
-        _suit(arguments, form)
-    if arguments.form != "adaptive":
-        options.warn_unused(arguments, ["synthetic"], f"in the {arguments.form} form")
-    pictures, sensor = options.pictures(arguments), load_sensor(arguments.sensor)
+    else:
+        form = _chosen_form(arguments)
+        _refuse_unsuited(arguments, form)
+        _fill_defaults(arguments, form)
+    if not form.takes_synthetic:
+        options.warn_unused(arguments, ["synthetic"], f"in the {form.name} form")
+    pictures = options.pictures(arguments)
+    sensor = load_sensor(arguments.sensor)
     dictionary = options.dictionary(arguments)
     checkpoint = Path(f"{check_output(arguments.output)}.checkpoint")
     model = train(

@@ -37,4 +37,4 @@ def outline(model: Model) -> dict[str, Any]:
         "network": {name: getattr(model.architecture, name) for name in fields},
         "stages": {stage.name: stage.outline() for stage in model.quantized().stages},
     }
-    return json.loads(json.dumps(record))
+    return json.loads(json.dumps(record))  # as it reads back from a file, with lists for tuples

@@ -15,10 +15,16 @@ from .support.arguments import checked
 from .support.arrays import Planes
 from .support.errors import JotnetError, JotnetWarning, require_whole
 
+History = np.ndarray | None
+"""An engine keeps this of a video's earlier frames, in its own format. None is no history."""
+
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Model:
-    """Made by ``train``, ``quantize`` or ``load_model``. ``datapath`` is set once quantized."""
+    """A model is a float network and, once it is quantized, its fixed-point ``datapath``.
+
+    ``train``, ``quantize``, ``import_weights`` and ``load_model`` each give one.
+    """
 
     name: str
     network: Network
@@ -29,13 +35,19 @@ class Model:
     def __post_init__(self) -> None:
         if not isinstance(self.name, str) or not self.name.isprintable():
             raise JotnetError(f"the model's name is {self.name!r}; expected printable text")
-        if self.datapath:
-            counts, readings = self.datapath.source, self.network.groups.readings
-            fits = counts.length == len(readings) and counts.format.high >= readings.max()
-            fits &= bool(self.datapath.setting) == self.any_planes
-            fits &= bool(self.datapath.history) == self.architecture.recurrent
-            if not fits or self.datapath.grid != self.architecture.grid:
-                raise JotnetError("the fixed-point stages do not belong to this network")
+        if self.datapath and not self._matches(self.datapath):
+            raise JotnetError("the fixed-point stages do not belong to this network")
+
+    def _matches(self, datapath: Datapath) -> bool:
+        """Tell whether a datapath has this network's inputs and its grid."""
+        readings = self.network.groups.readings
+        return (
+            datapath.source.length == len(readings)
+            and datapath.source.format.high >= readings.max()
+            and bool(datapath.setting) == self.any_planes
+            and bool(datapath.history) == self.architecture.recurrent
+            and datapath.grid == self.architecture.grid
+        )
 
     def __repr__(self) -> str:
         shape = self.architecture
@@ -54,7 +66,7 @@ class Model:
         return self.network.architecture
 
     def quantized(self) -> Datapath:
-        """The datapath, for work that cannot go on without one."""
+        """Give the datapath, for work that cannot go on without one."""
         if self.datapath is None:
             raise JotnetError(
                 f"the model {self.name} is not quantized; run `jotnet quantize` on it"
@@ -62,39 +74,41 @@ class Model:
         return self.datapath
 
     def with_stride(self, stride: int | None) -> "Model":
-        """The same independent patches at another stride, averaged where they overlap."""
+        """Move independent patches to another stride. They are averaged where they overlap."""
         if stride is None or stride == self.architecture.stride:
             return self
-        if self.architecture.coupled:
+        if not self.architecture.definition.independent_patches:
             raise JotnetError(
                 f"{self.name} is coupled and was trained at stride {self.architecture.stride}; "
                 "only a model of independent patches takes another stride"
             )
-        network = replace(self.network, architecture=replace(self.architecture, stride=stride))
-        datapath = self.datapath and replace(self.datapath, grid=network.architecture.grid)
+        architecture = replace(self.architecture, stride=stride)
+        network = replace(self.network, architecture=architecture)
+        datapath = replace(self.datapath, grid=architecture.grid) if self.datapath else None
         return replace(self, network=network, datapath=datapath)
 
     @property
     def any_planes(self) -> bool:
-        """Whether the number of planes in a frame is a run-time setting."""
-        return self.architecture.stabilized
+        """If this is true, the number of planes in a frame is a run-time setting."""
+        return self.architecture.definition.any_planes
 
     def with_planes(self, planes: int | None) -> "Model":
-        """The same weights, for frames of this many planes."""
-        if planes is not None:
-            require_whole("planes", planes, 1, MOST_PLANES)
-        if planes is None or planes == self.sensor.frames:
+        """Give the same weights for frames of this many planes."""
+        if planes is None:
+            return self
+        require_whole("planes", planes, 1, MOST_PLANES)
+        if planes == self.sensor.frames:
             return self
         if not self.any_planes:
-            hint = "; the model spad takes any number" * self.sensor.is_spad
-            raise JotnetError(
-                f"{self.name} takes {self.sensor.frames} planes a frame, not {planes}{hint}"
-            )
+            message = f"{self.name} takes {self.sensor.frames} planes a frame, not {planes}"
+            if self.sensor.is_spad:
+                message += "; the model spad takes any number"
+            raise JotnetError(message)
         sensor = replace(self.sensor, frames=planes)
         return replace(self, network=replace(self.network, sensor=sensor))
 
     def for_capture(self, capture: Planes, planes: int | None, summed: int | None) -> "Model":
-        """Set to all the planes of a capture in memory, if it takes any number."""
+        """Set the model to all the planes of a capture in memory, if it takes any number."""
         if self.any_planes:
             planes = planes_in(capture, planes, summed)
         return self.with_planes(planes)
@@ -103,7 +117,7 @@ class Model:
     def counts(
         self, capture: Planes, *, planes: int | None = None, summed: int | None = None
     ) -> np.ndarray:
-        """What the network and the gateware read of a capture: ``(H, W, groups)`` counts.
+        """Count a capture's ones as the network and the gateware read them, ``(H, W, groups)``.
 
         Each of its images may be the sum of ``summed`` planes. ``planes`` checks their total.
         """
@@ -111,16 +125,20 @@ class Model:
         return model.network.groups.count(model.sensor.count_ones(capture, summed))
 
     def describe(self) -> dict[str, Any]:
-        """The facts that ``jotnet info`` prints, ready for JSON."""
+        """Give the facts that ``jotnet info`` prints, ready for JSON."""
         stages = []
-        for stage in self.datapath.stages if self.datapath else ():
-            row = {"name": stage.name, "kind": stage.kind, "format": str(stage.output.format)}
-            stages.append(row | {part: str(format) for part, format in stage.formats().items()})
-        rho = {} if self.architecture.stabilized else {"rho_scale": self.network.rho.scale}
+        if self.datapath:
+            for stage in self.datapath.stages:
+                row = {"name": stage.name, "kind": stage.kind, "format": str(stage.output.format)}
+                row |= {part: str(format) for part, format in stage.formats().items()}
+                stages.append(row)
+        network = asdict(self.architecture)
+        if self.architecture.definition.has_rho:
+            network["rho_scale"] = self.network.rho.scale
         return {
             "name": self.name,
             "sensor": self.sensor.describe(),
-            "network": asdict(self.architecture) | rho,
+            "network": network,
             "quantized": self.datapath is not None,
             "stages": stages,
             "training": self.training,
@@ -129,7 +147,7 @@ class Model:
 
 
 class Engine:
-    """One way to run a model. It takes about ``chunk_jots`` of a recording in each call.
+    """An engine is one way to run a model. It takes about ``chunk_jots`` in each call.
 
     An ``exclusive`` one is a device, which threads and Dask workers cannot share.
     """
@@ -141,20 +159,24 @@ class Engine:
     def run(
         self, counts: np.ndarray, model: Model, bad: Mask = None, progress: bool = False
     ) -> np.ndarray:
-        """Frames of counts, ``(frames, H, W, groups)``, to pictures in photons.
+        """Turn frames of counts, ``(frames, H, W, groups)``, into pictures in photons.
 
         To a recurrent model they are a video, which begins with no history.
         """
-        return self.follow(counts, model, None, bad, progress)[0]
+        pictures, _ = self.follow(counts, model, None, bad, progress)
+        return pictures
 
     def follow(
-        self, counts: np.ndarray, model: Model, history: Any, bad: Mask, progress: bool
+        self, counts: np.ndarray, model: Model, history: History, bad: Mask, progress: bool
     ) -> tuple[np.ndarray, Any]:
-        """The same after the ``history`` that an earlier call returned, and with the next."""
+        """Run after the ``history`` that an earlier call returned, and also give the next.
+
+        That is an array for a recurrent model, and None for any other.
+        """
         raise NotImplementedError
 
     def warnings(self, model: Model, size: tuple[int, int]) -> list[str]:
-        """What a user should know about its pictures of this height and width."""
+        """List what a user should know about its pictures of this height and width."""
         return []
 
     def reconstruct(
@@ -167,7 +189,7 @@ class Engine:
         bad_pixels: Mask = None,
         progress: bool = False,
     ) -> np.ndarray:
-        """The picture of one capture. ``bad_pixels`` is True for each pixel or jot to leave out.
+        """Make one capture's picture. ``bad_pixels`` is True for each pixel or jot to leave out.
 
         ``planes`` and ``summed`` are as in ``Model.counts``.
         """

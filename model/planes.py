@@ -13,16 +13,17 @@ Subject = TypeVar("Subject", bound=Model | Sensor)
 
 
 def sensor_of(subject: Model | Sensor) -> Sensor:
+    """Give a model's sensor, or the sensor itself."""
     return subject.sensor if isinstance(subject, Model) else subject
 
 
 def any_planes(subject: Model | Sensor) -> bool:
-    """Whether its planes and its peak are only nominal, so that the capture decides them."""
+    """Tell whether its planes and its peak are only nominal, so that a capture decides them."""
     return subject.any_planes if isinstance(subject, Model) else subject == SENSORS["spad"]
 
 
 def with_planes(subject: Subject, planes: int | None) -> Subject:
-    """For frames of this many planes. A sensor alone has no weights, and so takes any number."""
+    """Set the planes in a frame. A sensor alone has no weights, and so takes any number."""
     if planes is None:
         return subject
     require_whole("planes", planes, 1, MOST_PLANES)
@@ -36,6 +37,6 @@ def with_planes(subject: Subject, planes: int | None) -> Subject:
 
 
 def usual_planes(sensor: Sensor, summed: int, images: int = MOST_PLANES) -> int:
-    """The whole stored images, of those that there are, that come nearest to the sensor's K."""
+    """Choose the planes nearest to the sensor's own that some of the stored images add up to."""
     nearest = max((sensor.frames + summed // 2) // summed, 1)
     return min(nearest, images, MOST_PLANES // summed) * summed

@@ -1,1 +1,1 @@
-"""From counts to pictures on the CPU, and from recordings to videos on any engine."""
+"""The engines that turn counts into pictures on the CPU, and simulated captures to run them on."""

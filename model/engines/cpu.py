@@ -1,80 +1,99 @@
 """The ``float`` and ``fixed`` engines."""
 
 from functools import lru_cache
-from typing import Any
 
 import numpy as np
 
 from ..compiled.program import Program
 from ..fixed.datapath import Datapath
 from ..fixed.front_end import with_bad_pixels
-from ..model import Engine, Model
+from ..model import Engine, History, Model
 from ..network.mlnet import advance, forward
 from ..physics.bad_pixels import Mask
 from ..support.threads import map_threads
 
-_BAND_SAMPLES = 2**21
+_BAND_SAMPLES = 2**21  # which bounds the memory that each thread takes
+_FEWEST_HALOS = 8  # in a band's height, so that the rows made twice are a small part
 
 
 class _CpuEngine(Engine):
+    """Such an engine makes one frame at a time."""
+
     def follow(
-        self, counts: np.ndarray, model: Model, history: Any, bad: Mask, progress: bool
-    ) -> tuple[np.ndarray, Any]:
+        self, counts: np.ndarray, model: Model, history: History, bad: Mask, progress: bool
+    ) -> tuple[np.ndarray, History]:
         pictures = np.empty(counts.shape[:-1])
         for picture, frame in zip(pictures, counts, strict=True):
             picture[:], history = self._frame(frame, model, history, bad, progress)
         return pictures, history
 
     def _frame(
-        self, counts: np.ndarray, model: Model, history: Any, bad: Mask, progress: bool
-    ) -> tuple[np.ndarray, Any]:
+        self, counts: np.ndarray, model: Model, history: History, bad: Mask, progress: bool
+    ) -> tuple[np.ndarray, History]:
         raise NotImplementedError
 
 
 class FloatEngine(_CpuEngine):
+    """This engine is the float reference, in NumPy."""
+
     name = "float"
 
     def _frame(
-        self, counts: np.ndarray, model: Model, history: Any, bad: Mask, progress: bool
-    ) -> tuple[np.ndarray, Any]:
+        self, counts: np.ndarray, model: Model, history: History, bad: Mask, progress: bool
+    ) -> tuple[np.ndarray, History]:
         # A bad pixel's stand-in may lie any distance above it.
         if bad is not None or model.architecture.recurrent:
             return advance(model.network, counts, None, history, bad=bad)
         return self._in_bands(counts, model, progress), None
 
     def _in_bands(self, counts: np.ndarray, model: Model, progress: bool) -> np.ndarray:
-        """The same picture, in bounded memory and on all cores."""
-        grid, halo = model.architecture.grid, model.architecture.halo
-        row_samples = counts[0].size * (1 if model.architecture.coupled else grid.coverage)
-        rows = max(_BAND_SAMPLES // row_samples, 8 * halo, grid.patch) // grid.stride * grid.stride
+        """Make the picture in overlapping bands of rows, in bounded memory and on all cores."""
+        grid = model.architecture.grid
+        halo = model.architecture.halo
+        row_samples = counts[0].size
+        if model.architecture.definition.independent_patches:
+            row_samples *= grid.coverage  # each patch has its own copy of the counts
+        rows = max(_BAND_SAMPLES // row_samples, _FEWEST_HALOS * halo, grid.patch)
+        rows -= rows % grid.stride
 
         def band(top: int) -> np.ndarray:
-            # The picture's last patches reflect upwards, by less than a patch.
-            start = max(top - halo - grid.patch * (top + rows >= len(counts)), 0)
-            return forward(model.network, counts[start : top + rows + halo])[top - start :][:rows]
+            bottom = top + rows
+            first = top - halo
+            if bottom >= len(counts):
+                first -= grid.patch  # the last patches reflect upwards, by less than a patch
+            first = max(first, 0)
+            picture = forward(model.network, counts[first : bottom + halo])
+            return picture[top - first : bottom - first]
 
-        return np.vstack(map_threads(band, range(0, len(counts), rows), "reconstructing", progress))
+        tops = range(0, len(counts), rows)
+        return np.vstack(map_threads(band, tops, "reconstructing", progress))
 
 
 class FixedEngine(_CpuEngine):
+    """This engine runs the compiled datapath, and gives the gateware's output bit for bit."""
+
     name = "fixed"
 
     def _frame(
-        self, counts: np.ndarray, model: Model, history: Any, bad: Mask, progress: bool
-    ) -> tuple[np.ndarray, Any]:
+        self, counts: np.ndarray, model: Model, history: History, bad: Mask, progress: bool
+    ) -> tuple[np.ndarray, History]:
         datapath = model.quantized()
-        program = _program(datapath, None if bad is None else (bad.shape, bad.tobytes()))
-        pixels, *state = program.run(
-            datapath.inputs(counts, model.sensor.frames, history), progress
-        )
-        return datapath.output.format.real(pixels), (*state, None)[0]
+        hashable_mask = None if bad is None else (bad.shape, bad.tobytes())
+        inputs = datapath.inputs(counts, model.sensor.frames, history)
+        pixels, *states = _program(datapath, hashable_mask).run(inputs, progress)
+        history = states[0] if states else None
+        return datapath.output.format.real(pixels), history
 
 
 @lru_cache(8)
 def _program(datapath: Datapath, mask: tuple[tuple[int, ...], bytes] | None) -> Program:
+    """Compile a datapath, for a mask of bad pixels that is given by its shape and its bytes."""
     if mask:
-        datapath = with_bad_pixels(datapath, np.frombuffer(mask[1], bool).reshape(mask[0]))
+        shape, content = mask
+        datapath = with_bad_pixels(datapath, np.frombuffer(content, bool).reshape(shape))
     return Program(datapath)
 
 
-CPU_ENGINES = FLOAT, FIXED = FloatEngine(), FixedEngine()
+FLOAT = FloatEngine()
+FIXED = FixedEngine()
+CPU_ENGINES = (FLOAT, FIXED)

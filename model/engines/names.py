@@ -15,4 +15,5 @@ def find_engine(wanted: str | Engine) -> Engine:
     if isinstance(wanted, Engine):
         return wanted
     require_choice("the engine", wanted, ENGINE_NAMES)
-    return getattr(import_module(_HOMES[wanted], __package__), wanted.upper())
+    home = import_module(_HOMES[wanted], __package__)
+    return getattr(home, wanted.upper())

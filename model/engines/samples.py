@@ -13,7 +13,8 @@ from ..planes import any_planes, sensor_of, usual_planes, with_planes
 from ..support.arrays import Scene
 from ..support.errors import JotnetError, require_whole
 
-_MOST_BYTES = 2**31
+_MOST_BYTES = 2**31  # of a simulated capture, which is held in memory
+_TEST_PLANES = (37, MOST_PLANES, 1, 4095)  # one for each kind of ``sample_counts``
 
 
 @checked_by_name
@@ -26,7 +27,7 @@ def simulate(
     planes: int | None = None,
     summed: int | None = None,
 ) -> np.ndarray:
-    """The capture that the model's sensor takes of a picture, whose 1 is ``peak`` photons.
+    """Simulate the capture that a sensor takes of a picture, whose 1 is ``peak`` photons.
 
     By default that is the sensor's own peak. It has ``planes`` planes, or the sensor's own number:
     as bits, or as images that each sum ``summed`` of them.
@@ -38,16 +39,20 @@ def simulate(
     sensor = sensor_of(with_planes(model, planes)).at_peak(peak)
     rates = np.asarray(picture) * sensor.peak
     size = sensor.images_in_frame(summed) * rates.size * sensor.oversampling**2
-    if (planes or summed) and (size := size * (2 if summed else 1)) > _MOST_BYTES:
+    if summed:
+        size *= 2  # a sum takes two bytes
+    if (planes or summed) and size > _MOST_BYTES:
         raise JotnetError(
             f"{sensor.frames:,} planes of this picture take {size / 2**30:,.1f} GiB, and the limit "
             f"is {_MOST_BYTES >> 30} GiB; store their sum, with `summed={sensor.frames}`"
         )
-    return sensor.simulate_sums(rates, summed, seed) if summed else sensor.simulate(rates, seed)
+    if summed:
+        return sensor.simulate_sums(rates, summed, seed)
+    return sensor.simulate(rates, seed)
 
 
 def photograph_counts(model: Model, frame: Frame, rng: np.random.Generator) -> np.ndarray:
-    """A capture of the demo's photograph, resampled to the frame."""
+    """Count a capture of the demo's photograph, resampled to the frame."""
     picture = demo_picture(model.sensor.high_dynamic_range)
     rows = np.arange(frame.height) * picture.shape[0] // frame.height
     columns = np.arange(frame.width) * picture.shape[1] // frame.width
@@ -56,7 +61,7 @@ def photograph_counts(model: Model, frame: Frame, rng: np.random.Generator) -> n
 
 
 def sample_counts(model: Model, frame: Frame, rng: np.random.Generator) -> dict[str, np.ndarray]:
-    """Frames that a sensor can give, by name."""
+    """Make some frames that a sensor can give, by name."""
     readings = model.network.groups.readings
     shape = frame.height, frame.width, len(readings)
     chances = {"all zeros": 0, "all ones": 1, "random bits": 0.5}
@@ -67,17 +72,19 @@ def sample_counts(model: Model, frame: Frame, rng: np.random.Generator) -> dict[
 def as_source(
     source: Wire, frame: Frame, counts: np.ndarray, planes: np.ndarray | None = None
 ) -> np.ndarray:
-    """Frames of counts as a core takes them: as they are, or as bit-planes that add up to them."""
+    """Give frames of counts as a core takes them: as they are, or as planes that add up to them."""
     if not isinstance(source, PlaneWire):
         return counts
-    rng, frames = np.random.default_rng(0), []
-    for index, one in enumerate(counts):
+    rng = np.random.default_rng(0)
+    frames = []
+    for index, frame_counts in enumerate(counts):
         used = source.planes if planes is None else planes[index]
         # Each pixel's ones lie in planes of its own, and the padding is noise.
         bits = rng.integers(2, size=frame.shape(source), dtype=np.uint8)
-        order = rng.permutation(used)[:, None, None] + rng.integers(99, size=one.shape[:2])
+        order = rng.permutation(used)[:, None, None]
+        order = (order + rng.integers(99, size=frame_counts.shape[:2])) % used
         lines = bits.reshape(source.planes, frame.height, -1)
-        lines[:used, :, : frame.width] = order % used < one[..., 0]
+        lines[:used, :, : frame.width] = order < frame_counts[..., 0]
         frames.append(bits)
     return np.stack(frames)
 
@@ -85,32 +92,39 @@ def as_source(
 def core_inputs(
     model: Model, datapath: Datapath, frame: Frame, rng: np.random.Generator
 ) -> dict[str, np.ndarray]:
-    """Each source's frames: a photograph; all-zero, all-one and random bits; and any at all.
+    """Make each source's frames: a photograph; all-zero, all-one and random bits; and any at all.
 
     If the number of planes is a setting, it changes from each frame to the next.
     """
-    source, setting = datapath.source, datapath.setting
+    source = datapath.source
+    setting = datapath.setting
     if setting:
-        planes = np.minimum([37, MOST_PLANES, 1, 4095], setting.format.high)
-        each = (sample_counts(model.with_planes(k), frame, rng) for k in planes.tolist())
-        counts = [list(kinds.values())[index] for index, kinds in enumerate(each)]
+        planes = np.minimum(_TEST_PLANES, setting.format.high)
+        counts = []
+        for index, number in enumerate(planes.tolist()):
+            kinds = sample_counts(model.with_planes(number), frame, rng)
+            counts.append(list(kinds.values())[index])
     else:
         counts = list(sample_counts(model, frame, rng).values())
     possible = as_source(source, frame, np.stack(counts), planes if setting else None)
     sources = {source.name: np.stack([*possible, *extremes(source, frame, rng)])}
     if setting:
-        settings = planes.reshape(-1, 1, 1, 1), np.stack(extremes(setting, frame, rng))
-        sources[setting.name] = np.vstack(settings)
-    if history := datapath.history:
+        settings = planes.reshape(-1, 1, 1, 1)
+        sources[setting.name] = np.stack([*settings, *extremes(setting, frame, rng)])
+    history = datapath.history
+    if history:
         # None at first, then the state of the frame before, none again, and anything at all.
-        ((_, state),) = datapath.follow(possible[:1], frame, planes[:1].tolist())
-        states = np.stack([0 * state, state, 0 * state, state])[..., None]
+        _, state = next(datapath.follow(possible[:1], frame, planes[:1].tolist()))
+        empty = np.zeros_like(state)
+        states = np.stack([empty, state, empty, state])[..., None]
         sources[history.name] = np.stack([*states, *extremes(history, frame, rng)])
     return sources
 
 
 def extremes(wire: Wire, frame: Frame, rng: np.random.Generator) -> list[np.ndarray]:
-    """Anything that the format holds, then only its ends and the samples around zero."""
-    low, high, shape = wire.format.low, wire.format.high, frame.shape(wire)
+    """Make a frame of anything that the format holds, and one of its ends and values near zero."""
+    low = wire.format.low
+    high = wire.format.high
+    shape = frame.shape(wire)
     edges = np.clip([low, low, high, high, -1, 0, 1], low, high)
     return [rng.integers(low, high, shape, endpoint=True), rng.choice(edges, shape)]

@@ -6,20 +6,25 @@ from dataclasses import replace
 import numpy as np
 
 from ..network.mlnet import mlnet
-from ..network.network import Network, Weights
-from ..network.operations import Operations, Role
+from ..network.network import Network
+from ..network.operations import Operations, Role, Term
+from ..network.shape import Weights
 from ..physics import stabilization
 from ..support.errors import JotnetError
 from . import stages
 from .curves import CONSTANT, MAGNITUDE, PRECISION
 from .datapath import Datapath
 from .formats import Format
-from .stages import constants, rate, stabilize
+from .stages.constants import PLANES_AT_KNOTS
+from .stages.rate import ANGLES_AT_KNOTS
+from .stages.stabilize import FRACTION as ANGLE_FRACTION
+from .stages.stabilize import LOG_ODDS_AT_KNOTS
 from .widths import Widths, check_width
 from .wires import FrameWire, Wire
 
 _COUNT = Format(stabilization.MOST_PLANES.bit_length(), 0, signed=False)
-_MEAN, _FRAMES = Format(23, 21), Format(9, 3, signed=False)
+_MEAN = Format(23, 21)
+_FRAMES = Format(9, 3, signed=False)
 _STATE = Format(_MEAN.width + _FRAMES.width, 0, signed=False)
 # A history's signals have known ranges, which no calibration need find. The mean has five more
 # bits than a change, so that a 64th of the least change still moves it. It is signed, because to
@@ -34,10 +39,11 @@ _HISTORY_FORMATS = {
     "share": Format(18, 17, signed=False),
 }
 _MARGIN = 1.1  # for pictures a little harder than the calibration set
+_OFFSETS = 32  # with more planes than this, the transform's offset no longer changes
 
 
 class Builder(Operations):
-    """``formats`` are kept where given, and the others are added to it as they are chosen."""
+    """These operations build a datapath. They keep the ``formats`` given, and add the others."""
 
     def __init__(
         self,
@@ -46,38 +52,58 @@ class Builder(Operations):
         widths: Widths,
         formats: dict[str, Format],
     ) -> None:
-        super().__init__(network, ())
-        self.ranges, self.widths, self.bits = ranges, widths, widths.completed(network)
-        self.formats, self.stages = formats, list[stages.Stage]()
+        super().__init__(network.architecture.grid, network.observation, size=())
+        self.network = network
+        self.ranges = ranges
+        self.widths = widths
+        self.bits = widths.completed(network)
+        self.formats = formats
+        self.stages: list[stages.Stage] = []
 
     def datapath(self, weights: Weights) -> Datapath:
-        readings, self.stages = self.network.groups.readings, []
-        counts = Wire("counts", Format(int(readings.max()).bit_length(), 0, False), len(readings))
-        planes = None
-        if self.network.architecture.stabilized:
-            counts, planes = Wire("counts", _COUNT), FrameWire("plane_count", _COUNT)
-        history = Wire("history", _STATE) if self.network.architecture.recurrent else None
+        """Run the forward pass with these weights, and collect its stages."""
+        form = self.network.architecture.definition
+        if form.any_planes:
+            counts = Wire("counts", _COUNT)
+            planes = FrameWire("plane_count", _COUNT)
+        else:
+            readings = self.network.groups.readings
+            format = Format(int(readings.max()).bit_length(), 0, signed=False)
+            counts = Wire("counts", format, len(readings))
+            planes = None
+        history = Wire("history", _STATE) if form.recurrent else None
+        self.stages = []
         mlnet(self, self.network, weights, counts, planes, history)
-        if unknown := [name for name in self.widths.named if name not in self.formats]:
-            raise JotnetError(
-                f"there is no width called {unknown[0]}; the kinds are {', '.join(self.bits)}, and "
-                f"the signals and matrices are {', '.join(self.formats)}"
-            )
+        self._check_named_widths()
         return Datapath(self.grid, counts, tuple(self.stages), planes, history)
 
+    def _check_named_widths(self) -> None:
+        for name in self.widths.named:
+            if name not in self.formats:
+                raise JotnetError(
+                    f"there is no width called {name}; the kinds are {', '.join(self.bits)}, and "
+                    f"the signals and matrices are {', '.join(self.formats)}"
+                )
+
     def _fit(self, name: str, kind: str, values: np.ndarray) -> Format:
+        """Choose a format that holds these values, unless the name has one already."""
         if name not in self.formats:
-            check_width(name, kind, bits := self.widths.named.get(name, self.bits[kind]))
+            bits = self.widths.named.get(name, self.bits[kind])
+            check_width(name, kind, bits)
             self.formats[name] = Format.fit(values, bits, signed=kind != "output")
         return self.formats[name]
 
     def _format(self, name: str, role: Role = "signal") -> Format:
-        """For a signal's calibrated range. A gradient saturates at the clamp's limit."""
+        """Choose the format for a signal's calibrated range."""
         if role in _HISTORY_FORMATS:
             return _HISTORY_FORMATS[role]
-        clipped = role == "gradient"
-        format = self._fit(name, "signal" if clipped else role, self.ranges[name] * _MARGIN)
-        if not clipped or (limit := self.network.clamp.limit) >= format.real(format.high):
+        extremes = self.ranges[name] * _MARGIN
+        if role != "gradient":
+            return self._fit(name, role, extremes)
+        # A gradient saturates at the clamp's limit.
+        format = self._fit(name, "signal", extremes)
+        limit = self.observation.clamp.limit
+        if limit >= format.real(format.high):
             return format
         return replace(format, limit=max(int(format.quantize(limit)), 1))
 
@@ -91,22 +117,24 @@ class Builder(Operations):
 
     def patches(self, name: str, pixels: Wire) -> Wire:
         length = pixels.length * self.grid.patch**2
-        return self._add(stages.Patches((pixels,), Wire(name, pixels.format, length, True)))
+        output = Wire(name, pixels.format, length, per_patch=True)
+        return self._add(stages.Patches((pixels,), output))
 
     def transpose(self, name: str, x: Wire, shape: tuple[int, ...], axes: tuple[int, ...]) -> Wire:
         return self._add(stages.Transpose((x,), replace(x, name=name), shape, axes))
 
     def matvec(self, name: str, matrix: np.ndarray, x: Wire, role: Role = "signal") -> Wire:
         length = x.length // matrix.shape[1] * matrix.shape[0]
-        output = Wire(name, self._format(name, role), length, True)
+        output = Wire(name, self._format(name, role), length, per_patch=True)
         format = self._fit(f"{name}.weights", "weight", matrix)
         return self._add(stages.MatVec((x,), output, format.quantize(matrix), format))
 
-    def shrink(self, name: str, theta: np.ndarray, z: Wire, *step: Wire) -> Wire:
-        fraction = max(wire.format.fraction for wire in (z, *step))
+    def shrink(self, name: str, theta: np.ndarray, z: Wire, step: Wire | None = None) -> Wire:
+        inputs = _present(z, step)
+        fraction = max(wire.format.fraction for wire in inputs)
         integers = Format(32, fraction, signed=False).quantize(theta)
         output = replace(z, name=name, format=self._format(name))
-        return self._add(stages.Shrink((z, *step), output, integers))
+        return self._add(stages.Shrink(inputs, output, integers))
 
     def overlap_add(
         self, name: str, patches: Wire, role: Role = "signal", average: bool = False
@@ -114,90 +142,135 @@ class Builder(Operations):
         format = patches.format if average else self._format(name, role)
         return self._add(stages.OverlapAdd((patches,), Wire(name, format), average))
 
-    def lookup(self, name: str, function: Callable, x: Wire, role: Role = "signal") -> Wire:
+    def lookup(
+        self,
+        name: str,
+        function: Callable[[np.ndarray], np.ndarray],
+        x: Wire,
+        role: Role = "signal",
+    ) -> Wire:
         points = x.format.real(np.arange(x.format.low, x.format.high + 1))
         output = replace(x, name=name, format=self._format(name, role))
-        return self._add(stages.Lookup((x,), output, output.format.quantize(function(points))))
+        table = output.format.quantize(function(points))
+        return self._add(stages.Lookup((x,), output, table))
 
     def multiply(self, name: str, left: Wire, right: Wire, role: Role = "signal") -> Wire:
         output = replace(left, name=name, format=self._format(name, role))
         return self._add(stages.Multiply((left, right), output))
 
     def gradient(self, name: str, counts: Wire, t: Wire | float, role: Role = "signal") -> Wire:
-        terms, s = self.network.terms, self.network.sensor.oversampling
-        output, groups = Wire(name, self._format(name, role)), np.arange(counts.length)
-        if not terms.groups.pooled:
-            output = replace(counts, name=name, format=output.format)
-            groups = np.tile(np.arange(s * s).reshape(s, s), self.grid.patch).ravel()
-        if isinstance(t, Wire):
-            entries = 2 ** self.bits["gradient_address"]
-            origin, top = t.format.quantize(terms.low), t.format.quantize(terms.high)
-            shift = np.ceil(np.log2(np.maximum((top - origin + 1) / entries, 1))).astype(np.int64)
-            centres = origin + (np.arange(entries)[:, None] + 0.5) * 2**shift - 0.5
-            points, inputs = t.format.real(centres), (counts, t)
+        terms = self.observation.terms
+        if terms.groups.pooled:
+            output = Wire(name, self._format(name, role))
+            group_of_sample = np.arange(counts.length)
         else:
-            origin = shift = np.zeros(len(terms.low), np.int64)
-            points, inputs = np.full((1, len(terms.low)), t), (counts,)  # type: ignore[assignment]
+            output = replace(counts, name=name, format=self._format(name, role))
+            side = self.network.sensor.oversampling
+            jots = np.arange(side * side).reshape(side, side)
+            group_of_sample = np.tile(jots, self.grid.patch).ravel()
+
+        inputs: tuple[Wire, ...]
+        if isinstance(t, Wire):
+            inputs = (counts, t)
+            origin, shift, points = self._gradient_addresses(t.format)
+        else:  # a constant t needs one entry
+            inputs = (counts,)
+            origin = np.zeros(len(terms.low), np.int64)
+            shift = np.zeros_like(origin)
+            points = np.full((1, len(terms.low)), t)
 
         # Jots of one threshold share a table.
-        _, kept, table_of = np.unique(terms.groups.thresholds, True, True)
+        _, kept, table_of_group = np.unique(
+            terms.groups.thresholds, return_index=True, return_inverse=True
+        )
         zero, one = (values.T[kept] for values in terms.score_terms(points))
         format = Format.fit(zero + one, self.bits["signal"], signed=False)
         # Rounded apart, so that readings which agree with t add nothing, however many they are.
-        zero, one = format.quantize(zero), format.quantize(one)
+        zero = format.quantize(zero)
+        one = format.quantize(one)
         base = zero * terms.groups.readings[kept, None]
-        tables = table_of[groups], origin[kept], shift[kept], base, zero + one
-        return self._add(stages.Gradient(inputs, output, *tables, format.fraction))
+        slope = zero + one
+        table_of_sample = table_of_group[group_of_sample]
+        stage = stages.Gradient(
+            inputs, output, table_of_sample, origin[kept], shift[kept], base, slope, format.fraction
+        )
+        return self._add(stage)
+
+    def _gradient_addresses(self, format: Format) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Spread a table over each group's window, with the address ``(t − origin) >> shift``.
+
+        Returns the origins, the shifts, and the real ``t`` at the centre of each entry.
+        """
+        entries = 2 ** self.bits["gradient_address"]
+        origin = format.quantize(self.observation.terms.low)
+        top = format.quantize(self.observation.terms.high)
+        steps_per_entry = np.maximum((top - origin + 1) / entries, 1)
+        shift = np.ceil(np.log2(steps_per_entry)).astype(np.int64)
+        centres = origin + (np.arange(entries)[:, None] + 0.5) * 2**shift - 0.5
+        return origin, shift, format.real(centres)
 
     def constants(self, name: str, planes: Wire) -> Wire:
-        knots = CONSTANT.quantize(stabilization.constants(constants.PLANES_AT_KNOTS))
-        return self._add(stages.Constants((planes,), FrameWire(name, CONSTANT, 4), knots))
+        knots = CONSTANT.quantize(stabilization.constants(PLANES_AT_KNOTS))
+        output = FrameWire(name, CONSTANT, len(stabilization.Constants._fields))
+        return self._add(stages.Constants((planes,), output, knots))
 
-    def stabilize(self, name: str, counts: Wire, planes: Wire, known: Wire) -> Wire:
+    def stabilize(self, name: str, counts: Wire, planes: Wire, constants: Wire) -> Wire:
         output = Wire(name, self._fit(name, "signal", np.array([np.pi / 2])))
-        offsets = (16 * stabilization.offset(np.arange(32.0).clip(min=1))).astype(np.int64)
-        angles = np.arctan(np.exp(-stabilize.LOG_ODDS_AT_KNOTS / 2))
-        angles = Format(32, stabilize.FRACTION).quantize(angles)
-        return self._add(stages.Stabilize((counts, planes, known), output, offsets, angles))
+        offsets = stabilization.offset(np.arange(_OFFSETS, dtype=float).clip(min=1))
+        sixteenths = (16 * offsets).astype(np.int64)
+        angles = np.arctan(np.exp(-LOG_ODDS_AT_KNOTS / 2))
+        angles = Format(32, ANGLE_FRACTION).quantize(angles)
+        return self._add(stages.Stabilize((counts, planes, constants), output, sixteenths, angles))
 
     def residual(self, name: str, u: Wire, measured: Wire) -> Wire:
         output = Wire(name, self._format(name))
         return self._add(stages.Residual((u, measured), output, np.array([[1], [-1]])))
 
-    def rate(self, name: str, u: Wire, known: Wire) -> Wire:
+    def rate(self, name: str, u: Wire, constants: Wire) -> Wire:
         ceiling = np.array([np.log(16 * stabilization.MOST_PLANES)])
         output = Wire(name, self._fit(name, "output", ceiling))
-        sines = CONSTANT.quantize(np.sin(rate.ANGLES_AT_KNOTS))
-        return self._add(stages.Rate((u, known), output, sines))
+        sines = CONSTANT.quantize(np.sin(ANGLES_AT_KNOTS))
+        return self._add(stages.Rate((u, constants), output, sines))
 
-    def add(self, name: str, *terms: tuple[np.ndarray | int, Wire], role: Role = "signal") -> Wire:
-        output = replace(terms[0][1], name=name, format=self._format(name, role))
+    def add(self, name: str, *terms: Term, role: Role = "signal") -> Wire:
+        inputs = tuple(wire for _, wire in terms)
+        output = replace(inputs[0], name=name, format=self._format(name, role))
         signs = np.stack([np.broadcast_to(sign, output.length) for sign, _ in terms])
-        return self._add(stages.Add(tuple(wire for _, wire in terms), output, signs))
+        return self._add(stages.Add(inputs, output, signs))
 
     def smooth(self, name: str, x: Wire, spacing: int = 1, causal: bool = False) -> Wire:
         return self._add(stages.Smooth((x,), replace(x, name=name), spacing, causal))
 
-    def precision(self, name: str, factor: Wire, known: Wire) -> Wire:
+    def precision(self, name: str, factor: Wire, constants: Wire) -> Wire:
         output = replace(factor, name=name, format=PRECISION)
-        return self._add(stages.Precision((factor, known), output))
+        return self._add(stages.Precision((factor, constants), output))
 
     def unpack(self, name: str, history: Wire) -> tuple[Wire, Wire]:
-        mean = self._add(stages.Field((history,), Wire(f"{name}.mean", _MEAN), 0))
+        mean = stages.Field((history,), Wire(f"{name}.mean", _MEAN), 0)
         frames = stages.Field((history,), Wire(f"{name}.frames", _FRAMES), _MEAN.width)
-        return mean, self._add(frames)
+        return self._add(mean), self._add(frames)
 
     def pack(self, name: str, mean: Wire, frames: Wire) -> None:
         self._add(stages.Pack((mean, frames), Wire(name, _STATE)))
 
-    def magnitude(self, name: str, b: Wire, known: Wire | None) -> Wire:
-        inputs = tuple(filter(None, (b, known)))
-        return self._add(stages.Magnitude(inputs, replace(b, name=name, format=MAGNITUDE)))
+    def magnitude(self, name: str, b: Wire, precision: Wire | None) -> Wire:
+        output = replace(b, name=name, format=MAGNITUDE)
+        return self._add(stages.Magnitude(_present(b, precision), output))
 
     def adaptive_shrink(
-        self, name: str, weights: np.ndarray, known: Wire | None, sized: list[Wire], *context: Wire
+        self,
+        name: str,
+        weights: np.ndarray,
+        precision: Wire | None,
+        scored: list[Wire],
+        *context: Wire,
     ) -> Wire:
         format = self._fit(f"{name}.weights", "weight", weights)
-        inputs = tuple(filter(None, (known, *sized, *context)))
-        output = replace(sized[0], name=name)
+        inputs = _present(precision, *scored, *context)
+        output = replace(scored[0], name=name)
         return self._add(stages.AdaptiveShrink(inputs, output, format.quantize(weights), format))
+
+
+def _present(*wires: Wire | None) -> tuple[Wire, ...]:
+    """Leave out the optional inputs that a stage does not have."""
+    return tuple(wire for wire in wires if wire is not None)

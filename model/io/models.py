@@ -11,7 +11,8 @@ from ..fixed.formats import Format
 from ..fixed.stages import KINDS, Stage
 from ..fixed.wires import FrameWire, Wire
 from ..model import Model
-from ..network.gradient import Clamp
+from ..network.forms import FORMS
+from ..network.gradient import CLAMP_ARRAYS, Clamp
 from ..network.network import Architecture, Network
 from ..network.rho import CURVES
 from ..physics.sensor import Sensor
@@ -20,18 +21,16 @@ from ..support.errors import JotnetError, require_whole
 from ..support.files import PathLike, reading, writing
 from .archive import read_archive, write_archive
 
-FORMAT_VERSION = 3
-_FORMAT_OF = {"stabilized": 2, "adaptive": 3, "recurrent": 3}
-"""The format that added a form. A model is written in the oldest that holds it."""
+FORMAT_VERSION = max(form.format_version for form in FORMS.values())
+"""This is the newest format that can be read."""
 DEFAULT_MODEL = "lowlight"
 _SHIPPED = Path(__file__).parents[1] / "shipped"
-_CLAMP_ARRAYS = ("darkest", "brightest", "gain")
 
 Arrays = dict[str, np.ndarray]
 
 
 def shipped_models() -> list[str]:
-    """The names of the models that come with the package."""
+    """List the names of the models that come with the package."""
     return sorted(path.stem for path in _SHIPPED.glob("*.jotnet"))
 
 
@@ -59,32 +58,43 @@ def save_model(path: PathLike, model: Model | PathLike) -> None:
 
 
 def encode_model(model: Model) -> tuple[dict[str, Any], Arrays]:
-    network, datapath = model.network, model.datapath
+    """Give the JSON document of a model's file, and its arrays."""
+    network = model.network
+    form = network.architecture.definition
+    datapath = model.datapath
     arrays = {f"float/{name}": weight for name, weight in network.weights.items()}
-    if not (stabilized := network.architecture.stabilized):
-        arrays |= {f"clamp/{name}": getattr(network.clamp, name) for name in _CLAMP_ARRAYS}
-    for stage in datapath.stages if datapath else ():
-        arrays |= {f"fixed/{stage.name}/{name}": array for name, array in stage.arrays().items()}
-    document = {
-        "format_version": _FORMAT_OF.get(network.architecture.form, 1),
+    document: dict[str, Any] = {
+        "format_version": form.format_version,
         "name": model.name,
         "sensor": network.sensor.describe(),
         "architecture": asdict(network.architecture),
-        "rho_scale": None if stabilized else network.rho.scale,
-        "gradient_limit": None if stabilized else network.clamp.limit,
+        "rho_scale": None,
+        "gradient_limit": None,
         "training": model.training,
         "calibration": model.calibration,
-        "counts": datapath and asdict(datapath.source),
-        "stages": datapath and [stage.record() for stage in datapath.stages],
+        "counts": None,
+        "stages": None,
     }
-    if datapath and datapath.setting:
+    if form.has_rho:
+        document["rho_scale"] = network.rho.scale
+        document["gradient_limit"] = network.clamp.limit
+        arrays |= {f"clamp/{name}": getattr(network.clamp, name) for name in CLAMP_ARRAYS}
+    if datapath is None:
+        return document, arrays
+
+    document["counts"] = asdict(datapath.source)
+    document["stages"] = [stage.record() for stage in datapath.stages]
+    for stage in datapath.stages:
+        arrays |= {f"fixed/{stage.name}/{name}": array for name, array in stage.arrays().items()}
+    if datapath.setting:
         document["setting"] = asdict(datapath.setting)
-    if datapath and datapath.history:
+    if datapath.history:
         document["history"] = asdict(datapath.history)
     return document, arrays
 
 
 def decode_model(document: dict[str, Any], arrays: Arrays) -> Model:
+    """Make the model that ``encode_model`` gave this document and these arrays for."""
     try:
         return _decode_model(document, arrays)
     except KeyError as error:
@@ -92,34 +102,50 @@ def decode_model(document: dict[str, Any], arrays: Arrays) -> Model:
 
 
 def _decode_model(document: dict[str, Any], arrays: Arrays) -> Model:
-    require_whole("its format version", version := document["format_version"], 1, 10**6)
+    version = document["format_version"]
+    require_whole("its format version", version, 1, 10**6)
     if version > FORMAT_VERSION:
         raise JotnetError(
             f"it has format {version}, from a newer jotnet, and this one reads up to format "
             f"{FORMAT_VERSION}; upgrade jotnet"
         )
-    architecture = Architecture(**document["architecture"])
-    learned = [*architecture.weight_shapes, *["start"] * ("float/start" in arrays)]
-    sensor, weights = Sensor(**document["sensor"]), {n: arrays[f"float/{n}"] for n in learned}
-    if architecture.stabilized:
-        network = Network.stabilized(sensor, architecture, weights)
-    else:
-        darkest, brightest, gain = (arrays[f"clamp/{name}"] for name in _CLAMP_ARRAYS)
-        clamp = Clamp(darkest, brightest, gain, document["gradient_limit"])
-        rho = CURVES[architecture.rho](document["rho_scale"])
-        network = Network(sensor, architecture, rho, clamp, weights)
+    network = _decode_network(document, arrays)
     datapath = None
     if document["stages"] is not None:
-        counts = _decode_wire(document["counts"])
-        setting = _decode_wire(document["setting"]) if architecture.stabilized else None
-        history = _decode_wire(document["history"]) if architecture.recurrent else None
-        wires, stages = {wire.name: wire for wire in (counts, setting, history) if wire}, []
-        for record in document["stages"]:
-            stages.append(stage := _decode_stage(record, wires, arrays))
-            wires[stage.name] = stage.output
-        datapath = Datapath(architecture.grid, counts, tuple(stages), setting, history)
-    records = dict(document["training"]), dict(document["calibration"])
-    return Model(document["name"], network, datapath, *records)
+        datapath = _decode_datapath(document, arrays, network.architecture)
+    training = dict(document["training"])
+    calibration = dict(document["calibration"])
+    return Model(document["name"], network, datapath, training, calibration)
+
+
+def _decode_network(document: dict[str, Any], arrays: Arrays) -> Network:
+    architecture = Architecture(**document["architecture"])
+    sensor = Sensor(**document["sensor"])
+    weights = {name: arrays[f"float/{name}"] for name in architecture.weight_shapes}
+    if "float/start" in arrays:
+        weights["start"] = arrays["float/start"]
+    if not architecture.definition.has_rho:
+        return Network.of(sensor, architecture, weights)
+    darkest, brightest, gain = (arrays[f"clamp/{name}"] for name in CLAMP_ARRAYS)
+    clamp = Clamp(darkest, brightest, gain, document["gradient_limit"])
+    rho = CURVES[architecture.rho](document["rho_scale"])
+    return Network(sensor, architecture, rho, clamp, weights)
+
+
+def _decode_datapath(
+    document: dict[str, Any], arrays: Arrays, architecture: Architecture
+) -> Datapath:
+    form = architecture.definition
+    counts = _decode_wire(document["counts"])
+    setting = _decode_wire(document["setting"]) if form.any_planes else None
+    history = _decode_wire(document["history"]) if form.recurrent else None
+    wires = {wire.name: wire for wire in (counts, setting, history) if wire}
+    stages = []
+    for record in document["stages"]:
+        stage = _decode_stage(record, wires, arrays)
+        stages.append(stage)
+        wires[stage.name] = stage.output
+    return Datapath(architecture.grid, counts, tuple(stages), setting, history)
 
 
 def _decode_wire(record: dict[str, Any]) -> Wire:
@@ -130,9 +156,10 @@ def _decode_wire(record: dict[str, Any]) -> Wire:
 def _decode_stage(record: dict[str, Any], wires: dict[str, Wire], arrays: Arrays) -> Stage:
     if record["kind"] not in KINDS:
         raise JotnetError(f"it has a stage of kind {record['kind']!r}; upgrade jotnet to read it")
-    kind, output = KINDS[record["kind"]], _decode_wire(record["output"])
+    kind = KINDS[record["kind"]]
+    output = _decode_wire(record["output"])
     values: dict[str, Any] = {}
-    for field in fields(kind)[2:]:
+    for field in fields(kind)[2:]:  # after the inputs and the output
         if field.type is np.ndarray:
             array = arrays[f"fixed/{output.name}/{field.name}"]
             values[field.name] = array.astype(np.int64, casting="safe")
@@ -140,4 +167,5 @@ def _decode_stage(record: dict[str, Any], wires: dict[str, Wire], arrays: Arrays
             values[field.name] = Format(**record[field.name])
         else:
             values[field.name] = field.type(record[field.name])  # type: ignore[operator]
-    return kind(tuple(wires[name] for name in record["inputs"]), output, **values)
+    inputs = tuple(wires[name] for name in record["inputs"])
+    return kind(inputs, output, **values)

@@ -4,7 +4,7 @@ import json
 import math
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -12,17 +12,29 @@ from ..support.errors import JotnetError, require_choice
 from .archive import read_npz
 from .matlab import list_arrays, load_array, load_struct
 
+if TYPE_CHECKING:
+    import h5py
+
 Arrays = dict[str, np.ndarray]
-_MOST_NUMBERS, _DEEPEST = 2**22, 8
-_TYPES = {f"{k.upper()}{8 * size}": f"<{k}{size}" for k in "fiu" for size in (1, 2, 4, 8)}
+
+# No network's weights come near these limits, and a damaged file may claim any size or depth.
+_MOST_NUMBERS = 2**22
+_DEEPEST = 8
+_SAFETENSORS_TYPES = {
+    f"{kind.upper()}{8 * size}": f"<{kind}{size}" for kind in "fiu" for size in (1, 2, 4, 8)
+}
+_HEADER_START = 8  # the bytes before a safetensors header give its length
 
 
 def read_tensors(path: Path) -> tuple[Arrays, dict[str, str]]:
-    """The arrays, and any metadata."""
-    require_choice("its suffix", suffix := path.suffix.lower(), (".npz", ".mat", ".safetensors"))
+    """Read a file's arrays, and any metadata."""
+    suffix = path.suffix.lower()
+    require_choice("its suffix", suffix, (".npz", ".mat", ".safetensors"))
     if suffix == ".safetensors":
         return _read_safetensors(path.read_bytes())
-    return read_npz(path) if suffix == ".npz" else dict(_read_matlab(path)), {}
+    if suffix == ".npz":
+        return read_npz(path), {}
+    return dict(_read_matlab(path)), {}
 
 
 def _read_safetensors(content: bytes) -> tuple[Arrays, dict[str, str]]:
@@ -32,17 +44,17 @@ def _read_safetensors(content: bytes) -> tuple[Arrays, dict[str, str]]:
     for name, tensor in deserialize(content):
         if tensor["dtype"] == "BF16":  # the upper half of a float32
             values = (np.frombuffer(tensor["data"], "<u2").astype("<u4") << 16).view("<f4")
-        elif tensor["dtype"] in _TYPES:
-            values = np.frombuffer(tensor["data"], _TYPES[tensor["dtype"]])
+        elif tensor["dtype"] in _SAFETENSORS_TYPES:
+            values = np.frombuffer(tensor["data"], _SAFETENSORS_TYPES[tensor["dtype"]])
         else:
             raise JotnetError(f"the array {name} is not a dense array of real numbers")
         arrays[name] = values.reshape(tensor["shape"])
-    header = json.loads(content[8 : 8 + int.from_bytes(content[:8], "little")])
+    header_length = int.from_bytes(content[:_HEADER_START], "little")
+    header = json.loads(content[_HEADER_START : _HEADER_START + header_length])
     metadata = header.get("__metadata__") or {}
     # PyTorch stores tied weights once, and names the others here.
-    return arrays | {
-        name: arrays[kept] for name, kept in metadata.items() if kept in arrays
-    }, metadata
+    tied = {name: arrays[kept] for name, kept in metadata.items() if kept in arrays}
+    return arrays | tied, metadata
 
 
 def _read_matlab(path: Path) -> Iterator[tuple[str, np.ndarray]]:
@@ -50,22 +62,29 @@ def _read_matlab(path: Path) -> Iterator[tuple[str, np.ndarray]]:
 
     if h5py.is_hdf5(path):
         with h5py.File(path, "r") as file:
-            for name in (name for name in file if not name.startswith("#")):
-                yield from _from_hdf5(file, name, name)
+            for name in file:
+                if not name.startswith("#"):  # those are MATLAB's own
+                    yield from _from_hdf5(file, name, name)
         return
     for name, (shape, kind) in list_arrays(path).items():
         _refuse_huge(name, shape)
-        yield from load_struct(path, name) if kind == "struct" else [(name, load_array(path, name))]
+        if kind == "struct":
+            yield from load_struct(path, name)
+        else:
+            yield name, load_array(path, name)
 
 
-def _from_hdf5(group: Any, key: Any, name: str) -> Iterator[tuple[str, np.ndarray]]:
+def _from_hdf5(
+    group: "h5py.Group", key: "str | h5py.Reference", name: str
+) -> Iterator[tuple[str, np.ndarray]]:
     """Version 7.3 stores axes reversed, and a field of several structs as references."""
     import h5py
 
     linked = isinstance(key, str) and not isinstance(group.get(key, getlink=True), h5py.HardLink)
     if linked or name.count(".") > _DEEPEST:
         raise JotnetError(f"{name} is a link, or lies too deep")
-    if isinstance(node := group[key], h5py.Group):
+    node = group[key]
+    if isinstance(node, h5py.Group):
         for field in node:
             yield from _from_hdf5(node, field, f"{name}.{field}")
         return

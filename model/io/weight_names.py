@@ -2,82 +2,122 @@
 
 import math
 from collections import defaultdict
+from collections.abc import Collection
 from dataclasses import dataclass
 
 import numpy as np
 
-from ..network.network import FORMS, Architecture
+from ..network.forms import FORMS, Form
+from ..network.shape import Shape
 from ..support.errors import JotnetError
 from .tensors import Arrays
 
-_KNOWN = {name for form in FORMS for name in Architecture(form=form).weight_shapes} | {"start"}
-_NAMES = {name.lower(): name for name in _KNOWN} | {"θ": "theta", "θ0": "theta0"}
-_SYNTHESES, _ANALYSES = ("A", "Q", "D", "gate_A"), ("W", "W0", "gate_W")
-_SIGNS = {"gate_W": "recurrent", "detail": "stabilized", "gain0": "adaptive", "W0": "coupled"}
+Layers = dict[int | None, np.ndarray]
+"""One weight's arrays go by their layers' numbers, or by None if the file gives no number."""
+
+
+def _names_in(form: Form) -> set[str]:
+    return {*form.weight_shapes(Shape()), *form.optional_weights}
+
+
+_NAMES = {name.lower(): name for form in FORMS.values() for name in _names_in(form)}
+_NAMES |= {"θ": "theta", "θ0": "theta0"}
+_SYNTHESES = {name for form in FORMS.values() for name in form.syntheses}
+_ANALYSES = {name for form in FORMS.values() for name in form.analyses}
 
 
 @dataclass(frozen=True)
 class Found:
     """The ``weights`` of a ``form``, by their own names, and any number of ``layers`` they tell."""
 
-    form: str
+    form: Form
     weights: Arrays
     layers: int | None
 
 
 def find_weights(arrays: Arrays, by_row: bool) -> Found:
-    """Only a name's last part counts, less any ``.weight``. A number before it is a layer."""
-    layered, unknown = defaultdict[str, dict[int | None, np.ndarray]](dict), []
-    for stored, array in arrays.items():
-        *path, last = stored.removesuffix(".weight").split(".")
-        if (name := _NAMES.get(last.lower())) is None:
-            unknown.append(stored)
+    """Recognise a file's arrays, and the form that they belong to."""
+    layered: dict[str, Layers] = defaultdict(dict)
+    unknown = []
+    for stored_name, array in arrays.items():
+        name, layer = _parse(stored_name)
+        if name is None:
+            unknown.append(stored_name)
             continue
-        layer = next((int(part) for part in reversed(path) if part.isdecimal()), None)
-        if layer in layered[name] or None in layered[name] or (layer is None and layered[name]):
+        if _clashes(layer, layered[name]):
             raise JotnetError(f"it has two arrays for {name}")
         if np.asarray(array).dtype.kind not in "fiu":
             raise JotnetError(f"the array {name} is not a dense array of real numbers")
         layered[name][layer] = _as_matrix(name, np.array(array, float), by_row)
 
-    form = next((form for name, form in _SIGNS.items() if name in layered), "independent")
-    own = {*Architecture(form=form).weight_shapes, *["start"] * (form == "coupled")}
-    if unknown := unknown + [name for name in layered if name not in own]:
+    form = _form_with(layered)
+    own = _names_in(form)
+    unknown += [name for name in layered if name not in own]
+    if unknown:
         raise JotnetError(
-            f"the {form} form has no {', '.join(unknown)}, only {', '.join(sorted(own))}. "
+            f"the {form.name} form has no {', '.join(unknown)}, only {', '.join(sorted(own))}. "
             f"{listing(arrays)}"
         )
-    counts = [len(layers) for layers in layered.values() if None not in layers]
     weights = {name: _joined(name, layers, form) for name, layers in layered.items()}
-    return Found(form, weights, max(counts) if max(counts, default=0) > 1 else None)
+    most_layers = max(map(len, layered.values()), default=0)
+    return Found(form, weights, most_layers if most_layers > 1 else None)
 
 
 def listing(arrays: Arrays) -> str:
-    return "It holds " + (", ".join(f"{n} {np.shape(x)}" for n, x in arrays.items()) or "nothing")
+    """Write the sentence that tells a user what a file holds."""
+    entries = [f"{name} {np.shape(array)}" for name, array in arrays.items()]
+    return "It holds " + (", ".join(entries) or "nothing")
+
+
+def _parse(stored_name: str) -> tuple[str | None, int | None]:
+    """Take the weight from a name's last part, less ``.weight``, and the layer from a number."""
+    *path, last = stored_name.removesuffix(".weight").split(".")
+    numbers = [int(part) for part in path if part.isdecimal()]
+    layer = numbers[-1] if numbers else None
+    return _NAMES.get(last.lower()), layer
+
+
+def _clashes(layer: int | None, found: Layers) -> bool:
+    """Tell whether a layer has an array already. An array without a number is for all layers."""
+    if layer is None:
+        return bool(found)
+    return layer in found or None in found
+
+
+def _form_with(names: Collection[str]) -> Form:
+    """Choose among the forms whose markers are there. One that extends another has more weights."""
+    marked = [form for form in FORMS.values() if form.marker is None or form.marker in names]
+    return max(marked, key=lambda form: len(form.weight_shapes(Shape())))
 
 
 def _as_matrix(name: str, array: np.ndarray, by_row: bool) -> np.ndarray:
-    """With each patch flattened by column."""
-    if name not in (*_SYNTHESES, *_ANALYSES):
+    """Turn a convolution's kernels into a matrix, and flatten each patch by column."""
+    if name not in _SYNTHESES | _ANALYSES:
         return array[:, :, 0, 0] if array.shape[2:] == (1, 1) else array
     if array.ndim == 4 and array.shape[1] == 1:  # the kernels of a convolution, or its transpose
         atoms = array[:, 0].swapaxes(1, 2).reshape(len(array), -1)
         return atoms if name in _ANALYSES else atoms.T
-    axis = -1 if name in _ANALYSES else -2
-    side = math.isqrt(pixels := array.shape[axis] if array.ndim > 1 else 2)
-    if by_row and side**2 == pixels:
-        return array.take(np.arange(side**2).reshape(side, side).T.ravel(), axis)
-    return array
+    if not by_row or array.ndim < 2:
+        return array
+    pixel_axis = -1 if name in _ANALYSES else -2
+    pixels = array.shape[pixel_axis]
+    side = math.isqrt(pixels)
+    if side**2 != pixels:
+        return array  # a later check refuses its shape
+    by_column = np.arange(pixels).reshape(side, side).T.ravel()
+    return array.take(by_column, pixel_axis)
 
 
-def _joined(name: str, layers: dict[int | None, np.ndarray], form: str) -> np.ndarray:
+def _joined(name: str, layers: Layers, form: Form) -> np.ndarray:
+    """Make one array of a weight's layers."""
     if None in layers:
         return layers[None]
-    ordered = [layers[n] for n in range(len(layers)) if n in layers]
-    if len(ordered) < len(layers) or len({one.shape for one in ordered}) > 1:
+    ordered = [layers[number] for number in range(len(layers)) if number in layers]
+    shapes = {array.shape for array in ordered}
+    if len(ordered) < len(layers) or len(shapes) > 1:
         raise JotnetError(f"the layers of {name} are not numbered from 0, or differ in shape")
-    if form != "independent":
+    if not form.shared_weights:
         return np.stack(ordered)
-    if any(not np.array_equal(one, ordered[0]) for one in ordered):
+    if not all(np.array_equal(array, ordered[0]) for array in ordered):
         raise JotnetError(f"the layers of the paper's form share {name}, and here they differ")
     return ordered[0]

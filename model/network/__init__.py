@@ -1,1 +1,1 @@
-"""MLNet: its shape and weights, and the one forward pass."""
+"""MLNet: its forms, its weights, and the operations that each forward pass is written in."""

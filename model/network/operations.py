@@ -1,4 +1,4 @@
-"""The operations that the forward pass is written in, with their meaning in float.
+"""The operations that a forward pass is written in, with their meaning in float.
 
 A signal is ``(..., rows, columns, length)``: ``length`` samples for each pixel, or for each patch.
 Each result has a name, which its integer stage and its gateware share. Its ``role`` picks its
@@ -9,145 +9,177 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, Literal
 
+import numpy as np
+
 from ..physics import stabilization
 from ..physics.bad_pixels import filled
 from ..physics.optics import PatchOptics
 from ..support.arrays import Array
 from . import shrinkage
 from .gradient import GradientTerms
-from .network import Network
+from .observation import Observation
+from .patches import Grid
 
 Signal = Any
-"""An array in float, and a wire in the integer graph."""
+"""A signal is an array in float, and a wire in the integer graph."""
+Term = tuple[np.ndarray | int, Signal]
+"""A term of a sum is a signal after its sign: −1, 0 or 1, for all its samples or for each."""
 HistoryRole = Literal["mean", "change", "step", "frames", "spread", "factor", "share"]
 Role = Literal["signal", "gradient", "rho_address", "output"] | HistoryRole
 Probe = Callable[[str, Array], Array]
-"""Called with a signal's name and value; returns the value to go on with."""
+"""A probe is called with a signal's name and value, and returns the value to go on with."""
 
 
 @dataclass
 class Operations:
-    """On NumPy's or JAX's arrays, for pictures of ``size``. If ``masked``, bad counts are −1.
+    """These operations run on NumPy's or JAX's arrays, for pictures of ``size``.
 
-    A recurrent network leaves its next ``state`` here.
+    ``terms`` may stand in for the observation's exact ones. If ``masked``, a bad pixel's counts
+    are −1. A recurrent network leaves its next history in ``state``.
     """
 
-    network: Network
+    grid: Grid
+    observation: Observation
     size: tuple[int, ...]
     terms: GradientTerms | None = None
     probe: Probe | None = None
     masked: bool = False
     state: Signal = None
 
-    def __post_init__(self) -> None:
-        self.grid = self.network.architecture.grid
-
     def _result(self, name: str, value: Array, role: Role = "signal") -> Array:
         if role == "gradient":
-            value = value.clip(-self.network.clamp.limit, self.network.clamp.limit)
+            limit = self.observation.clamp.limit
+            value = value.clip(-limit, limit)
         return self.probe(name, value) if self.probe else value
 
+    def _good(self, counts: Array) -> Array:
+        """Give a factor that is 0 for a bad pixel's counts, and otherwise 1."""
+        return counts >= 0 if self.masked else 1
+
+    def _fill_bad_pixels(self, counts: Array) -> Array:
+        """Give each bad pixel a good one's count, and remember them for ``residual``."""
+        self.good = self._good(counts)
+        if self.masked:
+            return filled(counts, counts[..., 0] < 0)
+        return counts
+
     def start(self, name: str, table: Array, counts: Signal) -> Signal:
-        """The entry for each pixel's total of ones."""
+        """Look up each pixel's total of ones in a table."""
+        xp = counts.__array_namespace__()
         totals = counts.sum(axis=-1, keepdims=True).astype("int32")
-        self.good = totals >= 0 if self.masked else 1
-        totals = filled(totals, totals[..., 0] < 0) if self.masked else totals
-        return self._result(name, counts.__array_namespace__().asarray(table)[totals])
+        totals = self._fill_bad_pixels(totals)
+        return self._result(name, xp.asarray(table)[totals])
 
     def patches(self, name: str, pixels: Signal) -> Signal:
+        """Cut the picture into the grid's patches."""
         return self.grid.extract_samples(pixels)
 
     def transpose(
         self, name: str, x: Signal, shape: tuple[int, ...], axes: tuple[int, ...]
     ) -> Signal:
-        """Each patch's samples, as an array of ``shape``, with their ``axes`` permuted."""
-        return x.reshape(-1, *shape).transpose(0, *(axis + 1 for axis in axes)).reshape(x.shape)
+        """Take each patch's samples as an array of ``shape``, and permute its ``axes``."""
+        later_axes = [axis + 1 for axis in axes]
+        return x.reshape(-1, *shape).transpose(0, *later_axes).reshape(x.shape)
 
     def matvec(self, name: str, matrix: Array, x: Signal, role: Role = "signal") -> Signal:
-        """``matrix·x``, for each run of samples that is as long as one of its rows."""
+        """Give ``matrix·x`` for each run of samples that is as long as one of its rows."""
         products = x.reshape(-1, matrix.shape[1]) @ matrix.T
         return self._result(name, products.reshape(*x.shape[:-1], -1), role)
 
-    def shrink(self, name: str, theta: Array, z: Signal, *step: Signal) -> Signal:
-        """``σθ(z − step)``."""
-        return self._result(name, shrinkage.shrink(z - step[0] if step else z, theta))
+    def shrink(self, name: str, theta: Array, z: Signal, step: Signal = None) -> Signal:
+        """Give the soft threshold ``σθ(z − step)``."""
+        b = z if step is None else z - step
+        return self._result(name, shrinkage.shrink(b, theta))
 
     def overlap_add(
         self, name: str, patches: Signal, role: Role = "signal", average: bool = False
     ) -> Signal:
-        sums = self.grid.overlap_add(patches, *self.size)[..., None]
-        return self._result(name, sums / self.grid.coverage if average else sums, role)
+        """Add the patches up into a picture, or ``average`` them."""
+        pixels = self.grid.overlap_add(patches, *self.size)[..., None]
+        if average:
+            pixels = pixels / self.grid.coverage
+        return self._result(name, pixels, role)
 
-    def lookup(self, name: str, function: Callable, x: Signal, role: Role = "signal") -> Signal:
-        """A function of each sample, which is a table in fixed point."""
+    def lookup(
+        self, name: str, function: Callable[[Array], Array], x: Signal, role: Role = "signal"
+    ) -> Signal:
+        """Apply a function to each sample. In fixed point it is a table."""
         return self._result(name, function(x), role)
 
     def multiply(self, name: str, left: Signal, right: Signal, role: Role = "signal") -> Signal:
         return self._result(name, left * right, role)
 
     def gradient(self, name: str, counts: Signal, t: Signal, role: Role = "signal") -> Signal:
-        """The likelihood's gradient: at each pixel's ``u``, or at the rates of a patch's jots."""
-        xp, terms = counts.__array_namespace__(), self.terms or self.network.terms
-
-        def shares(t: Array, counts: Array) -> Array:
-            return terms(t, counts) * (counts >= 0 if self.masked else 1)
-
+        """Give the likelihood's gradient at each pixel's ``u``, or at the rates of its jots."""
+        terms = self.terms or self.observation.terms
         if terms.groups.pooled:
-            return self._result(name, shares(t, counts).sum(axis=-1, keepdims=True), role)
-        optics = PatchOptics(self.network.sensor, self.grid.patch)
+            shares = terms(t, counts) * self._good(counts)
+            return self._result(name, shares.sum(axis=-1, keepdims=True), role)
+        xp = counts.__array_namespace__()
+        optics = PatchOptics(terms.groups.sensor, self.grid.patch)
         rates = optics.by_pixel(t) if xp.ndim(t) else xp.asarray(t)
-        return self._result(name, optics.as_rows(shares(rates, optics.by_pixel(counts))), role)
+        counts = optics.by_pixel(counts)
+        shares = terms(rates, counts) * self._good(counts)
+        return self._result(name, optics.as_rows(shares), role)
 
     def constants(self, name: str, planes: Signal) -> Signal:
-        """What depends on the frame's number of planes alone."""
+        """Work out all that depends on the frame's number of planes alone."""
         return stabilization.constants(planes)
 
-    def stabilize(self, name: str, counts: Signal, planes: Signal, known: Signal) -> Signal:
-        """Counts on the scale where their noise is even."""
-        self.good = counts >= 0 if self.masked else 1
-        counts = filled(counts, counts[..., 0] < 0) if self.masked else counts
+    def stabilize(self, name: str, counts: Signal, planes: Signal, constants: Signal) -> Signal:
+        """Put counts on the stabilized scale, where their noise is even."""
+        counts = self._fill_bad_pixels(counts)
         return self._result(name, stabilization.stabilize(counts, planes))
 
     def residual(self, name: str, u: Signal, measured: Signal) -> Signal:
-        """The likelihood's gradient on that scale, ``u − measured``. It is 0 at a bad pixel."""
+        """Give a Gaussian likelihood's gradient, ``u − measured``. It is 0 at a bad pixel."""
         return self._result(name, (u - measured) * self.good)
 
-    def rate(self, name: str, u: Signal, known: Signal) -> Signal:
-        """Back from that scale to photons a plane."""
-        return self._result(name, stabilization.rate(u, known))
+    def rate(self, name: str, u: Signal, constants: Signal) -> Signal:
+        """Go back from the stabilized scale to photons a plane."""
+        return self._result(name, stabilization.rate(u, constants))
 
-    def add(self, name: str, *terms: tuple[Array, Signal], role: Role = "signal") -> Signal:
-        """A sum of signals, each times signs: −1, 0 or 1 for all its samples, or for each."""
+    def add(self, name: str, *terms: Term, role: Role = "signal") -> Signal:
+        """Add signals up, each times its signs."""
         return self._result(name, sum(signs * x for signs, x in terms))
 
     def smooth(self, name: str, x: Signal, spacing: int = 1, causal: bool = False) -> Signal:
-        """The 1-2-1 mean of each sample over neighbouring patches."""
+        """Give the 1-2-1 mean of each sample over neighbouring patches."""
         return shrinkage.smooth(x, spacing, causal) / 16
 
-    def precision(self, name: str, factor: Signal, known: Signal) -> Signal:
-        """The frame's precision times a factor for each patch or pixel. It stands for ``known``."""
-        return known._replace(precision=known.precision * factor)
+    def precision(self, name: str, factor: Signal, constants: Signal) -> Signal:
+        """Multiply the frame's precision by a factor for each patch or pixel.
+
+        Wherever a ``precision`` is wanted, either this result or the frame's ``constants`` will do.
+        """
+        return constants._replace(precision=constants.precision * factor)
 
     def unpack(self, name: str, history: Signal) -> tuple[Signal, Signal]:
-        """Each pixel's mean, and the frames in it."""
+        """Split a history into each pixel's mean and the number of frames in it."""
         return history[..., :1], history[..., 1:]
 
     def pack(self, name: str, mean: Signal, frames: Signal) -> None:
-        """The same, for the next frame."""
+        """Join each pixel's mean and its number of frames into the next frame's history."""
         self.state = mean.__array_namespace__().concatenate([mean, frames], -1)
 
-    def magnitude(self, name: str, b: Signal, known: Signal) -> Signal:
-        """How far each sample stands above the noise, in octaves. Unless ``known``, that is 1."""
-        return shrinkage.magnitude(b, known and known.precision)
+    def magnitude(self, name: str, b: Signal, precision: Signal) -> Signal:
+        """Say how many octaves each sample stands above the noise, which by default is 1."""
+        return _magnitude(b, precision)
 
     def adaptive_shrink(
-        self, name: str, weights: Array, known: Signal, sized: list[Signal], *context: Signal
+        self, name: str, weights: Array, precision: Signal, scored: list[Signal], *context: Signal
     ) -> Signal:
-        """``sized[0]``, times a gain from 0 to 1 that rises with a score.
+        """Multiply ``scored[0]`` by a gain from 0 to 1 that rises with a score.
 
-        The score adds the ``context``, each signal's magnitude times a row of ``weights``, and
-        their last row, which is a bias.
+        The score adds the ``context``, each scored signal's magnitude times a row of ``weights``,
+        and their last row, which is a bias.
         """
-        sizes = (shrinkage.magnitude(x, known and known.precision) for x in sized)
-        score = sum(row * size for row, size in zip(weights, sizes, strict=False)) + weights[-1]
-        return self._result(name, sized[0] * shrinkage.gain(score + sum(context)))
+        rows = zip(weights, scored, strict=False)
+        score = sum(row * _magnitude(x, precision) for row, x in rows) + weights[-1]
+        gain = shrinkage.gain(score + sum(context))
+        return self._result(name, scored[0] * gain)
+
+
+def _magnitude(b: Array, constants: stabilization.Constants | None) -> Array:
+    precision = None if constants is None else constants.precision
+    return shrinkage.magnitude(b, precision)

@@ -31,51 +31,57 @@ class Grid:
 
     @property
     def margin(self) -> int:
-        """Pixels by which the first patch starts before the picture."""
+        """The first patch starts this many pixels before the picture."""
         return self.patch - self.stride
 
     @property
     def coverage(self) -> int:
-        """Patches that hold each pixel."""
+        """Each pixel lies in this many patches."""
         return (self.patch // self.stride) ** 2
 
     def count(self, pixels: int) -> int:
-        """Patches along a side of ``pixels``."""
+        """Count the patches along a side of ``pixels``."""
         return -(-(pixels + self.margin) // self.stride)
 
     def sources(self, pixels: int) -> np.ndarray:
-        """The picture coordinate under each position that the grid spans. Edges reflect."""
+        """Give the picture coordinate under each position that the grid spans. Edges reflect."""
         after = self.count(pixels) * self.stride - pixels
         return np.pad(np.arange(pixels), (self.margin, after), mode="symmetric")
 
     def extract(self, picture: Array, edges: str = "symmetric") -> Array:
-        """``(..., H, W)`` to ``(..., rows, columns, patch²)``. ``edges`` is a mode of ``pad``."""
+        """Cut ``(..., H, W)`` into ``(..., rows, columns, patch²)``, padded as ``edges`` says."""
         xp = picture.__array_namespace__()
         *batch, height, width = picture.shape
-        rows, columns, s = self.count(height), self.count(width), self.stride
-        overhang = [(self.margin, rows * s - height), (self.margin, columns * s - width)]
+        stride = self.stride
+        rows = self.count(height)
+        columns = self.count(width)
+        overhang = [(self.margin, rows * stride - height), (self.margin, columns * stride - width)]
         padded = xp.pad(picture, [(0, 0)] * len(batch) + overhang, mode=edges)
+
         # Cells of stride×stride pixels, as (row, column, x, y). A patch is a block of cells.
-        cells = xp.moveaxis(padded.reshape(*batch, -1, s, padded.shape[-1] // s, s), -3, -1)
-        span = range(self.patch // s)
-        strips = [
-            xp.concatenate([cells[..., i : i + rows, j : j + columns, :, :] for i in span], -1)
-            for j in span
-        ]
+        cells = padded.reshape(*batch, -1, stride, padded.shape[-1] // stride, stride)
+        cells = xp.moveaxis(cells, -3, -1)
+        span = self.patch // stride
+        strips = []
+        for j in range(span):
+            strip = [cells[..., i : i + rows, j : j + columns, :, :] for i in range(span)]
+            strips.append(xp.concatenate(strip, -1))
         return xp.concatenate(strips, -2).reshape(*batch, rows, columns, self.patch**2)
 
     def extract_samples(self, pixels: Array) -> Array:
-        """The same for ``(..., H, W, length)``. A pixel's samples stay together."""
+        """Cut ``(..., H, W, length)`` into patches, in which a pixel's samples stay together."""
         xp = pixels.__array_namespace__()
-        patches = xp.moveaxis(self.extract(xp.moveaxis(pixels, -1, 0)), 0, -1)
+        pictures = xp.moveaxis(pixels, -1, 0)
+        patches = xp.moveaxis(self.extract(pictures), 0, -1)
         return patches.reshape(*patches.shape[:-2], -1)
 
     def overlap_add(self, patches: Array, height: int, width: int) -> Array:
-        """``(..., rows, columns, patch²)`` to ``(..., H, W)``. What lies outside is dropped."""
+        """Add ``(..., rows, columns, patch²)`` up into ``(..., H, W)``, and drop the overhang."""
         xp = patches.__array_namespace__()
         *batch, rows, columns, _ = patches.shape
-        s, span = self.stride, self.patch // self.stride
-        blocks = patches.reshape(*batch, rows, columns, span, s, span, s)
+        stride = self.stride
+        span = self.patch // stride
+        blocks = patches.reshape(*batch, rows, columns, span, stride, span, stride)
         last = span - 1
         # Split before slicing: the derivative of a slice is as large as what it was cut from.
         cells = sum(
@@ -83,5 +89,5 @@ class Grid:
             for j, strip in enumerate(xp.split(blocks, span, -4))
             for i, block in enumerate(xp.split(strip, span, -2))
         )
-        picture = xp.moveaxis(cells, -1, -3).reshape(*batch, (rows - last) * s, -1)
+        picture = xp.moveaxis(cells, -1, -3).reshape(*batch, (rows - last) * stride, -1)
         return picture[..., :height, :width]

@@ -1,7 +1,7 @@
 """The training state, kept on disk so that it can go on after an interruption."""
 
 import hashlib
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from ..io.archive import read_archive, write_archive
-from ..network.network import Weights
+from ..network.shape import Weights
 from ..support.errors import JotnetError
 from ..support.files import PathLike, check_output, writing
 from ..support.progress import announce
@@ -17,23 +17,24 @@ from ..support.progress import announce
 
 @dataclass(frozen=True, eq=False)
 class TrainingState:
-    """All that the steps after ``step`` depend on."""
+    """The steps after ``step`` depend on this state alone."""
 
     step: int
-    random_state: Any
+    random_state: Mapping[str, Any]
     trainer: list[np.ndarray]
     best: Weights
     best_psnr: float
 
 
 class Checkpoint:
-    """A file that belongs to one training: these ``settings``, on these ``arrays``."""
+    """A checkpoint's file belongs to one training, with these ``settings`` and ``arrays``."""
 
     def __init__(self, path: PathLike, settings: object, arrays: Iterable[np.ndarray]) -> None:
         digest = hashlib.sha256(repr(settings).encode())
         for array in arrays:
             digest.update(array.tobytes())
-        self.path, self.digest = check_output(path), digest.hexdigest()
+        self.path = check_output(path)
+        self.digest = digest.hexdigest()
         self.state = self._load(self.path) if self.path.exists() else None
 
     def _load(self, path: Path) -> TrainingState:
@@ -47,7 +48,8 @@ class Checkpoint:
             raise JotnetError(
                 f"cannot resume from {path}: {error}. Delete it to start again"
             ) from error
-        trainer = [arrays[f"trainer/{n}"].reshape(shape) for n, shape in enumerate(facts["shapes"])]
+        shapes = enumerate(facts["shapes"])
+        trainer = [arrays[f"trainer/{index}"].reshape(shape) for index, shape in shapes]
         best = {name: arrays[f"best/{name}"] for name in facts["weights"]}
         return TrainingState(
             facts["step"], facts["random_state"], trainer, best, facts["best_psnr"]
@@ -56,10 +58,11 @@ class Checkpoint:
     def follow(
         self, now: TrainingState, later: Iterable[TrainingState], interval: int, progress: bool
     ) -> TrainingState:
-        """The last state. It saves every ``interval`` steps, and on an interruption."""
+        """Go through the states to the last, saving every ``interval`` steps and if interrupted."""
         try:
             for state in later:
-                if (now := state).step % interval == 0:
+                now = state
+                if now.step % interval == 0:
                     self._save(now)
         except KeyboardInterrupt:
             self._save(now)
@@ -68,9 +71,14 @@ class Checkpoint:
         return now
 
     def _save(self, state: TrainingState) -> None:
-        facts = {name: getattr(state, name) for name in ("step", "random_state", "best_psnr")}
-        facts |= {"checkpoint": self.digest, "weights": list(state.best)}
-        facts["shapes"] = [array.shape for array in state.trainer]
+        facts = {
+            "step": state.step,
+            "random_state": state.random_state,
+            "best_psnr": state.best_psnr,
+            "checkpoint": self.digest,
+            "weights": list(state.best),
+            "shapes": [array.shape for array in state.trainer],
+        }
         arrays = {f"trainer/{index}": array for index, array in enumerate(state.trainer)}
         arrays |= {f"best/{name}": array for name, array in state.best.items()}
         with writing(self.path) as scratch:

@@ -1,5 +1,6 @@
 """Simulated captures of varied pictures, for training and for calibration."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
@@ -12,9 +13,23 @@ from ..support.progress import progress_bar
 from .scenes import any_scene
 
 CROP = 32
-"""The side of a training crop, and so the smallest picture that can be trained on."""
+"""The smallest training crop has this side, and so does the smallest picture to train on."""
 
-_TILE, _WIDE_CROP = 96, 64
+_TILE = 96  # a tile's side, which leaves room for crops at many places
+_HDR_DECADES = 0.7  # by which an HDR tile's exposure moves either way
+# Photographs are mostly dark on light, so these shares of tiles are inverted.
+_INVERTED_SHARE = 0.3
+_SPAD_INVERTED_SHARE = 0.2
+
+# Most examples get the photons at white for which denoising matters most. The rest get any.
+_USUAL_SHARE = 0.75
+_USUAL_PHOTONS = (0.2, 600)
+_ANY_PHOTONS = (0.02, 3e5)
+_WHITE_LEVELS = (0.03, 5)  # in photons a plane, which decides the number of planes
+_MOST_WHITE = 4  # beyond this, nearly every bit is a one
+
+Batch = tuple[np.ndarray, ...]
+"""A batch has the counts and the true pictures, and then what its kind of examples adds."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,17 +41,23 @@ class Examples:
     crop: int = field(default=CROP, kw_only=True)
 
     @property
-    def whole(self) -> tuple[np.ndarray, ...]:
-        """All tiles as one batch."""
+    def whole(self) -> Batch:
+        """This one batch has all the tiles."""
         return self.counts, self.pictures
 
-    def crops(self, number: int, rng: np.random.Generator) -> tuple[np.ndarray, ...]:
-        """A batch of random crops: the counts, and the truth."""
+    @property
+    def clips(self) -> np.ndarray:
+        """Each tile's counts are a clip here, ``(n, frames, H, W, groups)``, if only of a frame."""
+        return self.counts[:, None]
+
+    def crops(self, number: int, rng: np.random.Generator) -> Batch:
+        """Draw a batch of random crops."""
         windows = self._windows(number, rng)
         counts = np.stack([self.counts[window] for window in windows])
-        return counts, np.stack([self.pictures[window] for window in windows])
+        pictures = np.stack([self.pictures[window] for window in windows])
+        return counts, pictures
 
-    def _windows(self, number: int, rng: np.random.Generator) -> list[tuple]:
+    def _windows(self, number: int, rng: np.random.Generator) -> list[tuple[int, slice, slice]]:
         tiles, side, _ = self.pictures.shape
         size = min(self.crop, side)
         corners = rng.integers(0, [tiles, side - size + 1, side - size + 1], (number, 3))
@@ -47,7 +68,7 @@ class Examples:
 class SpadExamples(Examples):
     """Each tile has its own light and number of planes. Every crop gets new ones, and new noise.
 
-    A batch also has each picture's ``planes`` and ``white``, shaped to multiply it.
+    A batch also has each picture's planes and white level, shaped to multiply it.
     """
 
     scenes: np.ndarray
@@ -55,44 +76,62 @@ class SpadExamples(Examples):
     whites: np.ndarray
 
     @property
-    def whole(self) -> tuple[np.ndarray, ...]:
+    def whole(self) -> Batch:
         return self.counts, self.pictures, self.planes, self.whites
 
-    def crops(self, number: int, rng: np.random.Generator) -> tuple[np.ndarray, ...]:
-        return _exposed(np.stack([self.scenes[w] for w in self._windows(number, rng)]), rng)
+    def crops(self, number: int, rng: np.random.Generator) -> Batch:
+        scenes = np.stack([self.scenes[window] for window in self._windows(number, rng)])
+        return _exposed(scenes, rng)
 
 
 def any_light(number: int, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
-    """Planes and whites. Most give the photons at which denoising matters most; the rest, any."""
+    """Draw a number of planes and a white level for each of some examples."""
 
     def log_uniform(low: float, high: float) -> np.ndarray:
         return low * (high / low) ** rng.random((number, 1, 1))
 
-    usual = rng.random((number, 1, 1)) < 0.75
-    photons = np.where(usual, log_uniform(0.2, 600), log_uniform(0.02, 3e5))
-    planes = np.round(photons / log_uniform(0.03, 5)).clip(1, MOST_PLANES).astype(np.int64)
-    return planes, np.minimum(photons / planes, 4)
+    usual = rng.random((number, 1, 1)) < _USUAL_SHARE
+    photons = np.where(usual, log_uniform(*_USUAL_PHOTONS), log_uniform(*_ANY_PHOTONS))
+    planes = np.round(photons / log_uniform(*_WHITE_LEVELS))
+    planes = planes.clip(1, MOST_PLANES).astype(np.int64)
+    whites = np.minimum(photons / planes, _MOST_WHITE)
+    return planes, whites
 
 
-def _exposed(scenes: np.ndarray, rng: np.random.Generator) -> tuple[np.ndarray, ...]:
+def spad_counts(rates: np.ndarray, planes: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    """Draw the ones that a SPAD counts in so many planes, with a last axis for its one group."""
+    chances = -np.expm1(-rates)
+    return rng.binomial(planes, chances).astype(np.uint16)[..., None]
+
+
+def _exposed(scenes: np.ndarray, rng: np.random.Generator) -> Batch:
     planes, whites = any_light(len(scenes), rng)
-    counts = rng.binomial(planes, -np.expm1(-scenes * whites)).astype(np.uint16)
-    return counts[..., None], (scenes * whites).astype(np.float32), planes, whites
+    rates = scenes * whites
+    return spad_counts(rates, planes, rng), rates.astype(np.float32), planes, whites
 
 
 def make_spad_examples(
-    pictures: Sequence[np.ndarray], pixels: int, rng: np.random.Generator, progress: bool = False
+    pictures: Sequence[np.ndarray],
+    pixels: int,
+    rng: np.random.Generator,
+    progress: bool = False,
+    crop: int = CROP,
 ) -> SpadExamples:
-    """About ``pixels`` pixels of tiles, from the pictures and from synthetic scenes."""
-    side, tiles = tile_side(pictures), []
-    for index in progress_bar("making scenes", progress, range(-(-pixels // side**2))):
+    """Make about ``pixels`` pixels of tiles, from the pictures and from synthetic scenes."""
+    side = tile_side(pictures)
+    tiles = []
+    for index in progress_bar("making scenes", progress, range(math.ceil(pixels / side**2))):
         tile = varied_tile(pictures[index % len(pictures)], side, rng)
-        tiles.append(any_scene(1 - tile if rng.random() < 0.2 else tile, rng).astype(np.float32))
-    counts, truth, planes, whites = _exposed(scenes := np.stack(tiles), rng)
-    return SpadExamples(truth, counts, scenes, planes, whites, crop=_WIDE_CROP)
+        if rng.random() < _SPAD_INVERTED_SHARE:
+            tile = 1 - tile
+        tiles.append(any_scene(tile, rng).astype(np.float32))
+    scenes = np.stack(tiles)
+    counts, truth, planes, whites = _exposed(scenes, rng)
+    return SpadExamples(truth, counts, scenes, planes, whites, crop=crop)
 
 
 def tile_side(pictures: Sequence[np.ndarray]) -> int:
+    """Choose a side for tiles that every picture can give."""
     if not pictures:
         raise JotnetError("there are no pictures to learn from")
     side = min(_TILE, *(min(picture.shape) for picture in pictures))
@@ -110,32 +149,41 @@ def make_examples(
     progress: bool = False,
     synthetic: float = 1,
 ) -> Examples:
-    """About ``pixels`` pixels of tiles, cut from pictures that run from 0 to 1.
+    """Make about ``pixels`` pixels of tiles, cut from pictures that run from 0 to 1.
 
     Some are inverted or, for an HDR sensor, all are given another exposure. Then each is
-    dimmed by a factor from ``dimmest`` to 1. An adaptive shrinkage also gets synthetic scenes.
+    dimmed by a factor from ``dimmest`` to 1. Some forms also get synthetic scenes.
     """
-    if network.architecture.stabilized:
-        return make_spad_examples(pictures, pixels, rng, progress)
-    side, sensor, groups = tile_side(pictures), network.sensor, network.groups
-    tiles, counts, adapts = [], [], network.architecture.adapts
-    for index in progress_bar("simulating captures", progress, range(-(-pixels // side**2))):
+    form = network.architecture.definition
+    if form.any_planes:
+        return make_spad_examples(pictures, pixels, rng, progress, form.crop)
+    sensor = network.sensor
+    side = tile_side(pictures)
+    tiles = []
+    counts = []
+    for index in progress_bar("simulating captures", progress, range(math.ceil(pixels / side**2))):
         tile = varied_tile(pictures[index % len(pictures)], side, rng)
         if sensor.high_dynamic_range:
-            tile = np.minimum(tile * 10 ** rng.uniform(-0.7, 0.7), 1)
-        elif rng.random() < 0.3:
+            tile = np.minimum(tile * 10 ** rng.uniform(-_HDR_DECADES, _HDR_DECADES), 1)
+        elif rng.random() < _INVERTED_SHARE:
             tile = 1 - tile
-        tile = any_scene(tile, rng, synthetic) if adapts else tile
-        tile = sensor.peak * tile * (dimmest ** rng.random() if dimmest < 1 else 1)
-        tiles.append(tile.astype(np.float32))
-        counts.append(groups.count(sensor.simulate_ones(tile, rng)))
-    return Examples(np.stack(tiles), np.stack(counts), crop=_WIDE_CROP if adapts else CROP)
+        if form.takes_synthetic:
+            tile = any_scene(tile, rng, synthetic)
+        rates = sensor.peak * tile
+        if dimmest < 1:
+            rates = rates * dimmest ** rng.random()
+        tiles.append(rates.astype(np.float32))
+        counts.append(network.groups.count(sensor.simulate_ones(rates, rng)))
+    return Examples(np.stack(tiles), np.stack(counts), crop=form.crop)
 
 
 def varied_tile(picture: np.ndarray, side: int, rng: np.random.Generator) -> np.ndarray:
-    """A tile at full or half size, turned and flipped."""
+    """Cut a tile at full or half size, and turn and flip it."""
     zoom = rng.integers(1, 3) if min(picture.shape) >= 2 * side else 1
-    y, x = (rng.integers(0, extent - zoom * side + 1) for extent in picture.shape)
-    tile = picture[y : y + zoom * side, x : x + zoom * side]
-    tile = np.rot90(tile.reshape(side, zoom, side, zoom).mean(axis=(1, 3)), int(rng.integers(4)))
+    extent = zoom * side
+    y = rng.integers(0, picture.shape[0] - extent + 1)
+    x = rng.integers(0, picture.shape[1] - extent + 1)
+    tile = picture[y : y + extent, x : x + extent]
+    tile = tile.reshape(side, zoom, side, zoom).mean(axis=(1, 3))
+    tile = np.rot90(tile, int(rng.integers(4)))
     return tile.T if rng.random() < 0.5 else tile

@@ -6,17 +6,46 @@ import numpy as np
 from scipy import ndimage
 
 FRAMES = 7
+"""Every training clip has this many frames."""
+
 Rng = np.random.Generator
+
+# Speeds are in pixels a frame.
+_SLOWEST = 0.03
+_FASTEST_CAMERA = 4
+_FASTEST_OBJECT = 12
+
+_FIXED_CAMERA_SHARE = 0.35
+# A fixed camera gets moving objects more often, as nothing else would move.
+_OBJECT_SHARE_IF_FIXED = 0.7
+_OBJECT_SHARE_IF_MOVING = 0.35
+_DOUBLE_SPEED_SHARE = 0.15
+
+# One draw from 0 to 1 picks a clip's event, so these shares are cumulative.
+_CUT_BELOW = 0.05
+_DIMMING_BELOW = 0.075
+_BRIGHTENING_BELOW = 0.1
 
 
 def _path(rng: Rng, side: int, fastest: float) -> np.ndarray:
-    """Where each frame's pixels lie about the centre: a drift, with some shake, turn and zoom."""
-    speed = 0.03 * (fastest / 0.03) ** rng.random() ** 0.7
-    steps = speed * (np.exp(2j * np.pi * rng.random()) + rng.normal(0, 0.3 * rng.random(), FRAMES))
+    """Place each frame's pixels about the centre: a drift, with some shake, turn and zoom.
+
+    A place is a complex number, whose real part is the row.
+    """
+    speed = _SLOWEST * (fastest / _SLOWEST) ** rng.random() ** 0.7
+    direction = np.exp(2j * np.pi * rng.random())
+    shake = rng.normal(0, 0.3 * rng.random(), FRAMES)
+    offsets = (speed * (direction + shake)).cumsum()
+    offsets = offsets - offsets.mean()
+
     times = np.arange(FRAMES)[:, None, None] - FRAMES // 2
-    warp = np.exp(times * speed / side * rng.random() ** 2 * complex(*rng.normal(size=2)))
-    places = np.add.outer(line := np.arange(side) - side // 2, 1j * line)
-    return places * warp + (steps.cumsum() - steps.cumsum().mean())[:, None, None]
+    strength = rng.random() ** 2
+    zoom_and_turn = complex(*rng.normal(size=2))
+    warp = np.exp(times * speed / side * strength * zoom_and_turn)
+
+    line = np.arange(side) - side // 2
+    places = np.add.outer(line, 1j * line)
+    return places * warp + offsets[:, None, None]
 
 
 def _sampled(scene: np.ndarray, path: np.ndarray, order: int = 3) -> np.ndarray:
@@ -25,34 +54,58 @@ def _sampled(scene: np.ndarray, path: np.ndarray, order: int = 3) -> np.ndarray:
 
 
 def moved(scene: Callable[[], np.ndarray], side: int, rng: Rng) -> np.ndarray:
-    """A still before a fixed or a moving camera, perhaps behind things that move by themselves."""
-    fixed, ground = rng.random() < 0.35, scene()
-    clip = _sampled(ground, _path(rng, side, 4)) if not fixed else ground[None, :side, :side]
-    if rng.random() < (0.7 if fixed else 0.35):
-        path, size = _path(rng, side, 12), 2 * 8 ** rng.random()
-        field = ndimage.gaussian_filter(rng.normal(size=ground.shape), size)
-        outline = (field > np.quantile(field, rng.uniform(0.5, 0.97))) * 1.0
-        cover = _sampled(ndimage.gaussian_filter(outline, 0.6), path, order=1)
-        clip = clip + cover * (_sampled(scene(), path) - clip)
+    """Film a still with a fixed or a moving camera, perhaps behind objects that move too."""
+    fixed_camera = rng.random() < _FIXED_CAMERA_SHARE
+    background = scene()
+    if fixed_camera:
+        clip = background[None, :side, :side]
+        object_share = _OBJECT_SHARE_IF_FIXED
+    else:
+        clip = _sampled(background, _path(rng, side, _FASTEST_CAMERA))
+        object_share = _OBJECT_SHARE_IF_MOVING
+    if rng.random() < object_share:
+        path = _path(rng, side, _FASTEST_OBJECT)
+        cover = _sampled(_blobs(background.shape, rng), path, order=1)
+        objects = _sampled(scene(), path)
+        clip = clip + cover * (objects - clip)
     return np.broadcast_to(clip, (FRAMES, side, side))
 
 
+def _blobs(shape: tuple[int, ...], rng: Rng) -> np.ndarray:
+    """Draw random outlines with soft edges, which are 1 inside."""
+    size = 2 * 8 ** rng.random()
+    field = ndimage.gaussian_filter(rng.normal(size=shape), size)
+    inside = field > np.quantile(field, rng.uniform(0.5, 0.97))
+    return ndimage.gaussian_filter(inside.astype(float), 0.6)
+
+
 def excerpt(clip: np.ndarray, side: int, rng: Rng) -> np.ndarray:
-    """Of a real clip, at its own size or half, and at its own speed or twice."""
+    """Cut a piece from a real clip, at its own size or half, and at its own speed or twice."""
     zoom = rng.integers(1, 3) if min(clip.shape[1:]) >= 2 * side else 1
-    stride = 1 + (len(clip) >= 2 * FRAMES and rng.random() < 0.15)
-    extents = (FRAMES - 1) * stride + 1, zoom * side, zoom * side
-    t, y, x = rng.integers(0, np.array(clip.shape) - np.array(extents) + 1)
+    stride = 1
+    if len(clip) >= 2 * FRAMES and rng.random() < _DOUBLE_SPEED_SHARE:
+        stride = 2
+    extents = np.array([(FRAMES - 1) * stride + 1, zoom * side, zoom * side])
+    t, y, x = rng.integers(0, np.array(clip.shape) - extents + 1)
     part = clip[t::stride, y:, x:][:FRAMES, : zoom * side, : zoom * side]
     return part.reshape(FRAMES, side, zoom, side, zoom).mean(axis=(2, 4))
 
 
 def varied(clip: np.ndarray, other: np.ndarray, rng: Rng) -> np.ndarray:
-    """Turned and perhaps reversed. Late in a few, the light changes or it cuts to the other."""
-    clip = np.rot90(clip[:: rng.choice([-1, 1])], int(rng.integers(4)), (1, 2)).astype(np.float32)
-    event, when = rng.random(), FRAMES - int(rng.integers(1, 4))
-    if event < 0.05:
+    """Turn a clip and perhaps reverse it. Late in a few, change the light or cut to the other."""
+    direction = rng.choice([-1, 1])
+    turns = int(rng.integers(4))
+    clip = np.rot90(clip[::direction], turns, (1, 2)).astype(np.float32)
+    event = rng.random()
+    when = FRAMES - int(rng.integers(1, 4))
+    if event < _CUT_BELOW:
         clip[when:] = other[when:]
-    elif event < 0.1:
-        clip[np.s_[when:] if event < 0.075 else np.s_[:when]] *= 1 - 0.95 * rng.random()
+    elif event < _DIMMING_BELOW:
+        clip[when:] *= _dimming(rng)
+    elif event < _BRIGHTENING_BELOW:
+        clip[:when] *= _dimming(rng)
     return clip
+
+
+def _dimming(rng: Rng) -> float:
+    return 1 - 0.95 * rng.random()

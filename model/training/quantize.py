@@ -3,21 +3,27 @@
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
 
-import numpy as np
-
 from ..fixed.datapath import Datapath
 from ..fixed.widths import Widths
 from ..io.by_name import checked_by_name
 from ..model import Model
+from ..network.shape import Weights
 from ..support.arrays import Scene
 from ..support.errors import JotnetError, require_whole
 from ..support.files import PathLike
 from ..support.seeds import seeded
-from .calibration import Calibration
+from .calibrator import Calibrator
 from .checkpoints import Checkpoint
 from .fitting import fit
 from .recipe import Recipe
 from .train import require_jax
+
+_TUNING_BATCH = 12
+_TUNING_RATE = 0.001  # lower than training's, as the weights are nearly right already
+# Fine-tuning simulates more pixels for more crops, between these bounds.
+_TUNING_PIXELS_PER_CROP = 256
+_FEWEST_TUNING_PIXELS = 10_000
+_MOST_TUNING_PIXELS = 2_000_000
 
 
 @checked_by_name
@@ -32,7 +38,7 @@ def quantize(
     seed: int = 0,
     progress: bool = False,
 ) -> Model:
-    """The model with a new datapath, calibrated on named pictures that run from 0 to 1.
+    """Give the model a new datapath, calibrated on named pictures that run from 0 to 1.
 
     By default these are scikit-image's free pictures. ``fine_tune`` is a number of training steps
     with the rounding in the loop. It changes the integer weights; the float ones stay as they are.
@@ -44,24 +50,30 @@ def quantize(
         raise JotnetError("a recurrent model cannot be fine-tuned; quantize it with wider formats")
     if fine_tune:
         require_jax()
-    widths = _widths_like(like, model, widths) if like else widths or Widths()
-    calibration = Calibration(model, pictures, seed, progress, like.quantized() if like else None)
-    datapath = calibration.datapath(widths)
-    record = calibration.record(datapath, widths)
+    if like:
+        widths = _widths_like(like, model, widths)
+    elif widths is None:
+        widths = Widths()
+    calibrator = Calibrator(model, pictures, seed, progress, like.quantized() if like else None)
+    datapath = calibrator.datapath(widths)
+    record = calibrator.record(datapath, widths)
     if fine_tune:
-        weights = _fine_tuned_weights(calibration, datapath, fine_tune, checkpoint)
-        datapath = calibration.datapath(widths, weights)
+        weights = _fine_tuned_weights(calibrator, datapath, fine_tune, checkpoint)
+        datapath = calibrator.datapath(widths, weights)
         before = {"fine_tune": int(fine_tune), "untuned_psnr": record["fixed_psnr"]}
-        record = calibration.record(datapath, widths) | before
+        record = calibrator.record(datapath, widths) | before
     return replace(model, datapath=datapath, calibration=record)
 
 
 def _widths_like(like: Model, model: Model, given: Widths | None) -> Widths:
-    like.quantized()
+    """Give the widths that ``like`` was quantized with, if it matches the model."""
+    like.quantized()  # which refuses a float model
     if given and given != Widths():
         raise JotnetError(f"the formats come from {like.name}, so no widths can be given too")
     for part in ("sensor", "architecture"):
-        if (theirs := getattr(like, part)) != (ours := getattr(model, part)):
+        ours = getattr(model, part)
+        theirs = getattr(like, part)
+        if ours != theirs:
             raise JotnetError(f"{model.name} has the {part} {ours}, and {like.name} has {theirs}")
     widths = Widths()
     for name, bits in like.calibration.get("widths", {}).items():
@@ -78,25 +90,32 @@ def sweep_widths(
     seed: int = 0,
     progress: bool = False,
 ) -> list[float]:
-    """The dB that each of some widths loses against float, on the calibration pictures."""
-    calibration = Calibration(model, pictures, seed, progress)
-    records = (calibration.record(calibration.datapath(widths), widths) for widths in candidates)
-    return [record["float_psnr"] - record["fixed_psnr"] for record in records]
+    """Measure the dB that each of some widths loses against float, on the calibration pictures."""
+    calibrator = Calibrator(model, pictures, seed, progress)
+    losses = []
+    for widths in candidates:
+        record = calibrator.record(calibrator.datapath(widths), widths)
+        losses.append(record["float_psnr"] - record["fixed_psnr"])
+    return losses
 
 
 def _fine_tuned_weights(
-    calibration: Calibration, datapath: Datapath, steps: int, checkpoint: PathLike | None
-) -> dict[str, np.ndarray]:
+    calibrator: Calibrator, datapath: Datapath, steps: int, checkpoint: PathLike | None
+) -> Weights:
     from .adam import Adam
     from .rounding import rounded_forward
 
-    network, batch = calibration.network, 12
-    pixels = min(steps * batch * 256 + 10_000, 2_000_000)
-    recipe = Recipe(steps, batch, 0.001, pixels, dimmest=calibration.dimmest)
-    recipe, pictures = recipe.suited_to(network.sensor), calibration.pictures
-    settings = network.sensor, recipe, calibration.seed, [s.record() for s in datapath.stages]
-    arrays = *pictures.values(), *network.weights.values()
-    kept = Checkpoint(checkpoint, settings, arrays) if checkpoint else None
+    network = calibrator.network
+    pictures = calibrator.pictures
+    crops = steps * _TUNING_BATCH
+    pixels = min(crops * _TUNING_PIXELS_PER_CROP + _FEWEST_TUNING_PIXELS, _MOST_TUNING_PIXELS)
+    recipe = Recipe(steps, _TUNING_BATCH, _TUNING_RATE, pixels, dimmest=calibrator.dimmest)
+    recipe = recipe.suited_to(network.sensor)
+    kept = None
+    if checkpoint:
+        stages = [stage.record() for stage in datapath.stages]
+        settings = (network.sensor, recipe, calibrator.seed, stages)
+        kept = Checkpoint(checkpoint, settings, [*pictures.values(), *network.weights.values()])
     trainer = Adam(network, recipe, rounded_forward(network, datapath))
-    rng = seeded(calibration.seed + 1)
-    return fit(trainer, network, pictures, recipe, rng, calibration.progress, kept).best
+    rng = seeded(calibrator.seed + 1)
+    return fit(trainer, network, pictures, recipe, rng, calibrator.progress, kept).best

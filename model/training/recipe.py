@@ -44,5 +44,7 @@ class Recipe:
             require_choice("the loss", self.loss, LOSSES)
 
     def suited_to(self, sensor: Sensor) -> "Recipe":
-        """With the loss filled in."""
-        return replace(self, loss=self.loss or ("log" if sensor.high_dynamic_range else "squared"))
+        """Fill in the loss that suits a sensor, unless one is set."""
+        if self.loss is not None:
+            return self
+        return replace(self, loss="log" if sensor.high_dynamic_range else "squared")

@@ -14,17 +14,22 @@ from .adam import Forward, jax_forward
 
 
 def _rounded(value: Array, format: Format) -> Array:
-    """The derivative passes straight through the rounding, and stops at saturation."""
+    """Round so that the derivative passes straight through, and stops only at saturation."""
     steps = jnp.clip(value * 2.0**format.fraction, float(format.low), float(format.high))
-    return (steps + jax.lax.stop_gradient(jnp.floor(steps + 0.5) - steps)) * 2.0**-format.fraction
+    rounding_error = jax.lax.stop_gradient(jnp.floor(steps + 0.5) - steps)
+    return (steps + rounding_error) * 2.0**-format.fraction
 
 
 def rounded_forward(network: Network, datapath: Datapath) -> Forward:
-    """Signals and matrices are rounded. The gradient tables are not."""
+    """Give a forward pass that rounds signals and matrices, but not the gradient's tables."""
     formats = datapath.formats
 
     class Rounded(Operations):
         def matvec(self, name: str, matrix: Array, x: Array, role: Role = "signal") -> Array:
-            return super().matvec(name, _rounded(matrix, formats[f"{name}.weights"]), x, role)
+            matrix = _rounded(matrix, formats[f"{name}.weights"])
+            return super().matvec(name, matrix, x, role)
 
-    return jax_forward(network, partial(Rounded, probe=lambda n, x: _rounded(x, formats[n])))
+    def round_signal(name: str, value: Array) -> Array:
+        return _rounded(value, formats[name])
+
+    return jax_forward(network, partial(Rounded, probe=round_signal))

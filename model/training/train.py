@@ -44,29 +44,40 @@ def train(
     validation set are kept. The file ``checkpoint`` is written as it goes and on an interruption,
     and the same call then goes on from it, to the same model. The caller deletes it.
     """
-    if start and (dictionary is not None or architecture not in (None, start.architecture)):
-        raise JotnetError(f"training that starts from {start.name} keeps its shape and weights")
     if start:
-        sensor, architecture = start.sensor, start.architecture
-    recipe, architecture = (recipe or Recipe()).suited_to(sensor), architecture or Architecture()
-    rng, clips = seeded(recipe.seed), clips or {}
+        if dictionary is not None or architecture not in (None, start.architecture):
+            raise JotnetError(f"training that starts from {start.name} keeps its shape and weights")
+        sensor = start.sensor
+        architecture = start.architecture
+    architecture = architecture or Architecture()
+    recipe = (recipe or Recipe()).suited_to(sensor)
+    rng = seeded(recipe.seed)
+    clips = clips or {}
     if clips and not architecture.recurrent:
         raise JotnetError("only the recurrent form learns from clips; choose it, or leave them out")
+
+    origin: object
     if start:
-        untrained = Model(name, start.network)
+        network = start.network
+        origin = start.training
     elif dictionary is None:
-        untrained = Model(name, initial_network(sensor, architecture, rng, recipe.dimmest))
+        network = initial_network(sensor, architecture, rng, recipe.dimmest)
+        origin = "cosines"
     else:
-        untrained = Model(name, network_from_dictionary(sensor, architecture, dictionary))
-    network = untrained.network
+        network = network_from_dictionary(sensor, architecture, dictionary)
+        origin = "dictionary"
+    untrained = Model(name, network)  # which checks the name before the long work
     trainer = _trainer(network, recipe)
 
-    pictures = free_pictures(sensor.high_dynamic_range) if pictures is None else pictures
-    arrays = *pictures.values(), *clips.values(), *network.weights.values()
-    kept = Checkpoint(checkpoint, (sensor, architecture, recipe), arrays) if checkpoint else None
+    if pictures is None:
+        pictures = free_pictures(sensor.high_dynamic_range)
+    kept = None
+    if checkpoint:
+        arrays = [*pictures.values(), *clips.values(), *network.weights.values()]
+        kept = Checkpoint(checkpoint, (sensor, architecture, recipe), arrays)
     end = fit(trainer, network, pictures, recipe, rng, progress, kept, clips)
     record = asdict(recipe) | {
-        "start": start.training if start else "cosines" if dictionary is None else "dictionary",
+        "start": origin,
         "pictures": [*pictures, *clips],
         "validation_psnr": round(end.best_psnr, 3),
     }
@@ -74,6 +85,7 @@ def train(
 
 
 def require_jax() -> None:
+    """Say which extra to install, if JAX or Optax is missing."""
     for library in ("jax", "optax"):
         import_extra(library, "train")
 

@@ -21,7 +21,7 @@ def test_coupled_form_follows_its_equations_jot_by_jot():
     w, rho, clamp, grid = network.weights, network.rho, network.clamp, COUPLED.grid
     ones = bits.sum(axis=0)
 
-    start = network.start_table[ones.reshape(5, 2, 7, 2).sum(axis=(1, 3))]
+    start = network.observation.start_table[ones.reshape(5, 2, 7, 2).sum(axis=(1, 3))]
     z = soft(grid.extract(start) @ w["W0"].T, w["theta0"])
     for t in range(2):
         u, gradient = grid.overlap_add(z @ w["A"][t].T, 5, 7), np.zeros((5, 7))

@@ -1,0 +1,182 @@
+"""What a network's signals do on calibration pictures, in float and in fixed point."""
+
+from collections import Counter
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..fixed.builder import Builder
+from ..fixed.datapath import Datapath
+from ..fixed.formats import Format
+from ..fixed.widths import Widths
+from ..io.pictures import free_pictures
+from ..model import Model
+from ..network.mlnet import advance
+from ..network.shape import Weights
+from ..physics.metrics import psnr, sensor_psnr
+from ..physics.stabilization import MOST_PLANES
+from ..support.seeds import seeded
+from ..support.threads import map_threads
+from .examples import Examples, SpadExamples, make_examples
+from .video_examples import make_video_examples
+
+_MOST_PIXELS = 250_000  # more take longer, and hardly move the ranges
+_HARSH_FRAMES = 3  # so that a history meets a change too
+_HARSH_BLOCKS = (1, 2, 4, 16)  # sides in pixels, from below a patch to above one
+
+
+class _Tile(NamedTuple):
+    """These ``frames`` of counts are each of so many ``planes``. Only the last is scored."""
+
+    frames: np.ndarray
+    planes: int
+
+
+class _FloatRun(NamedTuple):
+    """A tile gave this picture, and each signal had this lowest and highest value."""
+
+    picture: np.ndarray
+    extremes: dict[str, tuple[float, float]]
+
+
+class _FixedRun(NamedTuple):
+    """A tile gave this picture, and so many of each signal's samples were saturated."""
+
+    picture: np.ndarray
+    saturated: Counter[str]
+    samples: Counter[str]
+
+
+class Calibrator:
+    """It runs the float network once, and then builds and judges datapaths of any widths."""
+
+    def __init__(
+        self,
+        model: Model,
+        pictures: Mapping[str, np.ndarray] | None,
+        seed: int,
+        progress: bool,
+        like: Datapath | None = None,
+    ) -> None:
+        if pictures is None:
+            pictures = free_pictures(model.sensor.high_dynamic_range)
+        self.network = model.network
+        self.pictures = pictures
+        self.seed = seed
+        self.progress = progress
+        self.like = like
+        self.dimmest = model.training.get("dimmest", 1)
+        self.examples = self._make_examples()
+        self.tiles = self._tiles()
+
+        runs = map_threads(self._in_float, self.tiles, "calibrating", progress)
+        self.float_psnr = self._psnr([run.picture for run in runs])
+        if model.any_planes:
+            runs += [self._in_float(tile) for tile in self._harshest_tiles()]
+        self.ranges: dict[str, np.ndarray] = {}
+        for name in runs[0].extremes:
+            extremes = np.array([run.extremes[name] for run in runs])
+            self.ranges[name] = np.array([extremes.min(), extremes.max()])
+
+    def _make_examples(self) -> Examples:
+        sources = list(self.pictures.values())
+        pixels = min(_MOST_PIXELS, sum(picture.size for picture in sources))
+        rng = seeded(self.seed)
+        if self.network.architecture.recurrent:
+            return make_video_examples(sources, [], pixels, rng, self.progress)
+        return make_examples(sources, self.network, pixels, rng, self.dimmest, self.progress)
+
+    def _tiles(self) -> list[_Tile]:
+        clips = self.examples.clips
+        if isinstance(self.examples, SpadExamples):
+            planes = self.examples.planes.ravel().tolist()
+        else:
+            planes = [self.network.sensor.frames] * len(clips)
+        return [_Tile(*pair) for pair in zip(clips, planes, strict=True)]
+
+    def _harshest_tiles(self) -> list[_Tile]:
+        """Make black and saturated blocks, so that a model for any light has room for any scene."""
+        rng = seeded(self.seed)
+        frames = _HARSH_FRAMES if self.network.architecture.recurrent else 1
+        tiles = []
+        for side in _HARSH_BLOCKS:
+            lit = rng.integers(2, size=(frames, 24, 24))
+            blocks = np.kron(lit, np.ones((side, side), int))
+            tiles.append(_Tile(MOST_PLANES * blocks[:, :128, :128, None], MOST_PLANES))
+        return tiles
+
+    def _in_float(self, tile: _Tile) -> _FloatRun:
+        extremes: dict[str, tuple[float, float]] = {}
+
+        def note(name: str, value: np.ndarray) -> np.ndarray:
+            low, high = extremes.get(name, (np.inf, -np.inf))
+            extremes[name] = (min(low, value.min()), max(high, value.max()))
+            return value
+
+        history = None
+        for counts in tile.frames:
+            picture, history = advance(self.network, counts, tile.planes, history, probe=note)
+        return _FloatRun(picture, extremes)
+
+    def _psnr(self, pictures: list[np.ndarray]) -> float:
+        truths = self.examples.pictures
+        if isinstance(self.examples, SpadExamples):
+            scores = map(psnr, pictures, truths, self.examples.whites.ravel())
+            return float(np.mean(list(scores)))
+        return sensor_psnr(np.stack(pictures), truths, self.network.sensor)
+
+    def datapath(self, widths: Widths, weights: Weights | None = None) -> Datapath:
+        """Build a datapath in the float network's formats, which other ``weights`` also get."""
+        formats = self.like.formats if self.like else {}
+        builder = Builder(self.network, self.ranges, widths, formats)
+        datapath = builder.datapath(self.network.weights)
+        return datapath if weights is None else builder.datapath(weights)
+
+    def record(self, datapath: Datapath, widths: Widths) -> dict[str, Any]:
+        """Measure what a model file keeps: the PSNRs, and each signal's range and saturation."""
+        runs = map_threads(
+            lambda tile: _in_fixed_point(datapath, tile), self.tiles, "checking", self.progress
+        )
+        signals = {}
+        for name in (stage.name for stage in datapath.stages):
+            if name in self.ranges:
+                low, high = self.ranges[name]
+                signals[name] = {
+                    "low": float(f"{low:.4g}"),
+                    "high": float(f"{high:.4g}"),
+                    "saturated": sum(run.saturated[name] for run in runs),
+                    "numbers": sum(run.samples[name] for run in runs),
+                }
+        return {
+            "widths": widths.completed(self.network) | dict(widths.named),
+            "seed": int(self.seed),
+            "pictures": list(self.pictures),
+            "float_psnr": round(self.float_psnr, 3),
+            "fixed_psnr": round(self._psnr([run.picture for run in runs]), 3),
+            "signals": signals,
+        }
+
+
+def _in_fixed_point(datapath: Datapath, tile: _Tile) -> _FixedRun:
+    formats = datapath.formats
+    states = [wire.name for wire in datapath.sinks[1:]]
+    saturated: Counter[str] = Counter()
+    samples: Counter[str] = Counter()
+    history = None
+    for counts in tile.frames:
+        for name, values in datapath.trace(counts, None, tile.planes, history):
+            saturated[name] += _count_saturated(values, formats[name])
+            samples[name] += values.size
+            if name in states:
+                history = values[..., 0]
+    picture = datapath.output.format.real(values[..., 0])  # the last stage's
+    return _FixedRun(picture, saturated, samples)
+
+
+def _count_saturated(values: np.ndarray, format: Format) -> int:
+    """Count the samples at a format's limits. An unsigned zero is no limit."""
+    at_limit = values == format.high
+    if format.signed:
+        at_limit |= values == format.low
+    return int(at_limit.sum())
