@@ -151,7 +151,8 @@ def evaluate(
     _check_methods(methods, network)
     # A stride is for the solvers if they are there and the model cannot take it.
     for_solvers = {"ista", "fista"} & set(methods)
-    if network and solver and not (network.architecture.coupled and for_solvers):
+    takes_stride = network and network.architecture.definition.independent_patches
+    if network and solver and (takes_stride or not for_solvers):
         network = network.with_stride(solver.stride)
 
     scores = []

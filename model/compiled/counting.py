@@ -12,7 +12,7 @@ _MOST_IN_A_NIBBLE = 15
 _MOST_IN_A_BYTE = 255
 
 
-def count_bits(batches: Iterable[np.ndarray], shape: tuple[int, ...]) -> np.ndarray:
+def count_packed_bits(batches: Iterable[np.ndarray], shape: tuple[int, ...]) -> np.ndarray:
     """Count each bit's ones in batches of packed planes, as ``(8, *shape)``, the lowest first."""
     size = int(np.prod(shape))
     padded_size = size + -size % CACHE_LINE_BYTES

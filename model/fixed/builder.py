@@ -211,7 +211,7 @@ class Builder(Operations):
 
     def constants(self, name: str, planes: Wire) -> Wire:
         knots = CONSTANT.quantize(stabilization.constants(PLANES_AT_KNOTS))
-        output = FrameWire(name, CONSTANT, len(stabilization.Constants._fields))
+        output = FrameWire(name, CONSTANT, len(stabilization.FrameConstants._fields))
         return self._add(stages.Constants((planes,), output, knots))
 
     def stabilize(self, name: str, counts: Wire, planes: Wire, constants: Wire) -> Wire:

@@ -59,10 +59,9 @@ class Widths:
 
 
 def _default_widths(network: Network) -> Widths:
-    if network.architecture.stabilized:
-        return Widths(signal=18, weight=15, output=27)
-    if network.architecture.adapts:
-        return Widths(signal=14, weight=12, output=12, rho_address=11)
+    own = network.architecture.definition.widths
+    if own:
+        return Widths(**own)  # type: ignore[arg-type]
     octaves = math.ceil(math.log2(network.clamp.brightest.max() / network.clamp.darkest.min()))
     if octaves <= _NARROW_OCTAVES:
         return Widths(signal=12, weight=10, output=12, rho_address=11, gradient_address=8)

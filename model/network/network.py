@@ -48,18 +48,6 @@ class Architecture(Shape):
         return self.definition.recurrent
 
     @property
-    def coupled(self) -> bool:
-        return not self.definition.independent_patches
-
-    @property
-    def stabilized(self) -> bool:
-        return self.definition.any_planes
-
-    @property
-    def adapts(self) -> bool:
-        return not self.definition.uses_gradient_terms
-
-    @property
     def halo(self) -> int:
         """A cut along the grid of patches changes the picture this far, in pixels."""
         return self.definition.halo(self)

@@ -180,6 +180,6 @@ class Operations:
         return self._result(name, scored[0] * gain)
 
 
-def _magnitude(b: Array, constants: stabilization.Constants | None) -> Array:
+def _magnitude(b: Array, constants: stabilization.FrameConstants | None) -> Array:
     precision = None if constants is None else constants.precision
     return shrinkage.magnitude(b, precision)

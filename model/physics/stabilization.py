@@ -29,7 +29,7 @@ def _angle(ones: Array, planes: Array) -> Array:
     return xp.arctan(xp.sqrt(lit / dark))
 
 
-class Constants(NamedTuple):
+class FrameConstants(NamedTuple):
     """Holds all that depends on a frame's ``K`` alone. Each lies between 0 and 1."""
 
     origin: Array
@@ -46,14 +46,14 @@ PRECISION_SCALE = 1024
 CEILING_SCALE = 16
 
 
-def constants(planes: Array) -> Constants:
+def constants(planes: Array) -> FrameConstants:
     """Compute the constants of frames with these numbers of planes."""
     xp = planes.__array_namespace__()
     origin = _angle(0 * planes, planes)
     precision = 2 * (planes + 2 * offset(planes)) / xp.sqrt(planes + 1) / PRECISION_SCALE
     span = xp.cos(2 * origin)
     ceiling = xp.log(16 * planes) / CEILING_SCALE
-    return Constants(origin, precision, span, ceiling)
+    return FrameConstants(origin, precision, span, ceiling)
 
 
 def stabilize(ones: Array, planes: Array) -> Array:
@@ -62,7 +62,7 @@ def stabilize(ones: Array, planes: Array) -> Array:
     return _angle(xp.minimum(ones, planes), planes) - _angle(0 * planes, planes)
 
 
-def rate(u: Array, frame: Constants) -> Array:
+def rate(u: Array, frame: FrameConstants) -> Array:
     """Compute ``ρ(u)`` in photons a plane.
 
     It follows from the share of ones, ``sin u · sin(u + 2θ(0)) / cos 2θ(0)``.

@@ -8,7 +8,7 @@ from typing import Literal
 
 import numpy as np
 
-from ...model.compiled.counting import count_bits
+from ...model.compiled.counting import count_packed_bits
 from ...model.support.errors import JotnetError
 
 _JOTS_AHEAD = 2**24  # few passes over a file, in little memory
@@ -115,7 +115,9 @@ def unpacked(
         return np.unpackbits(_require_bytes(planes), axis, length, order)
 
     def count(start: int, stop: int) -> np.ndarray:
-        by_bit = count_bits(_batches(stack, start, stop), stack.shape[1:])  # the lowest first
+        by_bit = count_packed_bits(
+            _batches(stack, start, stop), stack.shape[1:]
+        )  # the lowest first
         if order == "big":
             by_bit = by_bit[::-1]
         jots = np.moveaxis(by_bit, 0, axis).reshape(*before, -1, *after)

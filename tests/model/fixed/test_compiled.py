@@ -6,7 +6,7 @@ from small_models import COUPLED, INDEPENDENT, SENSOR, fixed_model
 
 from jotnet.model import Widths, load_model, shipped_models
 from jotnet.model.compiled import program
-from jotnet.model.compiled.counting import count_bits
+from jotnet.model.compiled.counting import count_packed_bits
 from jotnet.model.compiled.program import Program
 from jotnet.model.fixed.datapath import run_stages
 from jotnet.model.fixed.front_end import with_bad_pixels
@@ -55,4 +55,6 @@ def test_packed_planes_are_counted_as_unpacked_ones_are(shape, batches):
     planes = np.random.default_rng(2).integers(256, size=(sum(batches), *shape), dtype=np.uint8)
     planes[:, 0] = 255  # which fills every counter
     expected = np.unpackbits(planes[:, None], axis=1, bitorder="little").sum(axis=0)
-    assert np.array_equal(count_bits(np.split(planes, np.cumsum(batches)[:-1]), shape), expected)
+    assert np.array_equal(
+        count_packed_bits(np.split(planes, np.cumsum(batches)[:-1]), shape), expected
+    )
