@@ -1,4 +1,4 @@
-"""Find a SPAD array's hot pixels and dark rates, from a recording with no light."""
+"""Find a SPAD array's hot pixels and dark rates in the dark, and its gains in a flat field."""
 
 import argparse
 
@@ -10,17 +10,27 @@ from . import captures, options
 
 def configure(parser: argparse.ArgumentParser) -> None:
     captures.add_capture(parser, "DARK")
+    text = "a recording of an evenly lit field, stored as DARK is, for gains and dead pixels"
+    options.add(parser, "--flat LIT", text)
     text = "a .npz, for reconstruct's --dark, and for --bad-pixels anywhere"
     options.add(parser, "--output FILE", text, default="calibration.npz")
 
 
 def run(arguments: argparse.Namespace) -> None:
     check_output(arguments.output, (".npz",))
-    found = calibrate(arguments.capture, captures.layout(arguments), frames=arguments.frames)
+    layout = captures.layout(arguments)
+    found = calibrate(arguments.capture, layout, frames=arguments.frames, flat=arguments.flat)
     save_calibration(arguments.output, found)
-    hot = found.bad_pixels
-    rate = found.dark_rates[~hot].mean()
+    good = ~found.bad_pixels
+    dead = found.dead_pixels
+    hot = found.bad_pixels if dead is None else found.bad_pixels & ~dead
+    rate = found.dark_rates[good].mean()
     print(
         f"wrote {arguments.output}: {hot.sum():,} hot pixels ({hot.mean():.2%}) in "
         f"{found.planes:,} planes; the others have {rate:.3g} dark counts a plane"
     )
+    if dead is not None and found.gains is not None:
+        print(
+            f"the flat field has {dead.sum():,} dead pixels ({dead.mean():.2%}); the others' gains "
+            f"spread by {found.gains[good].std():.1%}"
+        )

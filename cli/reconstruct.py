@@ -13,9 +13,11 @@ from ..model.io.models import DEFAULT_MODEL
 from ..model.planes import any_planes
 from ..model.solvers.settings import METHODS
 from ..recordings import Written, load_calibration
-from ..recordings.files import Presentation, write_job
 from ..recordings.job import Job, open_job
+from ..recordings.output import write_job
+from ..recordings.presentation import Presentation
 from ..recordings.steps import AUTO
+from ..recordings.steps.exposure import FOLLOW
 from ..recordings.steps.framing import FLIPS, Framing
 from ..recordings.steps.light import threshold_note
 from ..recordings.steps.tone import TONES
@@ -39,13 +41,19 @@ def configure(parser: argparse.ArgumentParser) -> None:
     text = "rtl is the simulated gateware (default: fixed, or float for an unquantized model)"
     options.add(parser, "--engine", text, choices=(*ENGINE_NAMES, _BOARD))
     ports.add_port(parser, required=False)
-    text = ".npy, .tif, .exr or .hdr in photons; .png or .mp4; or a new folder for PNGs"
+    text = (
+        ".npy, .tif, .ome.tif, .h5, .zarr, .exr or .hdr in photons; .png or .mp4; or a new folder "
+        "for PNGs"
+    )
     options.add_output(parser, "OUT", text)
+    text = "keep a folder's finished PNGs, and go on from those of the same command"
+    options.add_switch(parser, "--resume", text)
     options.add_bad_pixels(parser, "; or auto, to find hot pixels in the capture")
-    text = "a file of `jotnet calibrate`: leave its hot pixels out, and take its dark rates off"
+    text = "a file of `jotnet calibrate`: its bad pixels, dark rates and any flat field"
     options.add(parser, "--dark FILE", text)
     options.add(parser, "--scheduler ADDRESS", "run on this Dask cluster")
     _add_presentation(parser)
+    _add_measurement(parser)
     options.add_solver(parser)
 
 
@@ -55,12 +63,26 @@ def _add_presentation(parser: argparse.ArgumentParser) -> None:
     text = "then rotate them anticlockwise, in degrees"
     options.add(group, "--rotate", text, type=int, choices=(0, 90, 180, 270), default=0)
     options.add(group, "--flip", "then flip them", choices=FLIPS, action="append")
-    text = "the photons that are white in PNG and MP4, or auto (default: auto for spad, or peak)"
+    text = (
+        "the photons a plane that are white in PNG and MP4; auto, for one level from the "
+        "recording; or follow, for one that follows the light (default: auto for spad, or peak)"
+    )
     options.add(group, "--white N", text, type=_white)
     text = "their curve (default: srgb for spad, log for an HDR sensor, or linear)"
     options.add(group, "--tone", text, choices=TONES)
+    text = "the log tone reaches from white down to 1/N of it (default: 10,000 for a SPAD array)"
+    options.add(group, "--log-range N", text, type=float)
     options.add(group, "--bit-depth", "of a PNG", type=int, choices=(8, 16), default=8)
     options.add_number(group, "--video-fps", 30.0, "frames a second in an MP4")
+
+
+def _add_measurement(parser: argparse.ArgumentParser) -> None:
+    group = parser.add_argument_group("measuring")
+    text = "the time from a plane to the next, for the output's time steps (default: the capture's)"
+    options.add(group, "--plane-time SECONDS", text, type=float)
+    options.add_switch(group, "--per-second", "write photons a second, not photons a plane")
+    text = "with --method binned, also write each pixel's standard error to this data file"
+    options.add(group, "--standard-error FILE", text)
 
 
 def _rectangle(text: str) -> tuple[int, ...]:
@@ -73,18 +95,18 @@ def _rectangle(text: str) -> tuple[int, ...]:
 
 def _white(text: str) -> float | str:
     try:
-        return text if text == AUTO else float(text)
+        return text if text in (AUTO, FOLLOW) else float(text)
     except ValueError:
-        raise argparse.ArgumentTypeError(f"{text!r} is neither a number nor {AUTO}") from None
+        raise argparse.ArgumentTypeError(f"{text!r} is not a number, {AUTO} or {FOLLOW}") from None
 
 
 def run(arguments: argparse.Namespace) -> None:
     if (arguments.engine == _BOARD) != bool(arguments.port):
         raise JotnetError("--engine board and --port go together")
     _warn_unused(arguments)
+    presentation = _presentation(arguments)
     with ports.connection(arguments) if arguments.port else nullcontext() as board:
         model = _model(arguments, board)
-        presentation = _presentation(arguments, model)
         with open_job(
             arguments.capture,
             model,
@@ -100,13 +122,21 @@ def run(arguments: argparse.Namespace) -> None:
             progress=True,
         ) as job:
             misfit = _misfit(arguments, model, job)
-            written = write_job(job, arguments.output, presentation)
+            written = write_job(
+                job, arguments.output, presentation, arguments.standard_error, arguments.resume
+            )
     tell("note", _choices(arguments, model, written))
-    if written.white and presentation.automatic_white:
+    if written.white and presentation.white_for(model) == AUTO:
         tell("note", [f"white is {written.white:g} photons a plane; --white sets this"])
+    if written.kept:
+        tell("note", [f"an earlier run had finished {counted(written.kept, 'picture')}"])
+    if arguments.log_range and presentation.display_for(model).tone != "log":
+        options.warn_unused(arguments, ["log_range"], "without --tone log")
     tell("warning", [*written.notes, *misfit])
     size = f"{written.width}x{written.height}"
     print(f"wrote {arguments.output}: {counted(written.pictures, 'picture')} of {size} pixels")
+    if arguments.standard_error:
+        print(f"wrote {arguments.standard_error}: their standard errors")
 
 
 def _warn_unused(arguments: argparse.Namespace) -> None:
@@ -116,6 +146,8 @@ def _warn_unused(arguments: argparse.Namespace) -> None:
     suffix = Path(arguments.output).suffix.lower()
     if not writer_for(arguments.output).for_display:
         options.warn_unused(arguments, ["white", "tone", "bit_depth"], f"on a {suffix} file")
+    elif arguments.per_second and not arguments.standard_error:
+        tell("warning", ["--per-second has no effect on the levels of a PNG or an MP4"])
     if suffix != ".mp4":
         options.warn_unused(arguments, ["video_fps"], "unless the output is an MP4")
 
@@ -133,12 +165,11 @@ def _model(arguments: argparse.Namespace, board: "boards.Connection | None") -> 
     return load_model(DEFAULT_MODEL)
 
 
-def _presentation(arguments: argparse.Namespace, model: Model | Sensor) -> Presentation:
+def _presentation(arguments: argparse.Namespace) -> Presentation:
     flips = set(arguments.flip or ())
     flip = "both" if len(flips) > 1 else next(iter(flips), None)
     framing = Framing(arguments.crop, arguments.rotate, flip)
-    levels = options.named(arguments, "white", "tone", "bit_depth", "video_fps")
-    return Presentation.of(model, framing, **levels)
+    return options.filled(Presentation, arguments, framing=framing)
 
 
 def _misfit(arguments: argparse.Namespace, model: Model | Sensor, job: Job) -> list[str]:

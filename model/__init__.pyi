@@ -6,10 +6,10 @@ from ..recordings.calibration import save_calibration as save_calibration
 from ..recordings.captures import read_capture as read_capture
 from ..recordings.captures import write_capture as write_capture
 from ..recordings.dark import calibrate as calibrate
-from ..recordings.files import Written as Written
 from ..recordings.files import reconstruct_file as reconstruct_file
 from ..recordings.inspection import Inspection as Inspection
 from ..recordings.inspection import inspect_capture as inspect_capture
+from ..recordings.output import Written as Written
 from ..recordings.readers.layout import Layout as Layout
 from ..recordings.readers.masks import read_mask as read_mask
 from ..recordings.simulation import simulate_video as simulate_video

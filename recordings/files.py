@@ -2,105 +2,22 @@
 
 import warnings
 from collections.abc import Iterator
-from contextlib import closing
-from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from ..model.io.by_name import checked_by_name
 from ..model.model import Engine, Model
 from ..model.physics.sensor import Sensor
-from ..model.planes import any_planes, sensor_of
 from ..model.solvers.settings import Solver
 from ..model.support.errors import JotnetWarning
 from ..model.support.files import PathLike
 from .calibration import Calibration
-from .job import Job, open_job
+from .job import open_job
+from .output import Written, write_job
+from .presentation import Presentation
 from .readers.layout import Layout
-from .steps import AUTO
 from .steps.framing import Framing
 from .steps.mask import BadPixels
-from .steps.tone import Display
-from .white import choose_white
-from .writers.formats import choose_writer
-from .writers.video import Video
-
-
-@dataclass(frozen=True)
-class Written:
-    """How many pictures of what size were written, and what the user should know of the capture.
-
-    ``planes`` is the number that each picture was made from, and ``white`` the rate that is white
-    in a PNG or an MP4, whether given or chosen. ``masked`` is the number of pixels left out.
-    """
-
-    pictures: int
-    width: int
-    height: int
-    notes: list[str] = field(default_factory=list)
-    planes: int | None = field(default=None, compare=False)
-    white: float | None = field(default=None, compare=False)
-    masked: int = field(default=0, compare=False)
-
-
-@dataclass(frozen=True)
-class Presentation:
-    """How frames are cropped and toned. With ``automatic_white``, the display's is provisional."""
-
-    framing: Framing
-    display: Display
-    automatic_white: bool
-
-    @classmethod
-    def of(
-        cls,
-        subject: Model | Sensor,
-        framing: Framing,
-        white: float | str | None,
-        tone: str | None,
-        bit_depth: int,
-        video_fps: float,
-    ) -> "Presentation":
-        """Fill in the white level and the tone that suit a model or a sensor."""
-        sensor = sensor_of(subject)
-        if any_planes(subject):
-            usual_white: float | str = AUTO
-            usual_tone = "srgb"
-        else:
-            usual_white = sensor.peak
-            usual_tone = "log" if sensor.high_dynamic_range else "linear"
-        white = usual_white if white is None else white
-        level = sensor.peak if white == AUTO else white
-        display = Display(level, tone or usual_tone, bit_depth, video_fps)  # type: ignore[arg-type]
-        return cls(framing, display, white == AUTO)
-
-
-def write_job(job: Job, output: PathLike, presentation: Presentation) -> Written:
-    """Make a job's frames, and write them as they come."""
-    exposures = job.exposures
-    framing = presentation.framing
-    height, width = framing.size(*exposures.size)
-    has_time_axis = exposures.count > 1 or exposures.leftover > 0
-    video = Video(exposures.count, has_time_axis, presentation.display)
-    writer = choose_writer(output, video, exposures.recording.inputs)
-
-    with closing(job.frames()) as made:
-        frames: Iterator[np.ndarray] = made
-        if writer.for_display and presentation.automatic_white:
-            white, frames = choose_white(job, frames, framing)
-            video = replace(video, display=replace(video.display, white=white))
-        writer.write(output, map(framing, frames), video)
-
-    bad = job.reconstructor.steps_for(exposures.recording).bad
-    return Written(
-        pictures=exposures.count,
-        width=width,
-        height=height,
-        notes=job.doubts + job.closing_notes(),
-        planes=exposures.sensor.frames,
-        white=video.display.white if writer.for_display else None,
-        masked=0 if bad is None else int(bad.sum()),
-    )
 
 
 @checked_by_name
@@ -124,6 +41,11 @@ def reconstruct_file(
     tone: str | None = None,
     bit_depth: int = 8,
     video_fps: float = 30,
+    log_range: float | None = None,
+    plane_time: float | None = None,
+    per_second: bool = False,
+    standard_error: PathLike | None = None,
+    resume: bool = False,
     scheduler: str | None = None,
     progress: bool = False,
 ) -> Written:
@@ -137,14 +59,28 @@ def reconstruct_file(
     independent patches. ``scheduler`` is a Dask cluster's address.
 
     ``bad_pixels`` is a mask, ``"auto"`` to find hot pixels in the capture, or a list of those. A
-    ``calibration`` adds its mask, and its dark rates are taken off the pictures.
+    ``calibration`` adds its mask, and corrects the pictures for its dark rates and gains.
 
     A picture is cropped to (left, top, width, height), rotated anticlockwise in degrees, and then
-    flipped. PNG and MP4 take a ``white`` in photons or ``"auto"``, and a ``tone`` of ``linear``,
-    ``srgb`` or ``log``. For ``spad`` they are by default automatic and sRGB.
+    flipped. PNG and MP4 take a ``white`` in photons, ``"auto"`` or ``"follow"``, and a ``tone``
+    of ``linear``, ``srgb`` or ``log``, which spans a factor of ``log_range``. For ``spad`` they are
+    by default automatic and sRGB.
+
+    ``plane_time`` is the seconds from a plane to the next; by default the capture's own. With
+    ``per_second``, a data file holds photons a second. ``standard_error`` is a second data file,
+    for the method ``binned``. With ``resume``, a folder's PNGs appear as they are made, and the
+    same call goes on from them.
     """
-    framing = Framing(crop, rotate, flip)
-    presentation = Presentation.of(model, framing, white, tone, bit_depth, video_fps)
+    presentation = Presentation(
+        framing=Framing(crop, rotate, flip),
+        white=white,
+        tone=tone,
+        log_range=log_range,
+        bit_depth=bit_depth,
+        video_fps=video_fps,
+        plane_time=plane_time,
+        per_second=per_second,
+    )
     with open_job(
         capture,
         model,
@@ -159,7 +95,7 @@ def reconstruct_file(
         scheduler=scheduler,
         progress=progress,
     ) as job:
-        return write_job(job, output, presentation)
+        return write_job(job, output, presentation, standard_error, resume)
 
 
 @checked_by_name

@@ -111,7 +111,7 @@ def _draw(path: PathLike, exposures: Exposures, hot: np.ndarray) -> None:
     numbers = exposures.spread(_SHEET_FRAMES)
     firsts = [exposures.first_image(number) for number in numbers]
     pictures = list(reconstructor.sample(exposures.recording, firsts))
-    display = Display(automatic_white(pictures), "srgb", 8, 1)
+    display = Display(automatic_white(pictures), "srgb")
     panels = {
         f"Frame {number:,}": display.levels(picture)
         for number, picture in zip(numbers, pictures, strict=True)

@@ -19,6 +19,7 @@ from .readers.layout import Layout
 from .readers.recording import Recording
 from .reconstructor import Reconstructor
 from .steps.mask import BadPixels, given_masks
+from .steps.pipeline import Steps
 from .workers import Cluster, Threads, Workers
 
 
@@ -26,22 +27,26 @@ from .workers import Cluster, Threads, Workers
 class Job:
     """Some frames of a recording, and what makes them. ``doubts`` come from its passes."""
 
+    subject: Model | Sensor
     exposures: Exposures
     reconstructor: Reconstructor
+    steps: Steps
     workers: Workers
     doubts: list[str]
     progress: bool
 
-    def frames(self) -> Generator[np.ndarray]:
-        """Yield each frame in turn."""
+    def frames(self, first: int = 0) -> Generator[np.ndarray]:
+        """Yield each frame in turn, from the ``first`` on."""
         exposures = self.exposures
         # A single frame shows the progress of its own work, and many show their number.
         alone = exposures.count == 1 and isinstance(self.workers, Threads)
+        images = exposures.whole[first * exposures.images_per_frame :]
         frames = self.reconstructor.stream(
-            exposures.recording, exposures.whole, self.workers, self.progress and alone
+            exposures.recording, images, self.workers, self.progress and alone
         )
         with closing(frames):
-            yield from progress_bar("frames", self.progress and not alone, frames, exposures.count)
+            shown = self.progress and not alone
+            yield from progress_bar("frames", shown, frames, exposures.count - first)
 
     def sample(self, frames: list[int]) -> Generator[np.ndarray]:
         """Yield some frames, each made with no history."""
@@ -100,4 +105,4 @@ def open_job(
         doubts = [*recording.notes, *exposures.notes, *defects.notes]
         doubts += steps.estimator.doubts(exposures.size)
         workers = Cluster(scheduler) if scheduler else Threads()
-        yield Job(exposures, reconstructor, workers, doubts, progress)
+        yield Job(model, exposures, reconstructor, steps, workers, doubts, progress)

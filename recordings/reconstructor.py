@@ -21,12 +21,13 @@ from ..model.support.arrays import Planes
 from ..model.support.errors import JotnetError, require_whole
 from ..model.support.files import PathLike
 from .calibration import Calibration
+from .members import write_members
 from .readers.memory import ArraySource
 from .readers.source import PlaneSource
-from .state import State, load_state, save_state
+from .state import State, load_state, state_members
 from .steps.correct import Correction
 from .steps.count import OnesCounter
-from .steps.estimate import NetworkEstimator, choose_estimator
+from .steps.estimate import NetworkEstimator, UnbiasedEstimator, choose_estimator
 from .steps.light import LightWarnings
 from .steps.mask import BadPixels, asks_for_search, given_masks, joined_mask
 from .steps.pipeline import Reconstruction, Steps
@@ -46,8 +47,9 @@ class Reconstructor:
     Planes with a last axis of 3 are red, green and blue, and each is reconstructed alone.
     ``colour`` says so beforehand, which lets ``push`` take a single plane in colour.
 
-    ``bad_pixels`` is a mask or a list of masks. A ``calibration`` adds its mask, and its dark rates
-    are taken off the frames. ``method``, ``engine`` and ``solver`` are as in ``reconstruct_file``.
+    ``bad_pixels`` is a mask or a list of masks. A ``calibration`` adds its mask, and corrects the
+    frames for its dark rates and gains. ``method``, ``engine`` and ``solver`` are as in
+    ``reconstruct_file``.
     """
 
     @checked_by_name
@@ -71,7 +73,9 @@ class Reconstructor:
         sensor = sensor_of(model)
         if planes is None:
             planes = usual_planes(sensor, summed or 1) if any_planes(model) else sensor.frames
-        self._estimator = choose_estimator(model, planes, method, engine, solver or Solver())
+        self._estimator = choose_estimator(
+            model, planes, method, engine, solver or Solver(), calibration is not None
+        )
         self._images_per_frame = self._estimator.sensor.images_in_frame(summed)
         self._counter = OnesCounter(summed, full_scale)
         self._packed = packed
@@ -88,6 +92,7 @@ class Reconstructor:
         if calibration:
             if not sensor.is_spad:
                 raise JotnetError("a calibration is for SPAD arrays, and this sensor is none")
+            calibration.check()
             self._masks.append(calibration.bad_pixels)
         self._state = State()
         self._light = LightWarnings()
@@ -138,6 +143,12 @@ class Reconstructor:
             raise
         return pictures
 
+    def standard_error(self, frames: np.ndarray) -> np.ndarray:
+        """Give each pixel's standard error, in frames that ``push`` made with ``binned``."""
+        if self._steps is None:
+            raise JotnetError("standard errors are of frames that were pushed, and none has been")
+        return self._steps.standard_error(np.asarray(frames, float))
+
     def reset(self) -> None:
         """Forget the pending planes, the history and the planes' size."""
         self._state = State()
@@ -147,7 +158,7 @@ class Reconstructor:
     @checked
     def save(self, path: PathLike) -> None:
         """Write the pending counts and the history to a ``.npz`` file, whole or not at all."""
-        save_state(path, self._state, self.planes, self._digest())
+        write_members(path, self.members_of(self._state), compress=False)
 
     @checked
     def restore(self, path: PathLike) -> None:
@@ -166,6 +177,14 @@ class Reconstructor:
     @property
     def recurrent(self) -> bool:
         return self._estimator.recurrent
+
+    @property
+    def state(self) -> State:
+        return self._state
+
+    def members_of(self, state: State) -> dict[str, np.ndarray | int]:
+        """Give the arrays of a file from which ``restore`` takes this state."""
+        return state_members(state, self.planes, self._digest())
 
     def stream(
         self, source: PlaneSource, images: range, workers: Workers, progress: bool = False
@@ -258,7 +277,9 @@ class Reconstructor:
             bad = joined_mask(self._masks, sensor, sensor.picture_size(source.shape))
             correction = None
             if self._calibration and bad is not None:
-                correction = Correction.of(self._calibration, bad)
+                per_pixel = isinstance(self._estimator, UnbiasedEstimator)
+                correct = Correction.per_pixel if per_pixel else Correction.smoothed
+                correction = correct(self._calibration, bad)
             self._steps = Steps(self._estimator, bad, correction)
         if self._state.ones is None:
             self._state = replace(self._state, ones=np.zeros(shape, np.uint16))

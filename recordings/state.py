@@ -6,7 +6,7 @@ import numpy as np
 
 from ..model.support.errors import JotnetError, require_whole
 from ..model.support.files import PathLike, reading
-from .members import read_members, write_members
+from .members import read_members
 from .steps.estimate import History
 
 _VERSION = 1
@@ -27,10 +27,10 @@ class State:
     history: History = None
 
 
-def save_state(path: PathLike, state: State, planes: int, digest: bytes) -> None:
-    """Write a state, with the ``planes`` of a frame and the ``digest`` of its history's model."""
+def state_members(state: State, planes: int, digest: bytes) -> dict[str, np.ndarray | int]:
+    """Give a state's file, with the ``planes`` of a frame and its history's model's ``digest``."""
     nothing = np.zeros(1, np.uint8)
-    members: dict[str, np.ndarray | int] = {
+    return {
         "jotnet_state": _VERSION,
         "planes": planes,
         "digest": np.frombuffer(digest, np.uint8),
@@ -39,12 +39,11 @@ def save_state(path: PathLike, state: State, planes: int, digest: bytes) -> None
         "ones": nothing if state.ones is None else state.ones,
         "history": nothing if state.history is None else state.history,
     }
-    write_members(path, members, compress=False)
 
 
 def load_state(path: PathLike, planes: int, digest: bytes, in_float: bool) -> State:
     """Read a state, and refuse one that is for other frames or another history."""
-    with reading(path, "state") as source:
+    with reading(path, "state", protect=False) as source:
         members = read_members(source, _KEYS, "`Reconstructor.save`")
         if members["jotnet_state"] != _VERSION:
             raise JotnetError(

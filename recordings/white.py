@@ -15,7 +15,7 @@ _MOST_VALUES_HELD = 2**23  # 64 MiB of frames
 
 
 def choose_white(
-    job: Job, frames: Iterator[np.ndarray], framing: Framing
+    job: Job, frames: Iterator[np.ndarray], framing: Framing, tone: str
 ) -> tuple[float, Iterator[np.ndarray]]:
     """Choose it before any frame is written. Returns it, and all of the job's ``frames``.
 
@@ -25,13 +25,13 @@ def choose_white(
     chosen = job.exposures.spread(_FRAMES_FOR_WHITE)
     if job.reconstructor.recurrent:
         held = deque([next(frames)])
-        white = automatic_white(map(framing, held))
+        white = automatic_white(map(framing, held), tone)
     elif _is_short(job):
         held = deque(frames)
-        white = automatic_white(framing(held[number]) for number in chosen)
+        white = automatic_white((framing(held[number]) for number in chosen), tone)
     else:
         held = deque()
-        white = automatic_white(map(framing, job.sample(chosen)))
+        white = automatic_white(map(framing, job.sample(chosen)), tone)
     return white, _released(held, frames)
 
 

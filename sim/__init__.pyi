@@ -1,8 +1,8 @@
 # The public API of jotnet.sim.
 
 from ..hw.export.files import export as export
-from ..recordings.files import Written as Written
 from ..recordings.files import reconstruct_file as reconstruct_file
+from ..recordings.output import Written as Written
 from ..studies.benchmark import bench as bench
 from ..studies.demo import DemoResult as DemoResult
 from ..studies.demo import demo as demo

@@ -13,7 +13,7 @@ from ..model.solvers.spad import binned
 from ..model.support.files import writing
 from ..recordings.steps.tone import Display
 from ..recordings.writers.mp4 import write_mp4
-from ..recordings.writers.video import Video
+from ..recordings.writers.video import OutputFrame, Video
 from .clips import UNSCORED, ClipTrial
 
 _PLANES = 16
@@ -79,7 +79,9 @@ def demo_video(folder: Path) -> tuple[Path, dict[str, float]]:
         panels = {title: to_bytes(video[time], _WHITE) for title, video in titled.items()}
         sheets.append(contact_sheet(panels, columns=3))
     path = folder / "demo-video.mp4"
-    write_mp4(path, iter(sheets), Video(_FRAMES, True, Display(255, "linear", 8, _FPS)))
+    display = Display(255, "linear")
+    frames = (OutputFrame(number, sheet, display) for number, sheet in enumerate(sheets))
+    write_mp4(path, frames, Video(_FRAMES, fps=_FPS))
     _write_webp(path.with_suffix(".webp"), sheets)
     return path, scores
 

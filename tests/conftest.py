@@ -1,6 +1,9 @@
+import shlex
+
 import pytest
 from hypothesis import HealthCheck, settings
 
+from jotnet.cli.main import main
 from jotnet.model import load_model
 
 # Tests scale their draws by max_examples. `pytest --hypothesis-profile long` has ten times as many.
@@ -15,3 +18,18 @@ settings.load_profile("quick")
 @pytest.fixture(scope="session")
 def lowlight():
     return load_model("lowlight")
+
+
+@pytest.fixture
+def jotnet(tmp_path, monkeypatch, capsys):
+    """Run a command line in an empty folder. Returns what it printed, or its error."""
+    monkeypatch.chdir(tmp_path)
+
+    def run(line, status=0):
+        found = main(shlex.split(line))
+        printed = capsys.readouterr()
+        assert found == status, printed.err
+        run.warnings = printed.err
+        return printed.err if status else printed.out
+
+    return run

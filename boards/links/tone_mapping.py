@@ -54,7 +54,7 @@ def grey_thresholds(design: Design) -> np.ndarray:
 def _srgb_thresholds() -> np.ndarray:
     """For each grey level of sRGB, find the lowest level above the darkest that reaches it."""
     shares_of_white = np.exp(np.arange(-_DARKEST, 1) / WHITE_STEPS)
-    greys = Display(1, "srgb", _GREY_BITS, 1).levels(shares_of_white)
+    greys = Display(1, "srgb", _GREY_BITS).levels(shares_of_white)
     return np.searchsorted(greys, np.arange(_GREYS))
 
 

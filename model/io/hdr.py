@@ -32,23 +32,28 @@ def read_hdr(path: Path) -> np.ndarray:
         return channels[names[0]].pixels.astype(np.float32)
 
 
-def write_hdr(path: Path, picture: np.ndarray) -> None:
+def write_hdr(path: Path, picture: np.ndarray, comment: str = "") -> None:
     """Write a grey or RGB picture, as float32 in OpenEXR or to about 1 % in Radiance's format."""
     pixels = np.ascontiguousarray(picture, np.float32)
     if path.suffix.lower() == ".hdr":
         import imagecodecs
 
         rgb = pixels if pixels.ndim == 3 else np.dstack([pixels] * 3)
-        path.write_bytes(imagecodecs.rgbe_encode(rgb))
+        encoded = bytes(imagecodecs.rgbe_encode(np.maximum(rgb, 0)))  # the format has no sign
+        if comment:
+            encoded = encoded.replace(b"\n", f"\n# {comment}\n".encode("ascii"), 1)
+        path.write_bytes(encoded)
     else:
-        _write_exr(path, pixels)
+        _write_exr(path, pixels, comment)
 
 
-def _write_exr(path: Path, pixels: np.ndarray) -> None:
+def _write_exr(path: Path, pixels: np.ndarray, comment: str) -> None:
     """Write the file and read it back, because OpenEXR drops the errors of its last writes."""
     import OpenEXR
 
     header = {"compression": OpenEXR.ZIP_COMPRESSION, "type": OpenEXR.scanlineimage}
+    if comment:
+        header["comments"] = comment
     try:
         channels = "RGB" if pixels.ndim == 3 else "Y"
         OpenEXR.File(header, {channels: pixels}).write(str(path))

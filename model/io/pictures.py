@@ -1,6 +1,7 @@
 """Pictures on disk. A picture that is read is grey and runs from 0 to 1."""
 
 import math
+import zlib
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -18,6 +19,7 @@ from .tiff import page_pixels
 if TYPE_CHECKING:
     from PIL import Image
 
+_PNG_HEADER_BYTES = 33  # the signature and the IHDR chunk
 OUTPUT_SUFFIXES = (".npy", ".png", ".tif", ".tiff", *HDR_SUFFIXES)
 PICTURE_SUFFIXES = (*OUTPUT_SUFFIXES, ".jpg", ".jpeg", ".bmp", ".pgm", ".ppm", ".webp")
 
@@ -207,12 +209,25 @@ def photometric(picture: np.ndarray) -> str:
     return "rgb" if picture.shape[2:] == (3,) else "minisblack"
 
 
-def write_png(path: Path, levels: np.ndarray, quickly: bool = False) -> None:
-    """Write grey or RGB of 8 or 16 bits. ``quickly`` tries one filter, and looks only for runs."""
+def write_png(path: Path, levels: np.ndarray, quickly: bool = False, comment: str = "") -> None:
+    """Write grey or RGB of 8 or 16 bits, with any ``comment`` in ASCII.
+
+    ``quickly`` tries one filter, and looks only for runs.
+    """
     from imagecodecs import PNG, png_encode  # Pillow has no 16-bit colour
 
     effort = {"level": 1, "strategy": PNG.STRATEGY.RLE, "filter": PNG.FILTER.UP} if quickly else {}
-    path.write_bytes(png_encode(np.ascontiguousarray(levels), **effort))
+    encoded = bytes(png_encode(np.ascontiguousarray(levels), **effort))
+    with path.open("wb") as file:
+        file.write(encoded[:_PNG_HEADER_BYTES])
+        if comment:
+            file.write(_png_chunk(b"tEXt", b"Comment\0" + comment.encode("ascii")))
+        file.write(encoded[_PNG_HEADER_BYTES:])
+
+
+def _png_chunk(kind: bytes, content: bytes) -> bytes:
+    checksum = zlib.crc32(kind + content)
+    return len(content).to_bytes(4, "big") + kind + content + checksum.to_bytes(4, "big")
 
 
 def contact_sheet(panels: dict[str, np.ndarray], columns: int) -> np.ndarray:

@@ -49,19 +49,25 @@ def _identity(path: Path) -> tuple[int, int]:
 
 @contextmanager
 def reading(
-    path: PathLike, what: str, *, or_folder: bool = False, size: int | None = None
+    path: PathLike,
+    what: str,
+    *,
+    or_folder: bool = False,
+    size: int | None = None,
+    protect: bool = True,
 ) -> Iterator[Path]:
     """Parse the file inside this block. Any failure names the file and what it should be.
 
     If it leads to another file that fails, the error names that one. It is an error if the file
     shrinks in the block, or is below ``size``, the bytes that an earlier block found in it.
+    Unless ``protect`` is off, the running command cannot then write over it.
     """
     source = Path(path)
     try:
         if source.is_dir() and not or_folder:
             raise JotnetError("it is a folder")
         with _watching_size(source, size):
-            for inputs in _commands:
+            for inputs in _commands if protect else ():
                 inputs[_identity(source)] = source.absolute()
             yield source
     except (_UnreadableError, MemoryError):  # too little memory is no fault of the file
@@ -202,6 +208,28 @@ def writing_folder(path: PathLike) -> Iterator[Path]:
                     files.rename(place)
             if files.exists():
                 _merge(files, target)
+
+
+@contextmanager
+def replacing_folder(path: PathLike) -> Iterator[Path]:
+    """Yield a scratch folder, which takes the whole place of ``path`` if the block succeeds."""
+    target = Path(path)
+    with naming_failure(target):
+        place = followed(target)
+        remove_leftovers(make_folder(place.parent))
+        with scratch_folder(place.parent) as scratch:
+            new = scratch / "output"
+            old = scratch / "old"
+            new.mkdir()
+            yield new
+            try:
+                if place.exists():
+                    shutil.copymode(place, new)
+                    place.rename(old)
+                new.rename(place)
+            finally:
+                if old.exists() and not place.exists():
+                    old.rename(place)
 
 
 @contextmanager

@@ -3,6 +3,7 @@
 import sys
 import time
 from collections.abc import Iterable, Iterator, Sized
+from datetime import timedelta
 from typing import TYPE_CHECKING, Any, Generic, TypeVar
 
 if TYPE_CHECKING:
@@ -10,9 +11,13 @@ if TYPE_CHECKING:
 
 Item = TypeVar("Item")
 
+_SECONDS_BEFORE_A_BAR = 1
+_SECONDS_BEFORE_A_LINE = 10
+_SECONDS_BETWEEN_LINES = 30
+
 
 class ProgressBar(Generic[Item]):
-    """A bar that stays hidden for quick work, and is sparing when it goes to a log.
+    """A bar that stays hidden for quick work, and becomes a line now and then in a log.
 
     Iterate over it for its ``items``, or call ``update``. ``n`` is how much is done. tqdm is
     imported only when the bar appears, because that takes as long as a small job.
@@ -33,7 +38,8 @@ class ProgressBar(Generic[Item]):
         self._total = len(items) if total is None and isinstance(items, Sized) else total
         self._counted = counted
         self._terminal = sys.stderr.isatty()
-        self._start = time.time()
+        self._start = time.monotonic()
+        self._next_line = _SECONDS_BEFORE_A_LINE
         self._postfix = ""
         self._bar: tqdm | None = None
 
@@ -56,12 +62,28 @@ class ProgressBar(Generic[Item]):
 
     def update(self, steps: int = 1) -> None:
         self.n += steps
-        delay = 1 if self._terminal else 10
+        if not self._shown:
+            return
+        seconds = time.monotonic() - self._start
         if self._bar is not None:
             self._bar.set_postfix_str(self._postfix, refresh=False)
             self._bar.update(steps)
-        elif self._shown and time.time() - self._start > delay:
+        elif self._terminal and seconds > _SECONDS_BEFORE_A_BAR:
             self._bar = self._appear()
+        elif not self._terminal and seconds >= self._next_line:
+            print(self._line(seconds), file=sys.stderr, flush=True)
+            self._next_line = seconds + _SECONDS_BETWEEN_LINES
+
+    def _line(self, seconds: float) -> str:
+        parts = []
+        if self._counted:
+            parts.append(f"{self.n:,} of {self._total:,}" if self._total else f"{self.n:,}")
+        if self._total and self.n:
+            left = timedelta(seconds=round(seconds * (self._total - self.n) / self.n))
+            parts += [f"{self.n / self._total:.0%}", f"about {left} left"]
+        if self._postfix:
+            parts.append(self._postfix)
+        return f"{self._label}: {', '.join(parts)}"
 
     def _appear(self) -> "tqdm":
         from tqdm import tqdm
@@ -72,8 +94,7 @@ class ProgressBar(Generic[Item]):
             initial=self.n,
             leave=False,
             bar_format=None if self._counted else "{l_bar}{bar}| [{elapsed}<{remaining}]",
-            mininterval=0.2 if self._terminal else 30,
-            maxinterval=60,
+            mininterval=0.2,
         )
 
 

@@ -48,11 +48,10 @@ def find_defects(
     elif is_spad and not given and not calibration:
         notes = _notice_hot_pixels(exposures)
     if calibration:
-        calibration = replace(
-            calibration,
-            bad_pixels=_as_read(calibration.bad_pixels, camera),
-            dark_rates=_as_read(calibration.dark_rates, camera),
-        )
+        images = {name: _as_read(image, camera) for name, image in calibration.images().items()}
+        if calibration.gains is not None:  # a row that the chip lacks has no gain to undo
+            images["gains"] = np.where(images["gains"] > 0, images["gains"], 1)
+        calibration = replace(calibration, **images)  # type: ignore[arg-type]
     masks = given + [mask for mask in found if mask is not None and mask.any()]
     return Defects(masks, calibration, notes)
 

@@ -25,6 +25,10 @@ class Layout:
 
     ``axes`` is an array's stored order, such as ``HWT``, of time, height, width and channels.
     ``camera`` takes that camera's dead margins off, and puts its pixels in their places.
+
+    Where a recording holds several views, ``position``, ``gate`` and ``channel`` choose one, each
+    counted from 0. ``bit_order`` says whether packed bytes have their ``msb`` or ``lsb`` first, and
+    ``header`` is the number of bytes before a raw file's first image.
     """
 
     format: str | None = None
@@ -36,6 +40,10 @@ class Layout:
     summed: int | None = None
     axes: str | None = None
     camera: str | None = None
+    position: int | None = None
+    gate: int | None = None
+    bit_order: str | None = None
+    header: int | None = None
 
     def __post_init__(self) -> None:
         check_fields(self)

@@ -51,6 +51,8 @@ class Recording:
         self.parallel = survey.parallel
         self.layout = survey.layout
         self.notes = survey.notes
+        self.image_seconds = survey.image_seconds
+        self.pixel_size = survey.pixel_size
         self.inputs = [*series.files, *survey.sources]
 
     @property

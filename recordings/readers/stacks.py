@@ -45,6 +45,10 @@ class Stack:
         For packed bits, gives the sum of some planes far sooner than ``read`` would.
     parallel
         Whether several threads can read at once. Such a stack has nothing to close.
+    image_seconds
+        The time from an image to the next, if the file says so.
+    pixel_size
+        A jot's height and width in micrometres, if the file says so.
     """
 
     shape: tuple[int, ...]
@@ -56,6 +60,8 @@ class Stack:
     sources: tuple[Path, ...] = ()
     count: ReadRange | None = None
     parallel: bool = False
+    image_seconds: float | None = None
+    pixel_size: tuple[float, float] | None = None
 
     def mapped(self, shape: tuple[int, ...], change: Change) -> "Stack":
         """Convert each plane to one of ``shape``."""

@@ -35,7 +35,8 @@ class Survey:
 
     ``layout`` is the given one, with what the files and the masks add to it. ``lengths`` are the
     images in each file, ``size`` their height and width, and ``sources`` further files that those
-    lead to. ``packed`` and ``parallel`` are as a ``PlaneSource`` has them.
+    lead to. ``packed`` and ``parallel`` are as a ``PlaneSource`` has them, and the time and
+    the pixel size as the first file's ``Stack`` has them.
     """
 
     layout: Layout
@@ -46,6 +47,8 @@ class Survey:
     parallel: bool
     sources: list[Path]
     notes: list[str]
+    image_seconds: float | None
+    pixel_size: tuple[float, float] | None
 
 
 @dataclass(frozen=True)
@@ -95,6 +98,8 @@ def survey_files(
         parallel=all(file.parallel for file in facts),
         sources=[source for file in facts for source in file.sources],
         notes=notes,
+        image_seconds=first.image_seconds,
+        pixel_size=first.pixel_size,
     )
 
 

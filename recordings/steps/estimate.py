@@ -8,7 +8,7 @@ import numpy as np
 from ...model.engines.cpu import FIXED, FLOAT
 from ...model.engines.names import find_engine
 from ...model.model import Engine, Model
-from ...model.physics.bad_pixels import Mask
+from ...model.physics.bad_pixels import Mask, filled
 from ...model.physics.sensor import Sensor
 from ...model.planes import any_planes, sensor_of, with_planes
 from ...model.solvers.settings import METHODS, Solver
@@ -27,6 +27,9 @@ class Estimator(Protocol):
 
     @property
     def engine(self) -> Engine: ...
+
+    @property
+    def method(self) -> str: ...
 
     @property
     def recurrent(self) -> bool: ...
@@ -49,6 +52,7 @@ class NetworkEstimator:
 
     model: Model
     engine: Engine
+    method: str = "mlnet"
 
     @property
     def sensor(self) -> Sensor:
@@ -123,8 +127,42 @@ class SolverEstimator:
         )
 
 
+@dataclass(frozen=True, eq=False)
+class UnbiasedEstimator:
+    """Each SPAD pixel's own rate, as Nelson and Aalen's sum ``1/K + … + 1/(K−n+1)``.
+
+    Maximum likelihood reads ``1/2K`` too high, which taking a dark rate off would magnify. This
+    sum's mean is the series of ``−log(1−p)`` up to ``p^K``, and so is right short of saturation.
+    """
+
+    sensor: Sensor
+    engine: Engine = FLOAT
+    method: str = "binned"
+    recurrent: bool = False
+
+    def rates(
+        self, ones: np.ndarray, bad: Mask, history: History, progress: bool
+    ) -> tuple[np.ndarray, History]:
+        terms = 1 / np.arange(self.sensor.frames, 0, -1)
+        table = np.concatenate([[0], np.cumsum(terms)])
+        if bad is not None:
+            ones = np.array([[filled(channel, bad) for channel in frame] for frame in ones])
+        return table[ones], None
+
+    def warning(self, ones: np.ndarray, bad: Mask) -> None:
+        return None
+
+    def doubts(self, size: tuple[int, int]) -> list[str]:
+        return []
+
+
 def choose_estimator(
-    subject: Model | Sensor, planes: int, method: str, engine: str | Engine | None, solver: Solver
+    subject: Model | Sensor,
+    planes: int,
+    method: str,
+    engine: str | Engine | None,
+    solver: Solver,
+    calibrated: bool,
 ) -> Estimator:
     """Set a method up for frames of so many planes. By default a quantized model is fixed."""
     require_choice("the method", method, ("mlnet", *METHODS))
@@ -133,6 +171,8 @@ def choose_estimator(
         if chosen.name != FLOAT.name:
             raise JotnetError(f"only mlnet runs on the {chosen.name} engine; {method} is in float")
         sensor = sensor_of(with_planes(subject, planes))
+        if method == "binned" and calibrated:
+            return UnbiasedEstimator(sensor)
         return SolverEstimator(sensor, method, solver, any_planes(subject))
     if not isinstance(subject, Model):
         raise JotnetError("mlnet needs a model; with only a sensor, choose another `method=`")

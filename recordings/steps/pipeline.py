@@ -5,8 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...model.physics.bad_pixels import Mask
-from .correct import Correction
-from .estimate import Estimator, History
+from ...model.support.errors import JotnetError
+from .correct import Correction, standard_error
+from .estimate import Estimator, History, NetworkEstimator
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,7 +34,10 @@ class Steps:
 
     def follow(self, ones: np.ndarray, history: History) -> tuple[list[Reconstruction], History]:
         """Make the frames that come after a history, from ``(frames, channels, H·s, W·s)`` ones."""
-        rates, history = self.estimator.rates(ones, self.bad, history, self.progress)
+        counts = ones
+        if self.correction:
+            counts = self.correction.even_counts(ones, self.estimator.sensor.frames)
+        rates, history = self.estimator.rates(counts, self.bad, history, self.progress)
         if self.correction:
             rates = self.correction(rates)
         frames = [
@@ -42,6 +46,29 @@ class Steps:
         ]
         return frames, history
 
+    def standard_error(self, pictures: np.ndarray) -> np.ndarray:
+        """Give the standard errors of some frames' pixels. A bad pixel has none, and gets NaN."""
+        if self.estimator.method != "binned" or not self.estimator.sensor.is_spad:
+            raise JotnetError(
+                "only a SPAD array's `method='binned'` has standard errors, because the other "
+                "methods trade noise for a bias that depends on the scene"
+            )
+        colour = pictures.ndim == 4
+        rates = np.moveaxis(pictures, 3, 1) if colour else pictures
+        errors = standard_error(rates, self.estimator.sensor.frames, self.correction)
+        if self.bad is not None:
+            errors[..., self.bad] = np.nan
+        return np.moveaxis(errors, 1, 3) if colour else errors
+
+    def fingerprint(self) -> bytes:
+        """Give bytes that differ between steps of unlike masks, corrections or solvers."""
+        values: list[object] = [self.estimator.sensor, self.bad]
+        for settings in (self.correction, getattr(self.estimator, "solver", None)):
+            values += vars(settings).values() if settings else ()
+        if isinstance(self.estimator, NetworkEstimator):
+            values.append(self.estimator.model.architecture.stride)
+        return b"".join(_as_bytes(value) for value in values)
+
     def _warning(self, ones: np.ndarray) -> str | None:
         warnings = (self.estimator.warning(channel, self.bad) for channel in ones)
         return next(filter(None, warnings), None)
@@ -49,3 +76,7 @@ class Steps:
 
 def _join_channels(channels: np.ndarray) -> np.ndarray:
     return channels[0] if len(channels) == 1 else np.stack(list(channels), axis=-1)
+
+
+def _as_bytes(value: object) -> bytes:
+    return value.tobytes() if isinstance(value, np.ndarray) else repr(value).encode()

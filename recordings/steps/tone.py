@@ -6,7 +6,6 @@ from functools import cache
 
 import numpy as np
 
-from ...model.physics.metrics import on_scale
 from ...model.support.arguments import check_fields
 from ...model.support.errors import require_choice, require_number
 
@@ -17,25 +16,46 @@ _MOST_CLIPPED = 4  # the brightest pixel is at most this many times an automatic
 _TABLE_STEPS = 2**15
 
 
+SPAD_LOG_RANGE = 10_000
+"""The usual range of the log tone for a SPAD array, whose rates span about four decades."""
+
+
 @dataclass(frozen=True)
 class Display:
-    """The rate that is white, the curve up to it, the bits of a level, and frames a second."""
+    """The rate that is white, the curve up to it, and the bits of a level.
+
+    The ``log`` tone is logarithmic from white down to a ``log_range``-th of it, and turns linear
+    there so that no light is black. By default that is at one photon a plane.
+    """
 
     white: float
     tone: str
-    bit_depth: int
-    fps: float
+    bit_depth: int = 8
+    log_range: float | None = None
 
     def __post_init__(self) -> None:
         require_number("white", self.white, _DIMMEST_WHITE, 1e9)
         check_fields(self)
         require_choice("the tone", self.tone, TONES)
         require_choice("the bit depth", str(self.bit_depth), ("8", "16"))
-        require_number("the video's frame rate", self.fps, 0.01, 1000)
+        if self.log_range is not None:
+            require_number("the log range", self.log_range, 2, 1e12)
+
+    def describe(self) -> dict[str, str | float]:
+        """Give what is needed to turn levels back into photons."""
+        facts: dict[str, str | float] = {"white": float(self.white), "tone": self.tone}
+        if self.tone == "log":
+            facts["log_range"] = float(self.log_range or self.white)
+        return facts
 
     def levels(self, picture: np.ndarray) -> np.ndarray:
         """Turn photons into unsigned levels."""
-        share = np.clip(on_scale(picture, self.white, self.tone == "log"), 0, 1)
+        if self.tone == "log":
+            span = self.log_range or self.white
+            share = np.log1p(np.maximum(picture, 0) * (span / self.white)) / np.log1p(span)
+        else:
+            share = picture / self.white
+        share = np.clip(share, 0, 1)
         if self.tone != "srgb" or self.bit_depth != 8:
             return _levels(share, self.tone, self.bit_depth)
         # A power takes a third as long as the network. Only where the level steps is it needed.
@@ -46,12 +66,18 @@ class Display:
         return levels.astype(np.uint8)
 
 
-def automatic_white(pictures: Iterable[np.ndarray]) -> float:
-    """Choose one white for some pictures. Glints may clip, but spots on a dark field do not."""
+def automatic_white(pictures: Iterable[np.ndarray], tone: str = "srgb") -> float:
+    """Choose one white for some pictures. Glints may clip, but spots on a dark field do not.
+
+    The log tone has room for the brightest pixel, however small a lamp is.
+    """
     white = _DIMMEST_WHITE
     for picture in pictures:
-        highlights = float(np.percentile(picture, _WHITE_PERCENTILE))
-        white = max(white, highlights, picture.max() / _MOST_CLIPPED)
+        if tone == "log":
+            white = max(white, picture.max())
+        else:
+            highlights = float(np.percentile(picture, _WHITE_PERCENTILE))
+            white = max(white, highlights, picture.max() / _MOST_CLIPPED)
     return float(f"{white:.3g}")
 
 

@@ -2,13 +2,12 @@
 
 from collections.abc import Iterator
 
-import numpy as np
-
-from ...model.io.pictures import write_picture
-from ...model.support.files import PathLike
-from .video import Video
+from ...model.io import hdr
+from ...model.support.files import PathLike, writing
+from .video import OutputFrame, Video
 
 
-def write_hdr(path: PathLike, frames: Iterator[np.ndarray], video: Video) -> None:
+def write_hdr(path: PathLike, frames: Iterator[OutputFrame], video: Video) -> None:
     (frame,) = frames
-    write_picture(path, frame, video.display.white)
+    with writing(path) as scratch:
+        hdr.write_hdr(scratch, frame.picture, comment=video.provenance_text())

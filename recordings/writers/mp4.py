@@ -6,17 +6,24 @@ from fractions import Fraction
 import numpy as np
 
 from ...model.support.files import PathLike, writing
-from .video import Video, peek
+from .video import OutputFrame, Video, peek
 
 _H264 = {"crf": "16", "preset": "superfast"}  # the default takes longer than the network
 _LARGEST_DENOMINATOR = 1001  # as in 30000/1001 frames a second
 
+# H.273's codes. FFmpeg converts RGB with BT.601's matrix, and a player that is not told so takes
+# BT.709's for a large picture.
+_BT601_MATRIX = 6
+_BT709_PRIMARIES = 1
+_SRGB_TRANSFER = 13
+_LIMITED_RANGE = 1
 
-def write_mp4(path: PathLike, frames: Iterator[np.ndarray], video: Video) -> None:
+
+def write_mp4(path: PathLike, frames: Iterator[OutputFrame], video: Video) -> None:
     import av
 
     first, frames = peek(frames)
-    rate = Fraction(video.display.fps).limit_denominator(_LARGEST_DENOMINATOR)
+    rate = Fraction(video.fps).limit_denominator(_LARGEST_DENOMINATOR)
     format = "rgb24" if first.ndim == 3 else "gray"
     # FFmpeg gets an open file, so that it never reads a name as a URL.
     with (
@@ -24,11 +31,16 @@ def write_mp4(path: PathLike, frames: Iterator[np.ndarray], video: Video) -> Non
         scratch.open("wb") as file,
         av.open(file, "w", format="mp4") as container,
     ):
+        container.metadata["comment"] = video.provenance_text()
         stream = container.add_stream("libx264", rate, options=_H264)
         stream.height, stream.width = _with_even_sides(first).shape[:2]
         stream.pix_fmt = "yuv420p"
+        stream.codec_context.colorspace = _BT601_MATRIX
+        stream.codec_context.color_primaries = _BT709_PRIMARIES
+        stream.codec_context.color_trc = _SRGB_TRANSFER
+        stream.codec_context.color_range = _LIMITED_RANGE
         for frame in frames:
-            levels = _with_even_sides(video.display.levels(frame))
+            levels = _with_even_sides(frame.levels())
             container.mux(stream.encode(av.VideoFrame.from_ndarray(levels, format=format)))
         container.mux(stream.encode())
 

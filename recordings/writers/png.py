@@ -1,39 +1,51 @@
 """Frames as levels, in a PNG or in a folder of them."""
 
-from collections.abc import Iterator
+import json
+from collections.abc import Generator, Iterator
 from pathlib import Path
-
-import numpy as np
 
 from ...model.io import pictures
 from ...model.support.errors import JotnetError
 from ...model.support.files import PathLike, writing, writing_folder
 from ...model.support.scratch import is_in_use, is_scratch
 from ...model.support.threads import map_ahead
-from .video import Video, peek
+from .video import OutputFrame, Video, peek
 
 _FEWEST_DIGITS = 5
 
 
-def write_png(path: PathLike, frames: Iterator[np.ndarray], video: Video) -> None:
+def write_png(path: PathLike, frames: Iterator[OutputFrame], video: Video) -> None:
     (frame,) = frames
     with writing(path) as scratch:
-        pictures.write_png(scratch, video.display.levels(frame))
+        _encode(scratch, frame, video, quickly=False)
 
 
-def write_png_folder(path: PathLike, frames: Iterator[np.ndarray], video: Video) -> None:
-    """Write ``00000.png`` and on, on all cores."""
+def write_png_folder(path: PathLike, frames: Iterator[OutputFrame], video: Video) -> None:
+    """Write ``00000.png`` and on, on all cores. They appear together at the end."""
     _, frames = peek(frames)  # an early fault then makes no folder
-    digits = max(len(str(video.count)), _FEWEST_DIGITS)
     with writing_folder(path) as folder:
 
-        def write(numbered: tuple[int, np.ndarray]) -> None:
-            number, frame = numbered
-            levels = video.display.levels(frame)
-            pictures.write_png(folder / f"{number:0{digits}}.png", levels, quickly=True)
+        def write(frame: OutputFrame) -> None:
+            _encode(folder / file_name(frame.number, video), frame, video, quickly=True)
 
-        for _ in map_ahead(write, enumerate(frames)):
+        for _ in map_ahead(write, frames):
             pass
+
+
+def write_pngs_singly(folder: Path, frames: Iterator[OutputFrame], video: Video) -> Generator[int]:
+    """Write the same files, but each appears once it is whole. Yields their numbers in order."""
+
+    def write(frame: OutputFrame) -> int:
+        with writing(folder / file_name(frame.number, video)) as scratch:
+            _encode(scratch, frame, video, quickly=True)
+        return frame.number
+
+    return map_ahead(write, frames)
+
+
+def file_name(number: int, video: Video) -> str:
+    digits = max(len(str(video.count)), _FEWEST_DIGITS)
+    return f"{number:0{digits}}.png"
 
 
 def require_empty(folder: Path) -> None:
@@ -46,5 +58,17 @@ def require_empty(folder: Path) -> None:
     for entry in folder.iterdir():
         if not is_scratch(entry):
             raise JotnetError(f"{refusal}: it is not an empty folder, as it holds {entry.name}")
-        if is_in_use(entry):
-            raise JotnetError(f"{refusal}: another run of jotnet is writing to it")
+    require_unused(folder)
+
+
+def require_unused(folder: Path) -> None:
+    """Refuse a folder in which another run has a scratch folder."""
+    if any(is_scratch(entry) and is_in_use(entry) for entry in folder.iterdir()):
+        raise JotnetError(
+            f"cannot write pictures to {folder}: another run of jotnet is writing to it"
+        )
+
+
+def _encode(path: Path, frame: OutputFrame, video: Video, quickly: bool) -> None:
+    comment = json.dumps(video.provenance | frame.display.describe())
+    pictures.write_png(path, frame.levels(), quickly, comment)

@@ -11,15 +11,15 @@ from jotnet.model.io.npy import read_header, read_range
 from jotnet.model.support.files import reading
 from jotnet.recordings.steps.tone import Display
 from jotnet.recordings.writers.formats import writer_for
-from jotnet.recordings.writers.video import Video
+from jotnet.recordings.writers.video import OutputFrame, Video
 
 BITS = np.random.default_rng(0).integers(0, 2, (32, 64, 64), np.uint8)
 
 
 def test_a_video_that_shrinks_is_an_error(tmp_path):
     path = tmp_path / "clip.mp4"
-    video = Video(len(BITS), True, Display(1, "linear", 8, 30))
-    writer_for(path).write(path, iter(BITS * 1.0), video)
+    frames = (OutputFrame(n, 1.0 * plane, Display(1, "linear")) for n, plane in enumerate(BITS))
+    writer_for(path).write(path, frames, Video(len(BITS)))
     frames = clip_frames(path)
     next(frames)
     os.truncate(path, path.stat().st_size // 2)

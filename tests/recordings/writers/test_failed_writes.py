@@ -25,7 +25,7 @@ from jotnet.recordings.inspection import inspect_capture
 from jotnet.recordings.simulation import simulate_video
 from jotnet.recordings.steps.tone import Display
 from jotnet.recordings.writers.formats import writer_for
-from jotnet.recordings.writers.video import Video
+from jotnet.recordings.writers.video import OutputFrame, Video
 from jotnet.sim.checks.results import BenchResult, Regression
 
 PICTURE = np.random.default_rng(0).random((100, 100))
@@ -57,8 +57,8 @@ def colour(path):
 
 
 def video(path, count=3):
-    video = Video(count, count > 1, Display(1, "linear", 8, 30))
-    writer_for(path).write(path, iter([PICTURE] * count), video)
+    frames = (OutputFrame(number, PICTURE, Display(1, "linear")) for number in range(count))
+    writer_for(path).write(path, frames, Video(count, count > 1))
 
 
 def film(path):
@@ -105,7 +105,7 @@ def beats(path):
 WRITERS = {
     **{f"picture.{kind}": picture for kind in ("npy", "png", "tif", "exr", "hdr")},
     **{f"colour.{kind}": colour for kind in ("npy", "tif", "exr")},
-    **{f"video.{kind}": video for kind in ("npy", "tif", "mp4")},
+    **{f"video.{kind}": video for kind in ("npy", "tif", "ome.tif", "h5", "mp4")},
     "frame.png": lambda path: video(path, count=1),
     "frames": video,
     "capture.npy": lambda path: write_capture(path, BITS),
