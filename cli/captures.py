@@ -5,7 +5,7 @@ from dataclasses import fields
 
 from ..model import Layout
 from ..recordings.readers.cameras import CAMERAS
-from ..recordings.readers.layout import FORMATS
+from ..recordings.readers.layout import BIT_ORDERS, FORMATS
 from . import options
 
 
@@ -19,7 +19,13 @@ def add_capture(parser: argparse.ArgumentParser, metavar: str = "CAPTURE") -> No
     options.add(group, "--axes ORDER", "an array's stored axes, such as HWT or TCHW")
     options.add(group, "--camera", "crop and reorder this camera's pixels", choices=CAMERAS)
     options.add(group, "--dataset NAME", "which of a file's arrays to read")
-    options.add(group, "--channel N", "which colour to read (default: RGB, if it has it)", type=int)
+    text = "which channel or colour to read, from 0 (default: RGB, if it has it)"
+    options.add(group, "--channel N", text, type=int)
+    options.add(group, "--position N", "which stage position or series to read, from 0", type=int)
+    options.add(group, "--gate N", "which gate delay to read, from 0", type=int)
+    text = "which bit of a packed byte is the first pixel (default: the format's)"
+    options.add(group, "--bit-order", text, choices=BIT_ORDERS)
+    options.add(group, "--header BYTES", "skip so many at the start of each raw file", type=int)
     options.add(group, "--summed N", "each stored image is the sum of N planes", type=int)
     options.add_switch(group, "--counts", "each stored image sums all the planes of a frame")
     text = "with --summed or --counts, the value that stands for all ones"

@@ -9,6 +9,7 @@ from .axes import checked_axes
 from .cameras import CAMERAS
 
 FORMATS = ("spad512", "swissspad2-half", "swissspad2-full", "packed")
+BIT_ORDERS = ("msb", "lsb")
 LONGEST_SIDE = 10**6
 """No sensor comes near this, so a longer side is a mistake."""
 
@@ -59,6 +60,11 @@ class Layout:
             object.__setattr__(self, "axes", checked_axes(self.axes))  # the class is frozen
         if self.camera is not None:
             require_choice("the camera", self.camera, CAMERAS)
+        if self.bit_order is not None:
+            require_choice("the bit order", self.bit_order, BIT_ORDERS)
+        for name in ("position", "gate", "header"):
+            if getattr(self, name) is not None:
+                require_whole(f"the {name}", getattr(self, name), 0, 2**62)
         self._check_sums()
 
     def _check_sums(self) -> None:
