@@ -1,6 +1,6 @@
 """Time and peak memory of `jotnet reconstruct`, on a recording and on one ten times as long.
 
-python tests/benchmarks/streaming.py [LAYOUT...]
+python tests/benchmarks/streaming.py [LAYOUT or OUTPUT...]
 """
 
 import gzip
@@ -53,17 +53,24 @@ LAYOUTS = {
     "time-last": (time_last, "c.npy --axes HWT"),
     "zarr": (zarr_store, "c.zarr --format packed"),
 }
+OUTPUTS = {
+    "to-ome-tiff": "out.ome.tif",
+    "to-ome-zarr": "out.zarr",
+    "to-hdf5": "out.h5",
+    "to-resumable": "frames --resume",
+}
 
 
-def measure(layout, bits, pictures):
-    write, capture = LAYOUTS[layout]
+def measure(case, bits, pictures):
+    write, capture = LAYOUTS.get(case, LAYOUTS["spad512"])
+    output = OUTPUTS.get(case, "out.npy")
     program = Path(sysconfig.get_path("scripts"), "jotnet")
     with tempfile.TemporaryDirectory() as folder:
         # Elsewhere, because a child's peak memory starts from its parent's.
         writer = multiprocessing.Process(target=write, args=(Path(folder), bits, pictures))
         writer.start()
         writer.join()
-        line = f"reconstruct {capture} --model spad-16 -o out.npy"
+        line = f"reconstruct {capture} --model spad-16 -o {output}"
         began = time.perf_counter()
         child = subprocess.Popen([program, *line.split()], cwd=folder, stdout=subprocess.DEVNULL)
         _, status, usage = os.wait4(child.pid, 0)
@@ -75,11 +82,11 @@ def measure(layout, bits, pictures):
 def main():
     # One exposure is repeated, so its noise draws a warning of hot pixels.
     bits = simulate(demo_picture(), load_model("spad-16"), peak=0.5)
-    for layout in sys.argv[1:] or LAYOUTS:
+    for layout in sys.argv[1:] or [*LAYOUTS, *OUTPUTS]:
         for pictures in PICTURES:
             seconds, peak = measure(layout, bits, pictures)
             print(
-                f"{layout:<10}{16 * pictures:>6} planes {seconds:6.1f} s {peak:5.0f} MiB",
+                f"{layout:<14}{16 * pictures:>6} planes {seconds:6.1f} s {peak:5.0f} MiB",
                 flush=True,
             )
 

@@ -103,3 +103,11 @@ def test_what_cannot_be_resumed_is_refused(jotnet):
         assert "another run" in jotnet(f"{line} out --resume", status=1)
     Path("out/.jotnet-resume.npz").write_bytes(b"damaged")
     assert "cannot read the checkpoint" in jotnet(f"{line} out --resume", status=1)
+
+
+def test_a_log_gets_plain_lines_of_progress(jotnet, monkeypatch):
+    monkeypatch.setattr("jotnet.model.support.progress._SECONDS_BEFORE_A_LINE", 0)
+    monkeypatch.setattr("jotnet.model.support.progress._SECONDS_BETWEEN_LINES", 0)
+    jotnet("reconstruct in.npy --planes 8 --model spad -o out.npy")
+    assert "\nframes: 10 of 40, 25%, about " in jotnet.warnings
+    assert "\r" not in jotnet.warnings

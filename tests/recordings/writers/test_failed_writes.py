@@ -176,3 +176,12 @@ def test_a_file_is_open_for_writing_when_flushed_as_windows_demands(outputs, mon
     monkeypatch.setattr(os, "fsync", lambda descriptor: written.append(os.write(descriptor, b"")))
     picture(outputs / "new.npy")
     assert written == [0]
+
+
+def test_a_zarr_store_that_fails_in_its_last_bytes_keeps_the_old_one(outputs):
+    video(outputs / "video.zarr")
+    before = everything(outputs)
+    size = max(len(content) for content in before.values() if content)
+    with pytest.raises(JotnetError, match=TOO_LARGE), file_size_limit(size - 1):
+        video(outputs / "video.zarr", count=2)
+    assert everything(outputs) == before
