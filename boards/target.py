@@ -1,11 +1,11 @@
 """What a user asks to have built, and the design that comes of it."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
-from ..hw.accumulator import HEADROOM, Shutter, require_free_running
-from ..hw.planning import Plan, TooSlow, plan, takes_planes
+from ..hw.core_input import CoreInput
+from ..hw.planning import Plan, TooSlow
 from ..hw.vendor import ice40
 from ..model.io.by_name import load_named
 from ..model.io.models import load_model
@@ -18,6 +18,9 @@ from .catalog import DEFAULT_BOARD, Board, find_board
 from .design import Design
 from .links.sensor_port import PLANE_PINS
 from .tops.pll import PllSetting
+
+_CLOCK_MARGIN = 1.01  # over the clock that the planner asks for, which is only an estimate
+_TONE_MAPPER_MULTIPLIERS = 1  # for its logarithm, where the number of planes is a setting
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,57 +53,67 @@ class Target:
 
     @property
     def rate(self) -> float:
+        """The frames a second that are asked for."""
         return find_board(self.board).fps if self.fps is None else self.fps
 
     def design(self, *, fastest: bool = False) -> Design:
-        """The smallest core that reaches the rate, or the ``fastest`` one that the chip holds."""
+        """Plan the smallest core that reaches the rate, or the ``fastest`` that the chip holds."""
         board = find_board(self.board)
-        model = (self.model or load_model(board.model)).with_planes(self.most_planes)
-        width = board.width if self.width is None else self.width
-        height = board.height if self.height is None else self.height
-        free_running = self._is_free_running(board, model)
-        most = model.sensor.frames if free_running and model.any_planes else self.most_planes
+        model = self.model or load_model(board.model)
+        model = model.with_planes(self.most_planes)
+        core_input = CoreInput.for_board(
+            model,
+            planes=self.planes,
+            free_running=self.free_running,
+            most_planes=self.most_planes,
+            bad_pixels=self.bad_pixels,
+            board=self.board,
+            has_sensor_port=board.system is CameraSystem,
+        )
+        fps = None if fastest else self.rate
+        core, clock_mhz = self._plan_and_clock(board, core_input, fps)
+        if board.family == "ice40":
+            _require_ice40_widths(model, core)
+        bad = pixel_mask(self.bad_pixels, model.sensor, core.frame.height, core.frame.width)
+        return Design(model, core, clock_mhz, bad, shutter=core_input.shutter(core, PLANE_PINS))
 
-        def at(mhz: float) -> tuple[Plan, float]:
-            mhz = PllSetting.nearest(board.family, board.crystal_mhz, mhz).mhz
-            return plan(
-                model,
-                width=width,
-                height=height,
-                fps=None if fastest else self.rate * (HEADROOM if free_running else 1),
-                clock_mhz=mhz,
-                multipliers=board.multipliers - (board.system is CameraSystem and model.any_planes),
-                planes=takes_planes(model, self.planes) and not free_running,
-                bad_pixels=self.bad_pixels,
-                most_planes=most,
+    def _plan_and_clock(
+        self, board: Board, core_input: CoreInput, fps: float | None
+    ) -> tuple[Plan, float]:
+        """Plan at the clock that is asked for, or else at the board's, raised if need be."""
+        multipliers = board.multipliers
+        if board.system is CameraSystem and core_input.model.any_planes:
+            multipliers -= _TONE_MAPPER_MULTIPLIERS
+
+        def plan_near(wanted_mhz: float) -> tuple[Plan, float]:
+            clock_mhz = PllSetting.nearest(board.family, board.crystal_mhz, wanted_mhz).mhz
+            core = core_input.plan(
+                width=board.width if self.width is None else self.width,
+                height=board.height if self.height is None else self.height,
+                fps=fps,
+                clock_mhz=clock_mhz,
+                multipliers=multipliers,
                 pixels_per_cycle=self.pixels_per_cycle,
-                writable_mask=free_running and model.any_planes,
-            ), mhz
-
-        try:
-            core, mhz = at(board.clock_mhz if self.clock_mhz is None else self.clock_mhz)
-        except TooSlow as slow:
-            faster = PllSetting.at_least(board.family, board.crystal_mhz, slow.needed_mhz * 1.01)
-            if self.clock_mhz is not None or faster > board.fastest_mhz:
-                raise
-            core, mhz = at(faster)
-        if board.family == "ice40" and (wide := core.too_wide_for_ice40()):
-            raise JotnetError(
-                f"{wide}, and this chip's multipliers take {ice40.MULTIPLIER_BITS}; "
-                f"quantize {model.name} to narrower widths"
+                loadable=self.loadable,
             )
-        bad = pixel_mask(self.bad_pixels, model.sensor, height, width)
-        shutter = Shutter(core.frame, PLANE_PINS, model.sensor.frames) if free_running else None
-        return Design(model, replace(core, loadable=self.loadable), mhz, bad, shutter=shutter)
+            return core, clock_mhz
 
-    def _is_free_running(self, board: Board, model: Model) -> bool:
-        camera, recurrent = board.system is CameraSystem, model.architecture.recurrent
-        if recurrent and self.planes:
-            raise JotnetError(f"{model.name} takes counts or a free-running sensor, not bursts")
-        if self.free_running is None:
-            return camera and recurrent and self.planes is None
-        if self.free_running and not camera:
-            raise JotnetError(f"{self.board} has no sensor port, for a free-running sensor")
-        if self.free_running:
-            require_free_running(model, self.planes)
-        return self.free_running
+        if self.clock_mhz is not None:
+            return plan_near(self.clock_mhz)
+        try:
+            return plan_near(board.clock_mhz)
+        except TooSlow as slow:
+            needed_mhz = slow.needed_mhz * _CLOCK_MARGIN
+            faster_mhz = PllSetting.at_least(board.family, board.crystal_mhz, needed_mhz)
+            if faster_mhz > board.fastest_mhz:
+                raise
+            return plan_near(faster_mhz)
+
+
+def _require_ice40_widths(model: Model, core: Plan) -> None:
+    too_wide = core.too_wide_for_ice40()
+    if too_wide:
+        raise JotnetError(
+            f"{too_wide}, and this chip's multipliers take {ice40.MULTIPLIER_BITS}; "
+            f"quantize {model.name} to narrower widths"
+        )

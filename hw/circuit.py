@@ -1,8 +1,7 @@
 """Wiring stages together: forks, delay lines and width converters, as the plan dictates."""
 
 from collections.abc import Sequence
-from functools import partial
-from typing import Any
+from typing import NamedTuple
 
 from amaranth import Cat, Module
 from amaranth.lib import stream, wiring
@@ -19,33 +18,67 @@ from .stream.lanes import lanes_of
 from .stream.routing import Fork, PixelConverters, RegisterFork, WidthConverter
 
 
+class _Reader(NamedTuple):
+    """An input of a stage, which takes ``lanes`` samples a beat from the row ``start`` on."""
+
+    start: float
+    port: stream.Interface
+    lanes: int
+
+
+def _input_name(index: int) -> str:
+    return f"i{index}"
+
+
+def _output_name(index: int) -> str:
+    return f"o{index}" if index else "o"
+
+
 class Circuit(wiring.Component):
-    """Some consecutive stages of a plan, with streams for their ``sources`` and ``sinks``."""
+    """Wires up some consecutive stages of a plan, with streams for their ``sources`` and ``sinks``.
+
+    Ports
+    -----
+    i0, i1, ... : In(stream of plan.lanes(wire) samples)
+        One for each signal that the stages read and do not make. Each waits until its first reader
+        takes it, and may pause at any time.
+    load : In(load_bus), only if the plan is loadable
+        Replaces a row of any stage's tables, in any cycle.
+    o, o1, ... : Out(stream of plan.lanes(wire) samples)
+        One for each signal that the stages make and do not read. Each may be stalled at any time.
+    """
 
     def __init__(self, plan: Plan, stages: Sequence[Stage]) -> None:
-        self.plan, self.sources, self.sinks = plan, sources_of(stages), sinks_of(stages)
+        self.plan = plan
+        self.sources = sources_of(stages)
+        self.sinks = sinks_of(stages)
         self.parts = {
             stage.name: gateware_of(stage, plan.frame, plan.stages[stage.name], plan.loadable)
             for stage in stages
         }
         self.last = self.parts[stages[-1].name]
-        ports = {f"i{index}": In(self._stream(wire)) for index, wire in enumerate(self.sources)}
-        ports |= {"load": In(load_bus(plan.tables()))} if plan.loadable else {}
-        ports |= {f"o{index or ''}": Out(self._stream(w)) for index, w in enumerate(self.sinks)}
+
+        ports = {}
+        for index, wire in enumerate(self.sources):
+            ports[_input_name(index)] = In(self._stream(wire))
+        if plan.loadable:
+            ports["load"] = In(load_bus(plan.tables()))
+        for index, wire in enumerate(self.sinks):
+            ports[_output_name(index)] = Out(self._stream(wire))
         super().__init__(ports)
 
     @property
     def inputs(self) -> list[stream.Interface]:
-        return [getattr(self, f"i{index}") for index in range(len(self.sources))]
+        return [getattr(self, _input_name(index)) for index in range(len(self.sources))]
 
     @property
     def outputs(self) -> list[stream.Interface]:
-        return [getattr(self, f"o{index or ''}") for index in range(len(self.sinks))]
+        return [getattr(self, _output_name(index)) for index in range(len(self.sinks))]
 
     def _stream(self, wire: Wire) -> stream.Signature:
         return lanes_of(wire.format, self.plan.lanes(wire))
 
-    def elaborate(self, platform: Any) -> Module:
+    def elaborate(self, platform: object) -> Module:
         m = Module()
         for wire, port in zip(self.sources, self.inputs, strict=True):
             self._distribute(m, wire, wiring.flipped(port))
@@ -56,41 +89,57 @@ class Circuit(wiring.Component):
             buses = [part.load for part in self.parts.values() if part.loadable]
             m.d.comb += Cat(bus.write for bus in buses).eq(self.load.write)
             for bus in buses:
-                m.d.comb += [bus.row.eq(self.load.row), bus.word.eq(self.load.word)]
+                m.d.comb += bus.row.eq(self.load.row)
+                m.d.comb += bus.word.eq(self.load.word)
         for wire, port in zip(self.sinks, self.outputs, strict=True):
             wiring.connect(m, self.parts[wire.name].o, wiring.flipped(port))
         return m
 
+    def _readers(self, wire: Wire) -> list[_Reader]:
+        """List the inputs that read a signal, earliest first."""
+        readers = []
+        for part in self.parts.values():
+            inputs = zip(part.stage.inputs, part.inputs, part.folding.lanes_in, strict=True)
+            for read, port, lanes in inputs:
+                if read == wire:
+                    readers.append(_Reader(self.plan.starts_at(part.stage), port, lanes))
+        return sorted(readers, key=lambda reader: reader.start)
+
     def _distribute(self, m: Module, wire: Wire, source: stream.Interface) -> None:
         """Bring a signal to its readers, earliest first, along one chain of delay lines."""
-        readers = [
-            (self.plan.starts_at(part.stage), port, lanes)
-            for part in self.parts.values()
-            for read, port, lanes in zip(
-                part.stage.inputs, part.inputs, part.folding.lanes_in, strict=True
-            )
-            if read == wire
-        ]
-        readers.sort(key=lambda reader: reader[0])
 
-        def through(role: str, part: wiring.Component, upstream: stream.Interface) -> Any:
+        def append(role: str, part: wiring.Component, upstream: stream.Interface) -> None:
             m.submodules[f"{wire.name.replace('.', '_')}__{role}"] = part
             wiring.connect(m, upstream, part.i)
-            return part.o
 
-        now, per_frame = self.plan.ready_at[wire.name], isinstance(wire, FrameWire)
-        fork = RegisterFork if per_frame else Fork
-        for index, (start, port, lanes) in enumerate(readers):
-            # Each reader keeps a frame's setting in a register, so that needs no delay line.
-            if start > now and (index or wire not in self.sources) and not per_frame:
-                depth = self.plan.beats_in(wire, start - now)
-                source = through(f"delay{index}", Fifo(self._stream(wire), depth), source)
-            now, branch = start, source
+        readers = self._readers(wire)
+        # Each reader keeps a frame's setting in a register, so that needs no delay line.
+        per_frame = isinstance(wire, FrameWire)
+        pixels = self.plan.frame.pixels_of(wire)
+        lanes = self.plan.lanes(wire) // pixels
+        now = self.plan.ready_at[wire.name]
+        for index, reader in enumerate(readers):
+            waits_outside = index == 0 and wire in self.sources
+            if reader.start > now and not waits_outside and not per_frame:
+                delay = Fifo(self._stream(wire), self.plan.beats_in(wire, reader.start - now))
+                append(f"delay{index}", delay, source)
+                source = delay.o
+            now = reader.start
+
+            branch = source
             if index + 1 < len(readers):
-                branch, source = through(f"fork{index}", fork(self._stream(wire)), source)
-            pixels = self.plan.frame.pixels_of(wire)
-            if lanes != (given := self.plan.lanes(wire) // pixels):
-                kind = partial(PixelConverters, pixels=pixels) if pixels > 1 else WidthConverter
-                converter = kind(wire.format, given, lanes)
-                branch = through(f"width{index}", converter, branch)
-            wiring.connect(m, branch, port)
+                fork = RegisterFork(self._stream(wire)) if per_frame else Fork(self._stream(wire))
+                append(f"fork{index}", fork, source)
+                branch, source = fork.o
+
+            if reader.lanes != lanes:
+                converter = _converter(wire, lanes, reader.lanes, pixels)
+                append(f"width{index}", converter, branch)
+                branch = converter.o
+            wiring.connect(m, branch, reader.port)
+
+
+def _converter(wire: Wire, lanes_in: int, lanes_out: int, pixels: int) -> wiring.Component:
+    if pixels > 1:
+        return PixelConverters(wire.format, lanes_in, lanes_out, pixels)
+    return WidthConverter(wire.format, lanes_in, lanes_out)

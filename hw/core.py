@@ -1,7 +1,5 @@
 """The top level of the gateware: a whole datapath between two streams."""
 
-from typing import Any
-
 from amaranth import Module
 from amaranth.lib import stream, wiring
 from amaranth.lib.wiring import In, Out
@@ -12,49 +10,75 @@ from .planning import Plan
 from .stages.bad_pixels import MASK_BUS
 from .stream.lanes import lanes_of
 
+# The ports of a datapath's sources and sinks, in its order. Not every datapath has them all.
+_SOURCE_PORTS = ("i", "planes", "history")
+_SINK_PORTS = ("o", "state")
+
 
 class Core(wiring.Component):
-    """A raster of counts in on ``i``, and a raster of pixels out on ``o``, a pixel a beat.
+    """Reconstructs a raster of pixels from a raster of counts, a pixel a beat.
 
     Frames of the plan's size follow each other with no gap or marker, from the first beat after
-    reset. Either side may stall at any time. ``i.payload[g]`` is the count of group ``g``, as in
-    ``Model.counts``, and ``o.payload[0]`` is the pixel in the last stage's format. A plan with
-    ``planes`` takes bit-planes instead, 16 pixels a beat, with each line padded to a whole beat.
+    reset. Every stream may stall at any time, on either side.
 
     With more ``pixels_per_cycle``, a beat holds that many neighbours, the leftmost first. Lines are
     padded to whole beats: what goes in there is ignored, and what comes out is undefined.
 
-    If the model takes any number of planes, the stream ``planes`` gives it, a beat for each frame.
-    A recurrent one gives each pixel's ``state``, and takes it back in the next frame as
-    ``history``. A history of zeros is none.
+    Ports
+    -----
+    i : In(stream of a beat's counts)
+        ``i.payload[g]`` is the count of group ``g``, as in ``Model.counts``. A plan with ``planes``
+        takes bit-planes instead, 16 pixels a beat, with each line padded to a whole beat.
+    planes : In(stream of one count), if the model takes any number of planes
+        That number, a beat for each frame.
+    history : In(stream of a 32-bit word a pixel), if the model is recurrent
+        The ``state`` of the frame before. A history of zeros is none.
+    o : Out(stream of a beat's pixels)
+        ``o.payload[0]`` is the pixel in the last stage's format. It trails ``i`` by some rows.
+    state : Out(stream of a 32-bit word a pixel), if the model is recurrent
+        What each pixel keeps for the next frame.
+    load : In(load_bus), if the plan is loadable
+        Replaces a row of the weights and tables, in any cycle.
+    mask : In(MASK_BUS), if the plan has a writable mask
+        Replaces 16 pixels of the bad-pixel mask, in any cycle.
     """
 
     @checked
     def __init__(self, plan: Plan) -> None:
-        self._circuit, datapath = Circuit(plan, plan.datapath.stages), plan.datapath
-        sources = dict(zip(datapath.sources, ("i", "planes", "history"), strict=False))
-        sinks = dict(zip(datapath.sinks, ("o", "state"), strict=False))
+        datapath = plan.datapath
+        self._circuit = Circuit(plan, datapath.stages)
+        sources = dict(zip(datapath.sources, _SOURCE_PORTS, strict=False))
+        sinks = dict(zip(datapath.sinks, _SINK_PORTS, strict=False))
         self._names = sources | sinks
-        ports = {
-            name: (In if wire in sources else Out)(lanes_of(wire.format, plan.lanes(wire)))
-            for wire, name in self._names.items()
-        }
-        ports |= {"load": In(self._circuit.load.shape())} if plan.loadable else {}
-        super().__init__(ports | ({"mask": In(MASK_BUS)} if plan.writable_mask else {}))
+
+        ports = {}
+        for wire, name in sources.items():
+            ports[name] = In(lanes_of(wire.format, plan.lanes(wire)))
+        for wire, name in sinks.items():
+            ports[name] = Out(lanes_of(wire.format, plan.lanes(wire)))
+        if plan.loadable:
+            ports["load"] = In(self._circuit.load.shape())
+        if plan.writable_mask:
+            ports["mask"] = In(MASK_BUS)
+        super().__init__(ports)
 
     @property
     def inputs(self) -> list[stream.Interface]:
-        """In the order in which the stages first read them."""
+        """The input streams, in the order in which the stages first read them."""
         return [getattr(self, self._names[wire]) for wire in self._circuit.sources]
 
-    def elaborate(self, platform: Any) -> Module:
+    def elaborate(self, platform: object) -> Module:
         m = Module()
-        m.submodules.stages = circuit = self._circuit
-        wires, ports = (*circuit.sources, *circuit.sinks), (*circuit.inputs, *circuit.outputs)
-        for wire, inner in zip(wires, ports, strict=True):
-            wiring.connect(m, wiring.flipped(getattr(self, self._names[wire])), inner)
+        circuit = self._circuit
+        m.submodules.stages = circuit
+        wires = [*circuit.sources, *circuit.sinks]
+        inner_ports = [*circuit.inputs, *circuit.outputs]
+        for wire, inner in zip(wires, inner_ports, strict=True):
+            outer = getattr(self, self._names[wire])
+            wiring.connect(m, wiring.flipped(outer), inner)
         if circuit.plan.loadable:
             m.d.comb += circuit.load.eq(self.load)
-        if mark := circuit.plan.writable_mask:
-            m.d.comb += circuit.parts[mark.name].bus.eq(self.mask)
+        mask_stage = circuit.plan.writable_mask
+        if mask_stage:
+            m.d.comb += circuit.parts[mask_stage.name].bus.eq(self.mask)
         return m

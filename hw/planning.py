@@ -4,6 +4,7 @@ import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -27,6 +28,7 @@ PIXELS_PER_CYCLE = (1, 2, 4)
 
 _SLACK = 1.005  # for the cycles that stages lose in handing over
 _STAGE_CYCLES = 32  # a stage's registers and the small FIFOs around them
+_INSTANT = 1e-9  # rows; it keeps float rounding from asking for a delay line
 
 
 class TooSlow(JotnetError):
@@ -39,7 +41,7 @@ class TooSlow(JotnetError):
 
 @dataclass(frozen=True, eq=False)
 class Plan:
-    """A datapath, a frame size, and how wide each stage is built. Made by ``plan``."""
+    """Holds a datapath, a frame size, and how wide each stage is built. ``plan`` makes one."""
 
     datapath: Datapath
     frame: Frame
@@ -48,52 +50,63 @@ class Plan:
 
     @property
     def multipliers(self) -> int:
-        return sum(choice.multipliers for choice in self.stages.values())
+        return sum(folding.multipliers for folding in self.stages.values())
 
     @property
     def pixels_per_cycle(self) -> int:
-        """The most: the pixels in a beat of its streams."""
+        """The most pixels that the core takes in a cycle, which is those in a beat."""
         return self.frame.pixels_per_beat
 
     @property
     def cycles_per_frame(self) -> int:
-        """From the slowest stage. A simulation gives the true figure, which is close."""
+        """The cycles that the slowest stage needs. A simulation's true figure is close to it."""
         return self.busy_cycles + self.startup_cycles
 
     @property
     def busy_cycles(self) -> int:
-        return max(choice.cycles for choice in self.stages.values())
+        return max(folding.cycles for folding in self.stages.values())
 
     @property
     def startup_cycles(self) -> int:
-        return sum(choice.startup_cycles for choice in self.stages.values())
+        return sum(folding.startup_cycles for folding in self.stages.values())
 
     @property
     def row_cycles(self) -> float:
-        return self.busy_cycles / (
-            self.frame.grid.count(self.frame.height) * self.frame.grid.stride
-        )
+        """The cycles in which one row of the picture passes."""
+        rows = self.frame.grid.count(self.frame.height) * self.frame.grid.stride
+        return self.busy_cycles / rows
 
     @property
     def writable_mask(self) -> Stage | None:
-        return next((s for s in self.datapath.stages if isinstance(s, Mark) and s.writable), None)
+        """The stage whose mask can be replaced at run time, if there is one."""
+        for stage in self.datapath.stages:
+            if isinstance(stage, Mark) and stage.writable:
+                return stage
+        return None
 
     def too_wide_for_ice40(self) -> str | None:
-        """What that chip cannot multiply, if anything."""
-        for stage in (s for s in self.datapath.stages if self.stages[s.name].multipliers):
-            weights = [f for part, f in stage.formats().items() if part != "accumulator"]
-            for format in (*(wire.format for wire in stage.inputs), *weights):
+        """Say what an iCE40 cannot multiply, if anything."""
+        for stage in self.datapath.stages:
+            if not self.stages[stage.name].multipliers:
+                continue
+            operands = [wire.format for wire in stage.inputs]
+            operands += [
+                format for part, format in stage.formats().items() if part != "accumulator"
+            ]
+            for format in operands:
                 if not ice40.multiplies(shape_of(format)):
                     return f"{stage.name} multiplies samples of {format.width} bits"
         return None
 
     def tables(self) -> list[Table]:
-        """All weights and tables, as the core's memories hold them, in the order of the stages."""
-        stages = self.datapath.stages
-        return [t for s in stages for t in component_for(s).tables(s, self.stages[s.name])]
+        """List all weights and tables as the core's memories hold them, stage by stage."""
+        tables = []
+        for stage in self.datapath.stages:
+            tables += component_for(stage).tables(stage, self.stages[stage.name])
+        return tables
 
     def lanes(self, wire: Wire) -> int:
-        """The samples a beat with which a signal is produced."""
+        """Count the samples in a beat of a signal, where it is produced."""
         lanes = self.stages[wire.name].lanes_out if wire.name in self.stages else wire.length
         return lanes * self.frame.pixels_of(wire)
 
@@ -107,34 +120,41 @@ class Plan:
             latency = component_for(stage).line_latency(stage, self.frame)
             times[stage.name] = start + latency + registers
         # A stage that only widens its samples waits for its reader, so the narrow ones are delayed.
-        for stage in filter(self._widens, reversed(self.datapath.stages)):
+        for stage in reversed(self.datapath.stages):
+            if not self._widens(stage):
+                continue
             (reader,) = self._readers(stage)
-            needed = max(times[wire.name] for wire in reader.inputs)
-            times[stage.name] = times[reader.name] - registers if self._widens(reader) else needed
+            if self._widens(reader):
+                times[stage.name] = times[reader.name] - registers
+            else:
+                times[stage.name] = max(times[wire.name] for wire in reader.inputs)
         return times
 
     def _readers(self, stage: Stage) -> list[Stage]:
         return [other for other in self.datapath.stages if stage.output in other.inputs]
 
     def _widens(self, stage: Stage) -> bool:
+        """Tell whether a stage only turns each pixel into a wider one, for a single reader."""
         wider = stage.output.format.width > stage.inputs[0].format.width
-        kind = isinstance(stage, Lookup | Precision) and stage.output.per_pixel
-        return kind and wider and len(self._readers(stage)) == 1
+        maps_pixels = isinstance(stage, Lookup | Precision) and stage.output.per_pixel
+        return maps_pixels and wider and len(self._readers(stage)) == 1
 
     def starts_at(self, stage: Stage) -> float:
+        """Give the rows of the picture by which a stage's inputs trail the counts."""
         ready = max(self.ready_at[wire.name] for wire in stage.inputs)
         if self._widens(stage):
-            return max(ready, self.ready_at[stage.name] - _STAGE_CYCLES / self.row_cycles - 1e-9)
+            just_in_time = self.ready_at[stage.name] - _STAGE_CYCLES / self.row_cycles - _INSTANT
+            return max(ready, just_in_time)
         return ready
 
     def latency(self, stages: Sequence[Stage]) -> int:
-        """Roughly the cycles through consecutive stages, with a row of patches to spare."""
+        """Estimate the cycles through consecutive stages, with a row of patches to spare."""
         rows = self.ready_at[stages[-1].name] - self.starts_at(stages[0]) + self.frame.grid.stride
         startup = sum(self.stages[stage.name].startup_cycles for stage in stages)
         return math.ceil(rows * self.row_cycles) + startup
 
     def beats_in(self, wire: Wire, rows: float) -> int:
-        """The beats of a signal that pass in the time of some rows, with a patch to spare."""
+        """Count the beats of a signal that pass in the time of some rows, with a patch to spare."""
         patch = one_patch(self.frame)
         if wire.per_patch:
             return math.ceil((rows + patch) / patch) * wire.length // self.lanes(wire)
@@ -142,44 +162,57 @@ class Plan:
 
 
 class _Foldings:
-    """Every folding of each stage of a datapath, cheapest first."""
+    """Holds every folding of each stage of a datapath, cheapest first, and makes plans of them."""
 
     def __init__(self, datapath: Datapath, frame: Frame) -> None:
-        self.datapath, self.frame = datapath, frame
-        self.foldings = {
+        self.datapath = datapath
+        self.frame = frame
+        self.by_stage = {
             stage.name: sorted(foldings_of(stage, frame), key=_cost) for stage in datapath.stages
         }
         self.quickest = {
-            name: min(w.cycles for w in foldings) for name, foldings in self.foldings.items()
+            name: min(folding.cycles for folding in foldings)
+            for name, foldings in self.by_stage.items()
         }
-        self.floor = max(self.quickest.values())
+        self.fewest_cycles = max(self.quickest.values())
 
     def within(self, cycles: float) -> Plan:
-        """The cheapest plan that is busy for no more than ``cycles`` a frame."""
-        chosen = {
-            n: next(w for w in foldings if w.cycles <= cycles)
-            for n, foldings in self.foldings.items()
-        }
+        """Make the cheapest plan that is busy for no more than ``cycles`` a frame."""
+        chosen = {}
+        for name, foldings in self.by_stage.items():
+            chosen[name] = next(folding for folding in foldings if folding.cycles <= cycles)
         return Plan(self.datapath, self.frame, chosen)
 
     def balanced(self, cycles: float) -> Plan:
-        """The same, with no stage that lacks multipliers left to hold up those that have them."""
+        """Make a plan within ``cycles`` whose multipliers no stage without any holds up."""
         chosen = self.within(cycles).stages.values()
-        period = max(self.floor, *(folding.cycles for folding in chosen if folding.multipliers))
-        if self.frame.pixels_per_beat > 1:  # twice the columns is too much, for a row's turnaround
-            period = min(math.floor(period * _SLACK), math.floor(min(cycles, 2 * period)))
+        multiplying = [folding.cycles for folding in chosen if folding.multipliers]
+        period = max(self.fewest_cycles, *multiplying)
+        if self.frame.pixels_per_beat > 1:
+            # A row's turnaround may overrun a little, since the cure is twice the columns.
+            period = math.floor(min(period * _SLACK, cycles))
         return self.within(period)
 
     def fastest(self, multipliers: int) -> Plan:
-        periods = sorted(
-            {folding.cycles for foldings in self.foldings.values() for folding in foldings}
-        )
-        for period in (period for period in periods if period >= self.floor):
-            if (candidate := self.within(period)).multipliers <= multipliers:
+        """Make the fastest plan that takes no more than so many multipliers."""
+        periods = {folding.cycles for foldings in self.by_stage.values() for folding in foldings}
+        for period in sorted(periods):
+            if period < self.fewest_cycles:
+                continue
+            candidate = self.within(period)
+            if candidate.multipliers <= multipliers:
                 return candidate
         raise JotnetError(
             f"the model needs at least {candidate.multipliers} multipliers; there are {multipliers}"
         )
+
+
+class _Attempt(NamedTuple):
+    """A width of beat whose ``fastest`` plan is busy for more than its ``budget`` of cycles."""
+
+    foldings: _Foldings
+    fastest: Plan
+    budget: float
 
 
 @checked_by_name
@@ -197,7 +230,7 @@ def plan(
     pixels_per_cycle: int | None = None,
     writable_mask: bool = False,
 ) -> Plan:
-    """The smallest core that reaches ``fps``; without it, the fastest within ``multipliers``.
+    """Plan the smallest core that reaches ``fps``; without it, the fastest within ``multipliers``.
 
     With ``planes`` the core takes bit-planes and sums them. ``bad_pixels`` is built into it,
     and with ``writable_mask`` can be replaced at run time.
@@ -209,71 +242,95 @@ def plan(
     require_whole("the height", height, 1, 10**9)
     require_number("the clock in MHz", clock_mhz, 1, 1000)
     model.sensor.check_size(height, width)
-    datapath, model = model.quantized(), model.with_planes(most_planes)
+    datapath = model.quantized()
+    model = model.with_planes(most_planes)
     if datapath.setting and (most_planes or planes):
         datapath = with_most_planes(datapath, model.sensor.frames)
     bad = pixel_mask(bad_pixels, model.sensor, height, width)
-    if bad is not None or writable_mask:
-        bad = np.zeros((height, width), bool) if bad is None else bad
+    if bad is None and writable_mask:
+        bad = np.zeros((height, width), bool)
+    if bad is not None:
         datapath = with_bad_pixels(datapath, bad, writable_mask)
     if planes:
         datapath = with_planes(datapath, model.sensor)
     if fps is not None:
         require_number("the frame rate", fps, 1e-3, 1e6)
+    beat_widths: Sequence[int] = PIXELS_PER_CYCLE
     if pixels_per_cycle is not None:
         require_choice("the pixels a cycle", pixels_per_cycle, PIXELS_PER_CYCLE)
+        beat_widths = [int(pixels_per_cycle)]
 
-    tried: list[tuple[Plan, _Foldings, float]] = []
-    for pixels in [int(pixels_per_cycle)] if pixels_per_cycle else PIXELS_PER_CYCLE:
-        frame = replace(datapath.frame(height, width), pixels_per_beat=pixels)
+    frame = datapath.frame(height, width)
+    frames = [replace(frame, pixels_per_beat=pixels) for pixels in beat_widths]
+    if fps is None:
+        return _Foldings(datapath, frames[0]).fastest(multipliers)
+    return _smallest(model.name, datapath, frames, fps, clock_mhz, multipliers)
+
+
+def _smallest(
+    name: str,
+    datapath: Datapath,
+    frames: Sequence[Frame],
+    fps: float,
+    clock_mhz: float,
+    multipliers: int,
+) -> Plan:
+    """Try ``frames`` with ever wider beats until a core reaches the rate, or say why none does."""
+    attempts: list[_Attempt] = []
+    for frame in frames:
         foldings = _Foldings(datapath, frame)
-        if tried and foldings.within(math.inf).multipliers > multipliers:
+        if attempts and foldings.within(math.inf).multipliers > multipliers:
             break
         fastest = foldings.fastest(multipliers)
-        if fps is None:
-            return fastest
         budget = clock_mhz * 1e6 / fps / _SLACK - fastest.startup_cycles
         if budget >= fastest.busy_cycles:
             return foldings.balanced(budget)
-        tried.append((fastest, foldings, budget))
-        if budget >= foldings.floor:  # multipliers are short, and wider beats take no fewer
+        attempts.append(_Attempt(foldings, fastest, budget))
+        if budget >= foldings.fewest_cycles:  # multipliers are short, and wider beats take no fewer
             break
 
-    assert fps is not None
-    quickest = min(fastest.cycles_per_frame for fastest, *_ in tried)
-    attainable = math.floor(clock_mhz * 1e8 / _SLACK / quickest) / 100
-    fastest, foldings, budget = tried[-1]
+    cycles = min(attempt.fastest.cycles_per_frame for attempt in attempts)
+    # Rounded down to hundredths, so that the rate in the message can be reached.
+    attainable = math.floor(clock_mhz * 1e8 / _SLACK / cycles) / 100
+    size = f"{frames[0].width}x{frames[0].height}"
     raise TooSlow(
-        f"{model.name} cannot reach {fps:g} frames/s at {width}x{height} and {clock_mhz:g} MHz: "
-        f"{_obstacle(foldings, budget, multipliers, fastest.startup_cycles)}. "
+        f"{name} cannot reach {fps:g} frames/s at {size} and {clock_mhz:g} MHz: "
+        f"{_obstacle(attempts[-1], multipliers)}. "
         f"It can reach {attainable:g} frames/s; or try a smaller frame or a faster clock",
-        clock_mhz * fps / max(attainable, 0.01),
+        needed_mhz=clock_mhz * fps / max(attainable, 0.01),
     )
 
 
-def _obstacle(foldings: _Foldings, budget: float, multipliers: int, startup: int) -> str:
-    if budget >= foldings.floor:
-        needed = foldings.within(budget).multipliers
+def _obstacle(attempt: _Attempt, multipliers: int) -> str:
+    """Say what an attempt lacks: multipliers, or the cycles that its slowest stage needs."""
+    foldings = attempt.foldings
+    if attempt.budget >= foldings.fewest_cycles:
+        needed = foldings.within(attempt.budget).multipliers
         return f"it needs {needed} multipliers and there are {multipliers}"
     pixels = foldings.frame.pixels
-    slowest = next(name for name, cycles in foldings.quickest.items() if cycles == foldings.floor)
-    summing = f", after {startup / pixels:.2f} to sum the bit-planes" if startup else ""
-    return (
-        f"that leaves {(budget + startup) / pixels:.2f} cycles a pixel, and the stage {slowest} "
-        f"takes {foldings.floor / pixels:.2f} at best{summing}"
+    startup = attempt.fastest.startup_cycles
+    slowest = max(foldings.quickest, key=lambda name: foldings.quickest[name])
+    message = (
+        f"that leaves {(attempt.budget + startup) / pixels:.2f} cycles a pixel, and the stage "
+        f"{slowest} takes {foldings.fewest_cycles / pixels:.2f} at best"
     )
+    if startup:
+        message += f", after {startup / pixels:.2f} to sum the bit-planes"
+    return message
 
 
 def relaxed(fast: Plan, cycles: float) -> Plan:
-    """A smaller core than ``fast``, which may be busy for up to ``cycles`` a frame."""
+    """Plan a smaller core than ``fast``, which may be busy for up to ``cycles`` a frame."""
     return _Foldings(fast.datapath, fast.frame).balanced(max(cycles, fast.busy_cycles))
 
 
 def takes_planes(model: Model, choice: bool | None) -> bool:
-    """A camera's core sums the bit-planes, unless told otherwise, if their number is fixed."""
-    return model.sensor.oversampling == 1 and not model.any_planes if choice is None else choice
+    """Tell whether a core sums bursts of planes. By default it does, for a fixed number of them."""
+    if choice is not None:
+        return choice
+    return model.sensor.oversampling == 1 and not model.any_planes
 
 
-def _cost(choice: Folding) -> tuple[int, int, int]:
-    """Multipliers first, then wires, then accumulators."""
-    return choice.multipliers, sum(choice.lanes_in) + choice.lanes_out, choice.lanes_out
+def _cost(folding: Folding) -> tuple[int, int, int]:
+    """Rank a folding by its multipliers first, then its wires, then its accumulators."""
+    return folding.multipliers, sum(folding.lanes_in) + folding.lanes_out, folding.lanes_out

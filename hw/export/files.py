@@ -2,8 +2,7 @@
 
 import json
 import re
-from contextlib import suppress
-from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -15,15 +14,18 @@ from ...model.model import Model
 from ...model.support.errors import JotnetError
 from ...model.support.files import PathLike, writing_folder
 from ...model.support.progress import announce
-from ..accumulator import HEADROOM, WORDS, Shutter, require_free_running
-from ..planning import DEFAULT_CLOCK_MHZ, Plan, plan, takes_planes
+from ..core_input import CoreInput
+from ..planning import DEFAULT_CLOCK_MHZ
 from .integration import integration_files
-from .interface import DEFAULT_NAME, Interface, require_name
+from .interface import DEFAULT_NAME, Clocks, Interface, require_name
 from .registers import register_map
 from .state_memory import state_bytes
 from .testbenches import write_testbenches
 from .verilog import axi_verilog
 
+_DEFAULT_FPS = 30
+_DEFAULT_WORD = 32  # pixels, as on a board's sensor port
+_REACHABLE_SHARE = 0.99  # of the fastest core's rate, since the planner keeps some slack
 _ANY_MULTIPLIERS = 10**6  # the chip is the user's
 _OWN_PATH = r"((mem|coe|mif|rtl|constraints)/)?\w+\.(mem|coe|mif|v|[sx]dc|core|h)"
 
@@ -61,42 +63,44 @@ def export(
     require_name(name)
     if word is not None and not free_running:
         raise JotnetError("a sensor's word is for a free-running one; give `free_running=True`")
-    if free_running:
-        require_free_running(model, planes)
-        most_planes = most_planes or (model.sensor.frames if model.any_planes else None)
-    control, headroom = control or loadable, HEADROOM if free_running else 1
-
-    def planned(rate: float | None) -> Plan:
-        return plan(
-            model,
-            width=width,
-            height=height,
-            fps=rate and rate * headroom,
-            clock_mhz=clock_mhz,
-            multipliers=_ANY_MULTIPLIERS,
-            planes=takes_planes(model, planes) and not free_running,
-            bad_pixels=bad_pixels,
-            most_planes=most_planes,
-            pixels_per_cycle=pixels_per_cycle,
-            writable_mask=control and (bool(free_running) or bad_pixels is not None),
-        )
-
+    control = control or loadable
+    core_input = CoreInput.for_export(
+        model,
+        planes=planes,
+        free_running=free_running,
+        most_planes=most_planes,
+        bad_pixels=bad_pixels,
+        has_control_port=control,
+    )
+    plan_for = partial(
+        core_input.plan,
+        width=width,
+        height=height,
+        clock_mhz=clock_mhz,
+        multipliers=_ANY_MULTIPLIERS,
+        pixels_per_cycle=pixels_per_cycle,
+        loadable=loadable,
+    )
     if fps is None:
-        fps = min(30, 0.99e6 * clock_mhz / headroom / planned(None).cycles_per_frame)
-    core, shutter, sensor_mhz = replace(planned(fps), loadable=loadable), None, None
-    if free_running:
-        most = most_planes or model.sensor.frames
-        shutter = Shutter(core.frame, WORDS[1] if word is None else word, most)
+        fastest = plan_for(fps=None)
+        usable_cycles = _REACHABLE_SHARE * 1e6 * clock_mhz / core_input.headroom
+        fps = min(_DEFAULT_FPS, usable_cycles / fastest.cycles_per_frame)
+    core = plan_for(fps=fps)
+
+    shutter = core_input.shutter(core, _DEFAULT_WORD if word is None else word)
+    sensor_mhz = None
+    if shutter:
         sensor_mhz = fps * shutter.most * shutter.plane_words / 1e6
     interface = Interface(core, name, control, dma, shutter)
-    clocks = {"clock_mhz": clock_mhz, "sensor_mhz": sensor_mhz}
-    _write(model, interface, clocks, Path(output), progress)
+    _write(model, interface, Clocks(clock_mhz, sensor_mhz), Path(output), progress)
     return _core_entry(interface)
 
 
 def _core_entry(interface: Interface) -> dict[str, Any]:
-    core, datapath = interface.plan, interface.plan.datapath
-    facts = {
+    """Make the manifest's ``core`` entry."""
+    core = interface.plan
+    datapath = core.datapath
+    entry = {
         "module": interface.name,
         "width": core.frame.width,
         "height": core.frame.height,
@@ -106,45 +110,57 @@ def _core_entry(interface: Interface) -> dict[str, Any]:
         "multipliers": core.multipliers,
         "planned_cycles_per_frame": core.cycles_per_frame,
     }
-    if setting := datapath.setting:
-        facts |= {"most_planes": setting.format.high, "count_bits": setting.format.width}
-    return facts
+    if datapath.setting:
+        entry["most_planes"] = datapath.setting.format.high
+        entry["count_bits"] = datapath.setting.format.width
+    return entry
 
 
-def _interface_entry(interface: Interface) -> dict[str, Any]:
+def _interface_entry(interface: Interface, clocks: Clocks) -> dict[str, Any]:
+    """Make the manifest's ``interface`` entry, all but its test vectors."""
+    registers = register_map(interface) if interface.control else []
     return {
         "pixels_per_cycle": interface.plan.pixels_per_cycle,
         "dma": interface.dma,
-        "registers": {r.name: r.offset for r in register_map(interface) if interface.control},
+        "registers": {register.name: register.offset for register in registers},
         "state_bytes": state_bytes(interface.plan) if interface.plan.datapath.history else None,
+        "clock_mhz": clocks.clock_mhz,
+        "sensor_mhz": clocks.sensor_mhz,
     }
 
 
 def _write(
-    model: Model, interface: Interface, clocks: dict[str, Any], target: Path, progress: bool
+    model: Model, interface: Interface, clocks: Clocks, target: Path, progress: bool
 ) -> None:
-    entries = {"core": _core_entry(interface), "interface": _interface_entry(interface) | clocks}
-    facts = entries["core"] | entries["interface"]
-    stale, size = _earlier_files(target), f"{facts['width']}x{facts['height']}"
+    """Write every file, and then remove those of an earlier export that this one lacks."""
+    entries = {"core": _core_entry(interface), "interface": _interface_entry(interface, clocks)}
+    earlier = _earlier_files(target)
+    frame = interface.plan.frame
+    size = f"{frame.width}x{frame.height}"
     with writing_folder(target) as folder:
         announce("generating Verilog and test vectors", progress)
         head = f"// The jotnet model {comment_text(model.name)}, for {size} pixels.\n"
         texts = {f"rtl/{interface.name}.v": head + axi_verilog(interface)}
-        for path, text in (texts | integration_files(model, interface, facts)).items():
+        texts |= integration_files(model, interface, clocks)
+        for path, text in texts.items():
             (folder / path).parent.mkdir(exist_ok=True)
             (folder / path).write_text(text)
-        entries["interface"]["vectors"] = write_testbenches(model, interface, folder, **clocks)
-        stale -= set(write_weights(model, folder, entries, interface.prefix))
-    for path in stale:
+        entries["interface"]["vectors"] = write_testbenches(model, interface, folder, clocks)
+        written = write_weights(model, folder, entries, interface.prefix)
+    for path in earlier - set(written):
         if (target / path).is_file():
             (target / path).unlink()
 
 
 def _earlier_files(folder: Path) -> set[str]:
-    """Those that an earlier export's manifest names. A user's own are left alone."""
-    with suppress(OSError, ValueError, LookupError, TypeError, AttributeError):
+    """List the files that an earlier export's manifest names. A user's own are not among them."""
+    try:
         manifest = json.loads((folder / "manifest.json").read_text())
-        paths = [path for array in manifest["arrays"].values() for path in array["files"].values()]
-        paths += [f"rtl/{manifest['core']['module']}{end}.v" for end in ("", "_tb")]
-        return {path for path in paths + manifest.get("files", []) if re.fullmatch(_OWN_PATH, path)}
-    return set()
+        module = manifest["core"]["module"]
+        paths = [f"rtl/{module}.v", f"rtl/{module}_tb.v"]
+        for array in manifest["arrays"].values():
+            paths += array["files"].values()
+        paths += manifest.get("files", [])
+        return {path for path in paths if re.fullmatch(_OWN_PATH, path)}
+    except (OSError, ValueError, LookupError, TypeError, AttributeError):
+        return set()  # there is no manifest, or it is not one of ours

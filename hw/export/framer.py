@@ -1,7 +1,5 @@
 """Making whole frames of whatever comes in."""
 
-from typing import Any
-
 from amaranth import Cat, Const, Module, Mux, Signal, Value
 from amaranth.lib import data, stream, wiring
 from amaranth.lib.wiring import In, Out
@@ -13,87 +11,144 @@ from .interface import Interface
 
 
 def marked_beats(interface: Interface) -> stream.Signature:
-    """With the settings as they stood when the beat came."""
-    plan, source = interface.plan, interface.plan.datapath.source
-    planes = plan.datapath.setting.format.width if plan.datapath.setting else 0
-    fields = {"data": source.format.width * plan.lanes(source), "user": 1, "last": 1}
-    layout = data.StructLayout(fields | {"planes": planes, "reset_history": 1})
+    """Describe input beats with their markers, and the settings as they stood when each came."""
+    datapath = interface.plan.datapath
+    layout = data.StructLayout(
+        {
+            "data": datapath.source.format.width * interface.plan.lanes(datapath.source),
+            "user": 1,
+            "last": 1,
+            "planes": datapath.setting.format.width if datapath.setting else 0,
+            "reset_history": 1,
+        }
+    )
     return stream.Signature(data.ArrayLayout(layout, 1))
 
 
 class Framer(wiring.Component):
-    """A short line or frame is filled with zeros. Beats beyond a line's end, or before ``user``,
-    are dropped. ``error`` is high for a cycle at each beat that is filled or dropped.
+    """Makes whole frames of a stream whose markers may be wrong.
 
-    Each frame also gives a beat of its ``planes``, and on ``resets`` whether it has no history.
-    ``reset_history`` asks that for the next to begin.
+    A short line or frame is filled with zeros. Beats beyond a line's end, or before ``user``, are
+    dropped.
+
+    Ports
+    -----
+    i : In(marked_beats)
+        Up to a beat a cycle. ``user`` starts a frame, and ``last`` ends a line. A frame begins only
+        when the last one's ``planes`` and ``resets`` have been taken.
+    error : Out(1)
+        Pulses in the cycle after each beat that is filled or dropped.
+    reset_history : In(1)
+        A pulse asks that the next frame to begin has no history.
+    o : Out(stream of the core's input samples)
+        Whole frames with no markers, up to a beat a cycle.
+    planes : Out(stream of one count), if the number of planes is a setting
+        A beat for each frame, from the cycle after it begins.
+    resets : Out(stream of 1 bit), if the model is recurrent
+        Likewise a beat for each frame, which is 1 if it has no history.
     """
 
     def __init__(self, interface: Interface) -> None:
-        self.interface, datapath = interface, interface.plan.datapath
-        ports = {"i": In(marked_beats(interface)), "error": Out(1), "reset_history": In(1)}
-        ports["o"] = Out(lanes_of(datapath.source.format, interface.plan.lanes(datapath.source)))
+        self.interface = interface
+        datapath = interface.plan.datapath
+        ports = {
+            "i": In(marked_beats(interface)),
+            "error": Out(1),
+            "reset_history": In(1),
+            "o": Out(lanes_of(datapath.source.format, interface.plan.lanes(datapath.source))),
+        }
         if datapath.setting:
             ports["planes"] = Out(lanes_of(datapath.setting.format, 1))
-        super().__init__(ports | ({"resets": Out(stream.Signature(1))} if datapath.history else {}))
+        if datapath.history:
+            ports["resets"] = Out(stream.Signature(1))
+        super().__init__(ports)
 
-    def elaborate(self, platform: Any) -> Module:
-        m, interface, beats = Module(), self.interface, self.i
-        p, plan, source = Pipeline(m, platform), interface.plan, interface.plan.datapath.source
-        lines, columns, _ = plan.frame.padded_shape(source)
-        head, fed, frame_ends = beats.payload[0], Signal(), Signal()
-        x = Counter(m, "in_x", columns // plan.frame.pixels_of(source), fed)
-        y = Counter(m, "in_y", plan.frame.height, x.wraps)
+    def elaborate(self, platform: object) -> Module:
+        m = Module()
+        p = Pipeline(m, platform)
+        interface = self.interface
+        frame = interface.plan.frame
+        datapath = interface.plan.datapath
+        beats = self.i
+        head = beats.payload[0]
+
+        # Where the next beat for the core lies in its frame.
+        lines, columns, _ = frame.padded_shape(datapath.source)
+        fed = Signal()
+        frame_ends = Signal()
+        x = Counter(m, "in_x", columns // frame.pixels_of(datapath.source), fed)
+        y = Counter(m, "in_y", frame.height, x.wraps)
         at_start = starts(m, fed, frame_ends)
-        plane = Counter(m, "in_plane", lines // plan.frame.height, y.wraps)
-        last_plane, may_start = plane.last, self._give_settings(m, fed & at_start)
-        if plan.datapath.setting:
-            last_plane |= plane.value + 1 == Mux(at_start, head.planes, self.planes.payload[0])
+        plane = Counter(m, "in_plane", lines // frame.height, y.wraps)
+        may_start = self._give_settings(m, fed & at_start)
+        last_plane = plane.last
+        if datapath.setting:
+            planes = Mux(at_start, head.planes, self.planes.payload[0])
+            last_plane = last_plane | (plane.value + 1 == planes)
             with m.If(y.wraps & last_plane):
                 m.d.sync += plane.restart()
         m.d.comb += frame_ends.eq(x.last & y.last & last_plane)
-        user = at_start if interface.dma and not interface.shutter else head.user
-        last = x.last if interface.dma or interface.shutter else head.last
 
-        short_line, long_line, short_frame = Signal(), Signal(), Signal()
+        # A marker that the source lacks is taken to be right.
+        if interface.shutter:
+            user = head.user
+            last = x.last
+        elif interface.dma:
+            user = at_start
+            last = x.last
+        else:
+            user = head.user
+            last = head.last
+
+        short_line = Signal()
+        long_line = Signal()
+        short_frame = Signal()
         # A user in mid-frame waits at the head of the buffer until its frame can begin.
         fill = short_line | short_frame | (beats.valid & user & ~at_start)
         drop = ~fill & beats.valid & ~user & (at_start | long_line)
         take = ~fill & ~drop & beats.valid & p.room & (may_start | ~at_start)
-        m.d.comb += [fed.eq(take | (fill & p.room)), beats.ready.eq(take | drop | short_frame)]
+        m.d.comb += fed.eq(take | (fill & p.room))
+        m.d.comb += beats.ready.eq(take | drop | short_frame)
         m.d.sync += self.error.eq(drop | (fill & p.room))
-        if interface.shutter:  # which cannot wait so long, so the frame is given up
+        if interface.shutter:  # a sensor cannot wait so long, so that frame is given up
             m.d.sync += short_frame.eq(fill & ~(fed & frame_ends))
         with m.If(take):
-            m.d.sync += [short_line.eq(last & ~x.last), long_line.eq(x.last & ~last)]
+            m.d.sync += short_line.eq(last & ~x.last)
+            m.d.sync += long_line.eq(x.last & ~last)
         with m.Elif(x.wraps):
             m.d.sync += short_line.eq(0)
         with m.Elif(drop & last):
             m.d.sync += long_line.eq(0)
 
         (word,) = p.step([Mux(fill, 0, head.data)])
-        p.emit(self.o, list(self.o.payload.shape()(word)), fed)
+        lanes = self.o.payload.shape()(word)
+        p.emit(self.o, list(lanes), fed)
         return m
 
     def _give_settings(self, m: Module, begins: Value) -> Value:
-        """Returns whether those of the last frame have been taken."""
-        datapath, head, given = self.interface.plan.datapath, self.i.payload[0], []
+        """Offer a frame's settings as it ``begins``. Returns whether the last ones were taken."""
+        datapath = self.interface.plan.datapath
+        head = self.i.payload[0]
+        settings = []
         if datapath.setting:
-            given.append((self.planes, head.planes))
+            settings.append((self.planes, head.planes))
         if datapath.history:
-            m.d.sync += (asked := Signal()).eq(self.reset_history | (asked & ~begins))
-            given.append((self.resets, head.reset_history | asked))
-        for port, value in given:
+            reset_pending = Signal()
+            m.d.sync += reset_pending.eq(self.reset_history | (reset_pending & ~begins))
+            settings.append((self.resets, head.reset_history | reset_pending))
+        for port, value in settings:
             with m.If(begins):
-                m.d.sync += [Value.cast(port.payload).eq(value), port.valid.eq(1)]
+                m.d.sync += Value.cast(port.payload).eq(value)
+                m.d.sync += port.valid.eq(1)
             with m.Elif(port.ready):
                 m.d.sync += port.valid.eq(0)
-        return ~Cat(Const(0), *(port.valid for port, _ in given)).any()
+        waiting = [port.valid for port, _ in settings]
+        return ~Cat(Const(0), *waiting).any()
 
 
 def starts(m: Module, step: Value, at_end: Value) -> Signal:
-    """High until a frame's first beat has moved."""
-    flag = Signal(init=1, name="at_start")
+    """Make a flag that is high until a frame's first beat has moved."""
+    at_start = Signal(init=1)
     with m.If(step):
-        m.d.sync += flag.eq(at_end)
-    return flag
+        m.d.sync += at_start.eq(at_end)
+    return at_start

@@ -1,29 +1,34 @@
 """The files that put an exported core into a project: FuseSoC, constraints, C and a data sheet."""
 
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import Iterable, Sequence
 
 from amaranth.lib.wiring import In
 
 from ...model.io.weights_out import comment_text
 from ...model.model import Model
 from ..resources import memory_bits
-from .axi import AxiCore, ports_of
-from .interface import Interface
+from .axi import AxiCore
+from .interface import Clocks, Interface
+from .ports import ports_of
 from .registers import register_map, table_writes
-from .state_memory import ALIGNMENT
+from .state_memory import ALIGNMENT, state_bytes
 
 
-def integration_files(model: Model, interface: Interface, facts: dict[str, Any]) -> dict[str, str]:
-    """Their text, by path."""
+def integration_files(model: Model, interface: Interface, clocks: Clocks) -> dict[str, str]:
+    """Make the text of each of these files, by its path."""
     name = interface.name
-    files = {f"{name}.core": _fusesoc(name), "datasheet.md": _datasheet(model, interface, facts)}
-    files |= {f"constraints/{name}.{kind}": _clocks(facts) for kind in ("sdc", "xdc")}
+    files = {
+        f"{name}.core": _fusesoc(name),
+        "datasheet.md": _datasheet(model, interface, clocks),
+        f"constraints/{name}.sdc": _constraints(clocks),
+        f"constraints/{name}.xdc": _constraints(clocks),
+    }
     if interface.control:
         files["registers.h"] = _register_header(interface)
     if interface.plan.loadable:
-        writes = [(facts["registers"][name], value) for name, value in table_writes(interface.plan)]
-        files["rtl/tables.mem"] = "".join(f"{at:02x}{value:08x}\n" for at, value in writes)
+        offsets = {register.name: register.offset for register in register_map(interface)}
+        writes = [(offsets[register], value) for register, value in table_writes(interface.plan)]
+        files["rtl/tables.mem"] = "".join(f"{offset:02x}{value:08x}\n" for offset, value in writes)
         files["tables.h"] = _table_header(interface.prefix, writes)
     return files
 
@@ -67,73 +72,102 @@ targets:
 """
 
 
-def _clocks(facts: dict[str, Any]) -> str:
-    rates = {"aclk": facts["clock_mhz"], "sensor_clk": facts["sensor_mhz"]}
-    periods = {port: 1000 / mhz for port, mhz in rates.items() if mhz}
-    lines = [
-        f"create_clock -name {n} -period {ns:.3f} [get_ports {n}]" for n, ns in periods.items()
-    ]
-    if len(periods) > 1:
+def _constraints(clocks: Clocks) -> str:
+    lines = [_create_clock("aclk", clocks.clock_mhz)]
+    if clocks.sensor_mhz:
+        lines.append(_create_clock("sensor_clk", clocks.sensor_mhz))
         lines.append("set_clock_groups -asynchronous -group aclk -group sensor_clk")
     return "\n".join(lines) + "\n"
 
 
+def _create_clock(port: str, mhz: float) -> str:
+    return f"create_clock -name {port} -period {1000 / mhz:.3f} [get_ports {port}]"
+
+
 def _guarded(symbol: str, lines: Sequence[str]) -> str:
+    """Put a C header's lines within an include guard."""
     return "\n".join([f"#ifndef {symbol}_H", f"#define {symbol}_H", "", *lines, "", "#endif\n"])
 
 
 def _register_header(interface: Interface) -> str:
-    prefix, lines = interface.prefix.upper(), ["/* Byte offsets of 32-bit registers. */"]
-    for one in register_map(interface):
-        lines.append(f"#define {prefix}_{one.name} 0x{one.offset:02x}u /* {one.meaning} */")
+    prefix = interface.prefix.upper()
+    lines = ["/* Byte offsets of 32-bit registers. */"]
+    for register in register_map(interface):
+        symbol = f"{prefix}_{register.name}"
+        lines.append(f"#define {symbol} 0x{register.offset:02x}u /* {register.meaning} */")
     return _guarded(f"{prefix}_REGISTERS", lines)
 
 
 def _table_header(prefix: str, writes: list[tuple[int, int]]) -> str:
-    lines = ["#include <stdint.h>", "", "/* To load this model, write each value at its offset. */"]
-    lines.append(f"static const uint32_t {prefix}_table_writes[{len(writes)}][2] = {{")
-    lines += [f"  {{0x{offset:02x}u, 0x{value:08x}u}}," for offset, value in writes]
-    return _guarded(f"{prefix.upper()}_TABLES", [*lines, "};"])
-
-
-def _table(head: Sequence[str], rows: Sequence[Sequence[object]]) -> str:
-    return "".join(
-        f"| {' | '.join(map(str, row))} |\n" for row in (head, ["---"] * len(head), *rows)
-    )
-
-
-def _datasheet(model: Model, interface: Interface, facts: dict[str, Any]) -> str:
-    plan, datapath, mhz = interface.plan, interface.plan.datapath, facts["clock_mhz"]
-    source, output = datapath.source, datapath.output.format
-    latency = plan.ready_at[datapath.output.name] * plan.row_cycles + plan.startup_cycles
-    figures = [
-        ("Frame", f"{plan.frame.width}x{plan.frame.height} pixels, {plan.pixels_per_cycle} a beat"),
-        ("In", f"{facts['input']}: {source.length} x {source.format.width} bits, the first lowest"),
-        ("Out", f"{output.width} bits a pixel, in steps of 2^{-output.fraction} photons"),
-        ("Rate", f"{mhz * 1e6 / plan.cycles_per_frame:.2f} frames/s at {mhz:g} MHz"),
-        ("Cycles a frame", f"{plan.cycles_per_frame:,}"),
-        ("Latency", f"at most about {round(latency):,} cycles"),
-        ("Multipliers", f"{plan.multipliers}, of at most 18x18 bits"),
-        ("Memory", f"{memory_bits(AxiCore(interface)):,} bits"),
+    lines = [
+        "#include <stdint.h>",
+        "",
+        "/* To load this model, write each value at its offset. */",
+        f"static const uint32_t {prefix}_table_writes[{len(writes)}][2] = {{",
     ]
-    if shutter := interface.shutter:
-        rate = facts["sensor_mhz"] * 1e6 / shutter.plane_words
-        figures[1] = "In", f"planes with no pause, {shutter.word} pixels a word, the first lowest"
-        figures.append(("Planes", f"{rate:,.0f} a second, at {shutter.most:,} a frame"))
-    if size := facts["state_bytes"]:
-        figures.append(("State", f"{size:,} bytes on `m_axi`, from a multiple of {ALIGNMENT}"))
-    members = ports_of(interface).items()
-    ports = [
-        (f"`{name}`", "in" if port.flow == In else "out", port.shape) for name, port in members
-    ]
+    for offset, value in writes:
+        lines.append(f"  {{0x{offset:02x}u, 0x{value:08x}u}},")
+    lines.append("};")
+    return _guarded(f"{prefix.upper()}_TABLES", lines)
+
+
+def _markdown_table(head: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
+    rule = ["---"] * len(head)
+    text = ""
+    for row in (head, rule, *rows):
+        cells = " | ".join(str(cell) for cell in row)
+        text += f"| {cells} |\n"
+    return text
+
+
+def _datasheet(model: Model, interface: Interface, clocks: Clocks) -> str:
     text = (
         f"# {interface.name}\n\nThe jotnet model {comment_text(model.name)}. Rates are planned "
         "cycles, with no stalls, at a clock that your build must meet. Each pixel takes whole "
         "bytes of `tdata`, and each line whole beats.\n\n"
-        f"{_table(('Figure', 'Value'), figures)}\n## Ports\n\n"
-        f"{_table(('Port', 'Direction', 'Bits'), ports)}"
     )
+    text += _markdown_table(("Figure", "Value"), _figures(interface, clocks).items())
+
+    ports = []
+    for name, port in ports_of(interface).items():
+        direction = "in" if port.flow == In else "out"
+        ports.append((f"`{name}`", direction, port.shape))
+    text += "\n## Ports\n\n"
+    text += _markdown_table(("Port", "Direction", "Bits"), ports)
+
     if interface.control:
-        rows = [(f"0x{r.offset:02x}", r.name, r.access, r.meaning) for r in register_map(interface)]
-        text += f"\n## Registers\n\n{_table(('Offset', 'Name', 'Access', 'Meaning'), rows)}"
+        registers = [
+            (f"0x{register.offset:02x}", register.name, register.access, register.meaning)
+            for register in register_map(interface)
+        ]
+        text += "\n## Registers\n\n"
+        text += _markdown_table(("Offset", "Name", "Access", "Meaning"), registers)
     return text
+
+
+def _figures(interface: Interface, clocks: Clocks) -> dict[str, str]:
+    """Work out the data sheet's first table."""
+    plan = interface.plan
+    source = plan.datapath.source
+    output = plan.datapath.output.format
+    fps = clocks.clock_mhz * 1e6 / plan.cycles_per_frame
+    latency = plan.ready_at[plan.datapath.output.name] * plan.row_cycles + plan.startup_cycles
+    figures = {
+        "Frame": f"{plan.frame.width}x{plan.frame.height} pixels, {plan.pixels_per_cycle} a beat",
+        "In": f"{source.name}: {source.length} x {source.format.width} bits, the first lowest",
+        "Out": f"{output.width} bits a pixel, in steps of 2^{-output.fraction} photons",
+        "Rate": f"{fps:.2f} frames/s at {clocks.clock_mhz:g} MHz",
+        "Cycles a frame": f"{plan.cycles_per_frame:,}",
+        "Latency": f"at most about {round(latency):,} cycles",
+        "Multipliers": f"{plan.multipliers}, of at most 18x18 bits",
+        "Memory": f"{memory_bits(AxiCore(interface)):,} bits",
+    }
+    shutter = interface.shutter
+    if shutter and clocks.sensor_mhz:
+        planes_per_second = clocks.sensor_mhz * 1e6 / shutter.plane_words
+        figures["In"] = f"planes with no pause, {shutter.word} pixels a word, the first lowest"
+        figures["Planes"] = f"{planes_per_second:,.0f} a second, at {shutter.most:,} a frame"
+    if plan.datapath.history:
+        size = state_bytes(plan)
+        figures["State"] = f"{size:,} bytes on `m_axi`, from a multiple of {ALIGNMENT}"
+    return figures

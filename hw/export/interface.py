@@ -1,5 +1,6 @@
 """What an exported core looks like from outside."""
 
+import math
 import re
 from dataclasses import dataclass
 
@@ -36,8 +37,11 @@ _KEYWORDS = """
 
 @dataclass(frozen=True, eq=False)
 class Interface:
-    """``control`` adds AXI4-Lite, ``dma`` leaves out ``tuser``, and with a ``shutter`` a
-    free-running sensor takes the input stream's place."""
+    """Says which ports an exported core has around its ``plan``.
+
+    ``control`` adds AXI4-Lite, and ``dma`` leaves out ``tuser``. With a ``shutter``, a free-running
+    sensor takes the input stream's place.
+    """
 
     plan: Plan
     name: str = DEFAULT_NAME
@@ -47,19 +51,29 @@ class Interface:
 
     @property
     def prefix(self) -> str:
-        """Of its C symbols."""
+        """The text with which the core's C symbols begin."""
         return "jotnet" if self.name == DEFAULT_NAME else self.name
 
     def tdata_width(self, wire: Wire) -> int:
+        """Count the bits of the AXI4-Stream that carries a signal."""
         return item_width(wire) * self.plan.frame.pixels_of(wire)
 
 
+@dataclass(frozen=True)
+class Clocks:
+    """The rates at which an exported core is planned to run. Not every core has a sensor's."""
+
+    clock_mhz: float
+    sensor_mhz: float | None = None
+
+
 def item_width(wire: Wire) -> int:
-    """Each pixel, or word of a plane, takes whole bytes."""
-    return -(-wire.format.width * wire.length // 8) * 8
+    """Count the bits of a pixel, or of a word of a plane, in whole bytes."""
+    return math.ceil(wire.format.width * wire.length / 8) * 8
 
 
 def require_name(name: str) -> None:
+    """Refuse a name that Verilog, C or a file system would not take."""
     if not re.fullmatch(r"[A-Za-z](_?[A-Za-z0-9]){0,47}", name) or name in _KEYWORDS:
         raise JotnetError(
             f"the core's name is {name!r}; expected a letter, then up to 47 letters or digits with "

@@ -1,7 +1,6 @@
 """A recurrent core's state, kept in another's memory through an AXI4 port."""
 
 import math
-from typing import Any
 
 from amaranth import Module, Mux, Signal, Value
 from amaranth.lib import stream, wiring
@@ -12,111 +11,157 @@ from ..parts.counters import Counter, Level, registered
 from ..planning import Plan
 from ..stream.buffers import Fifo
 from ..stream.lanes import fire, lanes_of
+from .ports import memory_ports, state_wire
 
-ALIGNMENT, _BURST, _BURSTS_HELD = 4096, 16, 4
-_INCREMENTING, _BUFFERABLE = 1, 0b0011
+ALIGNMENT = 4096
+"""The state begins at a multiple of this, because no AXI burst may cross one."""
+
+PIXEL_BYTES = 4
+"""The size of a pixel's state."""
+
+_BURST = 16  # beats; the longest that AXI3 memories take too
+_BURSTS_HELD = 4  # in each direction, to hide the memory's latency
+
+# AXI's codes for a burst's type, and for its cache attributes.
+_INCREMENTING = 1
+_BUFFERABLE = 0b0011
 
 
 def state_bytes(plan: Plan) -> int:
-    return math.prod(plan.frame.padded_shape(plan.datapath.sinks[1])) * 4
-
-
-def memory_ports(plan: Plan) -> dict[str, Any]:
-    """By their names in AXI."""
-    bits = plan.datapath.sinks[1].format.width * plan.pixels_per_cycle
-    address = {"id": 1, "addr": 32, "len": 8, "size": 3, "burst": 2, "cache": 4, "prot": 3}
-    channels = {
-        "aw": (Out, In, address),
-        "w": (Out, In, {"data": bits, "strb": bits // 8, "last": 1}),
-        "b": (In, Out, {"id": 1, "resp": 2}),
-        "ar": (Out, In, address),
-        "r": (In, Out, {"id": 1, "data": bits, "resp": 2, "last": 1}),
-    }
-    ports: dict[str, Any] = {}
-    for channel, (forward, backward, fields) in channels.items():
-        ports |= {channel + name: forward(bits) for name, bits in (fields | {"valid": 1}).items()}
-        ports[f"{channel}ready"] = backward(1)
-    return ports
+    """Count the bytes of memory that a frame's state takes."""
+    return math.prod(plan.frame.padded_shape(state_wire(plan))) * PIXEL_BYTES
 
 
 class StateMemory(wiring.Component):
     """Writes each ``state`` from ``base`` up, and reads it back as the next frame's ``history``.
 
-    ``frames`` has a beat for each frame, which is 1 if it is to have no history. The first has
-    none either. A burst begins only when it can end without a pause. ``error`` pulses for each
-    response that is not OKAY.
+    Ports
+    -----
+    state : In(stream of a 32-bit word a pixel)
+        Up to a beat a cycle, while its FIFO has room.
+    history : Out(stream of a 32-bit word a pixel)
+        The state of the frame before, or zeros. A frame of it begins after a beat of ``frames``.
+    frames : In(stream of 1 bit)
+        A beat for each frame, which is 1 if it is to have no history. The first has none either.
+    base : In(32)
+        The address of the state. Its low 12 bits are ignored. Taken while no burst is offered.
+    error : Out(1)
+        Pulses in the cycle after each response that is an error.
+    aw*, w*, b*, ar*, r* : AXI4 manager, as in ``memory_ports``
+        Bursts of up to 16 beats. A burst begins only when it can end without a pause, and is read
+        only after its write has been answered.
     """
 
     def __init__(self, plan: Plan) -> None:
-        self.lanes = lanes_of(plan.datapath.sinks[1].format, plan.pixels_per_cycle)
+        self.lanes = lanes_of(state_wire(plan).format, plan.pixels_per_cycle)
         self.beats = plan.frame.height * plan.frame.line_beats
-        self.bursts = -(-self.beats // _BURST)
-        streams = {"state": In(self.lanes), "history": Out(self.lanes)}
-        others = {"frames": In(stream.Signature(1)), "base": In(32), "error": Out(1)}
-        super().__init__(streams | others | memory_ports(plan))
+        self.bursts = math.ceil(self.beats / _BURST)
+        super().__init__(
+            {
+                "state": In(self.lanes),
+                "history": Out(self.lanes),
+                "frames": In(stream.Signature(1)),
+                "base": In(32),
+                "error": Out(1),
+                **memory_ports(plan),
+            }
+        )
 
-    def elaborate(self, platform: Any) -> Module:
+    def elaborate(self, platform: object) -> Module:
         m = Module()
         self._write(m)
-        self._read(m, Level(m, "stored", self.bursts, self.bvalid, self.arvalid & self.arready))
+        stored = Level(m, "stored", self.bursts, self.bvalid, self.arvalid & self.arready)
+        fetched = self._read(m, stored)
+        self._give_history(m, fetched)
+        # Both of AXI's errors have the upper bit of a response set.
         failed = (self.bvalid & self.bresp[1]) | (self.rvalid & self.rresp[1])
         m.d.sync += self.error.eq(failed)
         return m
 
     def _addresses(self, m: Module, channel: str) -> Value:
-        """Returns when a burst's address is taken."""
-        port = {name: getattr(self, channel + name) for name in ("addr", "len", "size", "burst")}
-        taken = getattr(self, f"{channel}valid") & getattr(self, f"{channel}ready")
-        burst, size = Counter(m, "burst", self.bursts, taken), exact_log2(len(self.wstrb))
-        base, aligned = Signal(32), exact_log2(ALIGNMENT)
-        with m.If(~getattr(self, f"{channel}valid")):
+        """Drive the channel ``aw`` or ``ar``, but for ``valid``. Returns when a burst is taken."""
+
+        def port(name: str) -> Signal:
+            return getattr(self, channel + name)
+
+        taken = port("valid") & port("ready")
+        burst = Counter(m, f"{channel}_burst", self.bursts, taken)
+        base = Signal(32, name=f"{channel}_base")
+        aligned = exact_log2(ALIGNMENT)
+        with m.If(~port("valid")):
             m.d.sync += base[aligned:].eq(self.base[aligned:])
+
+        beat_size = exact_log2(len(self.wstrb))
+        offset = burst.value.shift_left(beat_size + exact_log2(_BURST))
+        last_length = (self.beats - 1) % _BURST  # AXI counts a burst's beats from 0
         m.d.comb += [
-            port["addr"].eq(base + burst.value.shift_left(size + exact_log2(_BURST))),
-            port["len"].eq(Mux(burst.last, (self.beats - 1) % _BURST, _BURST - 1)),
-            port["size"].eq(size),
-            port["burst"].eq(_INCREMENTING),
-            getattr(self, f"{channel}cache").eq(_BUFFERABLE),
+            port("addr").eq(base + offset),
+            port("len").eq(Mux(burst.last, last_length, _BURST - 1)),
+            port("size").eq(beat_size),
+            port("burst").eq(_INCREMENTING),
+            port("cache").eq(_BUFFERABLE),
         ]
         return taken
 
-    def _burst_ends(self, m: Module, step: Value) -> Value:
-        beat = Counter(m, "beat", self.beats, step)
+    def _burst_ends(self, m: Module, name: str, step: Value) -> Value:
+        """Count a frame's beats, and flag each that is the last of a burst."""
+        beat = Counter(m, name, self.beats, step)
         return beat.last | (beat.value % _BURST == _BURST - 1)
 
     def _write(self, m: Module) -> None:
-        m.submodules.states = states = Fifo(self.lanes, _BURST * _BURSTS_HELD)
+        """Gather the state into whole bursts, and write each."""
+        states = Fifo(self.lanes, _BURST * _BURSTS_HELD)
+        m.submodules.states = states
         wiring.connect(m, flipped(self.state), states.i)
-        gathered = fire(states.i) & self._burst_ends(m, fire(states.i))
-        addressed, sent = self._addresses(m, "aw"), self.wvalid & self.wready
+        gathered = fire(states.i) & self._burst_ends(m, "gathered_beat", fire(states.i))
+        addressed = self._addresses(m, "aw")
+        sent = self.wvalid & self.wready
         # AXI lets neither channel wait for the other.
         whole = Level(m, "whole", self.bursts, gathered, sent & self.wlast)
+        unaddressed = Level(m, "unaddressed", self.bursts, gathered, addressed)
+        last_sent = self._burst_ends(m, "sent_beat", sent)
         m.d.comb += [
-            self.awvalid.eq(Level(m, "unaddressed", self.bursts, gathered, addressed).any),
+            self.awvalid.eq(unaddressed.any),
             self.wvalid.eq(states.o.valid & whole.any),
             self.wdata.eq(states.o.payload),
             self.wstrb.eq(-1),
-            self.wlast.eq(self._burst_ends(m, sent)),
+            self.wlast.eq(last_sent),
             states.o.ready.eq(self.wready & whole.any),
             self.bready.eq(1),
         ]
 
-    def _read(self, m: Module, stored: Level) -> None:
-        m.submodules.histories = histories = Fifo(self.lanes, _BURST * _BURSTS_HELD)
-        history, read = self.history, histories.o
-        used = registered(m, fire(read) & self._burst_ends(m, fire(read)))
-        asked = Level(m, "asked", _BURSTS_HELD, self._addresses(m, "ar"), used)
-        m.d.comb += [self.arvalid.eq(stored.any & asked.room), self.rready.eq(1)]
-        m.d.comb += [histories.i.payload.eq(self.rdata), histories.i.valid.eq(self.rvalid)]
-
-        begun, blank, following = Signal(), Signal(), Signal()
-        m.d.comb += self.frames.ready.eq(~begun)
-        with m.If(~begun):
-            m.d.sync += [begun.eq(self.frames.valid), blank.eq(self.frames.payload | ~following)]
-        with m.If(Counter(m, "pixel", self.beats, fire(history)).wraps):
-            m.d.sync += [begun.eq(0), following.eq(1)]
+    def _read(self, m: Module, stored: Level) -> stream.Interface:
+        """Read each ``stored`` burst when there is room for it. Returns the stream of its beats."""
+        histories = Fifo(self.lanes, _BURST * _BURSTS_HELD)
+        m.submodules.histories = histories
+        fetched = histories.o
+        burst_ends = self._burst_ends(m, "used_beat", fire(fetched))
+        burst_used = registered(m, fire(fetched) & burst_ends, "burst_used")
+        addressed = self._addresses(m, "ar")
+        asked = Level(m, "asked", _BURSTS_HELD, addressed, burst_used)
         m.d.comb += [
-            history.payload.eq(Mux(blank, 0, read.payload)),
-            history.valid.eq(begun & (read.valid | ~following)),
-            read.ready.eq(begun & following & history.ready),
+            self.arvalid.eq(stored.any & asked.room),
+            self.rready.eq(1),
+            histories.i.payload.eq(self.rdata),
+            histories.i.valid.eq(self.rvalid),
+        ]
+        return fetched
+
+    def _give_history(self, m: Module, fetched: stream.Interface) -> None:
+        """Pass on what was fetched, or zeros. Only the first frame has nothing to fetch."""
+        in_frame = Signal()
+        blank = Signal()
+        past_first_frame = Signal()
+        m.d.comb += self.frames.ready.eq(~in_frame)
+        with m.If(~in_frame):
+            m.d.sync += in_frame.eq(self.frames.valid)
+            m.d.sync += blank.eq(self.frames.payload | ~past_first_frame)
+        pixel = Counter(m, "pixel", self.beats, fire(self.history))
+        with m.If(pixel.wraps):
+            m.d.sync += in_frame.eq(0)
+            m.d.sync += past_first_frame.eq(1)
+        m.d.comb += [
+            self.history.payload.eq(Mux(blank, 0, fetched.payload)),
+            self.history.valid.eq(in_frame & (fetched.valid | ~past_first_frame)),
+            fetched.ready.eq(in_frame & past_first_frame & self.history.ready),
         ]

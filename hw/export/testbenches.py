@@ -3,7 +3,6 @@
 import math
 import re
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 from amaranth.lib.wiring import In
@@ -13,85 +12,157 @@ from ...model.fixed.front_end import BIT
 from ...model.fixed.wires import Wire
 from ...model.model import Model
 from ...model.support.seeds import seeded
-from .axi import ports_of
+from ..accumulator import Shutter
 from .beats import write_beats
-from .interface import Interface
-from .state_memory import state_bytes
+from .interface import Clocks, Interface
+from .ports import ports_of
+from .state_memory import PIXEL_BYTES, state_bytes
 
-_HERE, _DISTINCT_PLANES = Path(__file__).parent, 13
+_HERE = Path(__file__).parent
+_FRAMES = 2  # the second shows that the first left nothing behind, or else the right history
+_DISTINCT_PLANES = 13  # a prime, so that they seldom repeat in step with the frames
+
+# A testbench gives up after this many cycles with no pixel, and so many latencies more.
+_TIMEOUT_CYCLES = 10_000
+_TIMEOUT_LATENCIES = 20
+_LONGEST_TIMEOUT = 2**31 - 2  # a Verilog integer must be able to exceed it
+
+_Sizes = dict[str, int]
+"""A file of vectors: the ``width`` of a beat, and its beats in a ``line``, a ``frame`` and all."""
 
 
 def write_testbenches(
-    model: Model, interface: Interface, folder: Path, clock_mhz: float, sensor_mhz: float | None
-) -> dict[str, Any]:
-    """Returns what the cocotb regression needs to know of the vectors."""
-    plan, datapath, frame = interface.plan, interface.plan.datapath, interface.plan.frame
+    model: Model, interface: Interface, folder: Path, clocks: Clocks
+) -> dict[str, object]:
+    """Write the vectors and both testbenches. Returns what the cocotb one must know of them."""
+    plan = interface.plan
+    datapath = plan.datapath
     planes = datapath.setting.format.high if datapath.setting else None
-    frames, facts = _write_input(model.with_planes(planes), interface, folder / "rtl/input.mem")
-    expected = np.stack([pixels for pixels, *_ in datapath.follow(frames, frame, [planes] * 2)])
-    facts["out"] = _write(
-        interface, datapath.output, expected[..., None], folder / "rtl/expected.mem"
-    )
-    latency = plan.latency(datapath.stages) + 2 * plan.cycles_per_frame * bool(interface.shutter)
-    facts["timeout"] = min(10_000 + 20 * latency, 2**31 - 2)
 
-    values = {"NAME": interface.name, "TIMEOUT": facts["timeout"], "DMA": int(interface.dma)}
-    values["UNIT"] = "pixels" if plan.pixels_per_cycle == 1 else "beats"
-    for side in ("in", "out"):
-        values |= {f"{side}_{name}".upper(): value for name, value in facts[side].items()}
-    values |= {"HALF_PERIOD": f"{500 / clock_mhz:.3f}", "PORTS": _connections(interface, planes)}
-    values["SENSOR_HALF_PERIOD"] = sensor_mhz and f"{math.floor(5e5 / sensor_mhz) / 1000:.3f}"
-    if datapath.history:
-        values["STATE_BYTES"] = 4 * plan.pixels_per_cycle
-        values["STATE_BEATS"] = state_bytes(plan) // values["STATE_BYTES"]
-    parts = {
-        "SENSOR": interface.shutter,
-        "STREAM": not interface.shutter,
-        "MEMORY": datapath.history,
-    }
-    text = (_HERE / "testbench.v").read_text()
-    text = re.sub(r"(?s)// if (\w+)\n(.*?)// end\n", lambda m: m[2] * bool(parts[m[1]]), text)
-    text = re.sub(r"@(\w+)@", lambda match: str(values[match[1]]), text)
-    (folder / f"rtl/{interface.name}_tb.v").write_text(text)
+    input_path = folder / "rtl/input.mem"
+    if interface.shutter:
+        frames, input_sizes = _write_planes(interface.shutter, input_path)
+    else:
+        frames = _input_frames(model.with_planes(planes), interface)
+        input_sizes = _write_frames(interface, datapath.source, frames, input_path)
+    results = datapath.follow(frames, plan.frame, [planes] * _FRAMES)
+    expected = np.stack([pixels for pixels, *_ in results])[..., None]
+    output_sizes = _write_frames(interface, datapath.output, expected, folder / "rtl/expected.mem")
+
+    latency = plan.latency(datapath.stages)
+    if interface.shutter:  # one frame clears the counters, and the next is counted
+        latency += 2 * plan.cycles_per_frame
+    timeout = min(_TIMEOUT_CYCLES + _TIMEOUT_LATENCIES * latency, _LONGEST_TIMEOUT)
+
+    values = _template_values(interface, clocks, planes)
+    values["TIMEOUT"] = timeout
+    for name in input_sizes:
+        values[f"IN_{name.upper()}"] = input_sizes[name]
+        values[f"OUT_{name.upper()}"] = output_sizes[name]
+    (folder / f"rtl/{interface.name}_tb.v").write_text(_filled_template(interface, values))
     (folder / "regression.py").write_text((_HERE / "regression.py").read_text())
-    return facts
+    return {"in": input_sizes, "out": output_sizes, "timeout": timeout}
 
 
-def _write_input(model: Model, interface: Interface, path: Path) -> tuple[Any, dict[str, Any]]:
-    """Two frames: a photograph, and random counts, which leave no weight unused.
+def _input_frames(model: Model, interface: Interface) -> np.ndarray:
+    """Make two frames: a photograph, and random counts, which leave no weight unused.
 
-    A recurrent core sees most of the photograph again, or it would keep no history. A free-running
-    sensor repeats a few planes.
+    A recurrent core sees most of the photograph again, or it would keep no history.
     """
-    frame, source, rng = interface.plan.frame, interface.plan.datapath.source, seeded(0)
-    if not (shutter := interface.shutter):
-        captures = [photograph_counts(model, frame, rng) for _ in range(2)]
-        frames = as_source(source, frame, np.stack(captures))
-        still = frames.shape[1] * 3 // 4 * bool(interface.plan.datapath.history)
-        frames[1, still:] = extremes(source, frame, rng)[0][still:]
-        return frames, {"in": _write(interface, source, frames, path)}
-    shape = _DISTINCT_PLANES, frame.height, shutter.line_words * shutter.word
-    planes = rng.random(shape) < np.linspace(0.02, 0.9, shape[-1])
-    write_beats(path, planes, BIT, shutter.word)
-    sizes = {"width": shutter.word, "line": shutter.line_words, "frame": shutter.plane_words}
-    counts = shutter.counts(planes[..., : frame.width], shutter.most, frames=2)
-    return counts[..., None], {"in": sizes | {"beats": _DISTINCT_PLANES * shutter.plane_words}}
-
-
-def _write(interface: Interface, wire: Wire, frames: np.ndarray, path: Path) -> dict[str, int]:
     frame = interface.plan.frame
-    pixels, (lines, columns, _) = frame.pixels_of(wire), frame.padded_shape(wire)
+    datapath = interface.plan.datapath
+    rng = seeded(0)
+    captures = [photograph_counts(model, frame, rng) for _ in range(_FRAMES)]
+    frames = as_source(datapath.source, frame, np.stack(captures))
+    still_lines = frames.shape[1] * 3 // 4 if datapath.history else 0
+    random_frame = extremes(datapath.source, frame, rng)[0]
+    frames[1, still_lines:] = random_frame[still_lines:]
+    return frames
+
+
+def _write_planes(shutter: Shutter, path: Path) -> tuple[np.ndarray, _Sizes]:
+    """Write a few planes for a free-running sensor to repeat. Returns their frames of counts."""
+    padded_width = shutter.line_words * shutter.word
+    dark_to_bright = np.linspace(0.02, 0.9, padded_width)
+    shape = (_DISTINCT_PLANES, shutter.frame.height, padded_width)
+    planes = seeded(0).random(shape) < dark_to_bright
+    write_beats(path, planes, BIT, shutter.word)
+    counts = shutter.counts(planes[..., : shutter.frame.width], shutter.most, frames=_FRAMES)
+    sizes = {
+        "width": shutter.word,
+        "line": shutter.line_words,
+        "frame": shutter.plane_words,
+        "beats": _DISTINCT_PLANES * shutter.plane_words,
+    }
+    return counts[..., None], sizes
+
+
+def _write_frames(interface: Interface, wire: Wire, frames: np.ndarray, path: Path) -> _Sizes:
+    """Write frames of a signal as its AXI4-Stream carries them."""
+    frame = interface.plan.frame
+    pixels = frame.pixels_of(wire)
+    lines, columns, _ = frame.padded_shape(wire)
     padded = np.pad(frames, [(0, 0), (0, 0), (0, columns - frames.shape[2]), (0, 0)])
     write_beats(path, padded, wire.format, wire.length * pixels, pixels)
-    sizes = {"width": interface.tdata_width(wire), "line": columns // pixels}
-    return sizes | {"frame": lines * sizes["line"], "beats": len(frames) * lines * sizes["line"]}
+    line_beats = columns // pixels
+    return {
+        "width": interface.tdata_width(wire),
+        "line": line_beats,
+        "frame": lines * line_beats,
+        "beats": len(frames) * lines * line_beats,
+    }
+
+
+def _template_values(interface: Interface, clocks: Clocks, planes: int | None) -> dict[str, object]:
+    """Give the values for ``testbench.v`` that do not come from the vectors."""
+    plan = interface.plan
+    values: dict[str, object] = {
+        "NAME": interface.name,
+        "DMA": int(interface.dma),
+        "UNIT": "pixels" if plan.pixels_per_cycle == 1 else "beats",
+        "HALF_PERIOD": f"{500 / clocks.clock_mhz:.3f}",
+        "PORTS": _connections(interface, planes),
+    }
+    if clocks.sensor_mhz:
+        # Rounded down, so that the sensor is no slower than planned.
+        picoseconds = math.floor(5e5 / clocks.sensor_mhz)
+        values["SENSOR_HALF_PERIOD"] = f"{picoseconds / 1000:.3f}"
+    if plan.datapath.history:
+        beat_bytes = PIXEL_BYTES * plan.pixels_per_cycle
+        values["STATE_BYTES"] = beat_bytes
+        values["STATE_BEATS"] = state_bytes(plan) // beat_bytes
+    return values
+
+
+def _filled_template(interface: Interface, values: dict[str, object]) -> str:
+    """Keep the ``// if NAME`` sections of ``testbench.v`` that apply, and fill each ``@NAME@``."""
+    applies = {
+        "SENSOR": interface.shutter is not None,
+        "STREAM": interface.shutter is None,
+        "MEMORY": interface.plan.datapath.history is not None,
+    }
+
+    def section(match: re.Match[str]) -> str:
+        name, body = match.groups()
+        return body if applies[name] else ""
+
+    text = (_HERE / "testbench.v").read_text()
+    text = re.sub(r"(?s)// if (\w+)\n(.*?)// end\n", section, text)
+    return re.sub(r"@(\w+)@", lambda match: str(values[match[1]]), text)
 
 
 def _connections(interface: Interface, planes: int | None) -> str:
-    """Each port to the signal of its name. Those that the testbench lacks are tied, or open."""
-    declared, lines = (_HERE / "testbench.v").read_text(), []
+    """Connect each port to the testbench's signal of its name. Others are tied, or left open."""
+    template = (_HERE / "testbench.v").read_text()
+    lines = []
     for name, port in ports_of(interface).items():
-        tied = f"{port.shape}'d{planes if name == 'planes' else 0}" if port.flow == In else ""
-        own = name != "planes" and re.search(rf"\b{name}\b", declared)
-        lines.append(f"      .{name}({name if own else tied})")
+        if name == "planes":
+            connection = f"{port.shape}'d{planes}"
+        elif re.search(rf"\b{name}\b", template):
+            connection = name
+        elif port.flow == In:
+            connection = f"{port.shape}'d0"
+        else:
+            connection = ""
+        lines.append(f"      .{name}({connection})")
     return ",\n".join(lines)

@@ -18,12 +18,14 @@ _WAIVERS = {
 
 
 def axi_verilog(interface: Interface) -> str:
-    """Plain Verilog, with no vendor's primitives. Each module's name begins with the core's."""
+    """Write plain Verilog, with no vendor's primitives. Module names begin with the core's."""
     text = to_verilog(AxiCore(interface), interface.name, strip_internal_attrs=True)
     # Each always @* waits on this register to run at time zero. In SystemVerilog a declaration's
     # value comes before that, and wakes nothing.
     text = re.sub(r"reg (\\\$auto\$verilog_backend\S+ ) *= 0;", r"reg \1; initial \1 = 0;", text)
-    waivers = "".join(f"/* verilator lint_off {n} */ // {why}\n" for n, why in _WAIVERS.items())
+    waivers = "".join(
+        f"/* verilator lint_off {warning} */ // {reason}\n" for warning, reason in _WAIVERS.items()
+    )
     return (
         f"`timescale 1ns / 1ps\n/* verilator lint_save */\n{waivers}{text}"
         "/* verilator lint_restore */\n"

@@ -1,23 +1,37 @@
 """Registers, and counters whose flags come straight from them, so handshakes stay shallow."""
 
-from typing import Any
-
 from amaranth import Const, Module, Mux, Signal, Value
+from amaranth.hdl._ast import Assign
 
 
-def registered(m: Module, value: Value) -> Value:
-    """``value``, a cycle later, with no reset."""
-    if isinstance(value := Value.cast(value), Const):
+def registered(m: Module, value: Value, name: str | None = None) -> Value:
+    """Delay a value by a cycle, in a register with no reset. A constant needs none."""
+    value = Value.cast(value)
+    if isinstance(value, Const):
         return value
-    register = Signal(value.shape(), name="registered", reset_less=True)
+    if name is None:
+        name = f"{value.name}_r" if isinstance(value, Signal) else "registered"
+    register = Signal(value.shape(), name=name, reset_less=True)
     m.d.sync += register.eq(value)
     return register
 
 
 class Counter:
-    """Counts ``step`` from 0 to ``length − 1``, again and again."""
+    """Counts the cycles in which ``step`` is high, from 0 to ``length − 1``, again and again.
+
+    Attributes
+    ----------
+    value : range(length)
+        The count, from a register. It changes in the cycle after a step.
+    last : 1
+        High while the count is ``length − 1``, from a register.
+    wraps : 1
+        High during the step that returns the count to 0.
+    """
 
     def __init__(self, m: Module, name: str, length: int, step: Value) -> None:
+        self.m = m
+        self.step = step
         self.value = Signal(range(length), name=name)
         self.last: Value = Const(1)
         if length > 1:
@@ -25,23 +39,34 @@ class Counter:
             with m.If(step):
                 m.d.sync += self.value.eq(Mux(self.last, 0, self.value + 1))
                 m.d.sync += self.last.eq(self.value == length - 2)
-        self.m, self.step, self.wraps = m, step, step & self.last
+        self.wraps = step & self.last
 
     def at_least(self, count: int) -> Signal:
-        """A flag that is high from ``count`` on."""
-        reached = Signal(init=count == 0)
+        """Make a registered flag that is high while the value is ``count`` or more."""
+        reached = Signal(init=count == 0, name=f"{self.value.name}_from_{count}")
         if count:
             with self.m.If(self.step):
                 self.m.d.sync += reached.eq(~self.last & (reached | (self.value == count - 1)))
         return reached
 
-    def restart(self) -> list[Any]:
-        """Statements that return it to 0."""
-        return [part.eq(0) for part in (self.value, self.last) if isinstance(part, Signal)]
+    def restart(self) -> list[Assign]:
+        """Return the statements that set the count back to 0."""
+        statements = [self.value.eq(0)]
+        if isinstance(self.last, Signal):
+            statements.append(self.last.eq(0))
+        return statements
 
 
 class Level:
-    """How many of ``capacity`` places are taken."""
+    """Counts how many of ``capacity`` places are taken, up with ``put`` and down with ``take``.
+
+    Attributes
+    ----------
+    any : 1
+        High while a place is taken, from a register.
+    room : 1
+        High while a place is free, from a register.
+    """
 
     def __init__(self, m: Module, name: str, capacity: int, put: Value, take: Value) -> None:
         level = Signal(range(capacity + 1), name=name)

@@ -1,10 +1,11 @@
 """RAM and ROM, with the registers that each chip needs around them."""
 
 import math
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
 
 from amaranth import Array, Cat, Const, Module, Signal, Value
+from amaranth.hdl._ast import Assign
 from amaranth.lib import memory, wiring
 from amaranth.lib.wiring import In, Out
 from amaranth.utils import exact_log2
@@ -12,15 +13,46 @@ from amaranth.utils import exact_log2
 from ..vendor import ecp5
 from .counters import registered
 
-DEEPEST_IN_LOGIC = 64
+DEEPEST_IN_LOGIC = 64  # words; a deeper memory is cheaper in block RAM
 _DEEPEST_ICE40_ROM_IN_LOGIC = 128  # an iCE40 runs out of blocks first
+_DEEPEST_MOVED_TO_LOGIC = 512  # eight banks in logic
+_MOST_BANKS = 8  # choosing among more would set the clock rate
+_BANKS_WORTH_A_BLOCK = 100  # so the number of banks only breaks ties
+
+_LOGIC_LATENCY = 2  # a register for the address, and one for the word
+_BLOCK_LATENCY = 4  # and the block's own two between them
+
+
+class _Write(NamedTuple):
+    """The signals of a write port."""
+
+    enable: Value
+    address: Value
+    word: Value
 
 
 class Memory(wiring.Component):
-    """``word`` follows ``address`` by ``latency`` cycles. It is a ROM if it has ``contents`` and
-    is not ``loadable``. With a ``global_stall`` it has one register, which waits for ``enable``.
+    """A memory with one read port, in logic or in block RAM as its depth suits.
 
-    A read sees the writes of earlier cycles. One that meets a write gives anything.
+    It is a ROM if it has ``contents`` and is not ``loadable``. A read sees the writes of earlier
+    cycles. A read of an address in the cycle in which it is written gives anything.
+
+    Ports
+    -----
+    address : In(range(depth))
+        The address to read. Taken in every cycle.
+    enable : In(1)
+        With a ``global_stall``, ``word`` changes only after a cycle in which this is high.
+        Otherwise it is ignored.
+    word : Out(width)
+        Follows ``address`` by ``latency`` cycles: 2 in logic, 4 in block RAM, and 1 with a
+        ``global_stall``.
+    write : In(1), not in a ROM
+        Stores ``write_word`` at ``write_address``, whatever ``enable`` is.
+    write_address : In(range(depth)), not in a ROM
+        Taken with ``write``.
+    write_word : In(width), not in a ROM
+        Taken with ``write``.
     """
 
     def __init__(
@@ -32,117 +64,169 @@ class Memory(wiring.Component):
         loadable: bool = False,
         global_stall: bool = False,
     ) -> None:
-        self.width, self.depth, self.contents = width, depth, list(contents)
-        self.writable, self.global_stall = loadable or not contents, global_stall
-        self.in_blocks = depth > DEEPEST_IN_LOGIC
-        self.latency = 4 if self.in_blocks else 2
+        self.width = width
+        self.depth = depth
+        self.contents = list(contents)
+        self.writable = loadable or not contents
+        self.global_stall = global_stall
         if global_stall:
-            self.in_blocks, self.latency = self.writable or depth > _DEEPEST_ICE40_ROM_IN_LOGIC, 1
-        members = {"address": In(range(depth)), "enable": In(1), "word": Out(width)}
-        if self.writable:
-            members |= {"write": In(1), "write_address": In(range(depth)), "write_word": In(width)}
-        super().__init__(members)
+            self.in_blocks = self.writable or depth > _DEEPEST_ICE40_ROM_IN_LOGIC
+            self.latency = 1
+        else:
+            self.in_blocks = depth > DEEPEST_IN_LOGIC
+            self.latency = _BLOCK_LATENCY if self.in_blocks else _LOGIC_LATENCY
 
-    def store(self, write: Value, address: Value, word: Value) -> list[Any]:
-        """Statements that drive the write port."""
+        ports = {
+            "address": In(range(depth)),
+            "enable": In(1),
+            "word": Out(width),
+        }
+        if self.writable:
+            ports["write"] = In(1)
+            ports["write_address"] = In(range(depth))
+            ports["write_word"] = In(width)
+        super().__init__(ports)
+
+    def store(self, write: Value, address: Value, word: Value) -> list[Assign]:
+        """Return the statements that drive the write port."""
         return [self.write.eq(write), self.write_address.eq(address), self.write_word.eq(word)]
 
-    def elaborate(self, platform: Any) -> Module:
-        m = Module()
-        write = (Const(0), Const(0), Const(0))
-        if self.writable:
-            write = self.write, self.write_address, self.write_word
-        if self.global_stall:
-            style = {"ram_style": "block" if self.in_blocks else "logic", "no_rw_check": 1}
-            # Yosys heeds no_rw_check only where it finds the register itself. Without that it
-            # builds a bypass around each block.
-            read = self._inferred(m, self.address, write, "comb", style)
-            word = Signal(self.width, reset_less=True)
-            with m.If(self.enable):
-                m.d.sync += word.eq(read.data)
-            m.d.comb += self.word.eq(word)
-            return m
+    @property
+    def blocks(self) -> int:
+        """The number of an ECP5's block RAMs that this memory would take."""
+        return self._blocks_at(self._block_width)
 
+    @property
+    def bits_per_block(self) -> float:
+        """How full its blocks are. Up to the platform's ``sparsest_block``, logic replaces them."""
+        if self.depth > _DEEPEST_MOVED_TO_LOGIC:
+            return math.inf
+        return self.width * self.depth / self.blocks
+
+    @property
+    def _block_width(self) -> int:
+        """The port width at which this memory takes the fewest of an ECP5's blocks."""
+
+        def cost(width: int) -> tuple[int, int]:
+            banks = self._banks_at(width)
+            slow_banks = banks if banks > _MOST_BANKS else 0
+            return slow_banks, self._blocks_at(width) * _BANKS_WORTH_A_BLOCK + banks
+
+        widths = list(ecp5.BLOCK_SHAPES)
+        if self.contents:
+            widths = [width for width in widths if width >= ecp5.BYTE_BITS]
+        return min(widths, key=cost)
+
+    def _banks_at(self, block_width: int) -> int:
+        return math.ceil(self.depth / ecp5.BLOCK_SHAPES[block_width])
+
+    def _blocks_at(self, block_width: int) -> int:
+        return self._banks_at(block_width) * math.ceil(self.width / block_width)
+
+    def elaborate(self, platform: object) -> Module:
+        m = Module()
+        if self.writable:
+            write = _Write(self.write, self.write_address, self.write_word)
+        else:
+            write = _Write(Const(0), Const(0), Const(0))
+        if self.global_stall:
+            word = self._read_stalling(m, write)
+        else:
+            word = self._read_pipelined(m, platform, write)
+        m.d.comb += self.word.eq(word)
+        return m
+
+    def _read_stalling(self, m: Module, write: _Write) -> Value:
+        style = {"ram_style": "block" if self.in_blocks else "logic", "no_rw_check": 1}
+        # Yosys heeds no_rw_check only where it finds the register itself. Without that it
+        # builds a bypass around each block.
+        read = self._inferred(m, self.address, write, "comb", style)
+        held_word = Signal(self.width, reset_less=True)
+        with m.If(self.enable):
+            m.d.sync += held_word.eq(read.data)
+        return held_word
+
+    def _read_pipelined(self, m: Module, platform: object, write: _Write) -> Value:
         address = registered(m, self.address)
-        write = (registered(m, write[0]), registered(m, write[1]), registered(m, write[2]))
+        write = _Write(*(registered(m, signal) for signal in write))
         if not self.in_blocks:
             attributes = ecp5.in_logic(platform, self.writable)
             word = self._inferred(m, address, write, "comb", attributes).data
         elif ecp5.targets_ecp5(platform):
-            sparse = self.bits_per_block <= getattr(platform, "sparsest_block", 0)
-            bank, words = (self._logic_banks if sparse else self._ecp5_banks)(m, address, write)
-            word = Array(words)[registered(m, registered(m, bank))] if len(words) > 1 else words[0]
+            word = self._read_banks(m, platform, address, write)
         else:
             word = registered(m, self._inferred(m, address, write, "sync").data)
-        m.d.comb += self.word.eq(registered(m, word))
-        return m
+        return registered(m, word, "read_word")
 
     def _inferred(
-        self, m: Module, address: Value, write: Sequence[Value], domain: str, attrs: Any = None
+        self,
+        m: Module,
+        address: Value,
+        write: _Write,
+        domain: str,
+        attributes: Mapping[str, object] | None = None,
     ) -> memory.ReadPort:
-        words = memory.Memory(shape=self.width, depth=self.depth, init=self.contents, attrs=attrs)
+        """Add a portable memory, which synthesis maps to the chip, and return its read port."""
+        words = memory.Memory(
+            shape=self.width, depth=self.depth, init=self.contents, attrs=attributes
+        )
         m.submodules.words = words
-        read = words.read_port(domain=domain)
-        m.d.comb += read.addr.eq(address)
+        read_port = words.read_port(domain=domain)
+        m.d.comb += read_port.addr.eq(address)
         if self.writable:
-            port = words.write_port()
-            m.d.comb += [port.en.eq(write[0]), port.addr.eq(write[1]), port.data.eq(write[2])]
-        return read
+            write_port = words.write_port()
+            m.d.comb += [
+                write_port.en.eq(write.enable),
+                write_port.addr.eq(write.address),
+                write_port.data.eq(write.word),
+            ]
+        return read_port
 
-    @property
-    def _block_width(self) -> int:
-        """Of the ECP5 blocks of which it takes the fewest."""
+    def _read_banks(self, m: Module, platform: object, address: Value, write: _Write) -> Value:
+        """Read every bank of an ECP5's memory, and choose among their words two cycles later."""
+        if self.bits_per_block <= getattr(platform, "sparsest_block", 0):
+            bank, words = self._logic_banks(m, address, write)
+        else:
+            bank, words = self._block_banks(m, address, write)
+        if len(words) == 1:
+            return words[0]
+        bank = registered(m, bank, "bank")
+        return Array(words)[registered(m, bank)]
 
-        def cost(width: int) -> tuple[int, int]:
-            banks = -(-self.depth // ecp5.BLOCK_SHAPES[width])
-            # Choosing among more than eight banks would set the clock rate.
-            return (banks > 8) * banks, banks * -(-self.width // width) * 100 + banks
+    def _logic_banks(self, m: Module, address: Value, write: _Write) -> tuple[Value, list[Value]]:
+        """Tile small memories that have the timing of a block.
 
-        return min((w for w in ecp5.BLOCK_SHAPES if w >= 9 or not self.contents), key=cost)
-
-    @property
-    def blocks(self) -> int:
-        width = self._block_width
-        return -(-self.depth // ecp5.BLOCK_SHAPES[width]) * -(-self.width // width)
-
-    @property
-    def bits_per_block(self) -> float:
-        """Up to the platform's ``sparsest_block``, logic takes the blocks' place."""
-        return self.width * self.depth / self.blocks if self.depth <= 512 else math.inf
-
-    def _logic_banks(
-        self, m: Module, address: Value, write: tuple[Value, Value, Value]
-    ) -> tuple[Value, list[Value]]:
-        """Small memories with the timing of a block."""
-        bits, banks = exact_log2(DEEPEST_IN_LOGIC), []
+        Returns the bits that pick a bank, and each bank's word.
+        """
+        bits = exact_log2(DEEPEST_IN_LOGIC)
+        words = []
         for bank, start in enumerate(range(0, self.depth, DEEPEST_IN_LOGIC)):
             contents = self.contents[start : start + DEEPEST_IN_LOGIC]
             part = Memory(self.width, DEEPEST_IN_LOGIC, contents, loadable=self.writable)
             m.submodules[f"bank_{bank}"] = part
             m.d.comb += part.address.eq(address[:bits])
             if self.writable:
-                m.d.comb += part.store(write[0] & (write[1][bits:] == bank), *write[1:])
-            banks.append(part.word)
-        return address[bits:], banks
+                selected = write.enable & (write.address[bits:] == bank)
+                m.d.comb += part.store(selected, write.address, write.word)
+            words.append(part.word)
+        return address[bits:], words
 
-    def _ecp5_banks(
-        self, m: Module, address: Value, write: tuple[Value, Value, Value]
-    ) -> tuple[Value, list[Value]]:
+    def _block_banks(self, m: Module, address: Value, write: _Write) -> tuple[Value, list[Value]]:
         """Tile the fewest blocks. Returns the bits that pick a bank, and each bank's word."""
         width = self._block_width
         depth = ecp5.BLOCK_SHAPES[width]
-        bits, (enable, write_address, write_word) = depth.bit_length() - 1, write
-        banks = []
+        bits = exact_log2(depth)
+        words = []
         for bank, start in enumerate(range(0, self.depth, depth)):
-            selected = enable & (write_address[bits:] == bank)
+            selected = write.enable & (write.address[bits:] == bank)
+            entries = self.contents[start : start + depth]
             slices = []
             for low in range(0, self.width, width):
-                slices.append(word := Signal(width))
-                m.submodules[f"block_{bank}_{low}"] = ecp5.block_ram(
-                    (selected, write_address[:bits], write_word[low : low + width]),
-                    address[:bits],
-                    word,
-                    [entry >> low & 2**width - 1 for entry in self.contents[start : start + depth]],
-                )
-            banks.append(Cat(slices)[: self.width])
-        return address[bits:], banks
+                block_word = Signal(width, name=f"block_{bank}_{low}_word")
+                block_write = _Write(selected, write.address[:bits], write.word[low : low + width])
+                contents = [(entry >> low) % 2**width for entry in entries]
+                block = ecp5.block_ram(block_write, address[:bits], block_word, contents)
+                m.submodules[f"block_{bank}_{low}"] = block
+                slices.append(block_word)
+            words.append(Cat(slices)[: self.width])
+        return address[bits:], words

@@ -1,7 +1,5 @@
 """A fully registered multiplier."""
 
-from typing import Any
-
 from amaranth import Module, Shape, Signal, signed
 from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
@@ -11,7 +9,19 @@ from ..vendor import ecp5, ice40
 
 
 class Multiplier(wiring.Component):
-    """``product = a·b``, in the chip's own multiplier or portably. Only iCE40s heed ``enable``."""
+    """Multiplies a pair of operands in every cycle, in the chip's own multiplier or portably.
+
+    Ports
+    -----
+    a : In(a)
+        One operand, signed or not as its shape says.
+    b : In(b)
+        The other operand.
+    enable : In(1)
+        On an iCE40, all registers stand still while this is low. Elsewhere it is ignored.
+    product : Out(a.width + b.width)
+        Follows the operands by ``latency`` cycles. It is signed if either of them is.
+    """
 
     latency = 3
 
@@ -19,23 +29,45 @@ class Multiplier(wiring.Component):
         product = Shape(a.width + b.width, a.signed or b.signed)
         super().__init__({"a": In(a), "b": In(b), "enable": In(1), "product": Out(product)})
 
-    def elaborate(self, platform: Any) -> Module:
+    def elaborate(self, platform: object) -> Module:
         m = Module()
-        operands = self.a, self.b
         if ice40.targets_ice40(platform):
-            self._require(all(ice40.multiplies(value.shape()) for value in operands))
-            a, b = (Signal(signed(ice40.MULTIPLIER_BITS), name=name) for name in "ab")
-            m.d.comb += [a.eq(self.a), b.eq(self.b)]
-            m.submodules.block = ice40.multiplier(a, b, self.enable, product := Signal(signed(32)))
+            product = self._on_ice40(m)
         elif ecp5.targets_ecp5(platform):
-            self._require(max(map(len, operands)) <= 18)
-            m.submodules.block = ecp5.multiplier(*operands, product := Signal(signed(36)))
+            product = self._on_ecp5(m)
         else:
-            a, b = (Signal.like(operand, reset_less=True) for operand in operands)
-            inner, product = (Signal.like(self.product, reset_less=True) for _ in range(2))
-            m.d.sync += [a.eq(self.a), b.eq(self.b), inner.eq(a * b), product.eq(inner)]
+            product = self._portable(m)
         m.d.comb += self.product.eq(product)
         return m
+
+    def _on_ice40(self, m: Module) -> Signal:
+        self._require(ice40.multiplies(self.a.shape()) and ice40.multiplies(self.b.shape()))
+        block_a = Signal(signed(ice40.MULTIPLIER_BITS))
+        block_b = Signal(signed(ice40.MULTIPLIER_BITS))
+        block_product = Signal(signed(2 * ice40.MULTIPLIER_BITS))
+        m.d.comb += block_a.eq(self.a)
+        m.d.comb += block_b.eq(self.b)
+        m.submodules.block = ice40.multiplier(block_a, block_b, self.enable, block_product)
+        return block_product
+
+    def _on_ecp5(self, m: Module) -> Signal:
+        self._require(max(len(self.a), len(self.b)) <= ecp5.MULTIPLIER_BITS)
+        block_product = Signal(signed(2 * ecp5.MULTIPLIER_BITS))
+        m.submodules.block = ecp5.multiplier(self.a, self.b, block_product)
+        return block_product
+
+    def _portable(self, m: Module) -> Signal:
+        a_r = Signal.like(self.a, reset_less=True)
+        b_r = Signal.like(self.b, reset_less=True)
+        inner_product = Signal.like(self.product, reset_less=True)
+        outer_product = Signal.like(self.product, reset_less=True)
+        m.d.sync += [
+            a_r.eq(self.a),
+            b_r.eq(self.b),
+            inner_product.eq(a_r * b_r),
+            outer_product.eq(inner_product),
+        ]
+        return outer_product
 
     def _require(self, fits: bool) -> None:
         if not fits:

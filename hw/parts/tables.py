@@ -11,13 +11,16 @@ from ...model.fixed.formats import bit_width
 
 
 def shape_for(values: np.ndarray) -> Shape:
-    """The narrowest shape that holds these integers."""
+    """Find the narrowest shape that holds these integers."""
     return Shape(bit_width(values), signed=bool(values.min() < 0))
 
 
 @dataclass(frozen=True, eq=False)
 class Table:
-    """``(rows, columns)`` integers, and for each column a shape that holds any that it may get."""
+    """The contents of a memory: ``values`` are ``(rows, columns)`` integers.
+
+    Each column has one of the ``shapes``, which holds any value that may be loaded into it.
+    """
 
     values: np.ndarray
     shapes: Sequence[Shape]
@@ -27,15 +30,18 @@ class Table:
         return sum(shape.width for shape in self.shapes)
 
     def words(self) -> list[int]:
-        """A word for each row, with the first column lowest."""
-        words, low = np.zeros(len(self.values), object), 0
+        """Pack each row into a word, with the first column lowest."""
+        words = np.zeros(len(self.values), object)  # Python's integers, which have any width
+        low = 0
         for column, shape in zip(self.values.T, self.shapes, strict=True):
-            words |= (column.astype(object) & 2**shape.width - 1) << low
+            field = column.astype(object) % 2**shape.width
+            words |= field << low
             low += shape.width
         return words.tolist()
 
 
 def load_bus(tables: Sequence[Table]) -> data.StructLayout:
-    """``word`` replaces a row of each table whose bit in ``write`` is high."""
-    rows, width = max(len(table.values) for table in tables), max(t.width for t in tables)
+    """Lay out a bus whose ``word`` replaces a ``row`` of each table with a bit in ``write``."""
+    rows = max(len(table.values) for table in tables)
+    width = max(table.width for table in tables)
     return data.StructLayout({"write": len(tables), "row": range(rows), "word": width})

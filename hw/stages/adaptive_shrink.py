@@ -1,6 +1,6 @@
 """The shrinkage that looks at a coefficient's size, its past and its neighbours."""
 
-from amaranth import Module
+from amaranth import Module, Value
 
 from ...model.fixed import stages
 from ...model.fixed.curves import MAGNITUDE
@@ -14,39 +14,76 @@ from .base import Folding, StageComponent
 
 
 class AdaptiveShrink(StageComponent[stages.AdaptiveShrink]):
-    """Any precision comes first, then ``b``, and then the score's other terms."""
+    """Multiplies each coefficient ``b`` by a gain, which a table gives for a weighted score.
+
+    Ports
+    -----
+    i, j, k, l : In(stream)
+        Any precision comes first: a beat for each frame, or a sample for each patch. Then come
+        ``b`` and the score's other terms, each of ``lanes_out`` samples a beat.
+    o : Out(stream of lanes_out samples)
+        The shrunk coefficients, a beat for each beat of ``b``.
+    """
 
     @classmethod
     def lane_multipliers(cls, stage: stages.AdaptiveShrink) -> int:
-        return (1 + stage.scaled) * (len(stage.weights) - 1) + 1
+        # Each magnitude is weighted, after any scaling by the precision. Then comes the gain.
+        per_magnitude = 2 if stage.scaled else 1
+        return per_magnitude * _magnitude_terms(stage) + 1
 
     @classmethod
     def tables(cls, stage: stages.AdaptiveShrink, folding: Folding) -> list[Table]:
-        lanes, terms = folding.lanes_out, len(stage.weights)
-        rows = stage.weights.reshape(terms, -1, lanes).swapaxes(0, 1).reshape(-1, terms * lanes)
+        lanes = folding.lanes_out
+        terms = len(stage.weights)
+        by_phase = stage.weights.reshape(terms, -1, lanes).swapaxes(0, 1)
+        rows = by_phase.reshape(-1, terms * lanes)
         return [Table(rows, [shape_of(stage.weight_format)] * terms * lanes)]
 
     def build(self, m: Module, p: Pipeline) -> None:
-        stage, lanes, sized = self.stage, self.folding.lanes_out, len(self.stage.weights) - 1
-        beat, signals = self.admit(p)
-        known, signals = signals[0], signals[stage.scaled :]
+        stage = self.stage
+        lanes = self.folding.lanes_out
+        beat, payloads = self.admit(p)
+        signals = payloads[1:] if stage.scaled else payloads
         phase = Counter(m, "phase", stage.output.length // lanes, beat)
-        values = [value for signal in signals[:sized] for value in signal]
-        formats = [wire.format for wire in stage.signals[:sized] for _ in range(lanes)]
-        sizes = curves.magnitude(p, values, formats, stage.noise, known)
 
-        since, (weights,) = p.latency, self.look_up(p, [p.align(phase.value)])
-        read, fraction = p.latency, stage.score_fraction
-        products = p.multiply(weights[:-lanes], [p.align(size, since) for size in sizes])
-        biases = [p.align(x, read).shift_left(MAGNITUDE.fraction) for x in weights[-lanes:]]
-        shift = fraction - stage.weight_format.fraction - MAGNITUDE.fraction
-        terms = [x.shift_left(shift) for x in (*products, *biases)]
-        shift = fraction - stage.inputs[-1].format.fraction
-        terms += [p.align(x).shift_left(shift) for signal in signals[sized:] for x in signal]
-        scores = p.sum([terms[lane::lanes] for lane in range(lanes)])
+        weighted = _magnitude_terms(stage)
+        values = [value for signal in signals[:weighted] for value in signal]
+        formats = [wire.format for wire in stage.signals[:weighted] for _ in range(lanes)]
+        magnitudes = curves.magnitude(p, values, formats, stage.noise, payloads[0])
+        context = [value for signal in signals[weighted:] for value in signal]
+        scores = self._scores(p, phase.value, magnitudes, context)
 
-        scores = p.round_and_saturate(scores, fraction, SCORE)
-        gains = p.read([GAINS[:, None]] * lanes, [x.as_unsigned() ^ -SCORE.low for x in scores])
-        shrunk = p.multiply([p.align(b) for b in signals[0]], [gain for (gain,) in gains])
+        # Subtracting the lowest score only flips the sign bit.
+        addresses = [score.as_unsigned() ^ -SCORE.low for score in scores]
+        gains = [gain for (gain,) in p.read([GAINS[:, None]] * lanes, addresses)]
+        coefficients = [p.align(value) for value in signals[0]]
+        shrunk = p.multiply(coefficients, gains)
         fraction = stage.signals[0].format.fraction + GAIN.fraction
-        p.emit(self.o, p.round_and_saturate(shrunk, fraction, stage.output.format), beat)
+        results = p.round_and_saturate(shrunk, fraction, stage.output.format)
+        p.emit(self.o, results, beat)
+
+    def _scores(
+        self, p: Pipeline, phase: Value, magnitudes: list[Value], context: list[Value]
+    ) -> list[Value]:
+        """Add up each lane's weighted magnitudes, its bias, and any ``context`` from latency 0."""
+        stage = self.stage
+        lanes = self.folding.lanes_out
+        magnitudes_at = p.latency
+        (row,) = self.look_up(p, [p.align(phase)])
+        row_at = p.latency
+        magnitudes = [p.align(magnitude, magnitudes_at) for magnitude in magnitudes]
+        products = p.multiply(row[:-lanes], magnitudes)
+        biases = [p.align(bias, row_at).shift_left(MAGNITUDE.fraction) for bias in row[-lanes:]]
+
+        fraction = stage.score_fraction
+        product_shift = fraction - stage.weight_format.fraction - MAGNITUDE.fraction
+        context_shift = fraction - stage.inputs[-1].format.fraction
+        terms = [value.shift_left(product_shift) for value in products + biases]
+        terms += [p.align(value).shift_left(context_shift) for value in context]
+        scores = p.sum([terms[lane::lanes] for lane in range(lanes)])
+        return p.round_and_saturate(scores, fraction, SCORE)
+
+
+def _magnitude_terms(stage: stages.AdaptiveShrink) -> int:
+    """Each row of weights takes an input's magnitude, but the last, which is a bias."""
+    return len(stage.weights) - 1

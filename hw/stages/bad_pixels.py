@@ -18,19 +18,31 @@ MASK_BUS = data.StructLayout({"write": 1, "address": 24, "word": MASK_WORD})
 
 
 def mask_words(mask: np.ndarray, pixels_per_beat: int) -> np.ndarray:
-    """A bit for each pixel as it streams, with the first lowest."""
-    bits = np.pad(mask, [(0, 0), (0, -mask.shape[1] % pixels_per_beat)]).ravel()
-    return np.pad(bits, (0, -len(bits) % MASK_WORD)).reshape(-1, MASK_WORD) @ 2 ** np.arange(16)
+    """Pack a mask into words: a bit for each pixel as it streams, with the first lowest."""
+    line_padding = -mask.shape[1] % pixels_per_beat
+    bits = np.pad(mask, [(0, 0), (0, line_padding)]).ravel()
+    bits = np.pad(bits, (0, -len(bits) % MASK_WORD))
+    return bits.reshape(-1, MASK_WORD) @ 2 ** np.arange(MASK_WORD)
 
 
 class Mark(StageComponent[stages.Mark]):
-    """A memory with a bit for each pixel, read at the pace of the counts. ``bus`` may write it."""
+    """Marks the bad pixels, from a memory with a bit for each pixel.
+
+    Ports
+    -----
+    i : In(stream of a beat's counts)
+        It only sets the pace: up to a beat a cycle. The counts are not read.
+    o : Out(stream of 1-bit samples)
+        1 for each sample of a bad pixel, a beat for each beat of ``i``.
+
+    If the mask is writable, the signal ``bus``, a ``MASK_BUS``, stores a word in any cycle.
+    """
 
     relates_pixels = True
 
     @cached_property
     def bus(self) -> data.View:
-        return Signal(MASK_BUS)
+        return Signal(MASK_BUS, name="mask_bus")
 
     @classmethod
     def choices(cls, stage: stages.Mark, frame: Frame) -> Iterator[Folding]:
@@ -39,26 +51,42 @@ class Mark(StageComponent[stages.Mark]):
 
     def build(self, m: Module, p: Pipeline) -> None:
         pixels = self.frame.pixels_per_beat
-        words, parts = mask_words(self.stage.mask, pixels), MASK_WORD // pixels
+        words = mask_words(self.stage.mask, pixels)
+        parts = MASK_WORD // pixels
         rom = p.memory(MASK_WORD, len(words), words.tolist(), loadable=self.stage.writable)
         if self.stage.writable:
             m.d.comb += rom.store(self.bus.write, self.bus.address, self.bus.word)
 
         beat = p.admit(self.i)
         place = Counter(m, "pixel", self.frame.height * self.frame.line_beats, beat)
-        word, part = Signal(range(len(words))), Signal(range(parts))
+        address = Signal(range(len(words)))
+        part = Signal(range(parts))
         with m.If(place.wraps):
-            m.d.sync += [word.eq(0), part.eq(0)]
+            m.d.sync += address.eq(0)
+            m.d.sync += part.eq(0)
         with m.Elif(beat & (part == parts - 1)):
-            m.d.sync += [word.eq(word + 1), part.eq(0)]
+            m.d.sync += address.eq(address + 1)
+            m.d.sync += part.eq(0)
         with m.Elif(beat):
             m.d.sync += part.eq(part + 1)
-        (marks,) = p.step([p.fetch(rom, word).word_select(p.align(part), pixels)])
-        p.emit(self.o, [mark for mark in marks for _ in range(self.stage.output.length)], beat)
+        word = p.fetch(rom, address)
+        (marks,) = p.step([word.word_select(p.align(part), pixels)])
+        samples = [mark for mark in marks for _ in range(self.stage.output.length)]
+        p.emit(self.o, samples, beat)
 
 
 class Fill(StageComponent[stages.Fill]):
-    """Remembers the last pixel, and the first of the last line."""
+    """Replaces each bad pixel by the pixel on its left, or at a line's start by the one above.
+
+    Ports
+    -----
+    i : In(stream of a beat's counts)
+        The pixels, up to a beat a cycle.
+    j : In(stream of a bit for each pixel)
+        1 for a bad pixel. Taken with ``i``.
+    o : Out(stream of a beat's counts)
+        The filled pixels, a beat for each beat of ``i``. A bad first pixel of a frame becomes 0.
+    """
 
     relates_pixels = True
 
@@ -76,22 +104,36 @@ class Fill(StageComponent[stages.Fill]):
 
         bits = len(pixels) // len(marks)
         filled = Signal(len(pixels), reset_less=True)
-        above = Signal(bits, reset_less=True)
-        good = [Mux(first_column, Mux(first_row, 0, above), filled[-bits:])]
+        above = Signal(bits, reset_less=True)  # the first pixel of the last line
+        previous = Mux(first_column, Mux(first_row, 0, above), filled[-bits:])
+        good = []
         for index, bad in enumerate(marks):
-            good.append(Mux(bad, good[-1], pixels.word_select(index, bits)))
+            previous = Mux(bad, previous, pixels.word_select(index, bits))
+            good.append(previous)
         with m.If(p.arrives(beat)):
-            m.d.sync += filled.eq(Cat(good[1:]))
+            m.d.sync += filled.eq(Cat(good))
             with m.If(first_column):
-                m.d.sync += above.eq(good[1])
+                m.d.sync += above.eq(good[0])
         p.latency += 1
-        p.emit(self.o, list(self.o.payload.shape()(filled)), beat)
+        lanes = self.o.payload.shape()(filled)
+        p.emit(self.o, list(lanes), beat)
 
 
 class Gate(StageComponent[stages.Gate]):
-    """Zeroes the gradient of bad pixels."""
+    """Zeroes the gradient of bad pixels.
+
+    Ports
+    -----
+    i : In(stream of lanes_out samples)
+        The gradient, up to a beat a cycle.
+    j : In(stream of lanes_out bits)
+        1 for a sample of a bad pixel. Taken with ``i``.
+    o : Out(stream of lanes_out samples)
+        The gradient or 0, a beat for each beat of ``i``.
+    """
 
     def build(self, m: Module, p: Pipeline) -> None:
         beat = p.admit(self.i, self.j)
         pairs = zip(self.i.payload, self.j.payload, strict=True)
-        p.emit(self.o, p.step([Mux(bad, 0, value) for value, bad in pairs]), beat)
+        gated = p.step([Mux(bad, 0, value) for value, bad in pairs])
+        p.emit(self.o, gated, beat)

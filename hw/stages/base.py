@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from typing import Any, ClassVar, Generic, TypeVar
+from typing import ClassVar, Generic, TypeVar
 
 from amaranth import Module, Value
 from amaranth.lib import data, stream, wiring
@@ -15,13 +15,13 @@ from ..parts.tables import Table, load_bus
 from ..stream.lanes import lanes_of
 from ..stream.pipeline import Pipeline
 
-_PORTS = "ijkl"
+_INPUT_PORTS = "ijkl"
 StageT = TypeVar("StageT", bound=Stage)
 
 
 @dataclass(frozen=True)
 class Folding:
-    """How far a stage is folded in time: samples a beat, cycles a frame, and multipliers.
+    """Says how far a stage is folded in time: samples a beat, cycles a frame, and multipliers.
 
     For ``startup_cycles`` before each frame it gives nothing, and all later stages wait. Where a
     beat holds several pixels, the samples are those of each.
@@ -39,10 +39,22 @@ def divisors(number: int) -> list[int]:
 
 
 class StageComponent(wiring.Component, Generic[StageT]):
-    """The stage's inputs stream in on ``i``, ``j``, ``k`` and ``l``, and its output on ``o``.
+    """The base of every stage's gateware, which turns some streams of samples into one.
 
-    A ``loadable`` one that has tables keeps them in RAM, behind the bus ``load``. For several
-    pixels a beat, a stage on pixels is built once for each, unless it ``relates_pixels``.
+    Samples stream in the order of their wire's array, with no marker between frames. A beat holds
+    as many as the ``folding`` says, the first in the lowest bits. For several pixels a beat, a
+    stage on pixels is built once for each, unless it ``relates_pixels``.
+
+    Ports
+    -----
+    i, j, k, l : In(stream of folding.lanes_in samples)
+        The stage's inputs in order, as far as it has them, each in its wire's format. Any of them
+        may pause. Unless a stage says otherwise, it takes a beat of each at once, in any cycle.
+    load : In(load_bus), only if ``loadable`` and it has tables
+        Replaces a row of the tables, which are then in RAM, in any cycle. It has no handshake.
+    o : Out(stream of folding.lanes_out samples)
+        The stage's output. Unless a stage says otherwise, it gives a beat for each that it takes,
+        after the latency of its pipeline. Its reader may stall it at any time.
     """
 
     relates_pixels: ClassVar[bool] = False
@@ -50,44 +62,48 @@ class StageComponent(wiring.Component, Generic[StageT]):
     def __init__(
         self, stage: StageT, frame: Frame, folding: Folding, loadable: bool = False
     ) -> None:
-        self.stage, self.frame, self.folding = stage, frame, folding
+        self.stage = stage
+        self.frame = frame
+        self.folding = folding
         tables = self.tables(stage, folding) if loadable else []
         self.loadable = bool(tables)
 
         def stream_of(wire: Wire, lanes: int) -> stream.Signature:
             return lanes_of(wire.format, lanes * frame.pixels_of(wire))
 
-        ports = zip(_PORTS, stage.inputs, folding.lanes_in, strict=False)
-        members = {name: In(stream_of(wire, lanes)) for name, wire, lanes in ports}
-        members |= {"load": In(load_bus(tables))} if tables else {}
-        super().__init__(members | {"o": Out(stream_of(stage.output, folding.lanes_out))})
+        ports = {}
+        for name, wire, lanes in zip(_INPUT_PORTS, stage.inputs, folding.lanes_in, strict=False):
+            ports[name] = In(stream_of(wire, lanes))
+        if self.loadable:
+            ports["load"] = In(load_bus(tables))
+        ports["o"] = Out(stream_of(stage.output, folding.lanes_out))
+        super().__init__(ports)
 
     @property
     def inputs(self) -> list[stream.Interface]:
-        return [getattr(self, name) for name in _PORTS[: len(self.stage.inputs)]]
+        return [getattr(self, name) for name in _INPUT_PORTS[: len(self.stage.inputs)]]
 
-    def elaborate(self, platform: Any) -> Module:
-        m, self.platform = Module(), platform
+    def elaborate(self, platform: object) -> Module:
+        m = Module()
+        self.platform = platform
         self.build(m, Pipeline(m, platform))
         return m
 
     def build(self, m: Module, p: Pipeline) -> None:
-        """Its logic, which starts in the pipeline ``p``."""
+        """Add the stage's logic, which starts in the pipeline ``p``."""
         raise NotImplementedError
 
     @classmethod
     def choices(cls, stage: StageT, frame: Frame) -> Iterator[Folding]:
-        """Every folding. By default, a stage works on each sample alone."""
+        """List every folding. By default, a stage works on each sample alone."""
         for lanes in divisors(stage.output.length):
             cycles = frame.elements(stage.output) // lanes
-            own = (
-                w.length if isinstance(w, FrameWire) or w.length == 1 else lanes
-                for w in stage.inputs
-            )
-            yield Folding(tuple(own), lanes, cycles, lanes * cls.lane_multipliers(stage))
+            lanes_in = tuple(_input_lanes(wire, lanes) for wire in stage.inputs)
+            yield Folding(lanes_in, lanes, cycles, lanes * cls.lane_multipliers(stage))
 
     @classmethod
     def lane_multipliers(cls, stage: StageT) -> int:
+        """Count the multipliers that each output lane takes, in the default foldings."""
         return 0
 
     def admit(self, p: Pipeline) -> tuple[Value, list[data.View]]:
@@ -97,31 +113,37 @@ class StageComponent(wiring.Component, Generic[StageT]):
         with a single sample stays on its port until all that it meets have passed.
         Returns when a beat is taken, and each input's payload.
         """
-        m, ports, kept = p.m, [], []
+        m = p.m
+        ports = []
+        kept = []
+        single = []
         for wire, port in zip(self.stage.inputs, self.inputs, strict=True):
             if isinstance(wire, FrameWire):
-                kept.append(port := hold(m, port))
+                port = hold(m, port)
+                kept.append(port)
+            if wire.length == 1 and wire.per_patch:
+                single.append(port)
             ports.append(port)
         beat = p.admit(*ports)
+
         phases = self.stage.output.length // self.folding.lanes_out
-        pairs = zip(self.stage.inputs, ports, strict=True)
-        single = [port for wire, port in pairs if wire.length == 1 and wire.per_patch]
         if single and phases > 1:
-            ends = Counter(m, "sample", phases, beat).wraps
-            m.d.comb += [port.ready.eq(ends) for port in single]
+            patch_ends = Counter(m, "sample", phases, beat).wraps
+            m.d.comb += [port.ready.eq(patch_ends) for port in single]
         if kept:
             beats = self.frame.elements(self.stage.output) // self.folding.lanes_out
-            with m.If(Counter(m, "beat", beats, beat).wraps):
+            frame_ends = Counter(m, "beat", beats, beat).wraps
+            with m.If(frame_ends):
                 m.d.sync += [port.valid.eq(0) for port in kept]
         return beat, [port.payload for port in ports]
 
     @classmethod
     def tables(cls, stage: StageT, folding: Folding) -> list[Table]:
-        """Its weights or tables, as its memories hold them. The link protocol sends them so."""
+        """Lay out the stage's weights or tables as its memories, and the link protocol, do."""
         return []
 
     def look_up(self, p: Pipeline, addresses: Sequence[Value]) -> list[list[Value]]:
-        """A row of each of its tables."""
+        """Read a row of each of the stage's tables."""
         tables = self.tables(self.stage, self.folding)
         if self.loadable:
             return p.read_loadable(tables, addresses, self.load)
@@ -129,19 +151,27 @@ class StageComponent(wiring.Component, Generic[StageT]):
 
     @classmethod
     def line_latency(cls, stage: StageT, frame: Frame) -> float:
-        """How many rows of the picture the output trails the input by, registers aside."""
+        """Count the rows of the picture by which the output trails the input, registers aside."""
         return 0
 
 
+def _input_lanes(wire: Wire, output_lanes: int) -> int:
+    """A frame's constants, and a single sample, come whole. Other inputs match the output."""
+    if isinstance(wire, FrameWire) or wire.length == 1:
+        return wire.length
+    return output_lanes
+
+
 def hold(m: Module, source: stream.Interface) -> stream.Interface:
-    """A register that takes a beat when it is empty. Clearing its ``valid`` empties it."""
+    """Add a register that takes a beat when it is empty. Clearing its ``valid`` empties it."""
     kept = stream.Signature(source.payload.shape()).create()
     m.d.comb += source.ready.eq(~kept.valid)
     with m.If(~kept.valid):
-        m.d.sync += [kept.payload.eq(source.payload), kept.valid.eq(source.valid)]
+        m.d.sync += kept.payload.eq(source.payload)
+        m.d.sync += kept.valid.eq(source.valid)
     return kept
 
 
 def one_patch(frame: Frame) -> float:
-    """The time of a patch, in rows of the picture."""
+    """Give the time that a patch takes, in rows of the picture."""
     return frame.grid.stride / frame.grid.count(frame.width)

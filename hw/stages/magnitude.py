@@ -9,14 +9,25 @@ from .base import StageComponent
 
 
 class Magnitude(StageComponent[stages.Magnitude]):
-    """Samples on ``i``, and any precision on ``j``."""
+    """Measures how far each sample stands above the noise, on a logarithmic scale.
+
+    Ports
+    -----
+    i : In(stream of lanes_out samples)
+        Up to a beat a cycle.
+    j : In(stream), if the stage has a precision
+        A beat of constants for each frame, or a single precision for each patch or pixel.
+    o : Out(stream of lanes_out samples)
+        The magnitudes, a beat for each beat of ``i``.
+    """
 
     @classmethod
     def lane_multipliers(cls, stage: stages.Magnitude) -> int:
         return len(stage.inputs) - 1
 
     def build(self, m: Module, p: Pipeline) -> None:
-        stage, (beat, signals) = self.stage, self.admit(p)
-        values = list(signals[0])
-        formats = [stage.inputs[0].format] * len(values)
-        p.emit(self.o, curves.magnitude(p, values, formats, stage.noise, signals[-1]), beat)
+        beat, payloads = self.admit(p)
+        values = list(payloads[0])
+        formats = [self.stage.inputs[0].format] * len(values)
+        magnitudes = curves.magnitude(p, values, formats, self.stage.noise, payloads[-1])
+        p.emit(self.o, magnitudes, beat)

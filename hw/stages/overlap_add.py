@@ -1,5 +1,6 @@
 """Overlap-add onto line buffers."""
 
+import math
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
@@ -20,37 +21,48 @@ _ROUND_TRIP = 4  # cycles from reading a word of a short line until its new valu
 
 
 class OverlapAdd(StageComponent[stages.OverlapAdd]):
-    """Patches in, some columns a cycle; a raster out.
+    """Averages overlapping patches into a raster of pixels.
 
     Columns are summed across in registers and down in a line buffer, which finishes a strip of
     ``stride`` lines for each row of patches. Neither is ever cleared: what is left in them falls
     into the margin, which is dropped.
+
+    Ports
+    -----
+    i : In(stream of lanes_in[0] samples)
+        One or more whole columns of a patch, up to a beat a cycle.
+    o : Out(stream of a beat's pixels)
+        The picture, line by line. A strip begins once the last row of patches over it is in.
     """
 
     relates_pixels = True
 
     @classmethod
     def choices(cls, stage: stages.OverlapAdd, frame: Frame) -> Iterator[Folding]:
-        grid, pixels = frame.grid, frame.pixels_per_beat
-        for columns in divisors(grid.patch) if pixels > 1 else [1]:
-            beats = grid.count(frame.width) * grid.patch // columns
+        grid = frame.grid
+        pixels = frame.pixels_per_beat
+        options = divisors(grid.patch) if pixels > 1 else [1]
+        for columns in options:
+            taking = grid.count(frame.width) * grid.patch // columns
             nested = max(columns, grid.stride) % min(columns, grid.stride) == 0
-            if columns == 1 or (nested and beats >= _ROUND_TRIP):
-                strip = WidthConverter.line_cycles(min(columns, grid.stride), pixels, frame.width)
-                cycles = grid.count(frame.height) * max(
-                    beats, strip, grid.stride * frame.line_beats
-                )
-                yield Folding((grid.patch * columns,), 1, cycles)
+            if columns > 1 and (not nested or taking < _ROUND_TRIP):
+                continue
+            regrouping = WidthConverter.line_cycles(min(columns, grid.stride), pixels, frame.width)
+            giving = grid.stride * frame.line_beats
+            cycles = grid.count(frame.height) * max(taking, regrouping, giving)
+            yield Folding((grid.patch * columns,), 1, cycles)
 
     @classmethod
     def line_latency(cls, stage: stages.OverlapAdd, frame: Frame) -> float:
         return frame.grid.patch
 
     def build(self, m: Module, p: Pipeline) -> None:
-        stage, grid, width = self.stage, self.frame.grid, self.frame.width
-        format, skipped = stage.inputs[0].format, grid.margin // grid.stride
-        sums = Format.holding(format.low * grid.coverage, format.high * grid.coverage)
-        shape = Shape(sums.width, signed=True)
+        stage = self.stage
+        grid = self.frame.grid
+        width = self.frame.width
+        format = stage.inputs[0].format
+        sum_format = Format.holding(format.low * grid.coverage, format.high * grid.coverage)
+        shape = Shape(sum_format.width, signed=True)
         columns = len(self.i.payload) // grid.patch
         closing = min(columns, grid.stride)  # the columns that a beat can finish
 
@@ -58,19 +70,25 @@ class OverlapAdd(StageComponent[stages.OverlapAdd]):
         x = Counter(m, "x", grid.patch // columns, beat)
         column = Counter(m, "column", grid.count(width), x.wraps)
         row = Counter(m, "row", grid.count(self.frame.height), column.wraps)
-        past_left = column.at_least(skipped)
-        past_top = row.at_least(skipped)
-        beats, last_beats = grid.stride // closing, (width - 1) % grid.stride // closing + 1
-        finished = beat & past_left & (x.value < Mux(column.last, last_beats, beats))
+        margin_patches = grid.margin // grid.stride
+        past_left = column.at_least(margin_patches)
+        past_top = row.at_least(margin_patches)
+        # A patch finishes its first ``stride`` columns, and the last patch those in the picture.
+        closing_beats = grid.stride // closing
+        last_closing_beats = ((width - 1) % grid.stride) // closing + 1
+        closes = x.value < Mux(column.last, last_closing_beats, closing_beats)
+        finished = beat & past_left & closes
 
         values = p.retime(list(self.i.payload))
         if grid.margin:
-            open = [x.value >= beats if n < closing else Const(1) for n in range(columns)]
-            values = self._sum_across(m, p, values, shape, beat, open)
+            stays_open = [x.value >= closing_beats for _ in range(closing)]
+            stays_open += [Const(1)] * (columns - closing)
+            values = self._sum_across(m, p, values, shape, beat, stays_open)
             values = self._sum_down(m, p, values[: closing * grid.patch], shape, finished)
 
+        # The mean is a product with a constant, and so a sum of shifts.
         factor, fraction = stage.scale(grid)
-        places = [place for place in range(factor.bit_length()) if factor >> place & 1]
+        places = [place for place in range(factor.bit_length()) if (factor >> place) & 1]
         values = p.sum([[value.shift_left(place) for place in places] for value in values])
         values = p.round_and_saturate(values, format.fraction + fraction, stage.output.format)
         strip = lanes_of(stage.output.format, len(values)).create()
@@ -84,57 +102,82 @@ class OverlapAdd(StageComponent[stages.OverlapAdd]):
         values: list[Value],
         shape: Shape,
         beat: Value,
-        open: list[Value],
+        stays_open: list[Value],
     ) -> list[Value]:
-        """Add the same column of the patch before. ``open`` columns wait for the next patch."""
-        grid, arrived, kept = self.frame.grid, p.arrives(beat), list(map(p.align, open))
+        """Add the same column of the patch before. One that ``stays_open`` waits for the next."""
+        grid = self.frame.grid
+        arrived = p.arrives(beat)
+        stays_open = [p.align(flag) for flag in stays_open]
         sums = list(values)
         for line in range(grid.patch):
-            waiting = [Signal(shape, reset_less=True) for _ in range(grid.margin)]
+            waiting = [
+                Signal(shape, name=f"waiting_{line}_{place}", reset_less=True)
+                for place in range(grid.margin)
+            ]
             queue: list[Value] = list(waiting)
-            for index, keep in zip(range(line, len(values), grid.patch), kept, strict=True):
+            for column, keep in enumerate(stays_open):
+                lane = column * grid.patch + line
                 # A whole patch in one beat ends in columns that the one before it lacks.
-                before = queue.pop(0) if index // grid.patch < grid.margin else 0
-                sums[index] = (values[index] + before)[: shape.width].as_signed()
-                queue.append(Mux(keep, sums[index], 0))
+                before = queue.pop(0) if column < grid.margin else 0
+                sums[lane] = (values[lane] + before)[: shape.width].as_signed()
+                queue.append(Mux(keep, sums[lane], 0))
             with m.If(arrived):
-                pairs = zip(waiting, queue[-grid.margin :], strict=True)
-                m.d.sync += [place.eq(new) for place, new in pairs]
+                for register, value in zip(waiting, queue[-grid.margin :], strict=True):
+                    m.d.sync += register.eq(value)
         return p.step(sums)
 
     def _sum_down(
         self, m: Module, p: Pipeline, values: Sequence[Value], shape: Shape, finished: Value
     ) -> list[Value]:
         """Add the lines that the row above left open, and keep those that this one leaves."""
-        grid, since = self.frame.grid, p.latency
+        grid = self.frame.grid
+        values_at = p.latency
         columns = len(values) // grid.patch
         layout = data.ArrayLayout(data.ArrayLayout(shape, grid.margin), columns)
-        lines = p.memory(layout.size, depth := -(-self.frame.width // columns))
+        depth = math.ceil(self.frame.width / columns)
+        lines = p.memory(layout.size, depth)
         used = p.arrives(finished)
         address = Counter(m, "address", depth, used).value
-        above = [
-            x for rests in layout(p.fetch(lines, address)) for x in (*rests, *[0] * grid.stride)
-        ]
-        pairs = zip(values, above, strict=True)
-        sums = p.step([(p.align(x, since) + rest)[: shape.width].as_signed() for x, rest in pairs])
-        left_open = Cat(x for n, x in enumerate(sums) if n % grid.patch >= grid.stride)
-        m.d.comb += lines.store(p.arrives(used, since), p.align(address, since), left_open)
-        return [x for n, x in enumerate(sums) if n % grid.patch < grid.stride]
+
+        above = []
+        for stored_column in layout(p.fetch(lines, address)):
+            above += list(stored_column)
+            above += [0] * grid.stride  # the lines that the row above did not reach
+        sums = []
+        for value, earlier in zip(values, above, strict=True):
+            total = p.align(value, values_at) + earlier
+            sums.append(total[: shape.width].as_signed())
+        sums = p.step(sums)
+
+        closed = []
+        left_open = []
+        for start in range(0, len(sums), grid.patch):
+            closed += sums[start : start + grid.stride]
+            left_open += sums[start + grid.stride : start + grid.patch]
+        write = p.arrives(used, values_at)
+        m.d.comb += lines.store(write, p.align(address, values_at), Cat(left_open))
+        return closed
 
     def _rasterize(self, m: Module, p: Pipeline, columns: stream.Interface) -> None:
-        """Each strip comes once for each of its lines. Lines below the picture are dropped."""
-        frame, stride, beats = self.frame, self.frame.grid.stride, self.frame.line_beats
+        """Read each strip once for each of its lines. Lines below the picture are dropped."""
+        frame = self.frame
+        stride = frame.grid.stride
+        beats = frame.line_beats
         wire = replace(self.stage.output, length=stride)
         columns = regrouped(m, columns, wire, frame.width, frame.pixels_per_beat)
         signature = lanes_of(wire.format, len(columns.payload))
-        m.submodules.strips = strips = ReorderBuffer(signature, beats, [(stride, 0), (beats, 1)])
+        strips = ReorderBuffer(signature, beats, [(stride, 0), (beats, 1)])
+        m.submodules.strips = strips
         wiring.connect(m, columns, strips.i)
 
         beat = p.admit(strips.o)
         x = Counter(m, "out_x", beats, beat)
         line = Counter(m, "out_line", stride, x.wraps)
-        strip = Counter(m, "out_strip", -(-frame.height // stride), line.wraps)
+        strip = Counter(m, "out_strip", math.ceil(frame.height / stride), line.wraps)
         inside = ~strip.last | (line.value <= (frame.height - 1) % stride)
         values = list(strips.o.payload)
-        pixels = [Array(values[n : n + stride])[line.value] for n in range(0, len(values), stride)]
+        pixels = []
+        for start in range(0, len(values), stride):
+            column = Array(values[start : start + stride])
+            pixels.append(column[line.value])
         p.emit(self.o, p.step(pixels), beat & inside)

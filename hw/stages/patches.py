@@ -1,5 +1,6 @@
 """Patch extraction from line buffers."""
 
+import math
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from statistics import mode
@@ -18,47 +19,69 @@ from ..stream.pipeline import Pipeline
 from .base import Folding, StageComponent, divisors
 
 _TURNAROUND = 6  # idle cycles after a row of patches, while the next one's slots settle
-_READ_LATENCY = 3
+# The cycles from a row's last beat until its lines may be overwritten. Under a global stall, that
+# is only once its last read is made.
+_RELEASE_LATENCY = 2
+_STALLING_RELEASE_LATENCY = 3
 
 
 class Patches(StageComponent[stages.Patches]):
-    """A raster in; patches out, a pixel or some columns a cycle.
+    """Cuts a raster of pixels into overlapping patches.
 
     Lines live in a ring of ``patch + stride`` slots, so the next ones arrive while a row of patches
     is read. Reflection at the edges is only a choice of slots and addresses. To move several
     columns at once, neighbouring ones lie in banks of their own.
+
+    Ports
+    -----
+    i : In(stream of a beat's pixels)
+        The picture, line by line. ``ready`` is registered, and is low while the ring is full.
+    o : Out(stream of lanes_out samples)
+        Each patch column by column: a pixel, or whole columns, a cycle. A row of patches begins
+        once all its lines are in, and a few idle cycles follow it.
     """
 
     relates_pixels = True
 
     @classmethod
     def choices(cls, stage: stages.Patches, frame: Frame) -> Iterator[Folding]:
-        pixel, (rows, columns, _) = stage.inputs[0].length, frame.shape(stage.output)
-        side, writing = frame.grid.patch, rows * frame.grid.stride * frame.line_beats
-        for pixels in (
-            [side * n for n in divisors(side)] if frame.pixels_per_beat > 1 else (1, side)
-        ):
-            cycles = rows * (columns * side**2 // pixels + _TURNAROUND)
-            yield Folding((pixel,), pixel * pixels, max(cycles, writing))
+        samples = stage.inputs[0].length
+        rows, columns, _ = frame.shape(stage.output)
+        side = frame.grid.patch
+        writing = rows * frame.grid.stride * frame.line_beats
+        if frame.pixels_per_beat > 1:
+            options = [side * count for count in divisors(side)]
+        else:
+            options = [1, side]
+        for pixels in options:
+            reading = rows * (columns * side**2 // pixels + _TURNAROUND)
+            yield Folding((samples,), samples * pixels, max(reading, writing))
 
     @classmethod
     def line_latency(cls, stage: stages.Patches, frame: Frame) -> float:
         # The first row waits for the margin that it reflects. Overlap-add has a stride to spare.
         return max(frame.grid.stride, frame.grid.margin - frame.grid.stride)
 
+    @property
+    def _ring(self) -> int:
+        """The number of lines that are kept."""
+        return self.frame.grid.patch + self.frame.grid.stride
+
     def build(self, m: Module, p: Pipeline) -> None:
-        grid, width, (pixels,) = self.frame.grid, self.frame.width, self.stage.inputs
-        ring = grid.patch + grid.stride
-        pixel = data.ArrayLayout(shape_of(pixels.format), pixels.length)
-        by_column = self.folding.lanes_out > pixel.length
-        columns = max(self.folding.lanes_out // pixel.length // grid.patch, 1)
+        grid = self.frame.grid
+        width = self.frame.width
+        (source,) = self.stage.inputs
+        pixel = data.ArrayLayout(shape_of(source.format), source.length)
+        pixels_out = self.folding.lanes_out // source.length
+        by_column = pixels_out > 1
+        columns = pixels_out // grid.patch if by_column else 1
 
         running = Signal()
         beat = running & p.room
         y = Counter(m, "y", 1 if by_column else grid.patch, beat)
         x = Counter(m, "x", grid.patch // columns, y.wraps)
         column = Counter(m, "column", grid.count(width), x.wraps)
-        position = Signal(range(len(grid.sources(width))))
+        position = Signal(range(len(grid.sources(width))))  # in the line with its margins
         with m.If(column.wraps):
             m.d.sync += position.eq(0)
         with m.Elif(y.wraps):
@@ -69,108 +92,166 @@ class Patches(StageComponent[stages.Patches]):
         if by_column:
             words = self._read_columns(m, p, position, columns, slots, written)
         else:
-            (address,) = p.step([self._reflected(m, position, grid.sources(width))])
-            head = Counter(m, "head", ring * width, fire(self.i))
-            lines = p.memory(pixel.size, ring * width)
-            m.d.comb += lines.store(fire(self.i), head.value, self.i.payload)
-            (start,) = p.step([Array(range(0, ring * width, width))[p.align(slots[y.value])]])
-            words = [p.fetch(lines, *p.step([start + p.align(address, 1)]))]
-        p.emit(self.o, [value for word in words for value in pixel(word)], beat)
+            words = [self._read_pixel(m, p, position, slots[y.value])]
+        samples = [sample for word in words for sample in pixel(word)]
+        p.emit(self.o, samples, beat)
+
+    def _read_pixel(self, m: Module, p: Pipeline, position: Value, slot: Value) -> Value:
+        """Keep all lines in one memory, and read a pixel of one of them."""
+        width = self.frame.width
+        depth = self._ring * width
+        (offset,) = p.step([self._reflected(m, position, self.frame.grid.sources(width))])
+        head = Counter(m, "head", depth, fire(self.i))
+        lines = p.memory(len(self.i.payload.as_value()), depth)
+        m.d.comb += lines.store(fire(self.i), head.value, self.i.payload)
+        line_starts = Array(range(0, depth, width))
+        (start,) = p.step([line_starts[p.align(slot)]])
+        (address,) = p.step([start + p.align(offset, 1)])
+        return p.fetch(lines, address)
 
     def _read_columns(
         self, m: Module, p: Pipeline, position: Value, columns: int, slots: Array, written: Counter
     ) -> list[Value]:
-        """Even reflected, the columns lie within a run that has one column in each bank."""
-        grid, pixels = self.frame.grid, self.frame.pixels_per_beat
-        bits = ceil_log2(max(columns, pixels))
+        """Read whole columns of a patch, and return their pixels column by column.
+
+        Even reflected, the columns lie within a run that has one column in each bank.
+        """
+        grid = self.frame.grid
+        bank_bits = ceil_log2(max(columns, self.frame.pixels_per_beat))
         runs = np.lib.stride_tricks.sliding_window_view(grid.sources(self.frame.width), columns)
         lowest = runs.min(axis=1)
-        addresses = p.step(
-            [self._reflected(m, position, lowest + ahead)[bits:] for ahead in range(2**bits)][::-1]
-        )
-        picks = [self._reflected(m, position, sources)[:bits] for sources in runs.T]
+        # The last bank's column is in the word of the run's lowest. Earlier banks round up to it.
+        addresses = [
+            self._reflected(m, position, lowest + ahead)[bank_bits:]
+            for ahead in range(2**bank_bits)
+        ]
+        addresses = p.step(addresses[::-1])
+        picks = [self._reflected(m, position, sources)[:bank_bits] for sources in runs.T]
 
-        head = Counter(m, "head", grid.patch + grid.stride, written.wraps)
-        beat = self.i.payload.as_value()
-        first, size = written.value.shift_left(exact_log2(pixels)), len(beat) // pixels
-        banks: list[list[Memory]] = []
-        for bank, address in enumerate(addresses):
-            banks.append(lines := [])
-            writes = fire(self.i) & (first[:bits] == bank - bank % pixels)
-            for slot in range(grid.patch + grid.stride):
-                lines.append(line := p.memory(size, -(-self.frame.width >> bits)))
-                word = beat.word_select(bank % pixels, size)
-                m.d.comb += line.store(writes & (head.value == slot), first[bits:], word)
-                m.d.comb += line.address.eq(address)
-        p.latency += line.latency
-        slots = [p.align(slot) for slot in slots]
-        words = p.step([Array(x.word for x in lines)[slot] for slot in slots for lines in banks])
-        if not bits:
+        banks = self._banks(m, p, addresses, written)
+        p.latency += banks[0][0].latency
+        line_slots = [p.align(slot) for slot in slots]
+        bank_words = [Array(line.word for line in bank) for bank in banks]
+        words = p.step([bank[slot] for slot in line_slots for bank in bank_words])
+        if len(banks) == 1:
             return words
         rows = [Array(words[n : n + len(banks)]) for n in range(0, len(words), len(banks))]
-        return p.step([row[pick] for pick in map(p.align, picks) for row in rows])
+        picks = [p.align(pick) for pick in picks]
+        return p.step([row[pick] for pick in picks for row in rows])
+
+    def _banks(
+        self, m: Module, p: Pipeline, addresses: Sequence[Value], written: Counter
+    ) -> list[list[Memory]]:
+        """Give each bank, which is read at one of the ``addresses``, a memory for each slot."""
+        pixels = self.frame.pixels_per_beat
+        bank_bits = exact_log2(len(addresses))
+        depth = math.ceil(self.frame.width / len(addresses))
+        head = Counter(m, "head", self._ring, written.wraps)
+        payload = self.i.payload.as_value()
+        pixel_bits = len(payload) // pixels
+        first_column = written.value.shift_left(exact_log2(pixels))
+
+        banks = []
+        for bank, address in enumerate(addresses):
+            lane = bank % pixels
+            writes = fire(self.i) & (first_column[:bank_bits] == bank - lane)
+            lines = []
+            for slot in range(self._ring):
+                line = p.memory(pixel_bits, depth)
+                selected = writes & (head.value == slot)
+                pixel = payload.word_select(lane, pixel_bits)
+                m.d.comb += line.store(selected, first_column[bank_bits:], pixel)
+                m.d.comb += line.address.eq(address)
+                lines.append(line)
+            banks.append(lines)
+        return banks
 
     def _reflected(self, m: Module, position: Value, sources: np.ndarray) -> Value:
-        """``sources[position]``. Away from the edges, that is the position and a constant."""
+        """Look up ``sources[position]``. Away from the edges, it is the position and a constant."""
         offsets = (sources - np.arange(len(sources))).tolist()
         usual = mode(offsets)
-        source = Signal(range(sources.max() + 1))
-        m.d.comb += source.eq(position + usual)
+        source_column = Signal(range(sources.max() + 1))
+        m.d.comb += source_column.eq(position + usual)
         with m.Switch(position):
             for place, offset in enumerate(offsets):
                 if offset != usual:
                     with m.Case(place):
-                        m.d.comb += source.eq(place + offset)
-        return source
+                        m.d.comb += source_column.eq(place + offset)
+        return source_column
 
     def _keep_lines(
         self, m: Module, p: Pipeline, running: Signal, line_written: Value, row_read: Value
     ) -> Array:
         """Start each row of patches when its lines are in. Returns the slots of its lines."""
-        grid = self.frame.grid
-        ring = grid.patch + grid.stride
-        # Under a global stall, a row is done only once its last read is made.
-        done = p.arrives(row_read, p.latency - (_READ_LATENCY if p.global_stall else 2))
-        row = Counter(m, "row", grid.count(self.frame.height), done)
-        needed, spent, *offsets = self._row_plan(m, row.value)
+        ring = self._ring
+        release_latency = _STALLING_RELEASE_LATENCY if p.global_stall else _RELEASE_LATENCY
+        done = p.arrives(row_read, p.latency - release_latency)
+        row = Counter(m, "row", self.frame.grid.count(self.frame.height), done)
+        needed, freed, *offsets = self._row_plan(m, row.value)
 
-        stored, oldest = Signal(range(ring + 1)), Signal(range(ring))
-        m.d.sync += stored.eq(stored + line_written - Mux(done, spent, 0))
+        stored = Signal(range(ring + 1))
+        oldest = Signal(range(ring))
+        m.d.sync += stored.eq(stored + line_written - Mux(done, freed, 0))
         m.d.sync += self.i.ready.eq(Mux(line_written, stored < ring - 1, stored < ring))
         with m.If(done):
-            m.d.sync += oldest.eq(_wrapped(oldest + spent, ring))
+            m.d.sync += oldest.eq(_wrapped(oldest + freed, ring))
 
-        settled = Signal(_TURNAROUND - 1 + p.global_stall)
+        settled = Signal(_TURNAROUND if p.global_stall else _TURNAROUND - 1)
         with p.advancing():
             m.d.sync += settled.eq(Cat(1, settled))
-        complete = registered(m, stored >= needed)
+        complete = registered(m, stored >= needed, "complete")
         with m.If(row_read):
-            m.d.sync += [running.eq(0), settled.eq(0)]
+            m.d.sync += running.eq(0)
+            m.d.sync += settled.eq(0)
         with m.Elif(settled[-1] & complete):
             m.d.sync += running.eq(1)
-        return Array(registered(m, _wrapped(registered(m, oldest + n), ring)) for n in offsets)
+
+        slots = []
+        for line, offset in enumerate(offsets):
+            unwrapped = registered(m, oldest + offset, f"unwrapped_slot{line}")
+            slots.append(registered(m, _wrapped(unwrapped, ring), f"slot{line}"))
+        return Array(slots)
 
     def _row_plan(self, m: Module, row: Value) -> Sequence[Signal]:
-        """Lines that a row needs, lines that it frees, and its lines counted from the oldest."""
-        grid, height = self.frame.grid, self.frame.height
-        lines = np.lib.stride_tricks.sliding_window_view(grid.sources(height), grid.patch)
-        lines = lines[:: grid.stride]
-        oldest = np.minimum.accumulate(lines.min(axis=1)[::-1])[::-1]
-        offsets = lines - oldest[:, None]
-        table = np.column_stack([offsets.max(axis=1) + 1, np.diff(oldest, append=height), offsets])
-
+        """Look up a row of ``_row_table``, a cycle later. All but the edges' rows are alike."""
         rows_with = defaultdict(list)
-        for index, entry in enumerate(table.tolist()):
+        for index, entry in enumerate(_row_table(self.frame).tolist()):
             rows_with[tuple(entry)].append(index)
         usual = max(rows_with, key=lambda entry: len(rows_with[entry]))
-        fields = [Signal(range(grid.patch + 1), name="plan", reset_less=True) for _ in usual]
-        m.d.sync += [field.eq(value) for field, value in zip(fields, usual, strict=True)]
+
+        patch = self.frame.grid.patch
+        names = ["needed", "freed", *(f"offset{line}" for line in range(patch))]
+        fields = [Signal(range(patch + 1), name=name, reset_less=True) for name in names]
+
+        def assign(entry: Sequence[int]) -> None:
+            for field, value in zip(fields, entry, strict=True):
+                m.d.sync += field.eq(value)
+
+        assign(usual)
         with m.Switch(row):
-            for entry in (entry for entry in rows_with if entry != usual):
-                with m.Case(*rows_with[entry]):
-                    m.d.sync += [field.eq(v) for field, v in zip(fields, entry, strict=True)]
+            for entry, rows in rows_with.items():
+                if entry != usual:
+                    with m.Case(*rows):
+                        assign(entry)
         return fields
 
 
+def _row_table(frame: Frame) -> np.ndarray:
+    """Tabulate each row of patches: the lines that it needs, those that it frees, and its own.
+
+    Lines are counted from the oldest that this row or a later one reads.
+    """
+    grid = frame.grid
+    windows = np.lib.stride_tricks.sliding_window_view(grid.sources(frame.height), grid.patch)
+    lines = windows[:: grid.stride]
+    lowest = lines.min(axis=1)
+    oldest = np.minimum.accumulate(lowest[::-1])[::-1]
+    offsets = lines - oldest[:, None]
+    needed = offsets.max(axis=1) + 1
+    freed = np.diff(oldest, append=frame.height)
+    return np.column_stack([needed, freed, offsets])
+
+
 def _wrapped(slot: Value, ring: int) -> Value:
+    """Bring a slot that is less than a turn too far back into the ring."""
     return Mux(slot >= ring, slot - ring, slot)[: (ring - 1).bit_length()]

@@ -16,64 +16,90 @@ _ROUND_TRIP = 8  # cycles from reading a word of counts until its new value can 
 
 
 def _words(stage: stages.SumPlanes, frame: Frame) -> int:
+    """Count the beats in one plane."""
     return frame.elements(stage.inputs[0]) // stage.inputs[0].length // stage.planes
 
 
 class SumPlanes(StageComponent[stages.SumPlanes]):
-    """All planes but the last add up in a frame of counts. The last takes the sums out with it.
+    """Sums a burst of bit-planes into a frame of counts.
 
-    If the number of planes is a setting, it comes on ``j``.
+    All planes but the last add up in a memory. The last takes the sums out with it.
+
+    Ports
+    -----
+    i : In(stream of 16 one-bit pixels)
+        The planes in turn, with each line padded to a whole beat. Up to a beat a cycle, or one in
+        eight cycles if a plane has fewer than eight beats.
+    j : In(stream of one count), if the number of planes is a setting
+        A beat for each frame. ``i`` waits for it.
+    o : Out(stream of a beat's counts)
+        The counts, line by line, while the last plane comes in.
     """
 
     relates_pixels = True
 
     @classmethod
     def choices(cls, stage: stages.SumPlanes, frame: Frame) -> Iterator[Folding]:
-        words, lanes = _words(stage, frame), stage.inputs[0].length
-        startup_cycles = (stage.planes - 1) * words * (_ROUND_TRIP if words < _ROUND_TRIP else 1)
+        words = _words(stage, frame)
+        lanes = stage.inputs[0].length
+        lanes_in = (lanes, 1) if _has_setting(stage) else (lanes,)
+        word_cycles = _ROUND_TRIP if words < _ROUND_TRIP else 1
+        startup_cycles = (stage.planes - 1) * words * word_cycles
         cycles = words * lanes // frame.pixels_per_beat
-        yield Folding((lanes, 1)[: len(stage.inputs)], 1, cycles, startup_cycles=startup_cycles)
+        yield Folding(lanes_in, 1, cycles, startup_cycles=startup_cycles)
 
     def build(self, m: Module, p: Pipeline) -> None:
-        lanes, words = len(self.i.payload), _words(self.stage, self.frame)
-        clear = p.room
+        words = _words(self.stage, self.frame)
+        ready = p.room
         beat = Signal()
         if words < _ROUND_TRIP:  # a word comes round again before its sum is stored
-            recent = Signal(_ROUND_TRIP - 1)
+            recent_beats = Signal(_ROUND_TRIP - 1)
             with p.advancing():
-                m.d.sync += recent.eq(Cat(beat, recent))
-            clear = clear & ~recent.any()
-        if setting := len(self.inputs) == 2 and hold(m, self.j):
-            clear = clear & setting.valid
-        m.d.comb += [self.i.ready.eq(clear), beat.eq(clear & self.i.valid)]
+                m.d.sync += recent_beats.eq(Cat(beat, recent_beats))
+            ready = ready & ~recent_beats.any()
+        setting = None
+        if _has_setting(self.stage):
+            setting = hold(m, self.j)
+            ready = ready & setting.valid
+        m.d.comb += self.i.ready.eq(ready)
+        m.d.comb += beat.eq(ready & self.i.valid)
         word = Counter(m, "word", words, beat)
         plane = Counter(m, "plane", self.stage.planes, word.wraps)
 
-        last = plane.last
+        last_plane = plane.last
         if setting:
-            last = last | (plane.value + 1 >= setting.payload[0])
-            with m.If(word.wraps & last):
-                m.d.sync += [setting.valid.eq(0), *plane.restart()]
+            last_plane = last_plane | (plane.value + 1 >= setting.payload[0])
+            with m.If(word.wraps & last_plane):
+                m.d.sync += setting.valid.eq(0)
+                m.d.sync += plane.restart()
         if self.stage.planes > 1:
             sums = self._add_to_frame(m, p, beat, word, plane)
         else:
             sums = p.step(list(self.i.payload))
-        format, pixels = self.stage.output.format, self.frame.pixels_per_beat
-        m.submodules.scatter = scatter = WidthConverter(format, lanes, pixels, self.frame.width)
-        p.emit(wiring.flipped(scatter.i), sums, beat & last)
+
+        scatter = WidthConverter(
+            self.stage.output.format, len(sums), self.frame.pixels_per_beat, self.frame.width
+        )
+        m.submodules.scatter = scatter
+        p.emit(wiring.flipped(scatter.i), sums, beat & last_plane)
         wiring.connect(m, scatter.o, wiring.flipped(self.o))
 
     def _add_to_frame(
         self, m: Module, p: Pipeline, beat: Value, word: Counter, plane: Counter
     ) -> list[Value]:
+        """Add a beat's bits to their stored counts. Returns the new counts."""
         # The last plane is never stored, which saves a bit when K is a power of two.
         count = unsigned((self.stage.planes - 1).bit_length())
         layout = data.ArrayLayout(count, len(self.i.payload))
         counts = p.memory(layout.size, _words(self.stage, self.frame))
         stored = layout(p.fetch(counts, word.value))
-        first = p.align(plane.value == 0)
+        first_plane = p.align(plane.value == 0)
         pairs = zip(stored, self.i.payload, strict=True)
-        sums = p.step([Mux(first, 0, old) + p.align(bit) for old, bit in pairs])
+        sums = p.step([Mux(first_plane, 0, old) + p.align(bit) for old, bit in pairs])
         totals = Cat(total[: count.width] for total in sums)
         m.d.comb += counts.store(p.arrives(beat), p.align(word.value), totals)
         return sums
+
+
+def _has_setting(stage: stages.SumPlanes) -> bool:
+    return len(stage.inputs) == 2

@@ -3,18 +3,32 @@
 from amaranth import Module
 
 from ...model.fixed import stages
+from ..stream.curves import PRECISION_LANE
 from ..stream.pipeline import Pipeline
 from .base import StageComponent
 
 
 class Precision(StageComponent[stages.Precision]):
-    """Factors on ``i``, and the frame's constants on ``j``."""
+    """Multiplies a patch's or a pixel's factor by the frame's precision.
+
+    Ports
+    -----
+    i : In(stream of one sample)
+        The factors, up to one a cycle.
+    j : In(stream of four constants)
+        A beat for each frame, which is kept until the frame ends.
+    o : Out(stream of one sample)
+        The precisions, one for each factor.
+    """
 
     @classmethod
     def lane_multipliers(cls, stage: stages.Precision) -> int:
         return 1
 
     def build(self, m: Module, p: Pipeline) -> None:
-        stage, (beat, (factor, known)) = self.stage, self.admit(p)
-        product = p.multiply(p.step(list(factor)), [p.delay(known[1], 1)])
-        p.emit(self.o, p.round_and_saturate(product, stage.fraction, stage.output.format), beat)
+        beat, (factor_beat, constants) = self.admit(p)
+        factors = p.step(list(factor_beat))
+        precision = p.delay(constants[PRECISION_LANE], 1)
+        products = p.multiply(factors, [precision])
+        results = p.round_and_saturate(products, self.stage.fraction, self.stage.output.format)
+        p.emit(self.o, results, beat)

@@ -1,6 +1,6 @@
 """From the stabilized scale back to photons a plane."""
 
-from amaranth import Module, Mux
+from amaranth import Module, Mux, Value
 
 from ...model.fixed import stages
 from ...model.fixed.curves import CONSTANT, LOG_FRACTION
@@ -11,28 +11,48 @@ from .base import StageComponent
 
 
 class Rate(StageComponent[stages.Rate]):
-    """``u`` on ``i``, and the frame's constants on ``j``."""
+    """Computes photons a plane as ``log span − log(span − sin u · sin(u + 2·origin))``.
+
+    Ports
+    -----
+    i : In(stream of one sample)
+        ``u``, a pixel on the stabilized scale, up to one a cycle.
+    j : In(stream of four constants)
+        A beat for each frame, which is kept until the frame ends.
+    o : Out(stream of one sample)
+        The rate, at most the frame's ceiling, one for each ``u``.
+    """
 
     @classmethod
     def lane_multipliers(cls, stage: stages.Rate) -> int:
-        return 5
+        return 5  # two sines, their product and two logarithms
 
     def build(self, m: Module, p: Pipeline) -> None:
-        stage, (beat, ((u,), (origin, _, span, ceiling))) = self.stage, self.admit(p)
-        (u,) = p.round_and_saturate([u], stage.inputs[0].format.fraction, CONSTANT)
-        since, twice = p.latency, p.align(origin).shift_left(1)
-        (far,) = p.step([u + twice])
-        (far,) = p.step([Mux(far > RIGHT_ANGLE, RIGHT_ANGLE, far)[: CONSTANT.width]])
-        near, far = p.step([far - p.align(twice, since), far])
-        angles = p.step([Mux(near[-1], 0, near[: CONSTANT.width]), far])
-        near, far = curves.interpolate(p, [stage.sines] * 2, angles, SHIFT)
+        beat, (samples, constants) = self.admit(p)
+        origin, _, span, ceiling = constants
+        angles = self._angles(p, samples[0], origin)
+        sine, shifted_sine = curves.interpolate(p, [self.stage.sines] * 2, angles, SHIFT)
+        (product,) = p.multiply([sine], [shifted_sine])
 
-        (lit,) = p.multiply([near], [far])
+        lit_share = product[2 * CONSTANT.fraction - SHARE_FRACTION :]
         span = p.align(span).shift_left(SHARE_FRACTION - CONSTANT.fraction)
-        shares = p.step([span, span - lit[2 * CONSTANT.fraction - SHARE_FRACTION :]])
-        positive = p.step([Mux(x > 0, x[: len(span)], 1) for x in shares])
-        whole, dark = curves.logarithm(p, positive)
-        (rate,) = p.step([(whole - dark)[: len(whole)]])
+        shares = p.step([span, span - lit_share])
+        positive = p.step([Mux(share > 0, share[: len(span)], 1) for share in shares])
+        log_span, log_dark = curves.logarithm(p, positive)
+        (rate,) = p.step([(log_span - log_dark)[: len(log_span)]])
+
         ceiling = p.align(ceiling).shift_left(CEILING_SHIFT)
-        rate = p.step([Mux(rate > ceiling, ceiling, rate)])
-        p.emit(self.o, p.round_and_saturate(rate, LOG_FRACTION, stage.output.format), beat)
+        limited = p.step([Mux(rate > ceiling, ceiling, rate)])
+        results = p.round_and_saturate(limited, LOG_FRACTION, self.stage.output.format)
+        p.emit(self.o, results, beat)
+
+    def _angles(self, p: Pipeline, u: Value, origin: Value) -> list[Value]:
+        """Return ``u`` and ``u + 2·origin``, lowered so that neither passes a right angle."""
+        (u,) = p.round_and_saturate([u], self.stage.inputs[0].format.fraction, CONSTANT)
+        shift = p.align(origin).shift_left(1)
+        shift_at = p.latency
+        (shifted,) = p.step([u + shift])
+        (shifted,) = p.step([Mux(shifted > RIGHT_ANGLE, RIGHT_ANGLE, shifted)[: CONSTANT.width]])
+        u, shifted = p.step([shifted - p.align(shift, shift_at), shifted])
+        negative = u[-1]
+        return p.step([Mux(negative, 0, u[: CONSTANT.width]), shifted])

@@ -15,61 +15,87 @@ from ..stream.pipeline import Pipeline
 from .base import Folding, StageComponent, one_patch
 
 _ROUND_TRIP = 8  # cycles from reading a word of RAM until its new value can be read
+_PASS_BITS = 2  # a pass's weights add up to 4
 
 
 class Smooth(StageComponent[stages.Smooth]):
-    """A pass down the rows, then one along them.
+    """Averages each sample with those of the patches ``spacing`` away, by weights of 1, 2 and 1.
 
-    A pass that looks ahead ends each run with ``spacing`` steps that take no input.
+    It makes a pass down the rows, then one along them. A pass that looks ahead ends each run with
+    ``spacing`` steps that take no input. A ``causal`` stage looks only upwards in the first.
+
+    Ports
+    -----
+    i : In(stream of lanes_out samples)
+        Up to a beat a cycle, with a pause at the end of each run.
+    o : Out(stream of lanes_out samples)
+        The means. They trail the input by ``spacing`` patches, and by as many rows of patches too
+        unless the stage is ``causal``.
     """
 
     @classmethod
     def choices(cls, stage: stages.Smooth, frame: Frame) -> Iterator[Folding]:
         rows, columns, length = frame.shape(stage.output)
-        steps = (rows + stage.spacing * (not stage.causal)) * (columns + stage.spacing)
+        rows_ahead = 0 if stage.causal else stage.spacing
+        steps = (rows + rows_ahead) * (columns + stage.spacing)
         for folding in super().choices(stage, frame):
             yield replace(folding, cycles=steps * length // folding.lanes_out)
 
     @classmethod
     def line_latency(cls, stage: stages.Smooth, frame: Frame) -> float:
-        return stage.spacing * (one_patch(frame) + frame.grid.stride * (not stage.causal))
+        lines_ahead = 0 if stage.causal else frame.grid.stride
+        return stage.spacing * (one_patch(frame) + lines_ahead)
 
     def build(self, m: Module, p: Pipeline) -> None:
-        stage, lanes, format = self.stage, self.folding.lanes_out, self.stage.inputs[0].format
+        stage = self.stage
+        lanes = self.folding.lanes_out
+        format = stage.inputs[0].format
         rows, columns, length = self.frame.shape(stage.output)
-        between = lanes_of(Format(format.width + 2, 0, format.signed), lanes).create()
-        p.emit(between, *self._pass(p, self.i, rows, columns * length // lanes, stage.causal))
+        patch_beats = length // lanes
+
+        between = lanes_of(Format(format.width + _PASS_BITS, 0, format.signed), lanes).create()
+        sums, gives = self._pass(p, self.i, rows, columns * patch_beats, stage.causal)
+        p.emit(between, sums, gives)
+
         p = Pipeline(m, self.platform)
-        sums, gives = self._pass(p, between, columns, length // lanes, causal=False)
-        p.emit(self.o, p.round_and_saturate(sums, format.fraction + 4, stage.output.format), gives)
+        sums, gives = self._pass(p, between, columns, patch_beats, causal=False)
+        means = p.round_and_saturate(sums, format.fraction + 2 * _PASS_BITS, stage.output.format)
+        p.emit(self.o, means, gives)
 
     def _pass(
         self, p: Pipeline, source: stream.Interface, places: int, beats: int, causal: bool
     ) -> tuple[list[Value], Value]:
-        """Along ``places`` of ``beats`` each. Returns the sums, and the steps that give one."""
-        m, spacing, step = p.m, self.stage.spacing, Signal()
+        """Sum along ``places`` of ``beats`` each. Returns the sums, and the steps that give one."""
+        m = p.m
+        spacing = self.stage.spacing
         look_ahead = 0 if causal else spacing
-        place = Counter(m, "place", places + look_ahead, Counter(m, "beat", beats, step).wraps)
+        step = Signal()
+        beat = Counter(m, "beat", beats, step)
+        place = Counter(m, "place", places + look_ahead, beat.wraps)
         flushing = place.at_least(places) if look_ahead else Const(0)
         m.d.comb += source.ready.eq(p.room & ~flushing)
         m.d.comb += step.eq(p.room & (source.valid | flushing))
 
         taps = self._taps(p, source.payload, step, spacing * beats, 1 if causal else 2)
-        has_behind, has_ahead = p.align(place.at_least(look_ahead + spacing)), p.align(~flushing)
+        has_behind = p.align(place.at_least(look_ahead + spacing))
+        has_ahead = p.align(~flushing)
         terms = []
         for lane in zip(*taps, strict=True):
-            centre = lane[-2]
-            behind = Mux(has_behind, lane[-1], centre)
+            # The taps run from the newest to the oldest. At an edge the centre stands in.
+            centre, oldest = lane[-2:]
+            behind = Mux(has_behind, oldest, centre)
             ahead = behind if causal else Mux(has_ahead, lane[0], centre)
-            terms.append([p.delay(x, 1) for x in (behind, ahead, centre.shift_left(1))])
+            terms.append([p.delay(term, 1) for term in (behind, ahead, centre.shift_left(1))])
         p.latency += 1
-        return p.sum(terms), step & place.at_least(look_ahead)
+        sums = p.sum(terms)
+        return sums, step & place.at_least(look_ahead)
 
     def _taps(
         self, p: Pipeline, payload: data.View, step: Value, distance: int, count: int
     ) -> list[list[Value]]:
-        """The lanes of this step's beat, and of ``count`` earlier ones ``distance`` steps apart."""
-        m, layout = p.m, payload.shape()
+        """Give the lanes of this step's beat, and of ``count`` before, ``distance`` steps apart."""
+        m = p.m
+        layout = payload.shape()
         if distance < _ROUND_TRIP:
             (newest,) = p.step([payload])
             chain = Signal(layout.size * distance * count, reset_less=True)
@@ -79,7 +105,8 @@ class Smooth(StageComponent[stages.Smooth]):
         else:
             ram = p.memory(layout.size * count, distance)
             address = Counter(m, "address", distance, step)
-            stored, newest = p.fetch(ram, address.value), p.align(payload)
+            stored = p.fetch(ram, address.value)
+            newest = p.align(payload)
             m.d.comb += ram.store(p.arrives(step), p.align(address.value), Cat(newest, stored))
             words = [stored.word_select(n, layout.size) for n in range(count)]
         return [list(layout(word)) for word in (newest, *words)]

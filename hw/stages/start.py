@@ -13,7 +13,15 @@ from .base import Folding, StageComponent
 
 
 class Start(StageComponent[stages.Start]):
-    """``u₀ = table[Σ counts]``, a pixel a cycle."""
+    """Looks up each pixel's first estimate, ``u₀ = table[Σ counts]``.
+
+    Ports
+    -----
+    i : In(stream of a pixel's counts)
+        Up to a pixel a cycle. A sum beyond the table reads its last entry.
+    o : Out(stream of one sample)
+        ``u₀``, one for each pixel.
+    """
 
     @classmethod
     def choices(cls, stage: stages.Start, frame: Frame) -> Iterator[Folding]:

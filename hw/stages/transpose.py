@@ -14,7 +14,15 @@ from .base import Folding, StageComponent, one_patch
 
 
 class Transpose(StageComponent[stages.Transpose]):
-    """A sample a cycle, through a double buffer."""
+    """Reorders the samples of each patch, through a double buffer.
+
+    Ports
+    -----
+    i : In(stream of one sample)
+        Up to a sample a cycle.
+    o : Out(stream of one sample)
+        A patch's samples in their new order, up to one a cycle, once all of them are in.
+    """
 
     @classmethod
     def choices(cls, stage: stages.Transpose, frame: Frame) -> Iterator[Folding]:
@@ -27,6 +35,7 @@ class Transpose(StageComponent[stages.Transpose]):
     def build(self, m: Module, p: Pipeline) -> None:
         shape = self.stage.shape
         loops = [(shape[axis], math.prod(shape[axis + 1 :])) for axis in self.stage.axes]
-        m.submodules.replay = replay = ReorderBuffer(self.o.signature, math.prod(shape), loops)
+        replay = ReorderBuffer(self.o.signature, math.prod(shape), loops)
+        m.submodules.replay = replay
         wiring.connect(m, wiring.flipped(self.i), replay.i)
         wiring.connect(m, replay.o, wiring.flipped(self.o))

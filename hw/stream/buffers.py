@@ -1,9 +1,8 @@
 """Buffers that delay a stream, or read it again in another order."""
 
 from collections.abc import Sequence
-from typing import Any
 
-from amaranth import Cat, Module, Signal
+from amaranth import Cat, Module, Signal, Value
 from amaranth.lib import stream, wiring
 from amaranth.lib.wiring import In, Out
 from amaranth.utils import ceil_log2
@@ -15,34 +14,54 @@ from .pipeline import Pipeline
 SMALLEST_RAM = 16  # words, unless the platform says otherwise; a LUT RAM costs the same with fewer
 
 
+def _smallest_ram(platform: object) -> int:
+    return getattr(platform, "smallest_ram", SMALLEST_RAM)
+
+
 class _Buffer(wiring.Component):
+    """A RAM between the streams ``i`` and ``o``. A subclass chooses the addresses."""
+
     def __init__(self, signature: stream.Signature) -> None:
         super().__init__({"i": In(signature), "o": Out(signature)})
 
-    def _store(self, m: Module, p: Pipeline, depth: int, addresses: tuple, reading: Any) -> None:
+    def _store(
+        self, p: Pipeline, depth: int, write_address: Value, read_address: Value, reading: Value
+    ) -> None:
         """Write each beat that comes in, and emit each that is read."""
         payload = self.i.payload
         ram = p.memory(len(payload.as_value()), depth)
-        m.d.comb += ram.store(fire(self.i), addresses[0], payload)
-        p.emit(self.o, list(payload.shape()(p.fetch(ram, addresses[1]))), reading)
+        p.m.d.comb += ram.store(fire(self.i), write_address, payload)
+        word = p.fetch(ram, read_address)
+        lanes = payload.shape()(word)
+        p.emit(self.o, list(lanes), reading)
 
 
 class Fifo(_Buffer):
-    """First in, first out, for at least ``depth`` beats."""
+    """Holds at least ``depth`` beats, and gives them in the order in which they came.
+
+    Ports
+    -----
+    i : In(signature)
+        Up to a beat a cycle. ``ready`` comes from a register, and is low while the RAM is full.
+    o : Out(signature)
+        Up to a beat a cycle, each a few cycles after it came in at the earliest.
+    """
 
     def __init__(self, signature: stream.Signature, depth: int) -> None:
         self.depth = depth
         super().__init__(signature)
 
-    def elaborate(self, platform: Any) -> Module:
+    def elaborate(self, platform: object) -> Module:
         m = Module()
-        p, reading = Pipeline(m, platform), Signal()
-        depth = max(self.depth, getattr(platform, "smallest_ram", SMALLEST_RAM))
+        p = Pipeline(m, platform)
+        depth = max(self.depth, _smallest_ram(platform))
+        reading = Signal()
         level = Level(m, "level", depth, fire(self.i), reading)
-        m.d.comb += [self.i.ready.eq(level.room), reading.eq(level.any & p.room)]
+        m.d.comb += self.i.ready.eq(level.room)
+        m.d.comb += reading.eq(level.any & p.room)
         head = Counter(m, "head", depth, fire(self.i))
         tail = Counter(m, "tail", depth, reading)
-        self._store(m, p, depth, (head.value, tail.value), reading)
+        self._store(p, depth, head.value, tail.value, reading)
         return m
 
 
@@ -50,39 +69,58 @@ class ReorderBuffer(_Buffer):
     """Takes blocks of ``length`` beats, and reads each by nested loops while the next comes in.
 
     ``loops`` are (count, stride), outermost first. A stride of 0 repeats.
+
+    Ports
+    -----
+    i : In(signature)
+        Up to a beat a cycle. ``ready`` is low while every block in the RAM is whole.
+    o : Out(signature)
+        A beat for each turn of the innermost loop, up to one a cycle, once its block is whole.
     """
 
     def __init__(
         self, signature: stream.Signature, length: int, loops: Sequence[tuple[int, int]]
     ) -> None:
-        self.length, self.loops = length, loops
+        self.length = length
+        self.loops = loops
         super().__init__(signature)
 
-    def elaborate(self, platform: Any) -> Module:
+    def elaborate(self, platform: object) -> Module:
         m = Module()
-        p, reading = Pipeline(m, platform), Signal()
+        p = Pipeline(m, platform)
         bits = ceil_log2(self.length)
-        blocks = max(2, getattr(platform, "smallest_ram", SMALLEST_RAM) >> bits)
+        blocks = max(2, _smallest_ram(platform) >> bits)
         written = Counter(m, "written", self.length, fire(self.i))
         head = Counter(m, "head", blocks, written.wraps)
 
-        # When a loop steps, the offset gains its stride and loses the inner loops' travel.
-        offset, jump = Signal(bits), Signal(bits)
-        step, inner_done, travel = reading, 1, 0
+        reading = Signal()
+        offset, block_read = self._run_loops(m, bits, reading)
+        tail = Counter(m, "tail", blocks, block_read)
+        whole = Level(m, "whole", blocks, written.wraps, block_read)
+        m.d.comb += self.i.ready.eq(whole.room)
+        m.d.comb += reading.eq(whole.any & p.room)
+        write_address = Cat(written.value, head.value)
+        read_address = Cat(offset, tail.value)
+        self._store(p, blocks << bits, write_address, read_address, reading)
+        return m
+
+    def _run_loops(self, m: Module, bits: int, reading: Value) -> tuple[Value, Value]:
+        """Step the loops. Returns the offset to read in a block, and when that block is done."""
+        offset = Signal(bits)
+        jump = Signal(bits)
+        step = reading
+        inner_done = 1
+        travel = 0
         for level, (count, stride) in reversed(list(enumerate(self.loops))):
             loop = Counter(m, f"loop{level}", count, step)
+            # When a loop steps, the offset gains its stride and loses the inner loops' travel.
             with m.If(inner_done):
                 m.d.comb += jump.eq((stride - travel) % 2**bits)
-            step, inner_done = loop.wraps, inner_done & loop.last
+            step = loop.wraps
+            inner_done = inner_done & loop.last
             travel += (count - 1) * stride
         with m.If(step):
             m.d.sync += offset.eq(0)
         with m.Elif(reading):
             m.d.sync += offset.eq(offset + jump)
-
-        tail = Counter(m, "tail", blocks, step)
-        whole = Level(m, "whole", blocks, written.wraps, step)
-        m.d.comb += [self.i.ready.eq(whole.room), reading.eq(whole.any & p.room)]
-        addresses = Cat(written.value, head.value), Cat(offset, tail.value)
-        self._store(m, p, blocks << bits, addresses, reading)
-        return m
+        return offset, step

@@ -1,53 +1,75 @@
 """Streams and pulses from one clock to another. No reset touches them, so none can upset them."""
 
-from typing import Any
-
 from amaranth import Module, Signal, Value
 from amaranth.lib import memory, stream, wiring
 from amaranth.lib.cdc import FFSynchronizer
 from amaranth.lib.wiring import In, Out
 from amaranth.utils import exact_log2
 
+from ..parts.memory import DEEPEST_IN_LOGIC
 from .lanes import fire
 
 
 def synchronized(m: Module, value: Value, domain: str) -> Signal:
-    """A register's value in another domain. Only one of its bits may change at a time."""
-    m.submodules += FFSynchronizer(value, seen := Signal(len(value)), o_domain=domain)
+    """Bring a register's value into another domain. Only one of its bits may change at a time."""
+    name = value.name if isinstance(value, Signal) else "value"
+    seen = Signal(len(value), name=f"{name}_in_{domain}")
+    m.submodules += FFSynchronizer(value, seen, o_domain=domain)
     return seen
 
 
 def pulses(m: Module, pulse: Value, source: str, domain: str) -> Value:
-    """A pulse in ``domain`` for each in ``source``, if they are a few cycles apart."""
-    toggle, before = Signal(reset_less=True), Signal(reset_less=True)
+    """Give a pulse in ``domain`` for each in ``source``, if they are a few cycles apart."""
+    toggle = Signal(reset_less=True)
     m.d[source] += toggle.eq(toggle ^ pulse)
-    m.d[domain] += before.eq(seen := synchronized(m, toggle, domain))
-    return seen ^ before
+    seen = synchronized(m, toggle, domain)
+    seen_before = Signal(reset_less=True)
+    m.d[domain] += seen_before.eq(seen)
+    return seen ^ seen_before
 
 
 class DualClockFifo(wiring.Component):
-    """From ``i`` in ``i_domain`` to ``o`` in ``o_domain``. ``depth`` is a power of two."""
+    """Carries a stream from one clock domain to another. ``depth`` is a power of two.
+
+    Ports
+    -----
+    i : In(signature), domain ``i_domain``
+        Up to a beat a cycle. ``ready`` is low while ``depth`` beats seem to wait: it learns of
+        each that leaves two cycles late.
+    o : Out(signature), domain ``o_domain``
+        Up to a beat a cycle, from a register, about three cycles after it came in.
+    """
 
     def __init__(
         self, signature: stream.Signature, depth: int, i_domain: str, o_domain: str
     ) -> None:
-        self.depth, self.domains = depth, (i_domain, o_domain)
+        self.depth = depth
+        self.i_domain = i_domain
+        self.o_domain = o_domain
         super().__init__({"i": In(signature), "o": Out(signature)})
 
-    def elaborate(self, platform: Any) -> Module:
-        m, (writer, reader), bits = Module(), self.domains, exact_log2(self.depth)
-        width, style = len(Value.cast(self.i.payload)), {"ram_style": "distributed"}
-        m.submodules.entries = entries = memory.Memory(
-            shape=width, depth=self.depth, init=[], attrs=style if bits <= 6 else None
-        )
-        write, read = entries.write_port(domain=writer), entries.read_port(domain="comb")
-        word, valid = Signal(width, reset_less=True), Signal(reset_less=True)
-        waiting, moves = Signal(), ~valid | self.o.ready
-        head, head_code = self._pointer(m, writer, fire(self.i))
-        tail, tail_code = self._pointer(m, reader, moves & waiting)
+    def elaborate(self, platform: object) -> Module:
+        m = Module()
+        width = len(Value.cast(self.i.payload))
+        style = {"ram_style": "distributed"} if self.depth <= DEEPEST_IN_LOGIC else None
+        entries = memory.Memory(shape=width, depth=self.depth, init=[], attrs=style)
+        m.submodules.entries = entries
+        write = entries.write_port(domain=self.i_domain)
+        read = entries.read_port(domain="comb")
+
+        word = Signal(width, reset_less=True)
+        valid = Signal(reset_less=True)
+        waiting = Signal()
+        moves = ~valid | self.o.ready
+        head, head_gray = self._pointer(m, "head", self.i_domain, fire(self.i))
+        tail, tail_gray = self._pointer(m, "tail", self.o_domain, moves & waiting)
+        tail_seen = synchronized(m, tail_gray, self.i_domain)
+        head_seen = synchronized(m, head_gray, self.o_domain)
+        # In Gray code, a pointer that is a whole turn ahead differs in its top two bits.
+        whole_turn = 0b11 << (exact_log2(self.depth) - 1)
         m.d.comb += [
-            self.i.ready.eq(head_code != synchronized(m, tail_code, writer) ^ 3 << bits - 1),
-            waiting.eq(tail_code != synchronized(m, head_code, reader)),
+            self.i.ready.eq(head_gray != (tail_seen ^ whole_turn)),
+            waiting.eq(tail_gray != head_seen),
             write.addr.eq(head),
             write.data.eq(self.i.payload),
             write.en.eq(fire(self.i)),
@@ -56,13 +78,16 @@ class DualClockFifo(wiring.Component):
             self.o.valid.eq(valid),
         ]
         with m.If(moves):
-            m.d[reader] += [word.eq(read.data), valid.eq(waiting)]
+            m.d[self.o_domain] += word.eq(read.data)
+            m.d[self.o_domain] += valid.eq(waiting)
         return m
 
-    def _pointer(self, m: Module, domain: str, step: Value) -> tuple[Signal, Signal]:
-        """In binary and in Gray code, with a bit more than an address has."""
-        count, code = (Signal(range(2 * self.depth), reset_less=True) for _ in range(2))
-        following = (count + 1)[: len(count)]
+    def _pointer(self, m: Module, name: str, domain: str, step: Value) -> tuple[Signal, Signal]:
+        """Count steps in binary and in Gray code, with a bit more than an address has."""
+        binary = Signal(range(2 * self.depth), name=name, reset_less=True)
+        gray = Signal(range(2 * self.depth), name=f"{name}_gray", reset_less=True)
+        following = (binary + 1)[: len(binary)]
         with m.If(step):
-            m.d[domain] += [count.eq(following), code.eq(following ^ following[1:])]
-        return count, code
+            m.d[domain] += binary.eq(following)
+            m.d[domain] += gray.eq(following ^ following[1:])
+        return binary, gray

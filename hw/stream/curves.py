@@ -5,47 +5,73 @@ from collections.abc import Sequence
 import numpy as np
 from amaranth import Cat, Const, Mux, Value
 from amaranth.lib import data
+from amaranth.utils import ceil_log2, exact_log2
 
 from ...model.fixed import curves
+from ...model.fixed.curves import MAGNITUDE, RATIO
 from ...model.fixed.formats import Format
 from ...model.fixed.wires import Wire
 from .pipeline import Pipeline
 
+PRECISION_LANE = 1
+"""Which of a frame's constants is its precision."""
+
 
 def normalize(p: Pipeline, values: Sequence[Value], bits: int) -> tuple[list[Value], list[Value]]:
-    """Each step shifts by a power of two, if that many top bits are zero."""
-    width = 1 << (max(map(len, values)) - 1).bit_length()
+    """Find the place of each value's leading one, and the ``bits`` bits after it.
+
+    Each step shifts by a power of two, if that many top bits are zero.
+    """
+    steps = ceil_log2(max(len(value) for value in values))
+    width = 2**steps
     words = [Cat(value, Const(0, width - len(value))) for value in values]
     exponents: list[Value] = [Const(0, 0)] * len(values)
-    for places in (width >> n for n in range(1, width.bit_length())):
-        found = [word[-places:].any() for word in words]
-        words = [Mux(f, w, w.shift_left(places)[:width]) for f, w in zip(found, words, strict=True)]
-        exponents = [Cat(f, exponent) for f, exponent in zip(found, exponents, strict=True)]
-        words, exponents = p.step(words), [p.delay(exponent, 1) for exponent in exponents]
-    return exponents, [Cat(Const(0, bits), word)[-bits - 1 : -1] for word in words]
+    for step in reversed(range(steps)):
+        places = 2**step
+        for lane, word in enumerate(words):
+            found = word[-places:].any()
+            words[lane] = Mux(found, word, word.shift_left(places)[:width])
+            exponents[lane] = Cat(found, exponents[lane])
+        words = p.step(words)
+        exponents = [p.delay(exponent, 1) for exponent in exponents]
+    mantissas = [Cat(Const(0, bits), word)[-bits - 1 : -1] for word in words]
+    return exponents, mantissas
 
 
 def interpolate(
     p: Pipeline, knots: Sequence[np.ndarray], values: Sequence[Value], shift: int
 ) -> list[Value]:
-    """A table and a multiplier for each value."""
-    since, tables = p.latency, [np.stack([row[:-1], np.diff(row)], axis=1) for row in knots]
+    """Interpolate between knots ``2**shift`` apart, with a table and a multiplier a value."""
+    values_at = p.latency
+    tables = [np.stack([curve[:-1], np.diff(curve)], axis=1) for curve in knots]
     rows = p.read(tables, [value[shift:] for value in values])
-    read = p.latency
+    rows_at = p.latency
     slopes = p.retime([slope for _, slope in rows])
-    products = p.multiply(slopes, [p.align(value[:shift], since) for value in values])
-    half, widths = Const(1 << shift - 1, shift), (int(row.max()).bit_length() for row in knots)
-    sums = (Cat(half, p.align(base, read)) + x for (base, _), x in zip(rows, products, strict=True))
-    return p.step([x[shift : shift + width] for x, width in zip(sums, widths, strict=True)])
+    distances = [p.align(value[:shift], values_at) for value in values]
+    rises = p.multiply(slopes, distances)
+
+    half = Const(2 ** (shift - 1), shift)  # for rounding
+    results = []
+    for curve, (base, _), rise in zip(knots, rows, rises, strict=True):
+        total = Cat(half, p.align(base, rows_at)) + rise
+        width = int(curve.max()).bit_length()
+        results.append(total[shift : shift + width])
+    return p.step(results)
 
 
 def logarithm(p: Pipeline, values: Sequence[Value]) -> list[Value]:
+    """Take the natural logarithm of each value, with ``LOG_FRACTION`` fractional bits."""
     exponents, mantissas = normalize(p, values, curves.LOG_FRACTION)
-    since, octaves = p.latency, curves.LOG_KNOTS[-1] * np.arange(2 ** len(exponents[0]))[:, None]
-    within = interpolate(p, [curves.LOG_KNOTS] * len(values), mantissas, curves.LOG_SHIFT)
-    exponents, since = [p.align(exponent, since) for exponent in exponents], p.latency
+    exponents_at = p.latency
+    parts = interpolate(p, [curves.LOG_KNOTS] * len(values), mantissas, curves.LOG_SHIFT)
+    parts_at = p.latency
+
+    log_of_two = curves.LOG_KNOTS[-1]
+    octaves = log_of_two * np.arange(2 ** len(exponents[0]))[:, None]
+    exponents = [p.align(exponent, exponents_at) for exponent in exponents]
     rows = p.read([octaves] * len(values), exponents)
-    return p.step([whole + p.align(x, since) for (whole,), x in zip(rows, within, strict=True)])
+    sums = [whole + p.align(part, parts_at) for (whole,), part in zip(rows, parts, strict=True)]
+    return p.step(sums)
 
 
 def magnitude(
@@ -53,18 +79,32 @@ def magnitude(
     values: Sequence[Value],
     formats: Sequence[Format],
     noise: Wire | None,
-    known: data.View,
+    noise_beat: data.View,
 ) -> list[Value]:
-    """``known`` is the beat of any ``noise``, at the same latency as the values."""
-    ratio, sizes = curves.RATIO, p.step([abs(value) for value in values])
+    """Measure how far each value stands above the noise, on a logarithmic scale.
+
+    If a wire ``noise`` gives the precision, ``noise_beat`` is its payload, at the values' latency.
+    """
+    absolutes = p.step([abs(value) for value in values])
     if noise:
-        sizes = p.multiply(sizes, [p.delay(known[int(noise.length > 1)], 1)] * len(values))
-    pairs = zip(sizes, formats, strict=True)
-    shifted = (x.shift_right(curves.ratio_shift(format, noise)) for x, format in pairs)
-    ratios = p.step([x + (1 << ratio.fraction) for x in shifted])
-    if noise or max(map(len, ratios)) > ratio.width:
-        ratios = p.step([Mux(x[ratio.width :].any(), ratio.high, x[: ratio.width]) for x in ratios])
-    exponents, mantissas = normalize(p, ratios, 6)
-    since, rows = p.latency, p.read([curves.OCTAVE[:, None]] * len(values), mantissas)
-    octaves = (p.align((exponent - ratio.fraction)[:4], since) for exponent in exponents)
-    return [Cat(part, whole) for (part,), whole in zip(rows, octaves, strict=True)]
+        lane = PRECISION_LANE if noise.length > 1 else 0
+        precision = p.delay(noise_beat[lane], 1)
+        absolutes = p.multiply(absolutes, [precision] * len(values))
+
+    one = 2**RATIO.fraction
+    ratios = []
+    for absolute, format in zip(absolutes, formats, strict=True):
+        ratios.append(absolute.shift_right(curves.ratio_shift(format, noise)) + one)
+    ratios = p.step(ratios)
+    if noise or max(len(ratio) for ratio in ratios) > RATIO.width:
+        ratios = p.step([Mux(x[RATIO.width :].any(), RATIO.high, x[: RATIO.width]) for x in ratios])
+
+    exponents, mantissas = normalize(p, ratios, exact_log2(len(curves.OCTAVE)))
+    exponents_at = p.latency
+    rows = p.read([curves.OCTAVE[:, None]] * len(values), mantissas)
+    whole_bits = MAGNITUDE.width - MAGNITUDE.fraction
+    magnitudes = []
+    for (part,), exponent in zip(rows, exponents, strict=True):
+        octave = (exponent - RATIO.fraction)[:whole_bits]
+        magnitudes.append(Cat(part, p.align(octave, exponents_at)))
+    return magnitudes

@@ -11,10 +11,10 @@ def shape_of(format: Format) -> Shape:
 
 
 def lanes_of(format: Format, lanes: int) -> stream.Signature:
-    """A stream that carries ``lanes`` samples a beat, the first in the lowest bits."""
+    """Describe a stream of ``lanes`` samples a beat, the first in the lowest bits."""
     return stream.Signature(data.ArrayLayout(shape_of(format), lanes))
 
 
 def fire(port: stream.Interface) -> Value:
-    """High in each cycle in which a beat is handed over."""
+    """Return a value that is high in each cycle in which a beat is handed over."""
     return port.valid & port.ready

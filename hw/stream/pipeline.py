@@ -1,8 +1,8 @@
 """Arithmetic with a register after each step, which keeps count of its own latency."""
 
+import re
 from collections.abc import Sequence
 from contextlib import AbstractContextManager, nullcontext
-from typing import Any
 
 import numpy as np
 from amaranth import Cat, Const, Module, Mux, Shape, Signal, Value
@@ -18,24 +18,27 @@ from .output_fifo import OutputFifo, full_rate_depth
 
 
 class Pipeline:
-    """Each step adds registers. ``latency`` is the cycles from the entrance to the latest step.
+    """Builds a pipeline in a module, step by step, and keeps its signals aligned.
 
+    Each step adds registers. ``latency`` is the cycles from the entrance to the latest step.
     A beat may enter only while ``room`` is high. Data has no reset. Nothing in it stalls, because
     each result has a place reserved in a small FIFO. An iCE40 has no RAM in logic for those, so
     there it has a ``global_stall``: all its registers stand still while a result waits.
     """
 
-    def __init__(self, m: Module, platform: Any) -> None:
-        self.m, self.latency, self.room = m, 0, Signal()
+    def __init__(self, m: Module, platform: object) -> None:
+        self.m = m
+        self.latency = 0
+        self.room = Signal()
         self.global_stall = targets_ice40(platform)
         self.fifo_depth = getattr(platform, "output_fifo_depth", None)  # proofs choose their own
 
     def advancing(self) -> AbstractContextManager:
-        """Registers that are assigned in this block move with the pipeline."""
+        """Open a block whose registers move with the pipeline."""
         return self.m.If(self.room) if self.global_stall else nullcontext()
 
     def arrives(self, beat: Value, since: int = 0) -> Value:
-        """High for the one cycle in which a beat, seen at latency ``since``, passes this point."""
+        """Flag the one cycle in which a beat, seen at latency ``since``, passes this point."""
         here = self.align(beat, since, reset=True)
         return here & self.room if self.global_stall else here
 
@@ -47,57 +50,80 @@ class Pipeline:
         return self.room & Cat(port.valid for port in ports).all()
 
     def delay(self, value: Value, cycles: int, *, reset: bool = False) -> Value:
-        """``value``, some cycles later. The pipeline's latency stays as it is."""
+        """Delay a value by some cycles. The pipeline's latency stays as it is."""
         value = Value.cast(value)
-        for _ in range(0 if isinstance(value, Const) else cycles):
-            register = Signal(value.shape(), name=f"cycle{self.latency}", reset_less=not reset)
+        if isinstance(value, Const):
+            return value
+        for _ in range(cycles):
+            register = Signal(value.shape(), name=self._name_after(value), reset_less=not reset)
             with self.advancing():
                 self.m.d.sync += register.eq(value)
             value = register
         return value
+
+    def _name_after(self, value: Value) -> str:
+        """Name a register: ``x_d2`` is the signal ``x`` two cycles later.
+
+        One that takes an expression is named after the step that makes it, as in ``cycle5``.
+        """
+        if not isinstance(value, Signal):
+            return f"cycle{self.latency}"
+        delayed = re.fullmatch(r"(.*)_d(\d+)", value.name)
+        if delayed:
+            return f"{delayed[1]}_d{int(delayed[2]) + 1}"
+        return f"{value.name}_d1"
 
     def align(self, value: Value, since: int = 0, *, reset: bool = False) -> Value:
         """Delay a value from latency ``since`` to the present one."""
         return self.delay(value, self.latency - since, reset=reset)
 
     def step(self, values: Sequence[Value]) -> list[Value]:
-        """One register."""
+        """Put each value through a register, which adds a cycle of latency."""
         self.latency += 1
         return [self.delay(value, 1) for value in values]
 
     def retime(self, values: Sequence[Value]) -> list[Value]:
-        """A retiming register, for the clock rate alone. A global stall does without it."""
-        return [Value.cast(value) for value in values] if self.global_stall else self.step(values)
+        """Add a step for the clock rate alone. A global stall does without it."""
+        if self.global_stall:
+            return [Value.cast(value) for value in values]
+        return self.step(values)
 
-    def memory(self, width: int, depth: int, contents: Sequence[int] = (), **kind: bool) -> Memory:
-        """A memory for this pipeline to read."""
-        memory = Memory(width, depth, contents, global_stall=self.global_stall, **kind)
+    def memory(
+        self, width: int, depth: int, contents: Sequence[int] = (), *, loadable: bool = False
+    ) -> Memory:
+        """Add a memory for this pipeline to read."""
+        memory = Memory(width, depth, contents, loadable=loadable, global_stall=self.global_stall)
         self.m.submodules += memory
         self.m.d.comb += memory.enable.eq(self.room)
         return memory
 
     def fetch(self, memory: Memory, address: Value) -> Value:
-        """Read a memory."""
+        """Read a memory, which adds its latency."""
         self.m.d.comb += memory.address.eq(address)
         self.latency += memory.latency
         return memory.word
 
     def read(self, tables: Sequence[np.ndarray], addresses: Sequence[Value]) -> list[list[Value]]:
         """Look up a row in each table, ``(entries, columns)``. Constant columns cost nothing."""
-        return self._aligned(list(map(self._read, tables, addresses)))
+        rows = [
+            self._read(table, address) for table, address in zip(tables, addresses, strict=True)
+        ]
+        return self._aligned(rows)
 
     def read_loadable(
         self, tables: Sequence[Table], addresses: Sequence[Value], bus: data.View
     ) -> list[list[Value]]:
-        """The same, in RAMs that ``bus`` can write."""
+        """Look up a row in each table, which is kept in a RAM that ``bus`` can write."""
         rows = []
         for table, address, write in zip(tables, addresses, bus.write, strict=True):
             ram = self.memory(table.width, len(table.values), table.words(), loadable=True)
-            self.m.d.comb += [ram.address.eq(address), *ram.store(write, bus.row, bus.word)]
+            self.m.d.comb += ram.address.eq(address)
+            self.m.d.comb += ram.store(write, bus.row, bus.word)
             rows.append((_columns(ram.word, table.shapes), ram.latency))
         return self._aligned(rows)
 
     def _read(self, values: np.ndarray, address: Value) -> tuple[list[Value], int]:
+        """Look up a row in a ROM of the columns that vary. Returns the row and its latency."""
         row: list[Value] = [Const(int(value)) for value in values[0]]
         varying = np.flatnonzero((values != values[0]).any(axis=0))
         if not varying.size:
@@ -111,32 +137,38 @@ class Pipeline:
 
     def _aligned(self, rows: Sequence[tuple[list[Value], int]]) -> list[list[Value]]:
         """Bring rows of unequal latency to the same one."""
-        self.latency += (slowest := max(latency for _, latency in rows))
+        slowest = max(latency for _, latency in rows)
+        self.latency += slowest
         return [[self.delay(value, slowest - latency) for value in row] for row, latency in rows]
 
     def multiply(self, lefts: Sequence[Value], rights: Sequence[Value]) -> list[Value]:
-        """One multiplier for each pair."""
+        """Multiply each pair, in a multiplier of its own."""
         products = []
         for left, right in zip(lefts, rights, strict=True):
-            self.m.submodules += (multiplier := Multiplier(left.shape(), right.shape()))
-            self.m.d.comb += [multiplier.a.eq(left), multiplier.b.eq(right)]
-            self.m.d.comb += multiplier.enable.eq(self.room)
+            multiplier = Multiplier(left.shape(), right.shape())
+            self.m.submodules += multiplier
+            self.m.d.comb += [
+                multiplier.a.eq(left),
+                multiplier.b.eq(right),
+                multiplier.enable.eq(self.room),
+            ]
             products.append(multiplier.product)
         self.latency += Multiplier.latency
         return products
 
     def sum(self, groups: Sequence[Sequence[Value]]) -> list[Value]:
-        """The sum of each of some equally long groups, by trees of two-input adders."""
-        while (terms := len(groups[0])) > 1:
+        """Sum each of some equally long groups, by trees of two-input adders."""
+        while len(groups[0]) > 1:
             self.latency += 1
-            groups = [
-                [
-                    self.delay(group[k] + group[k + 1] if k + 1 < terms else group[k], 1)
-                    for k in range(0, terms, 2)
-                ]
-                for group in groups
-            ]
+            groups = [self._add_pairs(group) for group in groups]
         return [group[0] for group in groups]
+
+    def _add_pairs(self, terms: Sequence[Value]) -> list[Value]:
+        """Build one level of an adder tree. An odd term is only delayed."""
+        sums = [terms[index] + terms[index + 1] for index in range(0, len(terms) - 1, 2)]
+        if len(terms) % 2:
+            sums.append(terms[-1])
+        return [self.delay(value, 1) for value in sums]
 
     def accumulate(
         self, values: Sequence[Value], format: Format, beat: Value, last: Value
@@ -155,45 +187,62 @@ class Pipeline:
     def round_and_saturate(
         self, values: Sequence[Value], fraction: int, format: Format
     ) -> list[Value]:
-        """Bit-exact with ``Format.round_and_saturate``."""
+        """Bring values to a format, bit-exact with ``Format.round_and_saturate``."""
         drop = fraction - format.fraction
         if drop > 0:
-            values = self.step([(v.shift_right(drop - 1) + 1).shift_right(1) for v in values])
+            halves = [value.shift_right(drop - 1) for value in values]
+            values = self.step([(value + 1).shift_right(1) for value in halves])
         else:
             values = [value.shift_left(-drop) for value in values]
         values = self.step([self._saturated(value, format) for value in values])
         if format.limit is None:
             return values
-        low, high = (Const(bound, shape_of(format)) for bound in (format.low, format.high))
-        return self.step([Mux(v > high, high, Mux(v < low, low, v)) for v in values])
+        low = Const(format.low, shape_of(format))
+        high = Const(format.high, shape_of(format))
+        return self.step([Mux(x > high, high, Mux(x < low, low, x)) for x in values])
 
     def _saturated(self, value: Value, format: Format) -> Value:
-        """At the shape's limits, where the top bits tell without a comparator."""
-        shape, magnitude = shape_of(format), format.width - format.signed
-        wide = Signal(Shape(max(len(value), magnitude) + 1, signed=True))
-        result = Signal(shape)
-        negative, top = wide[-1], wide[magnitude:]
-        fits = ~top.any() | top.all() if format.signed else ~top.any()
-        limit = Mux(negative, -(2**magnitude) * format.signed, 2**magnitude - 1)
-        self.m.d.comb += [wide.eq(value), result.eq(Mux(fits, wide, limit))]
-        return result
+        """Saturate at the limits of the format's width, where the top bits need no comparator."""
+        magnitude_bits = format.width - 1 if format.signed else format.width
+        wide = Signal(Shape(max(len(value), magnitude_bits) + 1, signed=True))
+        negative = wide[-1]
+        top = wide[magnitude_bits:]
+        if format.signed:
+            fits = ~top.any() | top.all()
+            lowest = -(2**magnitude_bits)
+        else:
+            fits = ~top.any()
+            lowest = 0
+        limit = Mux(negative, lowest, 2**magnitude_bits - 1)
+        saturated = Signal(shape_of(format))
+        self.m.d.comb += wide.eq(value)
+        self.m.d.comb += saturated.eq(Mux(fits, wide, limit))
+        return saturated
 
     def emit(self, port: stream.Interface, values: Sequence[Value], reserve: Value) -> None:
         """End the pipeline. ``reserve``, at latency 0, marks the beats that give a result."""
-        result = self.align(reserve, reset=True)
+        has_result = self.align(reserve, reset=True)
         if self.global_stall:
             payload = port.payload
-            self.m.d.comb += [port.valid.eq(result), self.room.eq(~result | port.ready)]
+            self.m.d.comb += port.valid.eq(has_result)
+            self.m.d.comb += self.room.eq(~has_result | port.ready)
         else:
             depth = self.fifo_depth or full_rate_depth(self.latency)
-            self.m.submodules += (fifo := OutputFifo(port.payload.shape(), depth))
+            fifo = OutputFifo(port.payload.shape(), depth)
+            self.m.submodules += fifo
             wiring.connect(self.m, fifo.o, wiring.flipped(port))
             payload = fifo.data
-            self.m.d.comb += [fifo.reserve.eq(reserve), fifo.push.eq(result)]
-            self.m.d.comb += self.room.eq(fifo.room)
-        self.m.d.comb += [lane.eq(value) for lane, value in zip(payload, values, strict=True)]
+            self.m.d.comb += [
+                fifo.reserve.eq(reserve),
+                fifo.push.eq(has_result),
+                self.room.eq(fifo.room),
+            ]
+        for lane, value in zip(payload, values, strict=True):
+            self.m.d.comb += lane.eq(value)
 
 
 def _columns(word: Value, shapes: Sequence[Shape]) -> list[Value]:
-    view = data.StructLayout({str(index): shape for index, shape in enumerate(shapes)})(word)
+    """Split a table's word into its columns."""
+    layout = data.StructLayout({str(index): shape for index, shape in enumerate(shapes)})
+    view = layout(word)
     return [view[str(index)] for index in range(len(shapes))]

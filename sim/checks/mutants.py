@@ -8,26 +8,31 @@ from typing import Any
 from unittest.mock import patch
 
 import numpy as np
-from amaranth import Mux, Signal, Value
+from amaranth import Module, Mux, Signal, Value
 from amaranth.hdl import Fragment
-from amaranth.lib import stream
+from amaranth.lib import stream, wiring
 
 from ...hw.parts.counters import Counter
 from ...hw.parts.memory import Memory
 from ...hw.planning import Plan
+from ...hw.stages.base import StageComponent
 from ...hw.stream.lanes import shape_of
 from ...hw.stream.pipeline import Pipeline
+from ...hw.stream.routing import Fork
 from ...model.fixed.formats import Format
+from ...model.fixed.wires import Wire
 from ...model.network.patches import Grid
 
 Mutant = Callable[[Any], AbstractContextManager]
-"""From a component to what is in force while it, and all within it, are elaborated."""
+"""A mutant takes a component, and gives the patch that holds while all of it is elaborated."""
+
+_UNSATURATED_BITS = 60  # more than any sum has
 
 
 def injecting(kind: type, mutant: Mutant) -> AbstractContextManager:
-    """Into the first component of a kind."""
+    """Apply a mutant to the first component of a kind that is elaborated."""
 
-    def elaborate(unmutated: Callable, component: Any, platform: Any) -> Fragment:
+    def elaborate(unmutated: Callable, component: wiring.Component, platform: object) -> Fragment:
         with mutant(component):
             return Fragment.get(unmutated(component, platform), platform)
 
@@ -38,10 +43,14 @@ def injecting(kind: type, mutant: Mutant) -> AbstractContextManager:
 def _once(
     owner: type, name: str, mutated: Callable, when: Callable = lambda *_: True, skip: int = 0
 ) -> Iterator[None]:
-    """Of a method's calls ``when`` they suit, the one after ``skip`` others goes to ``mutated``."""
-    unmutated, calls = getattr(owner, name), count()
+    """Send one call of a method to ``mutated``, which gets the method and its arguments.
 
-    def method(*arguments: Any) -> Any:
+    Only calls for which ``when`` holds are counted, and the first ``skip`` of them are left alone.
+    """
+    unmutated = getattr(owner, name)
+    calls = count()
+
+    def method(*arguments: object) -> object:
         if when(*arguments) and next(calls) == skip:
             return mutated(unmutated, *arguments)
         return unmutated(*arguments)
@@ -50,60 +59,81 @@ def _once(
         yield
 
 
-def _rounding(component: Any, mutated: Callable, of_output: bool = True) -> AbstractContextManager:
-    def when(*given: Any) -> bool:
-        return (given[-1] is component.stage.output.format) == of_output
+def _rounding(
+    component: StageComponent, mutated: Callable, of_output: bool = True
+) -> AbstractContextManager:
+    """Replace the rounding of a stage's output, or else the first of its other roundings."""
+
+    def when(p: Pipeline, values: Sequence[Value], fraction: int, format: Format) -> bool:
+        rounds_output = format is component.stage.output.format
+        return rounds_output == of_output
 
     return _once(Pipeline, "round_and_saturate", mutated, when)
 
 
 def changed_before_rounding(change: Callable[[Value], Value]) -> Mutant:
+    """Each of a stage's results is changed just before it is rounded."""
+
     def mutated(
-        unmutated: Callable, p: Pipeline, values: Sequence[Value], *rest: Any
+        unmutated: Callable, p: Pipeline, values: Sequence[Value], fraction: int, format: Format
     ) -> list[Value]:
-        return unmutated(p, list(map(change, values)), *rest)
+        return unmutated(p, [change(value) for value in values], fraction, format)
 
     return lambda component: _rounding(component, mutated)
 
 
 def wraps(limit: str, of_output: bool = True) -> Mutant:
-    """No saturation at the ``upper`` or ``lower`` limit, of the output or of a table's address."""
+    """The output, or a table's address, does not saturate at its ``upper`` or ``lower`` limit."""
 
     def mutated(
         unmutated: Callable, p: Pipeline, values: Sequence[Value], fraction: int, format: Format
     ) -> list[Value]:
         results = []
-        for v in unmutated(p, values, fraction, Format(60, format.fraction)):
-            below, above = v < format.low, v > format.high
-            kept = Mux(below, format.low, v) if limit == "upper" else Mux(above, format.high, v)
-            results.append(result := Signal(shape_of(format)))
-            p.m.d.comb += result.eq(kept)
+        for value in unmutated(p, values, fraction, Format(_UNSATURATED_BITS, format.fraction)):
+            if limit == "upper":
+                half_saturated = Mux(value < format.low, format.low, value)
+            else:
+                half_saturated = Mux(value > format.high, format.high, value)
+            wrapped = Signal(shape_of(format))
+            p.m.d.comb += wrapped.eq(half_saturated)
+            results.append(wrapped)
         return results
 
     return lambda component: _rounding(component, mutated, of_output)
 
 
-def multiplies_unsigned(component: Any) -> AbstractContextManager:
-    def multiply(unmutated: Callable, p: Pipeline, lefts: list[Value], rights: Any) -> list[Value]:
+def multiplies_unsigned(component: wiring.Component) -> AbstractContextManager:
+    """The last lane of the first multiplication takes its left operand as unsigned."""
+
+    def multiply(
+        unmutated: Callable, p: Pipeline, lefts: Sequence[Value], rights: Sequence[Value]
+    ) -> list[Value]:
         return unmutated(p, [*lefts[:-1], lefts[-1].as_unsigned()], rights)
 
     return _once(Pipeline, "multiply", multiply)
 
 
 def loses_top_bit(width: int) -> Mutant:
-    """Of the last lane, whose values have this width."""
+    """The last lane of the output, whose values have this width, loses its top bit."""
 
     def emit(
-        unmutated: Callable, p: Pipeline, port: Any, values: list[Value], reserve: Value
+        unmutated: Callable,
+        p: Pipeline,
+        port: stream.Interface,
+        values: Sequence[Value],
+        reserve: Value,
     ) -> None:
         unmutated(p, port, [*values[:-1], values[-1][: width - 1]], reserve)
 
     return lambda component: _once(Pipeline, "emit", emit)
 
 
-def reads_next_word(component: Any) -> AbstractContextManager:
-    def elaborate(unmutated: Callable, memory: Memory, platform: Any) -> Any:
-        with patch.object(memory, "address", (memory.address + 1)[: len(memory.address)]):
+def reads_next_word(component: wiring.Component) -> AbstractContextManager:
+    """The first memory reads the word after the one that is asked for."""
+
+    def elaborate(unmutated: Callable, memory: Memory, platform: object) -> Module:
+        next_address = (memory.address + 1)[: len(memory.address)]
+        with patch.object(memory, "address", next_address):
             return unmutated(memory, platform)
 
     return _once(Memory, "elaborate", elaborate)
@@ -112,7 +142,7 @@ def reads_next_word(component: Any) -> AbstractContextManager:
 def wrong_entry(field: str, index: tuple[int, ...], step: int) -> Mutant:
     """What ``index`` picks from one of the stage's arrays moves by ``step``, towards zero."""
 
-    def mutant(component: Any) -> AbstractContextManager:
+    def mutant(component: StageComponent) -> AbstractContextManager:
         array = getattr(component.stage, field).copy()
         array[index] += np.where(array[index] > 0, -step, step)
         return patch.object(component, "stage", replace(component.stage, **{field: array}))
@@ -123,7 +153,9 @@ def wrong_entry(field: str, index: tuple[int, ...], step: int) -> Mutant:
 def counts_one_short(index: int) -> Mutant:
     """The component's counter of this index wraps a step early."""
 
-    def short(unmutated: Callable, counter: Any, m: Any, name: str, length: int, step: Any) -> None:
+    def short(
+        unmutated: Callable, counter: Counter, m: Module, name: str, length: int, step: Value
+    ) -> None:
         unmutated(counter, m, name, length - 1, step)
 
     return lambda component: _once(Counter, "__init__", short, skip=index)
@@ -134,10 +166,15 @@ def skips_edge_pixel(pixels: int, at_start: bool) -> Mutant:
     unmutated = Grid.sources
 
     def sources(grid: Grid, side: int) -> np.ndarray:
-        right = unmutated(grid, side)
-        places = np.arange(len(right)) - grid.margin
-        outside = (places < 0) * 1 if at_start else (places >= side) * -1
-        return (right + outside * (side == pixels)).clip(0, side - 1)
+        correct = unmutated(grid, side)
+        if side != pixels:
+            return correct
+        places = np.arange(len(correct)) - grid.margin
+        if at_start:
+            wrong = np.where(places < 0, correct + 1, correct)
+        else:
+            wrong = np.where(places >= side, correct - 1, correct)
+        return wrong.clip(0, side - 1)
 
     return lambda component: patch.object(Grid, "sources", sources)
 
@@ -145,18 +182,24 @@ def skips_edge_pixel(pixels: int, at_start: bool) -> Mutant:
 def short_delay_line(index: int) -> Mutant:
     """The circuit's delay line of this index has a quarter of its depth."""
 
-    def beats_in(unmutated: Callable, *arguments: Any) -> int:
-        return unmutated(*arguments) // 4
+    def beats_in(unmutated: Callable, plan: Plan, wire: Wire, rows: float) -> int:
+        return unmutated(plan, wire, rows) // 4
 
     return lambda circuit: _once(Plan, "beats_in", beats_in, skip=index)
 
 
-def ignores_ready(component: Any) -> AbstractContextManager:
+def ignores_ready(component: wiring.Component) -> AbstractContextManager:
     """A result is gone after one cycle, taken or not."""
 
-    def emit(unmutated: Callable, p: Pipeline, port: Any, *rest: Any) -> None:
+    def emit(
+        unmutated: Callable,
+        p: Pipeline,
+        port: stream.Interface,
+        values: Sequence[Value],
+        reserve: Value,
+    ) -> None:
         ignoring = stream.Signature(port.payload.shape()).create()
-        unmutated(p, ignoring, *rest)
+        unmutated(p, ignoring, values, reserve)
         p.m.d.comb += [
             port.payload.eq(ignoring.payload),
             port.valid.eq(ignoring.valid),
@@ -166,10 +209,10 @@ def ignores_ready(component: Any) -> AbstractContextManager:
     return _once(Pipeline, "emit", emit)
 
 
-def never_stalls_input(component: Any) -> AbstractContextManager:
+def never_stalls_input(component: wiring.Component) -> AbstractContextManager:
     """Beats enter a pipeline that has no room for their results."""
 
-    def emit(unmutated: Callable, p: Pipeline, *rest: Any) -> None:
+    def emit(unmutated: Callable, p: Pipeline, *rest: object) -> None:
         unmutated(p, *rest)
         p.m.d.comb += p.room.eq(1)
 
@@ -177,7 +220,7 @@ def never_stalls_input(component: Any) -> AbstractContextManager:
 
 
 @contextmanager
-def ignores_a_reader(fork: Any) -> Iterator[None]:
+def ignores_a_reader(fork: Fork) -> Iterator[None]:
     """A fork with no buffers takes its second reader to be always ready."""
     with patch.object(fork.o[1], "ready", Signal(init=1)):
         yield

@@ -33,12 +33,12 @@ from .regression import judge, runs_of
 from .testbenches import Testbenches
 
 MODELS = ("lowlight", "paper", "spad-4")
-"""With ``spad`` and ``spad-video``, they have every kind of stage."""
+"""With ``spad`` and ``spad-video``, these models have every kind of stage."""
 
 
 @dataclass(frozen=True)
 class Injection:
-    """The mutant ``fault`` in a testbench. ``caught`` is the mismatch, or None if it survived."""
+    """Records the mutant ``fault`` in a testbench. ``caught`` is the mismatch, or else None."""
 
     model: str
     bench: str
@@ -59,47 +59,65 @@ def mutate(
     The first model gets them in every stage and between stages, and later ones in the kinds of
     stage that are new. ``only`` names testbenches.
     """
-    seen: set[type] = set()
-    work: list[tuple[Model, list[Device]]] = []
-    for model in models or [load_model(name) for name in MODELS]:
-        testbenches = Testbenches.quick(model, seed)
-        devices = testbenches.stages()
-        if work:
-            by_kind = {type(device.stages[0]): device for device in devices}
-            devices = [device for kind, device in by_kind.items() if kind not in seen]
-        seen |= {type(device.stages[0]) for device in devices}
-        work.append((model, devices + [testbenches.layer(), testbenches.frames()[0]] * (not work)))
+    work = _devices_by_model(models or [load_model(name) for name in MODELS], seed)
+    names = [device.name for _, devices in work for device in devices]
     for name in only:
-        require_choice("the testbench", name, [d.name for _, devices in work for d in devices])
+        require_choice("the testbench", name, names)
 
     injections = []
     for model, devices in work:
-        for device in (device for device in devices if not only or device.name in only):
+        for device in devices:
+            if only and device.name not in only:
+                continue
             announce(f"mutants of {device.name} in {model.name}", progress)
             injections += _inject(model, device, seed)
     return injections
 
 
+def _devices_by_model(models: Sequence[Model], seed: int) -> list[tuple[Model, list[Device]]]:
+    """Choose all the first model's devices, and of later ones a stage of each new kind."""
+    seen: set[type] = set()
+    work = []
+    for index, model in enumerate(models):
+        testbenches = Testbenches.quick(model, seed)
+        stages = testbenches.stages()
+        by_kind = {type(device.stages[0]): device for device in stages}
+        if index == 0:
+            devices = [*stages, testbenches.layer(), testbenches.frames()[0]]
+        else:
+            devices = [device for kind, device in by_kind.items() if kind not in seen]
+        seen.update(by_kind)
+        work.append((model, devices))
+    return work
+
+
 def _inject(model: Model, unmutated: Device, seed: int) -> list[Injection]:
-    """The unmutated device runs beside its mutants, to show that it is they that fail."""
+    """Run a device's mutants. It runs beside them unmutated, to show that it is they that fail."""
     devices = {
         name: replace(unmutated, inject=partial(mutants.injecting, kind, mutant))
         for name, kind, mutant in _mutants_of(unmutated)
     }
-    each = list(runs_of(model, unmutated, seed))
-    runs = [replace(run, device=one) for one in (unmutated, *devices.values()) for run in each]
-    mismatches = [result.fault for result in judge(runs, None, False)]
-    control, *caught = (
-        next(filter(None, mismatches[start : start + len(each)]), None)
-        for start in range(0, len(runs), len(each))
-    )
+    device_runs = list(runs_of(model, unmutated, seed))
+    runs = []
+    for device in (unmutated, *devices.values()):
+        runs += [replace(run, device=device) for run in device_runs]
+    faults = [result.fault for result in judge(runs, None, False)]
+
+    first_faults = []
+    for start in range(0, len(runs), len(device_runs)):
+        found = [fault for fault in faults[start : start + len(device_runs)] if fault]
+        first_faults.append(found[0] if found else None)
+    control, *caught = first_faults
     if control:
         raise JotnetError(f"testbench {unmutated.name} fails with no mutant: {control}")
-    return [Injection(model.name, unmutated.name, *p) for p in zip(devices, caught, strict=True)]
+    return [
+        Injection(model.name, unmutated.name, name, mismatch)
+        for name, mismatch in zip(devices, caught, strict=True)
+    ]
 
 
 def _calls(device: Device, owner: type, method: str) -> list[tuple]:
-    """The arguments of each call of a method while the device's circuit is elaborated.
+    """List the arguments of each call of a method while the device's circuit is elaborated.
 
     They tell which building blocks it uses, so that a new kind of stage needs no list of mutants.
     """
@@ -111,41 +129,54 @@ def _calls(device: Device, owner: type, method: str) -> list[tuple]:
 
 
 def _mutants_of(device: Device) -> Iterator[tuple[str, type, Mutant]]:
+    """List a device's mutants: each one's name, the kind of component that it patches, and it."""
     if device.stages == device.plan.datapath.stages:
         for index, (_, wire, _) in enumerate(_calls(device, Plan, "beats_in")):
-            yield (
-                f"the delay line of {wire.name} is short",
-                Circuit,
-                mutants.short_delay_line(index),
-            )
+            name = f"the delay line of {wire.name} is short"
+            yield name, Circuit, mutants.short_delay_line(index)
     elif len(device.stages) > 1:
         for part, kind in (("fork", Fork), ("delay line", Fifo)):
-            yield from ((f"a {part} {name}", kind, one) for name, one in STALL_MUTANTS.items())
+            for name, mutant in STALL_MUTANTS.items():
+                yield f"a {part} {name}", kind, mutant
     else:
         found = [*_arithmetic(device), *_tables(device), *_control(device), *STALL_MUTANTS.items()]
-        yield from ((name, component_for(device.stages[0]), mutant) for name, mutant in found)
+        for name, mutant in found:
+            yield name, component_for(device.stages[0]), mutant
 
 
 def _arithmetic(device: Device) -> Iterator[tuple[str, Mutant]]:
-    """Only those that can change a result: no input shows a limit that none can exceed."""
-    (stage,), frame, changed = device.stages, device.plan.frame, mutants.changed_before_rounding
+    """List the errors of arithmetic that can change a result. A limit out of reach has none."""
+    (stage,) = device.stages
+    frame = device.plan.frame
+    changed = mutants.changed_before_rounding
     if not isinstance(stage, RoundingStage):
         yield "loses its top bit", mutants.loses_top_bit(_used_bits(stage))
         return
+
     exact = isinstance(stage, MatVec) and stage.always_exact(frame)
-    if (drop := stage.dropped_bits(frame)) > 0 and not exact:
+    drop = stage.dropped_bits(frame)
+    if drop > 0 and not exact:
         yield "rounds down", changed(lambda value: value - 2 ** (drop - 1))
         yield "rounds ties down", changed(lambda value: value - 1)
     for limit in exceeded_limits(stage, frame, stage.bounds(frame)):
         yield f"wraps at the {limit} limit", mutants.wraps(limit)
-    if any(lefts[-1].shape().signed for _, lefts, _ in _calls(device, Pipeline, "multiply")[:1]):
+    if _multiplies_signed(device):
         yield "loses an operand's sign", mutants.multiplies_unsigned
     elif stage.bounds(frame).min() < 0:
         yield "loses the sum's sign", changed(lambda value: value.as_unsigned())
 
 
+def _multiplies_signed(device: Device) -> bool:
+    """Tell whether the operand that ``multiplies_unsigned`` changes has a sign to lose."""
+    multiplications = _calls(device, Pipeline, "multiply")
+    if not multiplications:
+        return False
+    _, lefts, _ = multiplications[0]
+    return lefts[-1].shape().signed
+
+
 def _used_bits(stage: Stage) -> int:
-    """Of its last lane. A table need not fill its format."""
+    """Count the bits that a stage's last lane uses. A table need not fill its format."""
     if isinstance(stage, Constants):
         return int(stage.knots[-1].max()).bit_length()
     if isinstance(stage, Lookup) and stage.table.min() >= 0:
@@ -154,31 +185,37 @@ def _used_bits(stage: Stage) -> int:
 
 
 def _tables(device: Device) -> Iterator[tuple[str, Mutant]]:
-    (stage,), frame, folding = (
-        device.stages,
-        device.plan.frame,
-        device.plan.stages[device.output.name],
-    )
+    """List the errors in a stage's memories, and in their addresses."""
+    (stage,) = device.stages
+    frame = device.plan.frame
+    folding = device.plan.stages[device.output.name]
     if _calls(device, Memory, "elaborate"):
         yield "reads the next word", mutants.reads_next_word
     if component_for(stage).tables(stage, folding):
         yield "has one entry off by one", mutants.wrong_entry(*stage.visible_entry(frame))
-    use = stage.table_use(folding.lanes_out, *(np.zeros(frame.shape(w), int) for w in stage.inputs))
-    formats = [call[-1] for call in _calls(device, Pipeline, "round_and_saturate")]
-    if use and any(format is not stage.output.format for format in formats):
+
+    zeros = [np.zeros(frame.shape(wire), int) for wire in stage.inputs]
+    use = stage.table_use(folding.lanes_out, *zeros)
+    formats = [format for *_, format in _calls(device, Pipeline, "round_and_saturate")]
+    rounds_an_address = any(format is not stage.output.format for format in formats)
+    if use and rounds_an_address:
         for limit in beyond(use.possible, 0, use.entries - 1):
             yield f"wraps its address at the {limit} limit", mutants.wraps(limit, of_output=False)
 
 
 def _control(device: Device) -> Iterator[tuple[str, Mutant]]:
+    """List the errors in a stage's counters, and in its reflection at the picture's edges."""
     for index, (_, _, name, length, _) in enumerate(_calls(device, Counter, "__init__")):
         if length > 1:
             yield f"counter {index}, {name}, wraps early", mutants.counts_one_short(index)
-    for grid, side in dict.fromkeys(_calls(device, Grid, "sources")):
-        edges = ("left", "right") if side == device.plan.frame.width else ("top", "bottom")
-        overhangs = grid.margin, grid.count(side) * grid.stride - side
-        for edge in (edge for edge, pixels in zip(edges, overhangs, strict=True) if pixels):
-            yield (
-                f"reflects wrongly at the {edge}",
-                mutants.skips_edge_pixel(side, edge == edges[0]),
-            )
+
+    reflected_sides = dict.fromkeys(_calls(device, Grid, "sources"))  # each once, in order
+    for grid, side in reflected_sides:
+        across = side == device.plan.frame.width
+        if grid.margin:
+            edge = "left" if across else "top"
+            yield f"reflects wrongly at the {edge}", mutants.skips_edge_pixel(side, at_start=True)
+        overhang = grid.count(side) * grid.stride - side
+        if overhang:
+            edge = "right" if across else "bottom"
+            yield f"reflects wrongly at the {edge}", mutants.skips_edge_pixel(side, at_start=False)
