@@ -59,9 +59,12 @@ def _files(found: Inspection) -> str:
 def _layout(found: Inspection, flags: list[str]) -> str:
     channels = "RGB" if found.colour else "grey"
     images = f"sums of {found.summed:,} planes" if found.summed else "bit-planes"
+    layout = f"{channels} {images}"
+    if found.mosaic:
+        layout = f"{images}, behind a colour mosaic"
     if flags:
-        return f"{channels} {images}, with {shlex.join(flags)}"
-    return f"{channels} {images}"
+        return f"{layout}, with {shlex.join(flags)}"
+    return layout
 
 
 def _hot_pixels(found: Inspection) -> str:

@@ -11,7 +11,7 @@ from ..model.physics.hot_pixels import rates_of
 from ..model.physics.stabilization import MOST_PLANES
 from ..model.support.arguments import checked
 from ..model.support.files import PathLike, check_output, refuse_overwriting, writing
-from .passes.defects import hot_pixels_in, is_notable
+from .passes.defects import count_for_search, hot_pixels_in, is_notable, mosaic_notes
 from .passes.exposures import Exposures, cut_into_frames
 from .readers.layout import Layout
 from .readers.recording import Recording
@@ -32,6 +32,7 @@ class Inspection:
     """How a recording was read. It has ``images``, each of ``summed`` planes or else of one.
 
     ``rate`` is its mean in photons a plane, and ``planes`` the number to suggest for a frame.
+    ``mosaic`` says whether the sensor seems to have a colour filter array.
     """
 
     files: list[str]
@@ -45,6 +46,7 @@ class Inspection:
     needs_mask: bool
     planes: int
     notes: list[str]
+    mosaic: bool = False
 
 
 @checked
@@ -63,7 +65,9 @@ def inspect_capture(
         if sheet is not None:
             refuse_overwriting(check_output(sheet, (".png",)), *recording.inputs)
         exposures = cut_into_frames(recording, frames)
-        hot = hot_pixels_in(exposures)
+        ones, counted_planes = count_for_search(exposures)
+        hot = hot_pixels_in(ones, counted_planes)
+        about_mosaic = mosaic_notes(ones, [])
         rate = _mean_rate(exposures, hot)
         planes = _planes_to_suggest(exposures, rate)
         if sheet is not None:
@@ -80,7 +84,8 @@ def inspect_capture(
         hot_pixels=int(hot.sum()),
         needs_mask=is_notable(hot),
         planes=planes,
-        notes=[*recording.notes, *exposures.notes],
+        notes=[*recording.notes, *exposures.notes, *about_mosaic],
+        mosaic=bool(about_mosaic),
     )
 
 

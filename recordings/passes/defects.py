@@ -4,7 +4,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ...model.physics.hot_pixels import find_hot_pixels
+from ...model.physics.hot_pixels import find_hot_in_mosaic, find_hot_pixels
+from ...model.physics.mosaic import mosaic_period
 from ...model.support.errors import JotnetError
 from ..calibration import Calibration
 from ..readers import cameras
@@ -31,7 +32,7 @@ class Defects:
 def find_defects(
     exposures: Exposures, bad_pixels: BadPixels, calibration: Calibration | None
 ) -> Defects:
-    """Gather the masks. Without any, look whether a SPAD array needs one."""
+    """Gather the masks. Look whether a SPAD array has a mosaic, or needs a mask and has none."""
     camera = exposures.recording.layout.camera
     is_spad = exposures.sensor.is_spad
     search = asks_for_search(bad_pixels)
@@ -44,9 +45,14 @@ def find_defects(
     found = [cameras.missing_pixels(camera, exposures.size)]
     notes = []
     if search:
-        found.append(hot_pixels_in(exposures))
-    elif is_spad and not given and not calibration:
-        notes = _notice_hot_pixels(exposures)
+        ones, planes = count_for_search(exposures)
+        found.append(hot_pixels_in(ones, planes))
+        notes = mosaic_notes(ones, given)
+    elif is_spad:
+        ones, planes = exposures.total(_PLANES_TO_NOTICE)
+        notes = mosaic_notes(ones, given)
+        if not given and not calibration:
+            notes += _hot_pixel_notes(ones, planes)
     if calibration:
         images = {name: _as_read(image, camera) for name, image in calibration.images().items()}
         if calibration.gains is not None:  # a row that the chip lacks has no gain to undo
@@ -56,9 +62,29 @@ def find_defects(
     return Defects(masks, calibration, notes)
 
 
-def hot_pixels_in(exposures: Exposures) -> np.ndarray:
-    """Find the pixels that are hot at a recording's start, in any colour."""
-    return _hot_in_any_channel(*exposures.total(_PLANES_TO_FIND))
+def count_for_search(exposures: Exposures) -> tuple[np.ndarray, int]:
+    """Count the ones at a recording's start. Returns them by channel, and the planes taken."""
+    return exposures.total(_PLANES_TO_FIND)
+
+
+def hot_pixels_in(ones: np.ndarray, planes: int) -> np.ndarray:
+    """Find the pixels that are hot in any channel."""
+    period = _mosaic_period(ones, [])
+    if period:
+        return find_hot_in_mosaic(ones[0], planes, period)
+    return joined(find_hot_pixels(channel, planes) for channel in ones)
+
+
+def mosaic_notes(ones: np.ndarray, masks: list[np.ndarray]) -> list[str]:
+    """Warn of a colour mosaic, unless the masks leave its filtered pixels out."""
+    period = _mosaic_period(ones, masks)
+    if not period:
+        return []
+    return [
+        f"the sensor seems to have a colour mosaic that repeats every {period}x{period} pixels. "
+        "It is not demosaiced, and will leave a pattern; reconstruct each colour's pixels apart, "
+        "or, if most pixels are clear, mask the filtered ones with `bad_pixels=`"
+    ]
 
 
 def is_notable(hot: np.ndarray) -> bool:
@@ -73,18 +99,24 @@ def _as_read(image: np.ndarray, camera: str | None) -> np.ndarray:
     return image
 
 
-def _notice_hot_pixels(exposures: Exposures) -> list[str]:
-    ones, planes = exposures.total(_PLANES_TO_NOTICE)
-    top, left = (max(side - _SIDE_TO_NOTICE, 0) // 2 for side in exposures.size)
-    middle = ones[:, top : top + _SIDE_TO_NOTICE, left : left + _SIDE_TO_NOTICE]
-    hot = _hot_in_any_channel(middle, planes)
+def _mosaic_period(ones: np.ndarray, masks: list[np.ndarray]) -> int | None:
+    if len(ones) > 1:  # the colours are apart already
+        return None
+    fitting = [_middle(mask) for mask in masks if mask.shape == ones[0].shape]
+    bad = joined(fitting) if fitting else None
+    return mosaic_period(_middle(ones[0]), bad)
+
+
+def _middle(images: np.ndarray) -> np.ndarray:
+    top, left = (max(side - _SIDE_TO_NOTICE, 0) // 2 for side in images.shape[-2:])
+    return images[..., top : top + _SIDE_TO_NOTICE, left : left + _SIDE_TO_NOTICE]
+
+
+def _hot_pixel_notes(ones: np.ndarray, planes: int) -> list[str]:
+    hot = hot_pixels_in(_middle(ones), planes)
     if not is_notable(hot):
         return []
     return [
         f"{hot.mean():.1%} of the pixels seem hot, and will leave marks; "
         "give `bad_pixels='auto'`, or a mask"
     ]
-
-
-def _hot_in_any_channel(ones: np.ndarray, planes: int) -> np.ndarray:
-    return joined(find_hot_pixels(channel, planes) for channel in ones)
