@@ -71,6 +71,11 @@ def open_file(path: Path, layout: Layout) -> Stack:
         stack = visionsim.open_visionsim(path, layout)
     else:
         stack = _open_by_suffix(path, layout)
+    return usable(stack, layout)
+
+
+def usable(stack: Stack, layout: Layout) -> Stack:
+    """Give a stack back, unless its planes are empty, too large or not of the given size."""
     if min(stack.shape) < 1:
         raise JotnetError(
             f"it has shape {stack.shape}; expected (planes, height, width), not empty"

@@ -5,6 +5,7 @@ from pathlib import Path
 import numpy as np
 
 from ...model.support.errors import JotnetError
+from ...model.support.files import reading
 from .axes import Index, arranged
 from .layout import Layout, holds_sums
 from .stacks import Stack
@@ -33,6 +34,15 @@ def open_png(path: Path, layout: Layout) -> Stack:
     if colour:
         return arranged((*size, 3), read, "HWC")
     return arranged(size, read, "HW")
+
+
+def gate_steps(path: Path) -> int | None:
+    """Read how many gate delays a SPAD512 stepped through, if the picture says so."""
+    from PIL import Image
+
+    with reading(path, "capture"), Image.open(path) as image:
+        steps = str(image.info.get("Gate steps", "")).strip()
+    return int(steps) if steps.isdecimal() else None
 
 
 def _decode_deep_colour(path: Path) -> np.ndarray:

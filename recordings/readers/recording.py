@@ -3,6 +3,7 @@
 import bisect
 from collections.abc import Collection, Iterator
 from contextlib import contextmanager, nullcontext
+from dataclasses import replace
 from functools import partial
 from itertools import accumulate
 from pathlib import Path
@@ -13,7 +14,7 @@ from ...model.support.files import PathLike
 from .formats import kind_of
 from .layout import Layout
 from .opener import Opener
-from .series import Series, find_series, is_pattern
+from .series import Series, find_series, is_pattern, series_of_file
 from .stacks import Stack
 from .survey import survey_files
 from .visionsim import DESCRIPTION, description_for
@@ -37,7 +38,9 @@ class Recording:
     ) -> None:
         given = layout or Layout()
         series = _series_at(Path(path), given)
-        self._opener = Opener(series.files, given)
+        # A view that the files' names settle is not to be chosen again within each file.
+        within_files = replace(given, **dict.fromkeys(series.chosen))  # type: ignore[arg-type]
+        self._opener = Opener(series.files, within_files, linked=series.linked)
         try:
             survey = survey_files(series, self._opener, mask_shapes)
         except BaseException:
@@ -49,7 +52,7 @@ class Recording:
         self.colour = survey.selection.colour
         self.packed = survey.packed
         self.parallel = survey.parallel
-        self.layout = survey.layout
+        self.layout = replace(given, camera=survey.layout.camera, summed=survey.layout.summed)
         self.notes = survey.notes
         self.image_seconds = survey.image_seconds
         self.pixel_size = survey.pixel_size
@@ -57,11 +60,19 @@ class Recording:
 
     @property
     def files(self) -> list[Path]:
-        return self._opener.files
+        files: list[Path] = []
+        for index, file in enumerate(self._opener.files):
+            view = self._opener.linked.get(index)
+            files += view.pages.files if view else [file]
+        return files
 
     def file_of(self, image: int) -> Path:
         """Find the file that holds an image."""
-        return self.files[self._index_of(image)]
+        index = self._index_of(image)
+        view = self._opener.linked.get(index)
+        if view:
+            return view.pages.file_of(image - self._starts[index])
+        return self._opener.files[index]
 
     def read(self, start: int, stop: int) -> np.ndarray:
         """Read the images from ``start`` up to ``stop``."""
@@ -112,5 +123,5 @@ def _series_at(path: Path, layout: Layout) -> Series:
     if path.name.lower() == DESCRIPTION and path.exists():
         path = path.parent  # it describes PNGs, which are read as any folder of them is
     if is_pattern(path) or (path.is_dir() and not is_zarr(path)):
-        return find_series(path, partial(kind_of, layout=layout))
-    return Series.of_one(path)
+        return find_series(path, partial(kind_of, layout=layout), layout)
+    return series_of_file(path, kind_of(path, layout), layout)

@@ -27,7 +27,7 @@ class Selection:
         channels = stack.shape[3:]
         if not channels:
             return stack
-        if self.channel is not None:
+        if self.channel is not None and "channel" not in stack.views:
             return _one_channel(stack, self.channel)
         if channels == (1,):
             return _one_channel(stack, 0)
@@ -50,5 +50,8 @@ def _one_channel(stack: Stack, channel: int) -> Stack:
 
 def _shared_grey(planes: np.ndarray) -> np.ndarray:
     if channels_differ(planes):
-        raise JotnetError(f"its {planes.shape[-1]} channels differ; choose one with `channel=`")
+        channels = planes.shape[-1]
+        raise JotnetError(
+            f"its {channels} channels differ; choose one with `channel=`, from 0 to {channels - 1}"
+        )
     return planes[..., 0]

@@ -5,11 +5,14 @@ import os
 import re
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from itertools import pairwise
 from pathlib import Path
 
 from ...model.support.errors import JotnetError
+from .layout import Layout
+from .named_views import choose_named_view, is_micromanager_image
+from .tiff_links import COMPANION_SUFFIX, LinkedSeries, LinkedView, find_links
 from .zarr import is_zarr
 
 Kind = Callable[[Path], str | None]
@@ -24,11 +27,17 @@ _NAMES_LISTED = 3  # in a message
 
 @dataclass(frozen=True)
 class Series:
-    """A recording's ``files`` in order, with their ``numbers`` and any ``notes`` for the user."""
+    """A recording's ``files`` in order, with their ``numbers`` and any ``notes`` for the user.
+
+    ``chosen`` are the settings that picked them by their names. A file whose index is in ``linked``
+    stands for that view of all the files that its metadata ties it to.
+    """
 
     files: list[Path]
     numbers: list[Numbers]
     notes: list[str]
+    chosen: frozenset[str] = frozenset()
+    linked: dict[int, LinkedView] = field(default_factory=dict)
 
     @classmethod
     def of_one(cls, file: Path) -> "Series":
@@ -58,7 +67,23 @@ def is_pattern(path: Path) -> bool:
     return not path.exists() and _before_pattern(path) != path.parts
 
 
-def find_series(path: Path, kind: Kind) -> Series:
+def series_of_file(path: Path, kind: str | None, layout: Layout) -> Series:
+    """Make the series of one file, with any others that its metadata ties it to."""
+    may_link = kind == ".tif" or (path.suffix.lower() == COMPANION_SUFFIX and not layout.format)
+    links = find_links(path, path.parent, layout) if may_link and not layout.axes else None
+    if links is None:
+        return Series.of_one(path)
+    view = links.view(layout)
+    notes = []
+    if view.pages.files != (path,):
+        notes.append(
+            f"{path.name} is part of a series of {len(links.files):,} files, and was read with "
+            "them; `axes='THW'` reads only its own pages"
+        )
+    return Series([path], [()], notes, linked={0: view})
+
+
+def find_series(path: Path, kind: Kind, layout: Layout) -> Series:
     """Find the recording in a folder and those within it, or among a pattern's matches."""
     found: Iterable[Path]
     if path.is_dir():
@@ -72,11 +97,30 @@ def find_series(path: Path, kind: Kind) -> Series:
         raise JotnetError(f"{path} holds no captures")
 
     groups = _group_by_name(files, root, kind)
-    numbers = _in_order(_choose(path, root, groups, kind), root)
-    chosen = list(numbers)
+    rivals = _rivals(groups, root)
+    links = {} if layout.axes else _linked_series(rivals, root, kind, layout)
+    if links:
+        groups = _group_by_name(_standing_for_links(rivals, links), root, kind)
+    if is_micromanager_image(rivals[0][0]) and not links:  # its views may have unlike names
+        candidates = [file for file in files if is_micromanager_image(file)]
+    else:
+        candidates = _choose(path, root, groups, kind)
 
-    notes = []
-    others = [file for file in files if file not in numbers]
+    named = choose_named_view(path, root, candidates, layout)
+    numbers = _in_order(named.files, root)
+    chosen = list(numbers)
+    within_files = replace(layout, **dict.fromkeys(named.chosen))  # type: ignore[arg-type]
+    linked = {}
+    for index, file in enumerate(chosen):
+        if file in links:
+            linked[index] = links[file].view(within_files, files)
+
+    notes = list(named.notes)
+    considered = set(candidates)
+    for file in candidates:
+        if file in links:
+            considered |= links[file].files
+    others = [file for file in files if file not in considered]
     if others:
         names = _some_names(others, root)
         notes.append(f"not of the series of {chosen[0].name}, and left out: {names}")
@@ -84,7 +128,37 @@ def find_series(path: Path, kind: Kind) -> Series:
     if len(firsts) > 1:
         names = _some_names(firsts, root)
         notes.append(f"files of unlike names were joined: {names}. {_USE_PATTERN}")
-    return Series(chosen, list(numbers.values()), notes)
+    return Series(chosen, list(numbers.values()), notes, named.chosen, linked)
+
+
+def _linked_series(
+    groups: list[list[Path]], root: Path, kind: Kind, layout: Layout
+) -> dict[Path, LinkedSeries]:
+    """Find the series that metadata puts each file in. Each series is parsed only once."""
+    links: dict[Path, LinkedSeries] = {}
+    for group in groups:
+        if kind(group[0]) != ".tif":
+            continue
+        for file in group:
+            if file in links:
+                continue
+            series = find_links(file, root, layout)
+            if series is None:
+                break  # the others of its name are plain files too
+            links |= dict.fromkeys(series.files, series)
+    return links
+
+
+def _standing_for_links(groups: list[list[Path]], links: dict[Path, LinkedSeries]) -> list[Path]:
+    """List the files of the groups that have links, with only the first file of each series."""
+    files = []
+    seen = set()
+    for file in sorted(file for group in groups if group[0] in links for file in group):
+        description = links[file].description if file in links else file
+        if description not in seen:
+            seen.add(description)
+            files.append(file)
+    return files
 
 
 def _walk(folder: Path) -> Iterator[Path]:

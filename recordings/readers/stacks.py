@@ -49,6 +49,8 @@ class Stack:
         The time from an image to the next, if the file says so.
     pixel_size
         A jot's height and width in micrometres, if the file says so.
+    views
+        The settings, of ``position``, ``gate`` and ``channel``, that the reader has applied.
     """
 
     shape: tuple[int, ...]
@@ -62,6 +64,7 @@ class Stack:
     parallel: bool = False
     image_seconds: float | None = None
     pixel_size: tuple[float, float] | None = None
+    views: frozenset[str] = frozenset()
 
     def mapped(self, shape: tuple[int, ...], change: Change) -> "Stack":
         """Convert each plane to one of ``shape``."""

@@ -1,5 +1,6 @@
 """A look at each file of a recording, which settles how all of them are read."""
 
+import re
 from collections import Counter
 from collections.abc import Collection
 from dataclasses import dataclass, replace
@@ -18,6 +19,7 @@ from .series import Series
 _VALUES_TO_SHOW_GREY = 100  # so many lit values are hardly equal in all channels by chance
 _PLANES_SAMPLED = 64  # to see which axis is time
 _JOTS_SAMPLED = 2**22
+_MOST_FILE_NOTES = 8  # a folder of thousands of files must not bury the other notes
 
 _CROPPED_TO_MASK = (
     "the mask has the size of a SwissSPAD2's active area, so the planes were cropped to it, as "
@@ -60,6 +62,8 @@ class _FileFacts:
     packed: bool
     parallel: bool
     sources: tuple[Path, ...]
+    chosen: frozenset[str]
+    notes: tuple[str, ...]
 
     @property
     def is_rgb(self) -> bool:
@@ -85,10 +89,12 @@ def survey_files(
     # Grey that is stored as RGB has each plane's channels compared, so it must be unpacked.
     has_grey_as_rgb = not colour and any(file.is_rgb for file in facts)
 
-    notes = [*series.notes, *first.notes, *camera_notes, *series.gaps(lengths)]
+    notes = [*series.notes, *_file_notes(series, facts), *camera_notes, *series.gaps(lengths)]
     if first.other_axes:
         notes += _doubt_axes(opener, selection, first.other_axes)
     notes += _unused_settings(given, layout, facts)
+    if series.linked and given.dataset is not None:
+        notes.append("`dataset=` has no effect: a TIFF has no named arrays")
     return Survey(
         layout=layout,
         selection=selection,
@@ -137,7 +143,26 @@ def _look_at(opener: Opener, index: int, selection: Selection) -> _FileFacts:
         packed=selected.count is not None,
         parallel=selected.parallel,
         sources=selected.sources,
+        chosen=stored.views,
+        notes=stored.notes,
     )
+
+
+def _file_notes(series: Series, facts: list[_FileFacts]) -> list[str]:
+    """Give the first file's notes, and the first few of another kind that later files have."""
+    notes = list(facts[0].notes)
+    seen = {_without_numbers(note, series.files[0]) for note in notes}
+    for path, file in zip(series.files[1:], facts[1:], strict=True):
+        for note in file.notes:
+            wording = _without_numbers(note, path)
+            if wording not in seen and len(seen) < _MOST_FILE_NOTES:
+                seen.add(wording)
+                notes.append(note if path.name in note else f"in {path.name}, {note}")
+    return notes
+
+
+def _without_numbers(note: str, path: Path) -> str:
+    return re.sub(r"[\d,]+", "", note.replace(path.name, ""))
 
 
 def _require_alike(series: Series, shapes: list[tuple[int, ...]]) -> None:
@@ -211,7 +236,13 @@ def _doubt_axes(opener: Opener, selection: Selection, other_axes: str) -> list[s
 
 def _unused_settings(given: Layout, settled: Layout, facts: list[_FileFacts]) -> list[str]:
     notes = []
-    if given.channel is not None and not any(file.has_channels for file in facts):
+    chosen = {setting for file in facts for setting in file.chosen}
+    for setting in ("position", "gate"):
+        choice = getattr(given, setting)
+        if choice is not None and setting not in chosen:
+            notes.append(f"`{setting}={choice}` has no effect: the capture has only one {setting}")
+    has_channels = "channel" in chosen or any(file.has_channels for file in facts)
+    if given.channel is not None and not has_channels:
         notes.append(f"`channel={given.channel}` has no effect: the capture is grey")
     if given.counts and settled.summed:
         notes.append(

@@ -1,9 +1,7 @@
 """TIFF stacks: plain ones, ImageJ's, OME's and tifffile's own."""
 
-import logging
 import math
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from itertools import product
 from pathlib import Path
@@ -11,23 +9,38 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ...model.io.tiff import page_pixels
 from ...model.io.unpacking import require_deflatable
-from ...model.support.binary import read_values
 from ...model.support.errors import JotnetError
+from . import ome
 from .axes import MOST_CHANNELS, Index, arranged, stated_axes
 from .layout import Layout
 from .stacks import Stack
+from .tiff_pages import PageReader, complaints_raised, stack_of_pages, written_pages
+from .tiff_scale import Scale, file_scale
+from .tiff_series import ome_grids
+from .tiff_views import PageGrid, choose_pages, read_as_planes, require_countable, stopped_early
 
 if TYPE_CHECKING:
     import tifffile
 
+_IMAGEJ_LENGTHS = {"T": "frames", "Z": "slices", "C": "channels"}
+_PAGE_AXES = ("YX", "YXS", "SYX")
+_VIEW_AXES = set("TZCRHPEAM")  # tifffile's letters for the axes whose meaning is known
+_LINKS_LOST = (
+    "its OME-XML describes a series of files that was not found, "
+    "so its pages were read in their stored order, whatever views they are"
+)
+
 
 @dataclass(frozen=True)
 class _Pages:
-    """A file's images, which all have one ``shape``. ``read`` gives one by its number."""
+    """A file's images, which all have one ``shape``. ``read`` gives one by its number.
+
+    ``count`` of them are there, of the ``declared`` number.
+    """
 
     count: int
+    declared: int
     shape: tuple[int, ...]
     read: Callable[[int], np.ndarray]
 
@@ -53,87 +66,123 @@ def open_tiff(path: Path, layout: Layout) -> Stack:
     """Open a stack, whose pages are decoded as they are read."""
     import tifffile
 
-    with _complaints_raised():
+    with complaints_raised():
         file = tifffile.TiffFile(path)
-        listed_pages = len(file.pages)
-        metadata = _read_metadata(file)
-    pages = _find_pages(path, file, listed_pages, metadata)
-    arrangement = _arrange(path, file, pages, metadata, layout.axes)
+    try:
+        stack = _open_pages(path, file, layout)
+    except BaseException:
+        file.close()
+        raise
+    scale = Scale(stack.image_seconds, stack.pixel_size).or_else(file_scale(path, file))
+    return replace(
+        stack, close=file.close, image_seconds=scale.image_seconds, pixel_size=scale.pixel_size
+    )
 
+
+def _open_pages(path: Path, file: "tifffile.TiffFile", layout: Layout) -> Stack:
+    xml = file.ome_metadata or ""
+    is_linked = ome.names_other_files(xml)
+    with complaints_raised():
+        listed = written_pages(file)
+        reader = PageReader(path, file)
+        grids = ome_grids(path, xml, layout) if xml and not is_linked else []
+        metadata = _read_metadata(file, grids)
+    has_plain_pages = reader.first.axes in _PAGE_AXES
+    if grids and has_plain_pages and not layout.axes:
+        return stack_of_pages(choose_pages(grids, layout), reader)
+
+    pages = _find_pages(reader, listed, metadata)
+    if has_plain_pages and not layout.axes:
+        grid = _grid_of_views(reader, pages, metadata)
+        if grid:
+            return stack_of_pages(choose_pages([grid], layout), reader)
+
+    arrangement = _arrange(path, file, pages, metadata, layout)
     axes = arrangement.axes or _usual_axes(file.pages.first)
     stack = arranged(arrangement.shape, _by_page(arrangement.shape, pages), axes)
     if not arrangement.axes and _has_planes_as_channels(file, pages):
         stack = _channels_as_planes(stack)
-    return replace(stack.noting(*arrangement.notes), close=file.close)
+    if pages.count < pages.declared:
+        stack = stack.noting(stopped_early(pages.count, pages.declared))
+    if is_linked and not layout.axes:
+        stack = stack.noting(_LINKS_LOST)
+    if grids:
+        scale = grids[0].scale
+        stack = replace(stack, image_seconds=scale.image_seconds, pixel_size=scale.pixel_size)
+    return stack.noting(*arrangement.notes, *reader.notes)
 
 
-@contextmanager
-def _complaints_raised() -> Iterator[None]:
-    """Raise what tifffile logs. Of a file that is cut, it would just give the pages it found."""
-    errors: list[str] = []
-
-    def intercept(record: logging.LogRecord) -> bool:
-        if record.levelno >= logging.ERROR:
-            errors.append(record.getMessage())
-        return False
-
-    logger = logging.getLogger("tifffile")
-    logger.addFilter(intercept)
-    try:
-        yield
-    finally:
-        logger.removeFilter(intercept)
-    if errors:
-        raise JotnetError(f"it is cut or damaged ({errors[0]})")
-
-
-def _read_metadata(file: "tifffile.TiffFile") -> _Metadata:
+def _read_metadata(file: "tifffile.TiffFile", grids: list[PageGrid]) -> _Metadata:
     first = file.pages.first
     imagej = file.imagej_metadata
     if imagej:
-        lengths = [imagej.get(name, 1) for name in ("frames", "slices", "channels")]
-        images = imagej.get("images", 1)
+        axes = str(imagej.get("order", "")).upper()[::-1]  # it names the fastest first
+        if sorted(axes) != sorted(_IMAGEJ_LENGTHS):
+            axes = "TZC"
+        lengths = [imagej.get(_IMAGEJ_LENGTHS[axis], 1) for axis in axes]
+        images = imagej.get("images", math.prod(lengths) if len(file.pages) > 1 else 1)
         if math.prod(lengths) != images:
-            lengths = [images, 1, 1]
-        return _Metadata((*lengths, *first.shape), "TZC" + first.axes)
-    if file.is_ome and not file.series[0].is_multifile:
-        return _Metadata(file.series[0].shape, file.series[0].axes)
+            return _Metadata((images, *first.shape), "T" + first.axes)
+        return _Metadata((*lengths, *first.shape), axes + first.axes)
+    if len(grids) == 1:
+        return _Metadata((*grids[0].shape, *first.shape), grids[0].axes + first.axes)
     shaped = file.shaped_metadata
     if shaped and "shape" in shaped[0]:
         return _Metadata(tuple(shaped[0]["shape"]), shaped[0].get("axes"))
     return _Metadata((len(file.pages), *first.shape), None)
 
 
-def _find_pages(path: Path, file: "tifffile.TiffFile", listed: int, metadata: _Metadata) -> _Pages:
+def _find_pages(reader: PageReader, listed: int, metadata: _Metadata) -> _Pages:
     """Find the images. Beyond 4 GB, ImageJ lists one page and lets the other planes follow it."""
-    first = file.pages.first
-    file_bytes = path.stat().st_size
+    first = reader.first
+    file_bytes = reader.path.stat().st_size
     require_deflatable(listed * first.nbytes, file_bytes)
 
-    def read_listed(number: int) -> np.ndarray:
-        page = file.pages[number].aspage()
-        if page.shape != first.shape:
-            raise JotnetError(f"its pages differ in shape: {first.shape} and {page.shape}")
-        return page_pixels(page)
-
     def read_following(number: int) -> np.ndarray:
-        dtype = np.dtype(file.byteorder + first.dtype.char)  # type: ignore[union-attr]
-        offset = first.dataoffsets[0] + number * first.nbytes
-        return read_values(path, dtype, first.size, offset=offset).reshape(first.shape)
+        return reader.at_offset(first.dataoffsets[0] + number * first.nbytes)
 
     declared = math.prod(metadata.shape) // first.size
-    if declared <= listed:
-        return _Pages(listed, first.shape, read_listed)
+    if declared <= listed or len(reader.file.pages) > 1:  # a sound list of pages may stop early
+        return _Pages(listed, declared, first.shape, reader.listed)
     end = first.dataoffsets[0] + declared * first.nbytes
-    if listed > 1 or not first.is_memmappable or end > file_bytes:
+    if not first.is_memmappable or end > file_bytes:
         raise JotnetError(f"it declares {declared} planes and holds {listed}: it is cut")
-    return _Pages(declared, first.shape, read_following)
+    return _Pages(declared, declared, first.shape, read_following)
+
+
+def _grid_of_views(reader: PageReader, pages: _Pages, metadata: _Metadata) -> PageGrid | None:
+    """Place the pages, if their named axes are more than a complete run's time and channels."""
+    first = reader.first
+    names = str(metadata.names).upper()
+    if not names.endswith(first.axes) or len(names) != len(metadata.shape):
+        return None
+    axes = names.removesuffix(first.axes)
+    shape = metadata.shape[: len(axes)]
+    if metadata.shape[len(axes) :] != first.shape or pages.count > pages.declared:
+        return None
+    long_axes = {axis for axis, length in zip(axes, shape, strict=True) if length > 1}
+    if not long_axes <= _VIEW_AXES:
+        return None
+    is_cut_short = pages.count < pages.declared and len(long_axes) > 1
+    if stated_axes(names, metadata.shape) and not is_cut_short:
+        return None
+    if not long_axes:
+        return None
+
+    require_countable(shape)
+    places = np.arange(pages.count)
+    in_one_file = np.zeros_like(places)
+    grid = PageGrid(axes, shape, places, (reader.path,), in_one_file, places, time_axes="TZ")
+    if pages.count > len(reader.file.pages):
+        return replace(grid, pages=first.dataoffsets[0] + places * first.nbytes, by_offset=True)
+    return grid
 
 
 def _arrange(
-    path: Path, file: "tifffile.TiffFile", pages: _Pages, metadata: _Metadata, given: str | None
+    path: Path, file: "tifffile.TiffFile", pages: _Pages, metadata: _Metadata, layout: Layout
 ) -> _Arrangement:
-    """Decide what array the pages make: by the ``given`` axes, by the metadata, or a plane each."""
+    """Decide what array the pages make: by the given axes, by the metadata, or a plane each."""
+    given = layout.axes
     page_axes = len(pages.shape)
     flat = (pages.count, *pages.shape)
     if math.prod(metadata.shape) != math.prod(flat) or metadata.shape[-page_axes:] != pages.shape:
@@ -147,25 +196,20 @@ def _arrange(
     axes = stated_axes(metadata.names, metadata.shape)
     if axes is None:
         if len(leading) > 1:
-            return _Arrangement(flat, None, (_read_as_planes(path, f"shape {squeezed}"),))
+            return _Arrangement(flat, None, (read_as_planes(path, f"shape {squeezed}"),))
         return _Arrangement(flat, None)
 
     pages_are_channels = "T" not in axes and "C" in axes[:-page_axes]
-    if pages_are_channels and _may_mislabel(file):
+    is_one_chosen = layout.channel is not None and pages.count <= MOST_CHANNELS
+    if pages_are_channels and _may_mislabel(file) and not is_one_chosen:
         if pages.count <= MOST_CHANNELS:
-            return _Arrangement(flat, "THW", (_read_as_planes(path, f"{pages.count} channels"),))
+            return _Arrangement(flat, "THW", (read_as_planes(path, f"{pages.count} channels"),))
         return _Arrangement(flat, "THW")
     return _Arrangement(metadata.shape, axes)
 
 
-def _read_as_planes(path: Path, found: str) -> str:
-    return f"{path.name} has {found}, and each page was read as a plane; `axes=` names its axes"
-
-
 def _may_mislabel(file: "tifffile.TiffFile") -> bool:
     """Tell whether tifffile, in this format, labels the planes of a plain stack as channels."""
-    if file.is_ome:
-        return True
     imagej = file.imagej_metadata
     if not imagej:
         return False
