@@ -20,6 +20,9 @@ _THRESHOLD = 2.8  # standard deviations above the good neighbours' mean
 # The nearest neighbours count most. The outer ones decide where all of those are hot.
 _WEIGHTS = np.pad([[0.4, 1, 0.4], [1, 0, 1], [0.4, 1, 0.4]], 1, constant_values=0.02)
 
+_BESIDE_EDGE = 10.0  # standard deviations above the edge's darker side
+_FEWEST_AGREEING = 3  # neighbours; two are alike by chance
+
 _LINE = 9  # pixels; chance puts no more hot ones in a row
 _ON_LINE = 1.5  # standard deviations by which a pixel of a line may exceed its lowest
 
@@ -38,6 +41,7 @@ def find_dense_hot_pixels(levels: np.ndarray, rates: np.ndarray) -> np.ndarray:
     for _ in range(_ROUNDS):
         mean, deviation = _predict(levels, ~hot, darker)
         hot = (levels - mean > _THRESHOLD * deviation) & off_line
+    hot |= _beside_edges(levels, hot)
     return hot & ~_in_lights(levels, rates, hot)
 
 
@@ -56,6 +60,22 @@ def _predict(
 
 def _weighted_sum(values: np.ndarray) -> np.ndarray:
     return ndimage.correlate(values, _WEIGHTS, mode="constant")
+
+
+def _beside_edges(levels: np.ndarray, hot: np.ndarray) -> np.ndarray:
+    """Mark the hot pixels that a sharp edge hides, by raising their neighbours' variance.
+
+    Such a pixel is far above an even majority of its good neighbours, and like none of the rest.
+    """
+    near = ring(np.where(hot, np.inf, levels), 1)
+    good = np.isfinite(near).sum(axis=0)
+    middle = np.maximum(good - 1, 0) // 2
+    median = np.take_along_axis(np.sort(near, axis=0), middle[None], axis=0)[0]
+    median = np.where(good > 0, median, levels)
+    agreeing = (np.abs(near - median) < _THRESHOLD).sum(axis=0)
+    is_even = agreeing >= np.maximum(good / 2, _FEWEST_AGREEING)
+    is_alone = np.abs(near - levels).min(axis=0) > _THRESHOLD
+    return is_even & is_alone & (levels - median > _BESIDE_EDGE)
 
 
 def _line_levels(levels: np.ndarray) -> np.ndarray:
@@ -85,5 +105,8 @@ def _in_lights(levels: np.ndarray, rates: np.ndarray, hot: np.ndarray) -> np.nda
 
 def _background(values: np.ndarray, hot: np.ndarray) -> np.ndarray:
     """Take a high value among the good pixels around a light, so that an edge is no halo."""
-    around = ring(np.where(hot, 0, values), 3)
+    radius = _LIGHT_SIZE // 2 + 1
+    # Zeros beyond the border, where a reflection would make a light its own background.
+    padded = np.pad(np.where(hot, 0, values), radius)
+    around = ring(padded, radius)[:, radius:-radius, radius:-radius]
     return np.sort(around, axis=0)[-3]

@@ -145,3 +145,12 @@ def test_pictures_that_could_mean_either_are_refused(tmp_path):
         Image.fromarray(picture).save(tmp_path / "m.png")
         with pytest.raises(JotnetError, match="1 for bad and 0 for good"):
             read_mask(tmp_path / "m.png")
+
+
+def test_a_sharp_edge_hides_no_hot_pixel():
+    rate = np.full(RATE.shape, 0.05)
+    rate[64:] = 0.5
+    dark = 2.0 * DENSE
+    dark[60:68] = 0
+    dark[63, 5::10] = 0.2  # between the edge's two sides
+    assert find_hot_pixels(sums(rate + dark, 4096), 4096)[63, 5::10].all()
