@@ -15,7 +15,9 @@ def add_capture(parser: argparse.ArgumentParser, metavar: str = "CAPTURE") -> No
     options.add(parser, f"capture {metavar}", text)
     group = parser.add_argument_group("the capture")
     options.add(group, "--format", "for files that do not record their layout", choices=FORMATS)
-    options.add(group, "--frame-size WxH", "a packed plane's size in jots", type=options.size)
+    options.add(
+        group, "--frame-size WxH", "a raw or packed image's size in jots", type=options.size
+    )
     options.add(group, "--axes ORDER", "an array's stored axes, such as HWT or TCHW")
     options.add(group, "--camera", "crop and reorder this camera's pixels", choices=CAMERAS)
     options.add(group, "--dataset NAME", "which of a file's arrays to read")

@@ -6,9 +6,24 @@ from pathlib import Path
 
 from ...model.physics.sensor import MAX_JOTS
 from ...model.support.errors import JotnetError
-from . import hdf5, matlab, npy, npy_gz, npz, png, raw, spad512, swissspad2, tiff, visionsim, zarr
+from . import (
+    hdf5,
+    matlab,
+    npy,
+    npy_gz,
+    npz,
+    png,
+    raw,
+    spad512,
+    spc_imager,
+    swissspad2,
+    tiff,
+    visionsim,
+    zarr,
+)
 from .layout import FORMATS, Layout
-from .stacks import Stack, unpacked
+from .packed import unpacked_rows
+from .stacks import Stack
 
 Open = Callable[[Path, Layout], Stack]
 
@@ -28,6 +43,8 @@ class Reader:
 
 _RAW_READERS: dict[str, Open] = {
     "spad512": spad512.open_spad512,
+    "spad512-16bit": spad512.open_two_byte_sums,
+    "spc-imager": spc_imager.open_spc_imager,
     "swissspad2-half": swissspad2.open_half,
     "swissspad2-full": swissspad2.open_full,
     "packed": raw.open_packed,
@@ -97,9 +114,15 @@ def _open_by_suffix(path: Path, layout: Layout) -> Stack:
     stack = reader.open(path, layout)
     if layout.dataset is not None and not reader.takes_dataset:
         stack = stack.noting(f"`dataset=` has no effect: {path.name} has no named arrays")
-    if layout.format == "packed" and reader is not _RAW:  # an array of packed bytes
+    if reader is _RAW:
+        return stack
+    if layout.header is not None:
+        stack = stack.noting(f"`header=` has no effect: {path.name} is not a raw file")
+    if layout.format == "packed":  # an array of packed bytes
         width = layout.frame_size[1] if layout.frame_size else None
-        stack = unpacked(stack, axis=2, length=width)
+        return unpacked_rows(path, stack, width, layout, usual_order="msb")
+    if layout.bit_order is not None:
+        stack = stack.noting("`bit_order=` has no effect without `format='packed'`")
     return stack
 
 

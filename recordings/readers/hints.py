@@ -18,6 +18,10 @@ _LARGE_SENSOR = 256  # so many planes hardly equal a side by chance
 _CLEAR_SHARE = 0.2
 _CLEAR_DEVIATIONS = 10
 
+# Whether a picture repeats along its rows.
+_CLEAR_REPEAT = 10  # standard errors
+_CHANCE_ERRORS = 2
+
 # Whether values are scaled.
 _ENOUGH_PIXELS = 20  # for a pattern in the values to be more than chance
 _MOST_PLANES_IN_MEAN = 100  # with more, nearly every byte is some mean
@@ -83,6 +87,27 @@ def _halves_differ(data: np.ndarray) -> bool:
     low = int(np.bitwise_count(data & 0x0F).sum())
     deviation = (high + low) ** 0.5
     return abs(high - low) > max(_CLEAR_SHARE * max(high, low), _CLEAR_DEVIATIONS * deviation)
+
+
+def narrower_width(image: np.ndarray, widths: tuple[int, ...]) -> int | None:
+    """Find the true width, if each row of an image seems to be several rows of a narrower one.
+
+    Pixels that lie a true width apart are neighbours, and so are more alike than those at half
+    that distance, and no less alike than those that were taken for neighbours.
+    """
+    values = image.ravel().astype(np.float32)
+    values -= values.mean()
+    error = values.var() / values.size**0.5
+
+    def covariance(lag: int) -> float:
+        return float(np.mean(values[lag:] * values[:-lag]))
+
+    as_read = covariance(image.shape[1])
+    for width in widths:
+        repeats = covariance(width) - covariance(width // 2) > _CLEAR_REPEAT * error
+        if repeats and covariance(width) > as_read - _CHANCE_ERRORS * error:
+            return width
+    return None
 
 
 def unscaled(image: np.ndarray, planes: int, full_scale: int) -> tuple[np.ndarray, np.ndarray]:

@@ -8,12 +8,14 @@ from ...model.support.errors import JotnetError, require_choice, require_whole
 from .axes import checked_axes
 from .cameras import CAMERAS
 
-FORMATS = ("spad512", "swissspad2-half", "swissspad2-full", "packed")
+FORMATS = ("spad512", "spad512-16bit", "spc-imager", "swissspad2-half", "swissspad2-full", "packed")
 BIT_ORDERS = ("msb", "lsb")
 LONGEST_SIDE = 10**6
 """No sensor comes near this, so a longer side is a mistake."""
 
 _HIGHEST_FULL_SCALE = 2**16 - 1
+_FORMATS_OF_SUMS = ("spad512", "spad512-16bit")
+_FORMATS_OF_ANY_SIZE = (*_FORMATS_OF_SUMS, "spc-imager", "packed")
 
 
 @dataclass(frozen=True)
@@ -50,8 +52,10 @@ class Layout:
         check_fields(self)
         if self.format is not None:
             require_choice("the format", self.format, FORMATS)
-        if self.frame_size is not None and self.format != "packed":
-            raise JotnetError("`frame_size=` goes only with `format='packed'`")
+        if self.frame_size is not None and self.format not in _FORMATS_OF_ANY_SIZE:
+            raise JotnetError(
+                "`frame_size=` goes only with `format='packed'`, or a SPAD512's or SPC Imager's"
+            )
         for side in self.frame_size or ():
             require_whole("a side of the plane", side, 1, LONGEST_SIDE)
         if self.summed is not None:
@@ -72,7 +76,9 @@ class Layout:
             raise JotnetError(
                 "`format='spad512'` needs `summed=N`, not `counts=True`, to read sums"
             )
-        if holds_sums(self) and self.format not in (None, "spad512"):
+        if self.format == "spad512-16bit" and not self.summed:
+            raise JotnetError("`format='spad512-16bit'` holds sums, so it needs `summed=N`")
+        if holds_sums(self) and self.format not in (None, *_FORMATS_OF_SUMS):
             setting = "`summed=`" if self.summed else "`counts=True`"
             raise JotnetError(
                 f"`format={self.format!r}` holds single bits, so {setting} cannot apply"

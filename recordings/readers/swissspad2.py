@@ -5,8 +5,9 @@ from pathlib import Path
 import numpy as np
 
 from .layout import Layout
+from .packed import unpacked_rows
 from .raw import open_bytes
-from .stacks import Stack, unpacked
+from .stacks import Stack
 
 _HALF_HEIGHT = 256
 _WIDTH = 512
@@ -15,18 +16,18 @@ _RUN = 128  # jots in a row from one half of the array, when both are read
 
 def open_half(path: Path, layout: Layout) -> Stack:
     """Open planes of one half of the array."""
-    return _open_lines(path, _WIDTH)
+    return _open_lines(path, layout, _WIDTH)
 
 
 def open_full(path: Path, layout: Layout) -> Stack:
     """Open planes of the whole array, in which each line holds a row of both halves."""
-    lines = _open_lines(path, 2 * _WIDTH)
+    lines = _open_lines(path, layout, 2 * _WIDTH)
     return lines.rearranged((2 * _HALF_HEIGHT, _WIDTH), _join_halves)
 
 
-def _open_lines(path: Path, jots: int) -> Stack:
-    lines = open_bytes(path, lines=_HALF_HEIGHT, line_bytes=jots // 8)
-    return unpacked(lines, axis=2, length=jots, order="little")
+def _open_lines(path: Path, layout: Layout, jots: int) -> Stack:
+    lines = open_bytes(path, lines=_HALF_HEIGHT, line_bytes=jots // 8, header=layout.header or 0)
+    return unpacked_rows(path, lines, jots, layout, usual_order="lsb")
 
 
 def _join_halves(lines: np.ndarray) -> np.ndarray:

@@ -66,24 +66,24 @@ def _find_in_any_case(folder: Path, name: str) -> Path | None:
 
 
 def _normalized(pairs: list[tuple[str, object]]) -> dict[str, object]:
-    """Build a JSON object with keys in lower case and 2.0 as 2. Refuse a key that comes twice."""
+    """Build a JSON object with keys in lower case and 2.0 as 2. Refuse a key with two values."""
     facts: dict[str, object] = {}
     for key, value in pairs:
         if isinstance(value, float) and value.is_integer():
             value = int(value)
         earlier = facts.setdefault(key.strip().lower(), value)
-        if earlier is not value:
+        if earlier != value:
             raise JotnetError(f"it gives {key} twice")
     return facts
 
 
 def _overruled(layout: Layout) -> list[str]:
     """Warn of the settings that the description decides."""
-    settings = {"format": layout.format, "axes": layout.axes, "dataset": layout.dataset}
+    settings = ("format", "axes", "dataset", "bit_order", "header")
     return [
         f"`{name}=` has no effect: {DESCRIPTION} describes this capture"
-        for name, value in settings.items()
-        if value is not None
+        for name in settings
+        if getattr(layout, name) is not None
     ]
 
 
@@ -124,7 +124,10 @@ def _open_listed(places: list[_Place], facts: Facts) -> Stack:
     def array(file: Path) -> Stack:
         return _open_array(file, facts, facts.get("bitpack_dim"), has_time)
 
+    first = array(places[0].file)
     for place in places:
+        if array(place.file).shape[1:] != first.shape[1:]:
+            raise JotnetError(f"{place.file.name} and {places[0].file.name} differ in channels")
         has_offset = place.offset is not None
         if has_offset != has_time or (place.offset or 0) >= array(place.file).shape[0]:
             raise JotnetError(f"{place.file.name} has no image at the offset {place.offset}")
@@ -147,7 +150,6 @@ def _open_listed(places: list[_Place], facts: Facts) -> Stack:
 
     summed = facts.get("bitplanes") or 1
     require_whole("bitplanes", summed, 1, MOST_PLANES)
-    first = array(places[0].file)
     return Stack(
         (len(places), *first.shape[1:]),
         read,
@@ -183,7 +185,9 @@ def _open_array(file: Path, facts: Facts, packed_axis: Any, has_time: bool) -> S
     if packed_axis is not None:
         axis = "THW".index(axes[packed_axis])
         stack = unpacked(stack, axis, length=image_shape[axis - 1])
-    if stack.shape[1:] != image_shape:
+    is_grey = stack.shape[3] == 1  # visionsim's grey output keeps the c of its colour input
+    compared = 2 if is_grey else len(image_shape)
+    if stack.shape[1 : 1 + compared] != image_shape[:compared]:
         raise JotnetError(
             f"{file.name} has {stack.shape[1:]}, and {DESCRIPTION} gives {image_shape}"
         )
@@ -191,7 +195,9 @@ def _open_array(file: Path, facts: Facts, packed_axis: Any, has_time: bool) -> S
 
 
 def _image_shape(facts: Facts) -> tuple[int, ...]:
-    keys = ("h", "w", "c")
+    keys = ["h", "w"]
+    if facts.get("c") is not None:
+        keys.append("c")
     missing = [key for key in keys if key not in facts]
     if missing:
         raise JotnetError(f"it lacks {', '.join(missing)}")

@@ -134,7 +134,7 @@ def test_masks_as_arrays_and_as_pictures(jotnet, video):
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [
-        ("raw.bin", "--format as spad512, swissspad2-half, swissspad2-full or packed"),
+        ("raw.bin", "--format as spad512, spad512-16bit, spc-imager, swissspad2-half, swissspad2-"),
         ("raw.bin --format spad512", "1 planes of 32,768 bytes and 4 bytes more"),
         ("raw.bin --format packed", "--frame-size"),
         ("packed.npy", "--format packed"),
