@@ -84,7 +84,7 @@ def _broken_links(contents: Contents) -> str:
     name, target = next(iter(contents.broken.items()))
     text = f"the link {name} leads to {target}, which is missing"
     if len(contents.broken) > 1:
-        text += f" (as with {len(contents.broken) - 1:,} more links)"
+        text += f" ({len(contents.broken):,} links are broken)"
     return text
 
 

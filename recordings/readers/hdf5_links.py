@@ -64,6 +64,8 @@ def list_contents(file: "h5py.File") -> Contents:
                 links.append((member, link))
 
     visit("", file, contents.own)
+    # A soft link is often a second name for an external one, which names the file.
+    links.sort(key=lambda named: isinstance(named[1], h5py.SoftLink))
     for name, link in links:  # which grows as linked groups are walked
         target = follow(file, name)
         if target is None:
