@@ -79,7 +79,8 @@ class ClipTrial:
         """Run a method, and average its scores over the frames."""
         began = time.perf_counter()
         pictures = self.pictures(method, model)
-        seconds = (time.perf_counter() - began) / len(pictures)
+        made = len(self.ones) if method in MLNET_METHODS else len(pictures)
+        seconds = (time.perf_counter() - began) / made
         pairs = zip(pictures, self.truth[UNSCORED:], strict=True)
         ssim = np.mean([sensor_ssim(picture, truth, self.sensor) for picture, truth in pairs])
         psnr = self.psnrs(pictures).mean()

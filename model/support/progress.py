@@ -39,7 +39,7 @@ class ProgressBar(Generic[Item]):
         self._counted = counted
         self._terminal = sys.stderr.isatty()
         self._start = time.monotonic()
-        self._next_line = _SECONDS_BEFORE_A_LINE
+        self._next_line: float = _SECONDS_BEFORE_A_LINE
         self._postfix = ""
         self._bar: tqdm | None = None
 
