@@ -1,4 +1,4 @@
 """The computer's end of the link."""
 
 DEFAULT_TIMEOUT = 5.0
-"""Seconds to wait for a silent board."""
+"""A host waits this many seconds for a silent board."""

@@ -2,7 +2,6 @@
 
 import json
 import zlib
-from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -23,30 +22,35 @@ from .. import identity, protocol
 from ..protocol import Kind, words_per_beat
 from . import DEFAULT_TIMEOUT
 from .link import Link
-from .payloads import load_bodies, pack_frame, unpack_pixels
+from .payloads import load_bodies, split
 from .ports import LinkError, Port, SerialPort
 from .settings import writes
 from .status import Status, parse_status
 from .tiles import Tiling
+from .transfer import TRIES, Transfer
 
-_TRIES = 4
+_SHORTEST_TIMEOUT = 0.01
+_LONGEST_TIMEOUT = 86400  # a day
 
 
 @checked
 def connect(port: str, *, timeout: float = DEFAULT_TIMEOUT) -> "Connection":
     """Open a board's serial port, or the one that ``emulate`` serves."""
-    require_number("the timeout", timeout, 0.01, 86400)
+    require_number("the timeout", timeout, _SHORTEST_TIMEOUT, _LONGEST_TIMEOUT)
     return Connection(SerialPort(port, timeout), timeout)
 
 
 class Connection(Engine):
-    """Made by ``connect``; a context manager. After an error, the next call starts afresh.
+    """Talks to a board. ``connect`` makes one, and it is a context manager.
 
-    As an engine it takes frames of any size. A bad-pixel mask must be the one that it holds.
-    Where bytes are lost, it sends the frame again.
+    After an error, the next call starts afresh. As an engine it takes frames of any size. A
+    bad-pixel mask must be the one that the board holds. Where bytes are lost, it sends the frame
+    again.
     """
 
-    name, chunk_jots, exclusive = "board", 2**24, True
+    name = "board"
+    chunk_jots = 2**24
+    exclusive = True
 
     def __init__(self, port: Port, timeout: float) -> None:
         self._link = Link(port, timeout)
@@ -58,10 +62,11 @@ class Connection(Engine):
         self.close()
 
     def close(self) -> None:
+        """Close the port."""
         self._link.port.close()
 
     def status(self) -> Status:
-        """Asking does not take the core from a sensor."""
+        """Ask for the board's status. That does not take the core from a sensor."""
         return parse_status(self._link.ask(Kind.STATUS))
 
     @checked
@@ -80,14 +85,16 @@ class Connection(Engine):
         status = self.status()
         pairs = writes(status, planes, white, bad_pixels, reset_history)
         content = b"".join(protocol.SETTING.pack(*pair) for pair in pairs)
-        for start in range(0, len(content), status._payload):
-            self._link.ask(Kind.SET, content[start : start + status._payload])
+        for body in split(content, status._payload):
+            self._link.ask(Kind.SET, body)
 
     def shipped_model(self) -> Model:
-        """The shipped model that the board holds."""
+        """Find the shipped model that the board holds."""
         status = self.status()
+        # The model that it was built for is the likeliest, so that goes first.
         for name in sorted(shipped_models(), key=lambda name: name != status.name):
-            if model_digest(model := load_model(name)).hex() == status.digest:
+            model = load_model(name)
+            if model_digest(model).hex() == status.digest:
                 return model
         raise JotnetError(
             f"the board was built for {status.name} and holds no shipped model; give `model=`"
@@ -96,7 +103,8 @@ class Connection(Engine):
     @checked_by_name
     def load(self, model: Model) -> None:
         """Make the board hold a model. That takes a loadable build, unless it holds it already."""
-        status, digest = self.status(), model_digest(model)
+        status = self.status()
+        digest = model_digest(model)
         if status.digest == digest.hex():
             return
         if not status.loadable:
@@ -105,19 +113,18 @@ class Connection(Engine):
                 f"({digest.hex()[:8]}). Build it for this model, or with `loadable=True`"
             )
         built = json.loads(zlib.decompress(self._link.ask(Kind.DESCRIBE)))
-        if found := list(identity.differences(built["outline"], outline(model))):
-            more = f", and {len(found) - 1} more differ" * (len(found) > 1)
-            raise JotnetError(
-                f"{model.name} does not fit the board's build of {status.name}: {found[0]}{more}. "
-                "`jotnet quantize` with `like=` gives a model of the same shape the same formats"
-            )
+        _require_same_outline(model, built["outline"], status)
         bodies = load_bodies(identity.tables_for(model, built), status._payload)
-        loads = [*((Kind.LOAD, body) for body in bodies), (Kind.SEAL, digest)]
-        for tries_left in reversed(range(_TRIES)):
+        requests = [(Kind.LOAD, body) for body in bodies]
+        requests.append((Kind.SEAL, digest))
+        for attempt in range(1, TRIES + 1):
             self._link.ask(Kind.BEGIN)
-            with suppress(*[LinkError] * bool(tries_left)):
-                list(self._link.session(loads, status._window))
+            try:
+                list(self._link.session(requests, status._window))
                 return
+            except LinkError:
+                if attempt == TRIES:
+                    raise
 
     @checked_by_name
     def reconstruct(
@@ -136,7 +143,7 @@ class Connection(Engine):
         )
 
     def warnings(self, model: Model, size: tuple[int, int]) -> list[str]:
-        """A warning, if pictures of this size cannot equal the fixed engine's."""
+        """Warn if pictures of this size cannot equal the fixed engine's."""
         status = self.status()
         height, width = Tiling(size, (status.height, status.width), model.architecture).padded
         if (height, width) == size:
@@ -151,87 +158,93 @@ class Connection(Engine):
         self, counts: np.ndarray, model: Model, history: Any, bad: Mask, progress: bool
     ) -> tuple[np.ndarray, Any]:
         self.load(model)
-        status, datapath = self.status(), model.quantized()
-        self._require_mask(status, bad)
+        status = self.status()
+        datapath = model.quantized()
+        _require_mask(status, bad)
         tiling = Tiling(counts.shape[1:3], (status.height, status.width), model.architecture)
-        source, setting = self._source(model, status)
+        source, begin_body = _source(model, status)
+        sources = [source, datapath.history] if datapath.history else [source]
 
-        def through_board(tiles: list[list[np.ndarray]]) -> list[np.ndarray]:
-            """From each tile's counts and any history, to each sink's frames."""
-            wires = [source, *filter(None, [datapath.history])]
-            sizes = [status.height * status.width * words_per_beat(w) for w in datapath.sinks]
-            contents = self._exchange(setting, tiles, wires, sizes, status, bar)
-            shape = -1, len(tiling), status.height, status.width
-            sinks = (unpack_pixels(*pair) for pair in zip(contents, datapath.sinks, strict=True))
-            return [np.stack(list(map(tiling.join, sink.reshape(shape)))) for sink in sinks]
+        pixels = len(counts) * len(tiling) * status.height * status.width
+        total_bytes = pixels * words_per_beat(datapath.output)
+        with progress_bar("through the board", progress, total=total_bytes, counted=False) as bar:
+            transfer = Transfer(self._link, status, begin_body, sources, datapath.sinks, bar.update)
+            if datapath.history:
+                pictures, history = _run_video(transfer, tiling, counts, history)
+            else:
+                pictures = _run_stills(transfer, tiling, counts)
+                history = None
+        return datapath.output.format.real(pictures), history
 
-        size = len(counts) * len(tiling) * status.height * status.width
-        total = size * words_per_beat(datapath.output)
-        with progress_bar("through the board", progress, total=total, counted=False) as bar:
-            if not datapath.history:
-                (pixels,) = through_board([[tile] for one in counts for tile in tiling.cut(one)])
-                return datapath.output.format.real(pixels), None
-            pictures = np.empty(counts.shape[:3])
-            history = np.zeros(counts.shape[1:3], np.int64) if history is None else history
-            for picture, one in zip(pictures, counts, strict=True):
-                pairs = zip(tiling.cut(one), tiling.cut(history[..., None]), strict=True)
-                (pixels,), (history,) = through_board(list(map(list, pairs)))
-                picture[:] = datapath.output.format.real(pixels)
-            return pictures, history
 
-    def _require_mask(self, status: Status, bad: Mask) -> None:
-        fits = bad is None or bad.shape == (status.height, status.width)
-        if fits and status._mask == identity.mask_checksum(bad):
-            return
-        held = "another bad-pixel mask" if bad is not None else "a bad-pixel mask"
-        held = held if status._mask else "no bad-pixel mask"
-        if status.free_running and status.sensor_planes:
-            raise JotnetError(f"the board holds {held}; change it with `jotnet configure`")
-        raise JotnetError(
-            f"the board was built with {held}; `bad_pixels=` must be as it was for `jotnet build`"
-        )
+def _run_stills(transfer: Transfer, tiling: Tiling, counts: np.ndarray) -> np.ndarray:
+    """Send all the frames' tiles in one session, and return their integer pictures."""
+    tiles = [[tile] for frame in counts for tile in tiling.cut(frame)]
+    (pixels,) = transfer.run(tiles)
+    by_frame = pixels.reshape(len(counts), len(tiling), *tiling.frame)
+    return np.stack([tiling.join(frame) for frame in by_frame])
 
-    def _source(self, model: Model, status: Status) -> tuple[Wire, bytes]:
-        """What the board's core takes, and the body of ``BEGIN`` that sets its planes."""
-        datapath, planes, most = model.quantized(), model.sensor.frames, status.most_planes
-        if most and planes > most:
+
+def _run_video(
+    transfer: Transfer, tiling: Tiling, counts: np.ndarray, history: np.ndarray | None
+) -> tuple[np.ndarray, np.ndarray]:
+    """Send each frame with the state of the one before. Returns integer pictures, and a state."""
+    if history is None:
+        history = np.zeros(counts.shape[1:3], np.int64)
+    pictures = np.empty(counts.shape[:3], np.int64)
+    for index, frame in enumerate(counts):
+        tiles = list(zip(tiling.cut(frame), tiling.cut(history[..., None]), strict=True))
+        pixels, states = transfer.run(tiles)
+        pictures[index] = tiling.join(pixels)
+        history = tiling.join(states)
+    return pictures, history
+
+
+def _require_same_outline(model: Model, built: dict[str, Any], status: Status) -> None:
+    differences = list(identity.differences(built, outline(model)))
+    if not differences:
+        return
+    found = differences[0]
+    if len(differences) > 1:
+        found += f", and {len(differences) - 1} more differ"
+    raise JotnetError(
+        f"{model.name} does not fit the board's build of {status.name}: {found}. "
+        "Quantizing with `like=` gives a model of the same shape the same formats"
+    )
+
+
+def _require_mask(status: Status, bad: Mask) -> None:
+    right_size = bad is None or bad.shape == (status.height, status.width)
+    if right_size and status._mask == identity.mask_checksum(bad):
+        return
+    if not status._mask:
+        held = "no bad-pixel mask"
+    elif bad is None:
+        held = "a bad-pixel mask"
+    else:
+        held = "another bad-pixel mask"
+    if status.free_running and status.sensor_planes:
+        raise JotnetError(f"the board holds {held}; change it with `jotnet configure`")
+    raise JotnetError(
+        f"the board was built with {held}; `bad_pixels=` must be as it was for the build"
+    )
+
+
+def _source(model: Model, status: Status) -> tuple[Wire, bytes]:
+    """Find what the board's core takes, and the body of ``BEGIN`` that sets its planes."""
+    datapath = model.quantized()
+    planes = model.sensor.frames
+    most = status.most_planes
+    begin_body = b""
+    if most:
+        if planes > most:
             raise JotnetError(
                 f"the board was built for up to {most:,} planes a frame, not {planes:,}; "
-                "give `planes=`, here or to `jotnet build`"
+                "lower `planes=`, or build it with a higher `most_planes=`"
             )
-        if most:  # bit-planes come as many as they are, and counts as wide as the build's
-            datapath = with_most_planes(datapath, planes if status.planes else most)
-        datapath = with_planes(datapath, model.sensor) if status.planes else datapath
-        return datapath.source, protocol.PLANES.pack(planes) if most else b""
-
-    def _exchange(
-        self,
-        setting: bytes,
-        tiles: list[list[np.ndarray]],
-        wires: list[Wire],
-        sizes: list[int],
-        status: Status,
-        bar: Any,
-    ) -> list[bytearray]:
-        """Each sink's bytes, ``sizes`` for each tile. After an error it goes on from the first tile
-        that is not whole, unless that one has failed several times."""
-        contents, step = [bytearray() for _ in sizes], status._payload
-        failures, done, begun = 0, 0, bar.n
-        while True:
-            self._link.ask(Kind.BEGIN, setting)
-            frames = (pack_frame(tile, wires) for tile in tiles[done:])
-            requests = (
-                (Kind.DATA, f[n : n + step]) for f in frames for n in range(0, len(f), step)
-            )
-            left = (len(tiles) - done) * sum(sizes)
-            try:
-                for packet in self._link.session(requests, status._window, left):
-                    contents[packet.kind == Kind.STATES] += packet.body
-                    bar.update(begun + len(contents[0]) - bar.n)
-                return contents
-            except LinkError:
-                whole = min(len(c) // size for c, size in zip(contents, sizes, strict=True))
-                failures, done = 1 + failures * (whole == done), whole
-                if failures == _TRIES:
-                    raise
-                contents = [c[: done * size] for c, size in zip(contents, sizes, strict=True)]
+        # Bit-planes come as many as they are, and counts as wide as the build's.
+        datapath = with_most_planes(datapath, planes if status.planes else most)
+        begin_body = protocol.PLANES.pack(planes)
+    if status.planes:
+        datapath = with_planes(datapath, model.sensor)
+    return datapath.source, begin_body

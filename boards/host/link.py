@@ -10,23 +10,33 @@ from ..protocol import Kind
 from .packets import Decoder, Packet
 from .ports import LinkError, Port
 
-_TRIES = 3
-_RESULTS = Kind.PIXELS, Kind.STATES
+_TRIES = 3  # of a request that gets no reply
+_RESULTS = (Kind.PIXELS, Kind.STATES)
+_SEQUENCE_BITS = 16
 
 
 class Link:
-    """A board that says nothing for ``timeout`` seconds counts as gone."""
+    """Numbers a host's requests, and checks the board's replies against them.
+
+    A board that says nothing for ``timeout`` seconds counts as gone.
+    """
 
     def __init__(self, port: Port, timeout: float) -> None:
-        self.port, self.timeout = port, timeout
-        self._decoder, self._arrived = Decoder(), deque[Packet | None]()
-        # So that replies to an earlier program are not taken for ours.
-        self._sequence = secrets.randbits(16)
+        self.port = port
+        self.timeout = timeout
+        self._decoder = Decoder()
+        self._arrived: deque[Packet | None] = deque()
+        # It starts at random, so that replies to an earlier program are not taken for ours.
+        self._sequence = secrets.randbits(_SEQUENCE_BITS)
 
     def ask(self, kind: Kind, body: bytes = b"") -> bytes:
-        """A request that can be repeated. Whatever comes before its reply is left from before."""
+        """Send a request that can safely be repeated, and return the body of its reply.
+
+        Whatever comes before the reply is left over from earlier, and is dropped.
+        """
         for _ in range(_TRIES):
-            self.port.write((request := self._request(kind, body)).encode())
+            request = self._request(kind, body)
+            self.port.write(request.encode())
             deadline = self.port.now() + self.timeout
             while self._await(deadline):
                 packet = self._arrived.popleft()
@@ -48,44 +58,63 @@ class Link:
     def session(
         self, requests: Iterable[tuple[Kind, bytes]], window: int, pixel_bytes: int = 0
     ) -> Iterator[Packet]:
-        """After ``BEGIN``: send requests with ``window`` bytes unanswered, and yield results."""
-        unanswered, in_flight, pixel_packets = deque[Packet](), 0, 0
-        packets = (self._request(*request) for request in requests)
-        waiting, overhead = next(packets, None), protocol.PACKET_OVERHEAD
+        """Send the requests that follow a ``BEGIN``, and yield the packets of pixels and states.
+
+        Up to ``window`` bytes are unanswered at a time. It ends when every request is answered and
+        ``pixel_bytes`` of results have come.
+        """
+        unsent = (self._request(kind, body) for kind, body in requests)
+        waiting = next(unsent, None)
+        unanswered: deque[Packet] = deque()
+        in_flight = 0
+        result_sequence = 0
         while waiting or unanswered or pixel_bytes > 0:
             batch = []
-            while waiting and in_flight + len(waiting.body) + overhead <= window:
+            while waiting and in_flight + waiting.size <= window:
                 batch.append(waiting.encode())
                 unanswered.append(waiting)
-                in_flight, waiting = in_flight + len(waiting.body) + overhead, next(packets, None)
+                in_flight += waiting.size
+                waiting = next(unsent, None)
             if batch:
                 self.port.write(b"".join(batch))
 
-            if not self._await(self.port.now() + self.timeout):
-                raise LinkError(
-                    "the board fell silent: bytes were lost, or it was reset or unplugged"
-                )
-            packet = self._arrived.popleft()
-            if packet is None:
-                raise LinkError("a packet from the board was damaged")
-            if packet.kind == Kind.REFUSED:
-                raise LinkError("a packet to the board was lost or damaged, or the board was reset")
+            packet = self._receive()
             oldest = unanswered[0].sequence if unanswered else None
             if packet.kind == Kind.DONE and packet.sequence == oldest:
-                in_flight -= len(unanswered.popleft().body) + overhead
-            elif packet.kind in _RESULTS and packet.sequence == pixel_packets % 2**16:
-                pixel_packets, pixel_bytes = pixel_packets + 1, pixel_bytes - len(packet.body)
+                in_flight -= unanswered.popleft().size
+            elif packet.kind in _RESULTS and packet.sequence == result_sequence:
+                result_sequence = _after(result_sequence)
+                pixel_bytes -= len(packet.body)
                 yield packet
             else:
                 raise LinkError("a packet from the board was lost or repeated")
         if pixel_bytes:
             raise LinkError(f"the board sent {-pixel_bytes} bytes of pixels too many")
 
+    def _receive(self) -> Packet:
+        """Take a session's next packet. Silence, damage or a refusal is an error."""
+        if not self._await(self.port.now() + self.timeout):
+            raise LinkError("the board fell silent: bytes were lost, or it was reset or unplugged")
+        packet = self._arrived.popleft()
+        if packet is None:
+            raise LinkError("a packet from the board was damaged")
+        if packet.kind == Kind.REFUSED:
+            raise LinkError("a packet to the board was lost or damaged, or the board was reset")
+        return packet
+
     def _request(self, kind: Kind, body: bytes = b"") -> Packet:
-        self._sequence = (self._sequence + 1) % 2**16
+        self._sequence = _after(self._sequence)
         return Packet(kind, self._sequence, body)
 
     def _await(self, deadline: float) -> bool:
-        while not self._arrived and (left := deadline - self.port.now()) > 0:
-            self._arrived += self._decoder.feed(self.port.read(left))
-        return bool(self._arrived)
+        """Wait for a packet, and return whether one came in time."""
+        while not self._arrived:
+            seconds_left = deadline - self.port.now()
+            if seconds_left <= 0:
+                return False
+            self._arrived += self._decoder.feed(self.port.read(seconds_left))
+        return True
+
+
+def _after(sequence: int) -> int:
+    return (sequence + 1) % 2**_SEQUENCE_BITS

@@ -12,18 +12,20 @@ from serial.tools import list_ports
 from ...model.support.errors import JotnetError
 from ..protocol import BAUD
 
+_POLL_SECONDS = 0.1  # the longest that closing waits for the reading thread
+
 
 class LinkError(JotnetError):
     """Bytes were lost or damaged, or the board is gone. The next request starts afresh."""
 
 
 class Port(Protocol):
-    """Bytes both ways, and the clock by which they are timed."""
+    """Carries bytes both ways, and has the clock by which they are timed."""
 
     def write(self, content: bytes) -> None: ...
 
     def read(self, seconds: float) -> bytes:
-        """What has come, as soon as anything has. Nothing, if nothing comes in that time."""
+        """Return what has come as soon as anything has, or nothing after ``seconds``."""
 
     def now(self) -> float: ...
 
@@ -31,19 +33,23 @@ class Port(Protocol):
 
 
 class SerialPort:
-    """A thread reads all the time, because the board has no flow control towards the host."""
+    """Reads and writes a serial device.
+
+    A thread reads all the time, because the board has no flow control towards the host.
+    """
 
     def __init__(self, name: str, timeout: float) -> None:
-        self.name, self._closing = name, False
+        self.name = name
+        self._closing = False
         self._received: queue.SimpleQueue[bytes | Exception] = queue.SimpleQueue()
         try:
             self._serial = serial.Serial(
-                name, BAUD, timeout=0.1, write_timeout=timeout, exclusive=True
+                name, BAUD, timeout=_POLL_SECONDS, write_timeout=timeout, exclusive=True
             )
         except (OSError, ValueError) as error:
-            known = ", ".join(port.device for port in list_ports.comports()) or "none"
+            present = ", ".join(port.device for port in list_ports.comports()) or "none"
             raise JotnetError(
-                f"cannot open the port {name}: {error}. Serial ports here: {known}"
+                f"cannot open the port {name}: {error}. Serial ports here: {present}"
             ) from error
         # FTDI bridges otherwise hold each reply for 16 ms. Other ports have no such setting.
         with suppress(AttributeError, NotImplementedError, ValueError):
@@ -54,7 +60,8 @@ class SerialPort:
     def _read_on(self) -> None:
         try:
             while not self._closing:
-                if content := self._serial.read(self._serial.in_waiting or 1):
+                content = self._serial.read(self._serial.in_waiting or 1)
+                if content:
                     self._received.put(content)
         except OSError as error:
             self._received.put(error)

@@ -10,12 +10,16 @@ from ...model.io.by_name import checked_by_name
 from ...model.model import Model
 from ...model.physics.bad_pixels import pixel_mask
 from ...model.support.seeds import seeded
-from .connection import Connection, Status
+from .connection import Connection
+from .status import Status
 
 
 @dataclass(frozen=True)
 class SelfTest:
-    """``mismatches`` is the wrong pixels of each kind of frame. The rate is through the link."""
+    """Holds a self-test's result.
+
+    ``mismatches`` counts the wrong pixels of each kind of frame. The rate is through the link.
+    """
 
     model: str
     status: Status
@@ -36,18 +40,27 @@ def selftest(
     seed: int = 0,
     progress: bool = False,
 ) -> SelfTest:
-    """Send a photograph, and all-zero, all-one and random bits. By default the model is the
-    shipped one that the board holds."""
+    """Send a photograph and all-zero, all-one and random bits, and compare the pixels.
+
+    By default the model is the shipped one that the board holds.
+    """
     model = model or board.shipped_model()
     board.load(model)
-    status, clock = board.status(), board._link.port.now
-    model = model.with_planes(min(model.sensor.frames, status.most_planes or model.sensor.frames))
+    status = board.status()
+    planes = model.sensor.frames
+    if status.most_planes:
+        planes = min(planes, status.most_planes)
+    model = model.with_planes(planes)
     bad = pixel_mask(bad_pixels, model.sensor, status.height, status.width)
     frame = model.quantized().frame(status.height, status.width)
-    counts = np.stack(list((frames := sample_counts(model, frame, seeded(seed))).values()))
-    began = clock()
+    samples = sample_counts(model, frame, seeded(seed))
+    counts = np.stack(list(samples.values()))
+
+    port = board._link.port
+    began = port.now()
     pictures = board.run(counts, model, bad, progress)
-    rate = len(frames) / (clock() - began)
+    rate = len(samples) / (port.now() - began)
+
     wrong = np.count_nonzero(pictures != FIXED.run(counts, model, bad), axis=(1, 2))
-    mismatches = dict(zip(frames, wrong.tolist(), strict=True))
+    mismatches = dict(zip(samples, wrong.tolist(), strict=True))
     return SelfTest(model.name, board.status(), mismatches, rate)

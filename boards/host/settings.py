@@ -13,13 +13,19 @@ from ..protocol import Register
 from .status import Status
 
 Write = tuple[int, int]
-_UNFINISHED = 2**32 - 1
+"""A write is a register's number and its value."""
+
+_UNFINISHED = 2**32 - 1  # the checksum while a mask is being written
+# The white levels that may be set, in photons a plane.
+_DIMMEST_WHITE = 1e-4
+_BRIGHTEST_WHITE = 16
 
 
 def white_setting(white: float | str) -> int:
+    """Convert a white level in photons a plane, or ``"auto"``, to its register's value."""
     if white == AUTO:
         return 0
-    require_number("white", white, 1e-4, 16)
+    require_number("white", white, _DIMMEST_WHITE, _BRIGHTEST_WHITE)
     return protocol.WHITE_OF_ONE + round(protocol.WHITE_STEPS * math.log(float(white)))
 
 
@@ -30,13 +36,16 @@ def writes(
     bad: np.ndarray | None,
     reset_history: bool,
 ) -> Iterator[Write]:
+    """Check the settings that are given against the board, and yield the writes that make them."""
     if status.sensor_planes is None:
         raise JotnetError(
             f"this build of {status.name} has no settings; those of spad and spad-video for a "
             "board with a sensor port have"
         )
     if not status.free_running and (planes is not None or bad is not None):
-        raise JotnetError("the planes and the mask are settings only with `free_running=True`")
+        raise JotnetError(
+            "the planes and the mask are settings only in a build with `free_running=True`"
+        )
     if planes is not None:
         require_whole("planes", planes, 1, status.most_planes or 1)
         yield Register.PLANES, planes
@@ -49,12 +58,13 @@ def writes(
 
 
 def _mask_writes(status: Status, bad: np.ndarray) -> Iterator[Write]:
-    """One that is cut short leaves a checksum that no mask has."""
+    """Write a mask. If that is cut short, it leaves a checksum that no mask has."""
     if bad.shape != (status.height, status.width) or bad.dtype != bool:
         raise JotnetError(
             f"the mask is {bad.dtype} of shape {bad.shape}; the board needs bool of shape "
             f"{status.height, status.width}"
         )
     yield Register.MASK_CHECKSUM, _UNFINISHED
-    yield from enumerate(mask_words(bad, status._pixels_per_beat).tolist(), Register.MASK)
+    for index, word in enumerate(mask_words(bad, status._pixels_per_beat).tolist()):
+        yield Register.MASK + index, word
     yield Register.MASK_CHECKSUM, identity.mask_checksum(bad if bad.any() else None)

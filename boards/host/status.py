@@ -8,8 +8,9 @@ from .. import protocol
 
 @dataclass(frozen=True)
 class Status:
-    """``digest`` is of the model that it holds now, and ``name`` of the one it was built for.
+    """Holds what a board says of itself.
 
+    ``digest`` is of the model that it holds now, and ``name`` of the one it was built for.
     ``most_planes`` is set if the number of planes in a frame is a setting. A camera for such a
     model also has ``sensor_planes`` in each of its sensor's frames, and a ``white`` in photons or
     ``"auto"``.
@@ -33,24 +34,40 @@ class Status:
 
 
 def parse_status(body: bytes) -> Status:
-    place = protocol.DIGEST_BYTES
-    name, mask, width, height, flags, *limits = protocol.IDENTITY.unpack_from(body, place)
-    counts = protocol.COUNTS.unpack_from(body, place := place + protocol.IDENTITY.size)
-    text = "".join(filter(str.isprintable, name.decode(errors="ignore")))
-    kinds = bool(flags & protocol.TAKES_PLANES), bool(flags & protocol.LOADABLE)
-    counters, digest = (
-        dict(zip(protocol.COUNTERS, counts, strict=True)),
-        body[: protocol.DIGEST_BYTES],
+    """Read the reply to ``STATUS``. Its flags say which of the later fields it has."""
+    digest = body[: protocol.DIGEST_BYTES]
+    offset = protocol.DIGEST_BYTES
+    name, mask, width, height, flags, payload, window = protocol.IDENTITY.unpack_from(body, offset)
+    offset += protocol.IDENTITY.size
+    counts = protocol.COUNTS.unpack_from(body, offset)
+    offset += protocol.COUNTS.size
+    status = Status(
+        digest=digest.hex(),
+        name="".join(filter(str.isprintable, name.decode(errors="ignore"))),
+        width=width,
+        height=height,
+        planes=bool(flags & protocol.TAKES_PLANES),
+        loadable=bool(flags & protocol.LOADABLE),
+        counters=dict(zip(protocol.COUNTERS, counts, strict=True)),
+        _mask=mask,
+        _payload=payload,
+        _window=window,
+        free_running=bool(flags & protocol.FREE_RUNNING),
     )
-    status = Status(digest.hex(), text, width, height, *kinds, counters, mask, *limits)
-    status = replace(status, free_running=bool(flags & protocol.FREE_RUNNING))
     if flags & protocol.ANY_PLANES:
-        (most,) = protocol.PLANES.unpack_from(body, place := place + protocol.COUNTS.size)
+        (most,) = protocol.PLANES.unpack_from(body, offset)
+        offset += protocol.PLANES.size
         status = replace(status, most_planes=most)
-    if not flags & protocol.SETTINGS:
-        return status
-    place += protocol.PLANES.size
-    planes, white, stops, pixels = protocol.SETTINGS_STATUS.unpack_from(body, place)
-    counters |= {"sensor_stops": stops} if status.free_running else {}
-    photons = math.exp((white - protocol.WHITE_OF_ONE) / protocol.WHITE_STEPS) if white else "auto"
-    return replace(status, sensor_planes=planes, white=photons, _pixels_per_beat=pixels)
+    if flags & protocol.SETTINGS:
+        planes, white, stops, pixels = protocol.SETTINGS_STATUS.unpack_from(body, offset)
+        if status.free_running:
+            status.counters["sensor_stops"] = stops
+        status = replace(status, sensor_planes=planes, white=_white(white), _pixels_per_beat=pixels)
+    return status
+
+
+def _white(setting: int) -> float | str:
+    """Convert the white level's register to photons a plane, or to ``"auto"``."""
+    if setting == 0:
+        return "auto"
+    return math.exp((setting - protocol.WHITE_OF_ONE) / protocol.WHITE_STEPS)

@@ -1,6 +1,8 @@
 """Pictures of any size, from a core that is built for one."""
 
+import math
 from dataclasses import dataclass
+from itertools import product
 
 import numpy as np
 
@@ -9,54 +11,80 @@ from ...model.support.errors import JotnetError
 
 
 @dataclass(frozen=True)
+class Span:
+    """Along one side, a tile begins at ``start``, and gives the picture its ``kept`` part."""
+
+    start: int
+    kept: slice
+
+    @property
+    def kept_in_tile(self) -> slice:
+        return slice(self.kept.start - self.start, self.kept.stop - self.start)
+
+
+@dataclass(frozen=True)
 class Axis:
-    """Along one side: the picture's pixel under each place, and each tile's start and kept part."""
+    """Tiles one side of a picture. ``sources`` is the pixel under each place of the padded side."""
 
     sources: np.ndarray
-    tiles: list[tuple[int, slice]]
+    spans: list[Span]
 
     @classmethod
     def of(cls, pixels: int, frame: int, network: Architecture) -> "Axis":
-        """Tiles lie on the grid of patches, and overlap by the network's halo."""
-        stride, halo = network.stride, network.halo
-        length = frame + max(-(-(pixels - frame) // stride), 0) * stride
-        # The last patches of a frame reflect back, by less than a patch.
-        after = halo + (stride + network.patch if frame % stride else 0)
-        step = (frame - halo - after) // stride * stride
+        """Lay tiles on the grid of patches, so that they overlap by the network's halo."""
+        stride = network.stride
+        halo = network.halo
+        extra_strides = max(math.ceil((pixels - frame) / stride), 0)
+        length = frame + extra_strides * stride
+        far_margin = halo
+        if frame % stride:  # the last patches of a frame reflect back, by less than a patch
+            far_margin += stride + network.patch
+        step = (frame - halo - far_margin) // stride * stride
         if length > frame and step <= 0:
             raise JotnetError(
                 f"the board's frames are {frame} pixels across, too few to tile {pixels}; "
                 "build it with a larger `width=` and `height=`"
             )
-        starts = [*range(0, length - frame, max(step, 1)), length - frame]
+        last_start = length - frame
+        starts = [*range(0, last_start, max(step, 1)), last_start]
         edges = [0, *(start + halo for start in starts[1:]), length]
+        spans = [Span(start, slice(edges[n], edges[n + 1])) for n, start in enumerate(starts)]
         sources = np.pad(np.arange(pixels), (0, length - pixels), mode="symmetric")
-        return cls(sources, [(s, slice(edges[n], edges[n + 1])) for n, s in enumerate(starts)])
+        return cls(sources, spans)
 
 
 class Tiling:
-    """The stitched picture is exactly the fixed engine's, of the capture as it is padded."""
+    """Cuts captures of one ``size`` into tiles of a board's ``frame``, and joins their pictures.
+
+    The joined picture is exactly the fixed engine's, of the capture as it is padded.
+    """
 
     def __init__(
         self, size: tuple[int, ...], frame: tuple[int, int], network: Architecture
     ) -> None:
-        self.size, self.frame = size, frame
-        self.down, self.across = (Axis.of(size[n], frame[n], network) for n in (0, 1))
-        self.padded = len(self.down.sources), len(self.across.sources)
-        self._tiles = [(y, x) for y in self.down.tiles for x in self.across.tiles]
+        self.size = size
+        self.frame = frame
+        self.down = Axis.of(size[0], frame[0], network)
+        self.across = Axis.of(size[1], frame[1], network)
+        self.padded = (len(self.down.sources), len(self.across.sources))
+        self._tiles = list(product(self.down.spans, self.across.spans))
 
     def __len__(self) -> int:
         return len(self._tiles)
 
     def cut(self, counts: np.ndarray) -> list[np.ndarray]:
+        """Pad one frame's counts by mirroring, and return its tiles."""
         if self.padded != self.size:
             counts = counts[np.ix_(self.down.sources, self.across.sources)]
         height, width = self.frame
-        return [counts[y : y + height, x : x + width] for (y, _), (x, _) in self._tiles]
+        return [
+            counts[rows.start : rows.start + height, columns.start : columns.start + width]
+            for rows, columns in self._tiles
+        ]
 
     def join(self, pictures: np.ndarray) -> np.ndarray:
+        """Make one picture of the tiles' pictures, which come in the order of ``cut``."""
         whole = np.zeros(self.padded, pictures.dtype)
-        for picture, ((y, rows), (x, columns)) in zip(pictures, self._tiles, strict=True):
-            kept = np.s_[rows.start - y : rows.stop - y, columns.start - x : columns.stop - x]
-            whole[rows, columns] = picture[kept]
+        for picture, (rows, columns) in zip(pictures, self._tiles, strict=True):
+            whole[rows.kept, columns.kept] = picture[rows.kept_in_tile, columns.kept_in_tile]
         return whole[: self.size[0], : self.size[1]]
