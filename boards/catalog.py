@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import Any
 
 from amaranth import Module
 from amaranth.build.plat import Platform
@@ -20,17 +19,20 @@ from .tops import ecpix5, icebreaker, ulx3s
 
 @dataclass(frozen=True)
 class Board:
-    """A platform from amaranth-boards, what runs on it, what its chip holds, and its defaults.
+    """Describes a board: its platform from amaranth-boards, what runs on it, and its chip.
 
-    ``chip`` is nextpnr's options, and ``programmer`` the board's name in openFPGALoader. With a
-    ``device``, the design is timed as ``chip`` and packed for that part of the same die. The clock
-    is raised up to ``fastest_mhz`` where a frame rate needs that. Where block RAMs are short, up to
+    ``top`` takes the ``system`` and the platform, and gives the top module. ``chip`` is nextpnr's
+    options, and ``programmer`` the board's name in openFPGALoader. With a ``device``, the design is
+    timed as ``chip`` and packed for that part of the same die. Where block RAMs are short, up to
     ``logic_bits`` of memory go into logic.
+
+    The fields from ``model`` on are a build's defaults. The clock is raised up to ``fastest_mhz``
+    where a frame rate needs that.
     """
 
     platform: Callable[[], Platform]
     system: type[System]
-    top: Callable[[Any, Any], Module]
+    top: Callable[..., Module]
     crystal_mhz: float
     chip: str
     programmer: str
@@ -98,6 +100,7 @@ BOARDS = {
 
 
 def find_board(name: str) -> Board:
+    """Look a board up by its name. An unknown name is an error that lists the boards."""
     if name not in BOARDS:
         raise JotnetError(f"there is no board {name!r}; the boards are {', '.join(BOARDS)}")
     return BOARDS[name]

@@ -13,10 +13,12 @@ from ..model.model import Model
 
 @dataclass(frozen=True, eq=False)
 class Design:
-    """``timeout`` is the cycles after which a silent host or sensor gives up the core.
+    """Holds all that the gateware of one build depends on.
 
-    The built-in capture may take ``demo_blocks`` block RAMs. A sensor with a ``shutter`` is
-    free-running.
+    ``bad`` is the bad-pixel mask. After ``timeout`` cycles a silent host or sensor gives up the
+    core. The built-in capture may take ``demo_blocks`` block RAMs. A sensor with a ``shutter`` is
+    free-running. A memory that would fill its block RAMs with up to ``sparsest_block`` bits each
+    goes into logic.
     """
 
     model: Model
@@ -28,8 +30,13 @@ class Design:
     shutter: Shutter | None = None
     sparsest_block: float = 0
 
+    @property
+    def sums_planes(self) -> bool:
+        """Whether the gateware sums bit-planes, which takes a counter for every pixel."""
+        return bool(self.plan.startup_cycles or self.shutter)
+
     def fitted(self, platform: Any) -> Any:
-        """The platform, told to keep memories in logic up to ``sparsest_block`` bits a block."""
+        """Copy a board's or a chip's platform, and give the copy this ``sparsest_block``."""
         platform = copy(platform)
         platform.sparsest_block = self.sparsest_block
         return platform

@@ -2,8 +2,8 @@
 
 import math
 from collections import Counter, defaultdict
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Any
 
 from ..hw.planning import Plan, TooSlow
 from ..hw.resources import blocks_by_part, sparsest_block
@@ -19,11 +19,15 @@ from .tops.pll import PllSetting
 LINKS = "links"
 _DEMO = "demo capture"
 _CLOCK_MARGIN = 1.07  # for cycles beyond the plan's, and for a free-running sensor
+_LEAST_CLOCK_SHARE = 0.8  # a full chip's clock is lowered no further, since the links use it too
+
+Blocks = dict[str, Counter[str]]
+"""For each part of a design, this counts its ``multipliers`` and its ``block_rams``."""
 
 
 @dataclass(frozen=True)
 class PartEstimate:
-    """A stage with the delay line that its output feeds, or a part of the board around the core."""
+    """Estimates a stage with the delay line that it feeds, or a part around the core."""
 
     name: str
     multipliers: int
@@ -34,7 +38,11 @@ class PartEstimate:
 
 @dataclass(frozen=True)
 class Estimate:
-    """``obstacles`` says why it does not fit. The parts are then those of the fastest core."""
+    """Says what a build will take and give.
+
+    ``obstacles`` says why it does not fit. If the rate is out of reach, the parts are those of the
+    fastest core.
+    """
 
     parts: list[PartEstimate]
     multipliers: int
@@ -54,104 +62,136 @@ class Estimate:
 
 @checked
 def estimate(target: Target) -> Estimate:
-    """Multipliers and block RAMs are counted in the elaborated design. Logic is not counted."""
+    """Count the multipliers and block RAMs in the elaborated design. Logic is not counted."""
     return design_and_estimate(target)[1]
 
 
 def design_and_estimate(target: Target) -> tuple[Design, Estimate]:
-    """The design, with as much of a demo as there is room for, and its estimate."""
-    board, obstacles = find_board(target.board), []
+    """Make the design, with as much of a demo as there is room for, and its estimate."""
+    board = find_board(target.board)
+    obstacles = []
     try:
         design = target.design()
     except TooSlow as error:
-        design, obstacles = target.design(fastest=True), [str(error)]
-    blocks = _blocks(board, design)
+        design = target.design(fastest=True)
+        obstacles.append(str(error))
+    design, blocks = _save_block_rams(target, board, design)
+    block_rams = _total(blocks, "block_rams")
+    if block_rams > board.block_rams:
+        obstacles.append(_too_many_block_rams(target, board, design, block_rams))
 
-    def excess() -> int:
-        return sum(counts["block_rams"] for counts in blocks.values()) - board.block_rams
-
-    if excess() > 0 and _DEMO in blocks:
-        design = replace(design, demo_blocks=blocks[_DEMO]["block_rams"] - excess())
-        blocks = _blocks(board, design)
-    if excess() > 0 and board.logic_bits:
-        system, platform = board.system(design), PLATFORMS[board.family]
-        if sparsest := sparsest_block(system, platform, excess(), board.logic_bits):
-            blocks = _blocks(board, design := replace(design, sparsest_block=sparsest))
-            design = design if target.clock_mhz else _unhurried(board, design, target.rate)
-
-    plan, total = design.plan, sum(blocks.values(), Counter[str]())
-    if total["block_rams"] > board.block_rams:
-        summing = ". Summing bit-planes takes a whole frame of counts, which `planes=False` saves"
-        summing *= bool(plan.startup_cycles or design.shutter)
-        obstacles.append(
-            f"{design.model.name} needs {total['block_rams']} block RAMs at {plan.frame.width}x"
-            f"{plan.frame.height}, and {target.board} has {board.block_rams}. Line buffers grow "
-            "with the width, so try a narrower frame"
-            + summing
-            * bool(plan.startup_cycles or design.shutter)
-        )
+    plan = design.plan
+    output_rows = plan.ready_at[plan.datapath.output.name]
     return design, Estimate(
-        _parts(plan, blocks),
-        total["multipliers"],
-        total["block_rams"],
-        plan.cycles_per_frame / plan.frame.pixels,
-        _cycles(plan, plan.ready_at[plan.datapath.output.name]) + plan.startup_cycles,
-        max(plan.stages, key=lambda name: plan.stages[name].cycles),
-        design.clock_mhz,
-        design.clock_mhz * 1e6 / plan.cycles_per_frame,
-        board.system.link_rates(design),
-        obstacles,
+        parts=_parts(plan, blocks),
+        multipliers=_total(blocks, "multipliers"),
+        block_rams=block_rams,
+        cycles_per_pixel=plan.cycles_per_frame / plan.frame.pixels,
+        latency_cycles=_cycles(plan, output_rows) + plan.startup_cycles,
+        bottleneck=max(plan.stages, key=lambda name: plan.stages[name].cycles),
+        clock_mhz=design.clock_mhz,
+        frames_per_second=design.clock_mhz * 1e6 / plan.cycles_per_frame,
+        link_frames_per_second=board.system.link_rates(design),
+        obstacles=obstacles,
     )
 
 
-def _unhurried(board: Board, design: Design, fps: float) -> Design:
+def _save_block_rams(target: Target, board: Board, design: Design) -> tuple[Design, Blocks]:
+    """Where block RAMs are short, first shrink the demo, and then move memories into logic."""
+    blocks = _blocks(board, design)
+    excess = _total(blocks, "block_rams") - board.block_rams
+    if excess > 0 and _DEMO in blocks:
+        design = replace(design, demo_blocks=blocks[_DEMO]["block_rams"] - excess)
+        blocks = _blocks(board, design)
+        excess = _total(blocks, "block_rams") - board.block_rams
+    if excess > 0 and board.logic_bits:
+        platform = PLATFORMS[board.family]
+        sparsest = sparsest_block(board.system(design), platform, excess, board.logic_bits)
+        if sparsest:
+            design = replace(design, sparsest_block=sparsest)
+            blocks = _blocks(board, design)
+            if not target.clock_mhz:
+                design = _with_slower_clock(board, design, target.rate)
+    return design, blocks
+
+
+def _with_slower_clock(board: Board, design: Design, fps: float) -> Design:
     """A full chip has long wires, so it gets no faster a clock than its core needs."""
-    needed = design.plan.cycles_per_frame * fps * _CLOCK_MARGIN / 1e6
-    mhz = PllSetting.at_least(board.family, board.crystal_mhz, max(needed, 0.8 * design.clock_mhz))
+    needed_mhz = design.plan.cycles_per_frame * fps * _CLOCK_MARGIN / 1e6
+    least_mhz = max(needed_mhz, _LEAST_CLOCK_SHARE * design.clock_mhz)
+    mhz = PllSetting.at_least(board.family, board.crystal_mhz, least_mhz)
     return replace(design, clock_mhz=min(mhz, design.clock_mhz))
 
 
+def _too_many_block_rams(target: Target, board: Board, design: Design, needed: int) -> str:
+    frame = design.plan.frame
+    message = (
+        f"{design.model.name} needs {needed} block RAMs at {frame.width}x{frame.height}, and "
+        f"{target.board} has {board.block_rams}. Line buffers grow with the width, so try a "
+        "narrower frame"
+    )
+    if design.sums_planes:
+        message += ". Summing bit-planes takes a whole frame of counts, which `planes=False` saves"
+    return message
+
+
 def require_fit(target: Target) -> tuple[Design, Estimate]:
-    """Like ``design_and_estimate``, but a design that does not fit is an error."""
+    """Do as ``design_and_estimate`` does, but a design that does not fit is an error."""
     design, estimate = design_and_estimate(target)
     if not estimate.fits:
         raise JotnetError("; ".join(estimate.obstacles))
     return design, estimate
 
 
-def stage_in(plan: Plan, path: list[str] | tuple[str, ...]) -> str:
-    """The stage that a path of submodules leads into, or ``LINKS``."""
-    names = {name.replace(".", "_"): name for name in (*plan.stages, plan.datapath.source.name)}
-    inner = path[path.index("stages") + 1 :] if "stages" in path else ()
-    return names.get(inner[0].split("__")[0], LINKS) if inner else LINKS
+def stage_in(plan: Plan, path: Sequence[str]) -> str:
+    """Name the stage that a path of submodules leads into, or give ``LINKS`` if there is none."""
+    if "stages" not in path[:-1]:
+        return LINKS
+    submodule = path[path.index("stages") + 1]
+    owner, _, _ = submodule.partition("__")  # a stage's helpers carry its name before this
+    stages = {name.replace(".", "_"): name for name in (*plan.stages, plan.datapath.source.name)}
+    return stages.get(owner, LINKS)
 
 
 def multiplier_use(plan: Plan, cycles_per_frame: float) -> float:
     """The share of cycles in which the matvecs' multipliers work on a patch of the picture."""
-    matvecs = [plan.stages[s.name] for s in plan.datapath.stages if isinstance(s, MatVec)]
+    matvecs = [
+        plan.stages[stage.name] for stage in plan.datapath.stages if isinstance(stage, MatVec)
+    ]
     products = sum(folding.multipliers * folding.cycles for folding in matvecs)
-    return products / (sum(folding.multipliers for folding in matvecs) * cycles_per_frame)
+    multipliers = sum(folding.multipliers for folding in matvecs)
+    return products / (multipliers * cycles_per_frame)
 
 
-def _blocks(board: Board, design: Design) -> dict[str, Counter[str]]:
-    blocks: dict[str, Counter[str]] = defaultdict(Counter)
+def _blocks(board: Board, design: Design) -> Blocks:
+    blocks: Blocks = defaultdict(Counter)
     platform = design.fitted(PLATFORMS[board.family])
     for path, kind, count in blocks_by_part(board.system(design), platform):
-        blocks[_DEMO if "demo" in path else stage_in(design.plan, path)][kind] += count
+        part = _DEMO if "demo" in path else stage_in(design.plan, path)
+        blocks[part][kind] += count
     return blocks
 
 
-def _parts(plan: Plan, blocks: dict[str, Counter[str]]) -> list[PartEstimate]:
-    def part(name: str, *timing: Any) -> PartEstimate:
+def _total(blocks: Blocks, kind: str) -> int:
+    return sum(counts[kind] for counts in blocks.values())
+
+
+def _parts(plan: Plan, blocks: Blocks) -> list[PartEstimate]:
+    def part(name: str, cycles: float | None = None, latency: int | None = None) -> PartEstimate:
         counts = blocks.get(name, Counter())
-        return PartEstimate(name, counts["multipliers"], counts["block_rams"], *timing)
+        return PartEstimate(name, counts["multipliers"], counts["block_rams"], cycles, latency)
 
     parts = [part(plan.datapath.source.name)]
     for stage in plan.datapath.stages:
-        folding, rows = plan.stages[stage.name], plan.ready_at[stage.name] - plan.starts_at(stage)
-        cycles = (folding.cycles + folding.startup_cycles) / plan.frame.pixels
-        parts.append(part(stage.name, cycles, _cycles(plan, rows) + folding.startup_cycles))
-    return parts + [part(name) for name in (LINKS, _DEMO) if name in blocks]
+        folding = plan.stages[stage.name]
+        cycles_per_pixel = (folding.cycles + folding.startup_cycles) / plan.frame.pixels
+        rows = plan.ready_at[stage.name] - plan.starts_at(stage)
+        latency = _cycles(plan, rows) + folding.startup_cycles
+        parts.append(part(stage.name, cycles_per_pixel, latency))
+    for name in (LINKS, _DEMO):
+        if name in blocks:
+            parts.append(part(name))
+    return parts
 
 
 def _cycles(plan: Plan, rows: float) -> int:

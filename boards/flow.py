@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from amaranth.build.run import BuildPlan
 
 from ..hw.vendor.synthesis import recipe, synthesize
 from ..hw.vendor.yowasp import Stalled
@@ -30,20 +31,24 @@ from .emulation.free_running import sustained_rate
 from .estimation import Estimate, multiplier_use, require_fit
 from .target import Target
 
-REPORT, FAILED_LOG = "report.json", "nextpnr-failed.log"
-_MEASURED, _PACKED = "measured.json", "bitstream"
-_SIMULATED_FRAMES = 2
-_PLANE_RATE = ("planes_per_second", "planes_limited_by")
+REPORT = "report.json"
+FAILED_LOG = "nextpnr-failed.log"
+
+# The files of a build in the cache, besides nextpnr's log.
+_MEASURED = "measured.json"
+_PACKED = "bitstream"
+
+_SIMULATED_FRAMES = 2  # the fewest that give a frame's period
+# For each part that can limit the rate: what a message calls it, and its advice.
 _LIMITS = {
     "core": ("the core", "ask for a little more, which builds a wider core, or for less"),
-    "sensor": ("the sensor port", "ask for less, or for fewer `most_planes=`"),
+    "sensor": ("the sensor port", "ask for less, or lower `most_planes=`"),
     "sdram": ("the SDRAM", "ask for less, or for a smaller frame"),
 }
-_ESTIMATED = ("multipliers", "block_rams", "cycles_per_pixel")
 
 
 def bitstream_name(board: Board) -> str:
-    """openFPGALoader goes by the suffix."""
+    """Name a board's bitstream. openFPGALoader goes by the suffix."""
     return "jotnet.bin" if board.family == "ice40" else "jotnet.bit"
 
 
@@ -69,57 +74,77 @@ def build(
     require_choice("the router", router, toolchain.ROUTERS)
     board = find_board(target.board)
     design, estimate = require_fit(target)
-    folder, inputs = make_folder(output), toolchain.prepare(board, design)
+    folder = make_folder(output)
+    inputs = toolchain.prepare(board, design)
     blocks = f"{estimate.multipliers} multipliers and {estimate.block_rams} block RAMs"
     announce(f"1/5 estimated to fit, with {blocks}", progress)
 
-    tools = [metadata.version(f"yowasp-{tool}") for tool in ("yosys", f"nextpnr-{board.family}")]
-    settings = [tools, recipe(board.family), board.chip, board.device, router]
-    settings.append(inspect.getsource(constants))
-    key = hashlib.sha256(inputs.digest() + repr(settings).encode())
+    key = _cache_key(board, inputs, router)
     tried = range(seed, seed + seeds)
-    places = {n: cache_folder() / "builds" / f"{key.hexdigest()[:32]}-{n}" for n in tried}
-    if kept := next((place for place in places.values() if (place / _MEASURED).exists()), None):
+    entries = {number: cache_folder() / "builds" / f"{key}-{number}" for number in tried}
+    cached = [entry for entry in entries.values() if (entry / _MEASURED).exists()]
+    if cached:
         announce("reusing an unchanged build", progress)
+        entry = cached[0]
     else:
-        cycles = _simulate(board, design, target.rate, progress)
-        if design.shutter:
-            announce("    and the whole board, with a sensor that never pauses", progress)
-            fps = design.clock_mhz * 1e6 / cycles["cycles_per_frame"]
-            planes, limit = sustained_rate(design, fps, progress)
-            _require_rate(planes / design.shutter.most, target.rate, limit)
-            cycles |= dict(zip(_PLANE_RATE, (planes, limit), strict=True))
+        rates = measure_rates(board, design, target.rate, progress)
         with tempfile.TemporaryDirectory(prefix="jotnet-") as scratch:
-            inputs.extract(work := Path(scratch))
-            announce("3/5 synthesizing with Yosys", progress)
-            synthesize(board.family, work)
-            if board.family == "ecp5":
-                constants.localize_constants(work / "top.json")
-            measured = _route(board, design, work, tried, router, folder / FAILED_LOG, progress)
+            work = Path(scratch)
+            _synthesize(board, inputs, work, progress)
+            routed = _route(board, design, work, tried, router, folder / FAILED_LOG, progress)
             announce("5/5 packing the bitstream", progress)
-            with writing_folder(kept := places[measured["seed"]]) as entry:
-                shutil.copy(toolchain.pack(board, work), entry / _PACKED)
-                shutil.copy(work / toolchain.ROUTE_LOG, entry)
-                (entry / _MEASURED).write_text(json.dumps(measured | cycles))
+            entry = entries[routed["seed"]]
+            with writing_folder(entry) as files:
+                shutil.copy(toolchain.pack(board, work), files / _PACKED)
+                shutil.copy(work / toolchain.ROUTE_LOG, files)
+                (files / _MEASURED).write_text(json.dumps(routed | rates))
 
-    report = _report(target, design, estimate, json.loads((kept / _MEASURED).read_text()))
+    measured = json.loads((entry / _MEASURED).read_text())
+    report = _report(target, design, estimate, measured)
     _require_rate(report["frames_per_second"], target.rate)
     with writing_folder(folder) as files:
-        shutil.copy(kept / _PACKED, files / bitstream_name(board))
-        shutil.copy(kept / toolchain.ROUTE_LOG, files)
+        shutil.copy(entry / _PACKED, files / bitstream_name(board))
+        shutil.copy(entry / toolchain.ROUTE_LOG, files)
         (files / REPORT).write_text(json.dumps(report, indent=2) + "\n")
     (folder / FAILED_LOG).unlink(missing_ok=True)
     return report
 
 
+def _cache_key(board: Board, inputs: BuildPlan, router: str) -> str:
+    """Hash all that a bitstream depends on, except the placer's seed."""
+    tools = [metadata.version(f"yowasp-{tool}") for tool in ("yosys", f"nextpnr-{board.family}")]
+    netlist_edits = inspect.getsource(constants)
+    settings = [tools, recipe(board.family), board.chip, board.device, router, netlist_edits]
+    return hashlib.sha256(inputs.digest() + repr(settings).encode()).hexdigest()[:32]
+
+
+def measure_rates(board: Board, design: Design, fps: float, progress: bool) -> dict[str, Any]:
+    """Simulate a design, and return the report's figures of speed. Less than ``fps`` is an error.
+
+    Every simulated pixel must equal the fixed-point model's.
+    """
+    rates = _simulate(board, design, fps, progress)
+    if design.shutter:
+        announce("    and the whole board, with a sensor that never pauses", progress)
+        core_fps = design.clock_mhz * 1e6 / rates["cycles_per_frame"]
+        planes_per_second, limit = sustained_rate(design, core_fps, progress)
+        _require_rate(planes_per_second / design.shutter.most, fps, limit)
+        rates["planes_per_second"] = planes_per_second
+        rates["planes_limited_by"] = limit
+    return rates
+
+
 def _simulate(board: Board, design: Design, fps: float, progress: bool) -> dict[str, Any]:
-    """The core's cycles, from frames that must also match the fixed-point model."""
+    """Count the core's cycles, in frames that must also match the fixed-point model."""
     announce("2/5 simulating whole frames", progress)
-    model, plan = design.model, design.plan
-    counts = np.stack([photograph_counts(model, plan.frame, seeded(0))] * _SIMULATED_FRAMES)
+    model = design.model
+    plan = design.plan
+    photograph = photograph_counts(model, plan.frame, seeded(0))
+    counts = np.stack([photograph] * _SIMULATED_FRAMES)
     result = run_core(plan, counts, progress, board.family, model.sensor.frames)
-    expected = FIXED.run(counts, model, design.bad)
-    if wrong := np.count_nonzero(plan.datapath.output.format.real(result.pixels) != expected):
+    pictures = plan.datapath.output.format.real(result.pixels)
+    wrong = np.count_nonzero(pictures != FIXED.run(counts, model, design.bad))
+    if wrong:
         raise JotnetError(f"{wrong} pixels differ from the fixed-point model; run `jotnet verify`")
     period = int(np.diff(result.frame_ends).max())
     _require_rate(design.clock_mhz * 1e6 / period, fps)
@@ -134,36 +159,64 @@ def _require_rate(reached: float, fps: float, limit: str = "core") -> None:
         )
 
 
+def _synthesize(board: Board, inputs: BuildPlan, work: Path, progress: bool) -> None:
+    inputs.extract(work)
+    announce("3/5 synthesizing with Yosys", progress)
+    synthesize(board.family, work)
+    if board.family == "ecp5":
+        constants.localize_constants(work / "top.json")
+
+
 def _route(
     board: Board, design: Design, work: Path, seeds: range, router: str, log: Path, progress: bool
 ) -> dict[str, Any]:
     """Try each seed until one meets timing. ``log`` keeps nextpnr's log of the last try."""
+    wanted_mhz = board.system.clocks(design)
     for seed in seeds:
         announce(f"4/5 placing and routing with seed {seed}, which takes minutes", progress)
-        try:
-            routed = toolchain.place_and_route(board, work, seed, used := router)
-        except Stalled:
-            if router == toolchain.ROUTERS[-1]:
-                raise
-            announce(f"{router} has stalled; going on with {toolchain.ROUTERS[-1]}", progress)
-            routed = toolchain.place_and_route(board, work, seed, used := toolchain.ROUTERS[-1])
+        routed, used_router = _route_seed(board, work, seed, router, progress)
         with writing(log) as scratch:  # removed again when the build succeeds
             shutil.copyfile(work / toolchain.ROUTE_LOG, scratch)
-        clocks = timing.by_domain(routed, wanted := board.system.clocks(design))
-        if not (miss := timing.describe_miss(clocks, design.plan)):
-            reached = {n: {"mhz": wanted[n], "fmax_mhz": c.fmax_mhz} for n, c in clocks.items()}
-            return {"seed": seed, "router": used, "clocks": reached, "resources": routed.resources}
-        announce(f"seed {seed} misses timing: {miss}", progress and seed != seeds[-1])
+        clocks = timing.by_domain(routed, wanted_mhz)
+        miss = timing.describe_miss(clocks, design.plan)
+        if not miss:
+            return {
+                "seed": seed,
+                "router": used_router,
+                "clocks": {
+                    domain: {"mhz": wanted_mhz[domain], "fmax_mhz": clock.fmax_mhz}
+                    for domain, clock in clocks.items()
+                },
+                "resources": routed.resources,
+            }
+        if seed != seeds[-1]:
+            announce(f"seed {seed} misses timing: {miss}", progress)
     raise JotnetError(
-        f"timing is not met: {miss}. Try more `seeds=` or a slower clock. "
+        f"timing is not met: {miss}. Raise `seeds=`, or lower `clock_mhz=`. "
         f"No bitstream was written; see {log}"
     )
+
+
+def _route_seed(
+    board: Board, work: Path, seed: int, router: str, progress: bool
+) -> tuple[toolchain.Routed, str]:
+    """Place and route with one seed. Returns the result, and the router that finished it."""
+    fallback = toolchain.ROUTERS[-1]
+    try:
+        return toolchain.place_and_route(board, work, seed, router), router
+    except Stalled:
+        if router == fallback:
+            raise
+        announce(f"{router} has stalled; going on with {fallback}", progress)
+        return toolchain.place_and_route(board, work, seed, fallback), fallback
 
 
 def _report(
     target: Target, design: Design, estimate: Estimate, measured: dict[str, Any]
 ) -> dict[str, Any]:
-    plan, period = design.plan, measured["cycles_per_frame"]
+    plan = design.plan
+    period = measured["cycles_per_frame"]
+    setting = plan.datapath.setting
     return {
         "board": target.board,
         "model": design.model.name,
@@ -173,7 +226,7 @@ def _report(
         "input": "free-running" if design.shutter else plan.datapath.source.name,
         "pixels_per_cycle": plan.pixels_per_cycle,
         "planes": design.model.sensor.frames,
-        "most_planes": plan.datapath.setting and plan.datapath.setting.format.high,
+        "most_planes": setting.format.high if setting else None,
         "loadable": plan.loadable,
         "clock_mhz": design.clock_mhz,
         "fmax_mhz": measured["clocks"]["sync"]["fmax_mhz"],
@@ -181,12 +234,21 @@ def _report(
         "cycles_per_pixel": period / plan.frame.pixels,
         "frames_per_second": design.clock_mhz * 1e6 / period,
         "link_frames_per_second": estimate.link_frames_per_second,
-        **{name: measured.get(name) for name in _PLANE_RATE},
+        "planes_per_second": measured.get("planes_per_second"),
+        "planes_limited_by": measured.get("planes_limited_by"),
         "latency_cycles": measured["latency_cycles"],
         "multiplier_use": multiplier_use(plan, period),
         "resources": measured["resources"],
-        "stage_multipliers": {n: s.multipliers for n, s in plan.stages.items() if s.multipliers},
-        "estimate": {name: getattr(estimate, name) for name in _ESTIMATED},
+        "stage_multipliers": {
+            name: folding.multipliers
+            for name, folding in plan.stages.items()
+            if folding.multipliers
+        },
+        "estimate": {
+            "multipliers": estimate.multipliers,
+            "block_rams": estimate.block_rams,
+            "cycles_per_pixel": estimate.cycles_per_pixel,
+        },
         "seed": measured["seed"],
         "router": measured["router"],
     }

@@ -18,12 +18,14 @@ from .protocol import FOLDING_KEYS
 
 
 def mask_checksum(bad: np.ndarray | None) -> int:
-    """0 stands for no mask."""
-    return 0 if bad is None else zlib.crc32(np.packbits(bad).tobytes()) or 1
+    """Compute a bad-pixel mask's checksum, which is 0 only if there is no mask."""
+    if bad is None:
+        return 0
+    return zlib.crc32(np.packbits(bad).tobytes()) or 1
 
 
-def differences(built: Any, offered: Any, path: str = "") -> Iterator[str]:
-    """Where two outlines depart, the most general first."""
+def differences(built: object, offered: object, path: str = "") -> Iterator[str]:
+    """Describe each place where two outlines differ, the most general first."""
     if isinstance(built, dict) and isinstance(offered, dict):
         for key in built | offered:
             yield from differences(built.get(key), offered.get(key), f"{path} {key}".strip())
@@ -32,15 +34,23 @@ def differences(built: Any, offered: Any, path: str = "") -> Iterator[str]:
 
 
 def description(model: Model, plan: Plan) -> bytes:
-    """What a loadable board tells of itself, so that a host can lay out another model's tables."""
-    lanes = {n: dict(zip(FOLDING_KEYS, astuple(f), strict=True)) for n, f in plan.stages.items()}
-    return zlib.compress(json.dumps({"outline": outline(model), "stages": lanes}).encode(), 9)
+    """Describe a loadable build, so that a host can lay out another model's tables for it."""
+    stages = {
+        name: dict(zip(FOLDING_KEYS, astuple(folding), strict=True))
+        for name, folding in plan.stages.items()
+    }
+    text = json.dumps({"outline": outline(model), "stages": stages})
+    return zlib.compress(text.encode(), level=9)
 
 
 def tables_for(model: Model, built: dict[str, Any]) -> list[Table]:
-    """A model's tables, laid out for the board that gave the description ``built``."""
-    foldings = {name: Folding(*map(f.get, FOLDING_KEYS)) for name, f in built["stages"].items()}
-    masked = "mask.bad" in foldings
-    # A mask renames the stages that it gates. Neither its bits nor the size shape a table.
-    datapath = with_bad_pixels(model.quantized(), np.zeros((1, 1))) if masked else model.quantized()
+    """Lay out a model's tables for the board that gave the description ``built``."""
+    foldings = {}
+    for name, fields in built["stages"].items():
+        values = [fields.get(key) for key in FOLDING_KEYS]
+        foldings[name] = Folding(*values)
+    datapath = model.quantized()
+    if "mask.bad" in foldings:
+        # A mask renames the stages that it gates. Neither its bits nor the size shape a table.
+        datapath = with_bad_pixels(datapath, np.zeros((1, 1)))
     return Plan(datapath, datapath.frame(1, 1), foldings).tables()

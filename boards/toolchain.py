@@ -26,7 +26,7 @@ _CELLS = {
 
 @dataclass(frozen=True)
 class RoutedClock:
-    """What a clock was asked for and reached, and the cells along its slowest path."""
+    """Holds what a clock was asked for and reached, and the cells along its slowest path."""
 
     constraint_mhz: float
     fmax_mhz: float
@@ -35,42 +35,52 @@ class RoutedClock:
 
 @dataclass(frozen=True)
 class Routed:
-    """What nextpnr reports of a routed design. Clocks go by their nets' names."""
+    """Holds what nextpnr reports of a routed design. Clocks go by their nets' names."""
 
     clocks: dict[str, RoutedClock]
     resources: dict[str, dict[str, int]]
 
 
 def prepare(board: Board, design: Design) -> BuildPlan:
-    """The tools' input files. They name no source line, so they change only with the design."""
+    """Make the tools' input files. They name no source line, so only the design changes them."""
     platform = design.fitted(board.platform())
     top = board.top(board.system(design), platform)
     return platform.prepare(top, "top", debug_verilog=False, emit_src=False)
 
 
 def place_and_route(board: Board, folder: Path, seed: int, router: str) -> Routed:
-    """Timing is left for the caller to judge, so that a miss still has its figures."""
+    """Run nextpnr. Timing is left for the caller to judge, so that a miss still has its figures."""
     options = f"--quiet --timing-allow-fail --seed {seed} {board.chip} {_FILES[board.family]}"
     options += f" --json top.json --router {router} --log {ROUTE_LOG} --report top.out"
     run_tool(f"nextpnr-{board.family}", options.split(), folder, ROUTE_LOG, _STALL_SECONDS)
-    report, family = json.loads((folder / "top.out").read_text()), board.family
-    paths = {
-        entry["to"].partition(" ")[2]: [step["to"]["cell"] for step in entry["path"]]
-        for entry in report["critical_paths"]
-        if entry["from"] == entry["to"]
-    }
+    return _read_report(folder / "top.out", board.family)
+
+
+def _read_report(file: Path, family: str) -> Routed:
+    report = json.loads(file.read_text())
+    slowest_paths = {}
+    for path in report["critical_paths"]:
+        if path["from"] == path["to"]:  # within one clock, which is given as "posedge NET"
+            _, _, net = path["to"].partition(" ")
+            slowest_paths[net] = [step["to"]["cell"] for step in path["path"]]
     clocks = {
-        name: RoutedClock(clock["constraint"], clock["achieved"], paths.get(name, []))
-        for name, clock in report["fmax"].items()
+        net: RoutedClock(clock["constraint"], clock["achieved"], slowest_paths.get(net, []))
+        for net, clock in report["fmax"].items()
     }
-    used = {n: report["utilization"][c[family]] for n, c in _CELLS.items() if family in c}
-    return Routed(clocks, used)
+    resources = {
+        resource: report["utilization"][cells[family]]
+        for resource, cells in _CELLS.items()
+        if family in cells
+    }
+    return Routed(clocks, resources)
 
 
 def pack(board: Board, folder: Path) -> Path:
+    """Pack the routed design in a folder, and return the bitstream's path."""
     if board.device:
-        text = (config := folder / "top.config").read_text()
-        config.write_text(re.sub(r"\.device \S+", f".device {board.device}", text, count=1))
+        config = folder / "top.config"
+        text = re.sub(r"\.device \S+", f".device {board.device}", config.read_text(), count=1)
+        config.write_text(text)
     if board.family == "ice40":
         run_tool("icepack", ["top.config", "top.bit"], folder)
     else:

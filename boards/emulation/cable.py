@@ -4,10 +4,11 @@ from .simulator import BoardSimulator
 
 
 class Cable:
-    """A port whose clock is the simulation's, which runs only while the host waits."""
+    """Serves a host as its port. Simulated time passes only while the host waits."""
 
     def __init__(self, sim: BoardSimulator) -> None:
-        self.sim, self.unsent = sim, bytearray()
+        self.sim = sim
+        self.unsent = bytearray()
 
     def exchange(self) -> bytes:
         """Run for a moment: send some of ``unsent``, and return what arrives."""
@@ -18,8 +19,9 @@ class Cable:
 
     def read(self, seconds: float) -> bytes:
         deadline = self.now() + seconds
-        while not (received := self.exchange()) and self.now() < deadline:
-            pass
+        received = self.exchange()
+        while not received and self.now() < deadline:
+            received = self.exchange()
         return received
 
     def now(self) -> float:

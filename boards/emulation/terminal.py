@@ -19,13 +19,21 @@ from .simulator import BoardSimulator
 from .uart_cable import UartCable
 from .usb_cable import UsbCable
 
+# These defaults keep the simulation quick.
+_WIDTH = 64
+_HEIGHT = 48
 _UART_CLOCK_MHZ = 25  # few cycles to a bit
+
+_IDLE_POLL_SECONDS = 0.1  # the longest that an idle board takes to notice ``stop``
+_READ_BYTES = 2**16
 _SETTLING_SECONDS = 0.005  # of simulated silence, after which the board has nothing more to say
 
 
 def plug_in(target: Target, design: Design | None = None, progress: bool = False) -> Cable:
-    """A cable to a board that has just been programmed."""
-    board, design = find_board(target.board), design or design_and_estimate(target)[0]
+    """Simulate a board that has just been programmed, and return the cable to it."""
+    board = find_board(target.board)
+    if design is None:
+        design, _ = design_and_estimate(target)
     sim = BoardSimulator(board.system(design), board.family, progress)
     return UsbCable(sim) if board.system is UsbSystem else UartCable(sim)
 
@@ -46,12 +54,9 @@ def emulate(
         raise JotnetError("emulating a board needs pseudo-terminals, which this system lacks")
     import tty
 
-    board = find_board(target.board)
-    quick: dict = {"width": 64, "height": 48}
-    if board.system is not UsbSystem:
-        quick["clock_mhz"] = min(board.clock_mhz, _UART_CLOCK_MHZ)
-    target = replace(target, **{n: v for n, v in quick.items() if getattr(target, n) is None})
-    cable = plug_in(target, require_fit(target)[0], progress)
+    target = _with_quick_defaults(target)
+    design, _ = require_fit(target)
+    cable = plug_in(target, design, progress)
     for unwatched in ("sensor", "shift"):
         cable.sim.mhz.pop(unwatched, None)
 
@@ -68,16 +73,33 @@ def emulate(
         cable.sim.close()
 
 
+def _with_quick_defaults(target: Target) -> Target:
+    board = find_board(target.board)
+    width = _WIDTH if target.width is None else target.width
+    height = _HEIGHT if target.height is None else target.height
+    clock_mhz = target.clock_mhz
+    if clock_mhz is None and board.system is not UsbSystem:
+        clock_mhz = min(board.clock_mhz, _UART_CLOCK_MHZ)
+    return replace(target, width=width, height=height, clock_mhz=clock_mhz)
+
+
 def _serve(cable: Cable, terminal: int, stop: threading.Event) -> None:
-    """Simulated time passes only while there is traffic, so an idle board takes no CPU."""
-    busy_until, undelivered = 0.0, b""
+    """Pass bytes between a terminal and a cable.
+
+    Simulated time passes only while there is traffic, so an idle board takes no CPU.
+    """
+    busy_until = 0.0
+    undelivered = b""
     while not stop.is_set():
-        if select.select([terminal], [], [], 0 if cable.now() < busy_until else 0.1)[0]:
-            cable.write(os.read(terminal, 2**16))
+        busy = cable.now() < busy_until
+        readable, _, _ = select.select([terminal], [], [], 0 if busy else _IDLE_POLL_SECONDS)
+        if readable:
+            cable.write(os.read(terminal, _READ_BYTES))
         sending = bool(cable.unsent)
-        received = cable.exchange() if sending or cable.now() < busy_until else b""
+        received = cable.exchange() if sending or busy else b""
         if sending or received:
             busy_until = cable.now() + _SETTLING_SECONDS
         undelivered += received
         with suppress(BlockingIOError):
-            undelivered = undelivered[os.write(terminal, undelivered) :]
+            written = os.write(terminal, undelivered)
+            undelivered = undelivered[written:]

@@ -41,7 +41,7 @@ _LINE_CODING = BAUD.to_bytes(4, "little") + bytes([0, 0, 8])  # one stop bit, no
 
 
 class UsbSerial(wiring.Component):
-    """Is a high-speed USB device that a host opens as a serial port.
+    """Carries bytes over high-speed USB, as a device that a host opens as a serial port.
 
     Ports
     -----

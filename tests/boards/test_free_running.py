@@ -9,7 +9,9 @@ from small_models import RECURRENT, SPAD, fixed_model
 
 from jotnet.boards import Connection, Target, flow
 from jotnet.boards.camera import CameraSystem
-from jotnet.boards.emulation.free_running import plane_words, sustained_rate
+from jotnet.boards.catalog import BOARDS
+from jotnet.boards.emulation import free_running
+from jotnet.boards.emulation.free_running import Trial, plane_words, search_rate, try_rate
 from jotnet.boards.emulation.terminal import plug_in
 from jotnet.boards.host.settings import white_setting
 from jotnet.boards.links.screen import Placement
@@ -143,13 +145,48 @@ def test_a_host_sends_a_video_through_and_keeps_its_states(camera):
     assert np.array_equal(camera.board.run(counts, model), FIXED.run(counts, model))
 
 
-def test_the_reported_rate_of_planes_comes_down_to_one_that_loses_none(cable):
-    design = cable.sim.system.design
-    fps = design.clock_mhz * 1e6 / design.plan.cycles_per_frame
-    rate, limit = sustained_rate(design, fps, False)
-    assert limit == "core" and 0.85 * fps * MOST < rate < fps * MOST
+def core_fps(sim):
+    design = sim.system.design
+    return design.clock_mhz * 1e6 / design.plan.cycles_per_frame
+
+
+def test_the_reported_rate_of_planes_loses_none_and_a_higher_one_does(camera, monkeypatch):
+    sim, design = camera.sim, camera.sim.system.design
+    cycles = {"cycles_per_frame": design.plan.cycles_per_frame}
+    monkeypatch.setattr(flow, "_simulate", lambda *_: cycles)
+    monkeypatch.setattr(free_running, "BoardSimulator", lambda *_: sim)
+    rates = flow.measure_rates(BOARDS["ulx3s-85f"], design, 1, False)
+    rate, fps = rates["planes_per_second"], core_fps(sim)
+    assert rates["planes_limited_by"] == "core" and 0.85 * fps * MOST < rate < fps * MOST
+
+    # Longer than the measurement, so that a backlog which grows would overflow.
+    assert try_rate(sim, rate, frames=16) == Trial(lost_planes=False, wrong_pixels=0)
+    assert try_rate(sim, int(1.1 * rate)).lost_planes
+
+
+def test_the_rate_of_planes_comes_down_until_none_is_lost(camera):
+    fps = core_fps(camera.sim)
+    rate, _ = search_rate(camera.sim, 1.1 * fps)
+    assert rate < 1.03 * fps * MOST
     with pytest.raises(JotnetError, match="loses planes"):
-        sustained_rate(design, 4 * fps, False)
+        search_rate(camera.sim, 4 * fps)
+
+
+def test_no_rate_is_reported_if_one_photon_goes_astray(camera, monkeypatch):
+    """No counter shows that, so only the pixels can."""
+    sent = []
+
+    def one_bit_flipped(planes, shutter):
+        sent.append(planes.tobytes())
+        words = plane_words(planes, shutter)
+        if len(sent) == 2 * MOST:
+            words[0, 60] ^= np.uint64(1 << 12)
+        return words
+
+    monkeypatch.setattr(free_running, "plane_words", one_bit_flipped)
+    with pytest.raises(JotnetError, match=r"loses no plane .* pixels differ"):
+        search_rate(camera.sim, 0.9 * core_fps(camera.sim))
+    assert len(set(sent)) == len(sent) > 3 * MOST
 
 
 def test_a_build_that_is_too_slow_names_the_part_that_limits_it(tmp_path, monkeypatch):
