@@ -36,10 +36,10 @@ class System(wiring.Component):
     shares_core: ClassVar[bool] = False
     """If this is set, the system uses the core itself between a host's sessions."""
 
-    def __init__(self, design: Design, members: dict[str, wiring.Member]) -> None:
+    def __init__(self, design: Design, members: dict[str, wiring.Member] | None = None) -> None:
         self.design = design
         self.bridge = HostBridge(design, self.buffer_bytes, self.window_bytes, self.shares_core)
-        super().__init__({**members, "host_active": Out(1)})
+        super().__init__((members or {}) | {"host_active": Out(1)})
 
     @classmethod
     def reserved_multipliers(cls, model: Model) -> int:

@@ -109,13 +109,13 @@ class Replies(wiring.Component):
                     count_byte(protocol.HEADER.size, then="CHOOSE")
             with m.State("CHOOSE"):
                 m.next = "CLOSE"
-                for with_body in bodies:
-                    with m.If(answer == with_body):
-                        m.next = with_body.name
+                for name in bodies:
+                    with m.If(answer == Answer[name]):
+                        m.next = name
                 with m.If(~replying):
                     m.next = "PIXELS"
-            for with_body, (byte, length) in bodies.items():
-                with m.State(with_body.name):
+            for name, (byte, length) in bodies.items():
+                with m.State(name):
                     with m.If(offer(byte, fetched)):
                         count_byte(length, then="CLOSE")
             with m.State("PIXELS"):
@@ -157,15 +157,13 @@ class Replies(wiring.Component):
             m.d.sync += fetched.eq(fetched | waited[_FETCH_BITS])
         return fetched, waited[-1]
 
-    def _bodies(
-        self, m: Module, status: list[Value], index: Value
-    ) -> dict[Answer, tuple[Value, int]]:
-        """For each answer that has a body, give its byte at ``index`` and its length."""
-        bodies = {Answer.STATUS: (_select(m, status, index), len(status))}
+    def _bodies(self, m: Module, status: list[Value], index: Value) -> dict[str, tuple[Value, int]]:
+        """By each answer's name, give its body's byte at ``index``, and the body's length."""
+        bodies = {"STATUS": (_select(m, status, index), len(status))}
         if self.description:
             p = Pipeline(m, None)
             rom = p.memory(8, len(self.description), self.description)
-            bodies[Answer.DESCRIPTION] = (p.fetch(rom, index), len(self.description))
+            bodies["DESCRIPTION"] = (p.fetch(rom, index), len(self.description))
         return bodies
 
 
