@@ -110,7 +110,7 @@ class Replies(wiring.Component):
             with m.State("CHOOSE"):
                 m.next = "CLOSE"
                 for name in bodies:
-                    with m.If(answer == Answer[name]):
+                    with m.If(answer == getattr(Answer, name)):
                         m.next = name
                 with m.If(~replying):
                     m.next = "PIXELS"
