@@ -5,7 +5,6 @@ import inspect
 import json
 import shutil
 import tempfile
-from importlib import metadata
 from pathlib import Path
 from typing import Any
 
@@ -13,7 +12,7 @@ import numpy as np
 from amaranth.build.run import BuildPlan
 
 from ..hw.vendor.synthesis import recipe, synthesize
-from ..hw.vendor.yowasp import Stalled
+from ..hw.vendor.yowasp import Stalled, tool_version
 from ..model.engines.cpu import FIXED
 from ..model.engines.samples import photograph_counts
 from ..model.identity import digest
@@ -112,7 +111,7 @@ def build(
 
 def _cache_key(board: Board, inputs: BuildPlan, router: str) -> str:
     """Hash all that a bitstream depends on, except the placer's seed."""
-    tools = [metadata.version(f"yowasp-{tool}") for tool in ("yosys", f"nextpnr-{board.family}")]
+    tools = [tool_version(tool) for tool in ("yosys", f"nextpnr-{board.family}")]
     netlist_edits = inspect.getsource(constants)
     settings = [tools, recipe(board.family), board.chip, board.device, router, netlist_edits]
     return hashlib.sha256(inputs.digest() + repr(settings).encode()).hexdigest()[:32]

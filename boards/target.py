@@ -20,7 +20,6 @@ from .links.sensor_port import PLANE_PINS
 from .tops.pll import PllSetting
 
 _CLOCK_MARGIN = 1.01  # over the clock that the planner asks for, which is only an estimate
-_TONE_MAPPER_MULTIPLIERS = 1  # for its logarithm, where the number of planes is a setting
 
 
 @dataclass(frozen=True, eq=False)
@@ -81,9 +80,7 @@ class Target:
         self, board: Board, core_input: CoreInput, fps: float | None
     ) -> tuple[Plan, float]:
         """Plan at the clock that is asked for, or else at the board's, raised if need be."""
-        multipliers = board.multipliers
-        if board.system is CameraSystem and core_input.model.any_planes:
-            multipliers -= _TONE_MAPPER_MULTIPLIERS
+        multipliers = board.multipliers - board.system.reserved_multipliers(core_input.model)
 
         def plan_near(wanted_mhz: float) -> tuple[Plan, float]:
             clock_mhz = PllSetting.nearest(board.family, board.crystal_mhz, wanted_mhz).mhz

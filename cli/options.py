@@ -199,8 +199,8 @@ def add_bad_pixels(parser: argparse.ArgumentParser, further: str = "") -> None:
     add(
         parser,
         "--bad-pixels MASK",
-        "pixels to leave out: True in an array, not white in a PNG, a calibration, or a map of "
-        f"dark counts{further}. Several are joined",
+        "pixels to leave out: True or 1 in an array or a picture, not white in a white picture, a "
+        f"calibration, or a map of dark counts{further}. Several are joined",
         action="append",
     )
     add_number(

@@ -42,7 +42,7 @@ def _compiled(text: str) -> Callable[..., None] | None:
     except (ImportError, OSError) as error:
         cause = str(error)
         if isinstance(error, ImportError):
-            cause += "; get it with `pip install llvmlite`"
+            cause += "; `pip install llvmlite` gets it, on systems that have a wheel of it"
         if lacks_memory(error):
             cause = "there is too little memory for LLVM"
         warnings.warn(

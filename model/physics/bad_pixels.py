@@ -27,7 +27,7 @@ def pixel_mask(mask: Mask, sensor: Sensor, height: int, width: int) -> Mask:
     if mask.mean() > _MOST_BAD:
         raise JotnetError(
             f"the mask marks {mask.mean():.0%} of the pixels as bad, so it seems inverted. "
-            "Bad is True in a .npy, and anything but white in a picture"
+            "Bad is True or 1, or anything but white in a white picture"
         )
     return mask
 

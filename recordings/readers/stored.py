@@ -13,15 +13,8 @@ from .axes import Index, arranged, stated_axes
 from .containers import choose_view, require_chunk_fits, view_setting
 from .layout import Layout
 from .stacks import Stack
+from .units import MICROMETRES, SECONDS, unit_factor
 from .unrecorded import Coverage, Place, chunk_coverage, recorded_images
-
-_SECONDS = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9, "ps": 1e-12, "min": 60.0, "h": 3600.0}
-_MICROMETRES = {"m": 1e6, "cm": 1e4, "mm": 1e3, "um": 1.0, "nm": 1e-3, "angstrom": 1e-4}
-_SYMBOLS = {
-    "second": "s", "sec": "s", "millisecond": "ms", "microsecond": "us", "nanosecond": "ns",
-    "picosecond": "ps", "minute": "min", "hour": "h", "meter": "m", "centimeter": "cm",
-    "millimeter": "mm", "micrometer": "um", "micron": "um", "nanometer": "nm",
-}  # fmt: skip
 
 Step = tuple[float, str]
 """The distance from one index of an axis to the next, and its unit."""
@@ -136,11 +129,11 @@ def _with_units(stack: Stack, steps: Sequence[Step | None] | None, order: str) -
     if steps is None or len(steps) != len(order):
         return stack
     by_letter = dict(zip(order, steps, strict=True))
-    height = _converted(by_letter["H"], _MICROMETRES)
-    width = _converted(by_letter["W"], _MICROMETRES)
+    height = _converted(by_letter["H"], MICROMETRES)
+    width = _converted(by_letter["W"], MICROMETRES)
     return replace(
         stack,
-        image_seconds=_converted(by_letter.get("T"), _SECONDS),
+        image_seconds=_converted(by_letter.get("T"), SECONDS),
         pixel_size=(height, width) if height and width else None,
     )
 
@@ -150,11 +143,10 @@ def _converted(step: Step | None, factors: dict[str, float]) -> float | None:
     if step is None:
         return None
     size, unit = step
-    spelling = unit.strip().lower().replace("µ", "u").replace("μ", "u").replace("metre", "meter")
-    symbol = _SYMBOLS.get(spelling.removesuffix("s"), spelling)
-    if symbol not in factors or not 0 < size < math.inf:
+    factor = unit_factor(unit, factors)
+    if factor is None or not 0 < size < math.inf:
         return None
-    return size * factors[symbol]
+    return size * factor
 
 
 def _recorded_part(name: str, stack: Stack, array: StoredArray, part: Index, order: str) -> Stack:

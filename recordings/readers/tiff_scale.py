@@ -9,41 +9,11 @@ from xml.etree.ElementTree import Element
 
 import numpy as np
 
+from .units import MICROMETRES, SECONDS, unit_factor
+
 if TYPE_CHECKING:
     from tifffile import TiffFile
 
-_SECONDS = {
-    "h": 3600,
-    "hr": 3600,
-    "hour": 3600,
-    "min": 60,
-    "minute": 60,
-    "s": 1,
-    "sec": 1,
-    "second": 1,
-    "ms": 1e-3,
-    "msec": 1e-3,
-    "millisecond": 1e-3,
-    "us": 1e-6,
-    "usec": 1e-6,
-    "microsecond": 1e-6,
-    "ns": 1e-9,
-    "nsec": 1e-9,
-    "ps": 1e-12,
-}
-_MICROMETRES = {
-    "m": 1e6,
-    "cm": 1e4,
-    "mm": 1e3,
-    "um": 1,
-    "micron": 1,
-    "micrometer": 1,
-    "micrometre": 1,
-    "nm": 1e-3,
-    "Å": 1e-4,
-    "pm": 1e-6,
-}
-_MICRO_SIGN = re.compile(r"[µμ]|\\u00[bB]5")  # ImageJ writes it as an escape
 _SUMMARY_BYTES = 2**16  # the summary opens metadata.txt, which then grows with each image
 
 
@@ -63,7 +33,7 @@ def ome_scale(pixels: Element) -> Scale:
     """Read an OME ``Pixels`` element. Without a stated time step, its planes' times give one."""
     height = _measure(pixels.get("PhysicalSizeY"), pixels.get("PhysicalSizeYUnit", "um"))
     width = _measure(pixels.get("PhysicalSizeX"), pixels.get("PhysicalSizeXUnit", "um"))
-    step = _measure(pixels.get("TimeIncrement"), pixels.get("TimeIncrementUnit", "s"), _SECONDS)
+    step = _measure(pixels.get("TimeIncrement"), pixels.get("TimeIncrementUnit", "s"), SECONDS)
     return Scale(step or _step_between_planes(pixels), _pixel_size(height, width))
 
 
@@ -75,7 +45,7 @@ def file_scale(path: Path, file: "TiffFile") -> Scale:
 def _step_between_planes(pixels: Element) -> float | None:
     times = {}
     for plane in pixels.iterfind("{*}Plane"):
-        unit = _factor(plane.get("DeltaTUnit", "s"), _SECONDS)
+        unit = unit_factor(plane.get("DeltaTUnit", "s"), SECONDS)
         time = _number(plane.get("DeltaT"))
         is_first_view = plane.get("TheC", "0") == plane.get("TheZ", "0") == "0"
         if is_first_view and unit and time is not None:
@@ -84,7 +54,7 @@ def _step_between_planes(pixels: Element) -> float | None:
         return None
     numbers = sorted(times)
     steps = np.diff([times[number] for number in numbers]) / np.diff(numbers)
-    return _measure(np.median(steps), "s", _SECONDS)
+    return _measure(np.median(steps), "s", SECONDS)
 
 
 def _imagej_scale(file: "TiffFile") -> Scale:
@@ -95,7 +65,7 @@ def _imagej_scale(file: "TiffFile") -> Scale:
     unit = imagej.get("unit")
     height = _measure(_pitch(tags.valueof("YResolution")), imagej.get("yunit", unit))
     width = _measure(_pitch(tags.valueof("XResolution")), unit)
-    step = _measure(imagej.get("finterval"), imagej.get("tunit", "s"), _SECONDS)
+    step = _measure(imagej.get("finterval"), imagej.get("tunit", "s"), SECONDS)
     return Scale(step, _pixel_size(height, width))
 
 
@@ -106,7 +76,7 @@ def _micromanager_scale(path: Path, file: "TiffFile") -> Scale:
     side = _measure(summary.get("PixelSize_um"), "um")
     if isinstance(image, dict):
         side = _measure(image.get("PixelSizeUm"), "um") or side
-    step = _measure(summary.get("Interval_ms"), "ms", _SECONDS)
+    step = _measure(summary.get("Interval_ms"), "ms", SECONDS)
     return Scale(step, _pixel_size(side, side))
 
 
@@ -132,18 +102,13 @@ def _pixel_size(height: float | None, width: float | None) -> tuple[float, float
     return (height, width) if height and width else None
 
 
-def _measure(value: object, unit: object, units: dict[str, float] = _MICROMETRES) -> float | None:
+def _measure(value: object, unit: object, units: dict[str, float] = MICROMETRES) -> float | None:
     """Convert a positive value in a known unit. Anything else is as good as not recorded."""
     number = _number(value)
-    factor = _factor(unit, units)
+    factor = unit_factor(unit, units)
     if number is None or factor is None or number <= 0:
         return None
     return number * factor
-
-
-def _factor(unit: object, units: dict[str, float]) -> float | None:
-    name = _MICRO_SIGN.sub("u", str(unit))
-    return units.get(name) or units.get(name.removesuffix("s"))
 
 
 def _number(value: object) -> float | None:

@@ -12,7 +12,7 @@ from ..readers.source import PlaneSource
 
 _JOTS_AT_ONCE = 2**24
 _ADVICE_FOR_FILES = (
-    ", with `format='packed'` (raw files take spad512, swissspad2-half or swissspad2-full). "
+    ", with `format='packed'` (a camera's raw files have a `format=` of their own). "
     "If each image sums a whole frame, `counts=True` says so"
 )
 
