@@ -124,9 +124,8 @@ def unpacked(
         return np.unpackbits(_require_bytes(planes), axis, length, order)
 
     def count(start: int, stop: int) -> np.ndarray:
-        by_bit = count_packed_bits(
-            _batches(stack, start, stop), stack.shape[1:]
-        )  # the lowest first
+        batches = _batches(stack, start, stop)
+        by_bit = count_packed_bits(batches, stack.shape[1:])  # the lowest first
         if order == "big":
             by_bit = by_bit[::-1]
         jots = np.moveaxis(by_bit, 0, axis).reshape(*before, -1, *after)

@@ -5,9 +5,11 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from released import noise
 
 from jotnet.model import load_model, read_capture, reconstruct, save_model
 from jotnet.model.engines.cpu import FIXED, FLOAT
+from jotnet.recordings import Reconstructor, load_calibration, save_calibration
 
 FORMAT_1 = Path(__file__).parents[1] / "fixtures/format-1"
 FORMAT_2 = FORMAT_1.with_name("format-2")
@@ -43,3 +45,24 @@ def test_format_3_gives_its_videos_also_when_saved_again(name, tmp_path):
     for model in (released, load_model(tmp_path / "again")):
         assert np.array_equal(FIXED.run(counts, model), stored[f"{name}-fixed"])
         assert np.allclose(FLOAT.run(counts, model), stored[f"{name}-float"], 1e-8, 1e-12)
+
+
+def test_calibration_format_2_opens_whole_also_when_saved_again(tmp_path):
+    released = load_calibration(FORMAT_1.with_name("calibration-2") / "calibration.npz")
+    save_calibration(tmp_path / "again.npz", released)
+    levels = noise("calibration", (6, 7))
+    for calibration in (released, load_calibration(tmp_path / "again.npz")):
+        assert calibration.planes == 500
+        assert np.array_equal(calibration.bad_pixels, levels < 8000)
+        assert np.array_equal(calibration.dead_pixels, levels < 4000)
+        assert np.array_equal(calibration.dark_rates, levels / 2**24)
+        assert np.array_equal(calibration.gains, 0.5 + levels / 2**16)
+
+
+def test_state_format_1_goes_on_as_an_unbroken_run():
+    """It was saved after 21 of these planes."""
+    planes = noise("state", (40, 9, 12)) < 20000
+    resumed = Reconstructor("spad-video", planes=8)
+    resumed.restore(FORMAT_1.with_name("state-1") / "state.npz")
+    unbroken = Reconstructor("spad-video", planes=8).push(planes)
+    assert np.array_equal(resumed.push(planes[21:]), unbroken[2:])
