@@ -43,7 +43,7 @@ def test_an_older_model_takes_sums_that_make_its_own_planes():
     sums = bits.reshape(4, 4, 64, 64).sum(axis=1)
     assert np.array_equal(reconstruct(sums, model, summed=4), reconstruct(bits, model))
     for wrong in ({"planes": 8}, {"summed": 8}):
-        with pytest.raises(JotnetError, match="spad takes any number"):
+        with pytest.raises(JotnetError, match="`model='spad'` takes any number"):
             reconstruct(sums, model, **wrong)
 
 
@@ -71,7 +71,7 @@ def test_simulated_sums_are_binomial():
     sums = simulate(FLAT, MODEL, planes=65535, summed=21845, peak=np.log(2))
     assert sums.shape == (3, 64, 64) and sums.mean() == pytest.approx(21845 / 2, rel=1e-3)
     assert sums.var() == pytest.approx(21845 / 4, rel=0.05)
-    with pytest.raises(JotnetError, match="--summed 65535"):
+    with pytest.raises(JotnetError, match="`summed=65535`"):
         simulate(np.ones((512, 512)), MODEL, planes=65535)
 
 
