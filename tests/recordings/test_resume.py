@@ -17,7 +17,8 @@ BITS = np.random.default_rng(0).random((8 * FRAMES, 24, 32)) < LIGHT
 
 # Sends itself a signal just before a frame is put in place. It makes three frames at a time.
 INTERRUPTED = """
-import os, sys
+import os, signal, sys
+signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job inherits it ignored
 import jotnet.recordings.resume
 from jotnet.cli.main import main
 from jotnet.model.model import Engine
