@@ -43,7 +43,7 @@ def test_an_older_model_takes_sums_that_make_its_own_planes():
     sums = bits.reshape(4, 4, 64, 64).sum(axis=1)
     assert np.array_equal(reconstruct(sums, model, summed=4), reconstruct(bits, model))
     for wrong in ({"planes": 8}, {"summed": 8}):
-        with pytest.raises(JotnetError, match="spad('`)? takes any number"):
+        with pytest.raises(JotnetError, match=r"spad('`)? takes any number"):
             reconstruct(sums, model, **wrong)
 
 
