@@ -1,7 +1,7 @@
 """A model, and the interface of the engines that run one."""
 
 import warnings
-from dataclasses import asdict, dataclass, field, replace
+from dataclasses import dataclass, field, replace
 from typing import Any, ClassVar
 
 import numpy as np
@@ -132,7 +132,7 @@ class Model:
                 row = {"name": stage.name, "kind": stage.kind, "format": str(stage.output.format)}
                 row |= {part: str(format) for part, format in stage.formats().items()}
                 stages.append(row)
-        network = asdict(self.architecture)
+        network = self.architecture.record()
         if self.architecture.definition.has_rho:
             network["rho_scale"] = self.network.rho.scale
         return {

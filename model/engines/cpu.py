@@ -50,18 +50,19 @@ class FloatEngine(_CpuEngine):
         """Make the picture in overlapping bands of rows, in bounded memory and on all cores."""
         grid = model.architecture.grid
         halo = model.architecture.halo
+        spacing = model.architecture.cut_spacing
         row_samples = counts[0].size
         if model.architecture.definition.independent_patches:
             row_samples *= grid.coverage  # each patch has its own copy of the counts
         rows = max(_BAND_SAMPLES // row_samples, _FEWEST_HALOS * halo, grid.patch)
-        rows -= rows % grid.stride
+        rows -= rows % spacing
 
         def band(top: int) -> np.ndarray:
             bottom = top + rows
             first = top - halo
             if bottom >= len(counts):
                 first -= grid.patch  # the last patches reflect upwards, by less than a patch
-            first = max(first, 0)
+            first = max(first - first % spacing, 0)
             picture = forward(model.network, counts[first : bottom + halo])
             return picture[top - first : bottom - first]
 

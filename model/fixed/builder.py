@@ -8,6 +8,7 @@ import numpy as np
 from ..network.mlnet import mlnet
 from ..network.network import Network
 from ..network.operations import Operations, Role, Term
+from ..network.resampling import NEIGHBOURS
 from ..network.shape import Weights
 from ..physics import stabilization
 from ..support.errors import JotnetError
@@ -85,12 +86,12 @@ class Builder(Operations):
                     f"the signals and matrices are {', '.join(self.formats)}"
                 )
 
-    def _fit(self, name: str, kind: str, values: np.ndarray) -> Format:
+    def _fit(self, name: str, kind: str, values: np.ndarray, signed: bool = True) -> Format:
         """Choose a format that holds these values, unless the name has one already."""
         if name not in self.formats:
             bits = self.widths.named.get(name, self.bits[kind])
             check_width(name, kind, bits)
-            self.formats[name] = Format.fit(values, bits, signed=kind != "output")
+            self.formats[name] = Format.fit(values, bits, signed and kind != "output")
         return self.formats[name]
 
     def _format(self, name: str, role: Role = "signal") -> Format:
@@ -117,7 +118,7 @@ class Builder(Operations):
 
     def patches(self, name: str, pixels: Wire) -> Wire:
         length = pixels.length * self.grid.patch**2
-        output = Wire(name, pixels.format, length, per_patch=True)
+        output = replace(pixels, name=name, length=length, per_patch=True)
         return self._add(stages.Patches((pixels,), output))
 
     def transpose(self, name: str, x: Wire, shape: tuple[int, ...], axes: tuple[int, ...]) -> Wire:
@@ -125,7 +126,7 @@ class Builder(Operations):
 
     def matvec(self, name: str, matrix: np.ndarray, x: Wire, role: Role = "signal") -> Wire:
         length = x.length // matrix.shape[1] * matrix.shape[0]
-        output = Wire(name, self._format(name, role), length, per_patch=True)
+        output = Wire(name, self._format(name, role), length, per_patch=True, scale=x.scale)
         format = self._fit(f"{name}.weights", "weight", matrix)
         return self._add(stages.MatVec((x,), output, format.quantize(matrix), format))
 
@@ -137,10 +138,15 @@ class Builder(Operations):
         return self._add(stages.Shrink(inputs, output, integers))
 
     def overlap_add(
-        self, name: str, patches: Wire, role: Role = "signal", average: bool = False
+        self,
+        name: str,
+        patches: Wire,
+        role: Role = "signal",
+        average: bool = False,
+        scale: int = 0,
     ) -> Wire:
         format = patches.format if average else self._format(name, role)
-        return self._add(stages.OverlapAdd((patches,), Wire(name, format), average))
+        return self._add(stages.OverlapAdd((patches,), Wire(name, format, scale=scale), average))
 
     def lookup(
         self,
@@ -241,6 +247,30 @@ class Builder(Operations):
     def smooth(self, name: str, x: Wire, spacing: int = 1, causal: bool = False) -> Wire:
         return self._add(stages.Smooth((x,), replace(x, name=name), spacing, causal))
 
+    def downsample(self, name: str, pixels: Wire) -> Wire:
+        output = Wire(name, _magnified(pixels.format, 1), scale=pixels.scale + 1)
+        return self._add(stages.Downsample((pixels,), output))
+
+    def upsample(self, name: str, pixels: Wire, scale: int) -> Wire:
+        output = Wire(name, _magnified(pixels.format, -1), scale=scale)
+        return self._add(stages.Upsample((pixels,), output))
+
+    def resample(
+        self, name: str, x: Wire, scale: int, step: tuple[int, int], exponent: int = 0
+    ) -> Wire:
+        output = Wire(name, _magnified(x.format, exponent), x.length, per_patch=True, scale=scale)
+        return self._add(stages.Resample((x,), output, *step))
+
+    def neighbours(self, name: str, x: Wire) -> Wire:
+        output = replace(x, name=name, length=NEIGHBOURS * x.length)
+        return self._add(stages.Neighbours((x,), output))
+
+    def rectify(self, name: str, bias: np.ndarray, *terms: Wire) -> Wire:
+        format = self._fit(name, "feature", self.ranges[name] * _MARGIN, signed=False)
+        output = replace(terms[0], name=name, format=format)
+        bias_format = self._fit(f"{name}.weights", "weight", bias)
+        return self._add(stages.Rectify(terms, output, bias_format.quantize(bias), bias_format))
+
     def precision(self, name: str, factor: Wire, constants: Wire) -> Wire:
         output = replace(factor, name=name, format=PRECISION)
         return self._add(stages.Precision((factor, constants), output))
@@ -269,6 +299,11 @@ class Builder(Operations):
         inputs = _present(precision, *scored, *context)
         output = replace(scored[0], name=name)
         return self._add(stages.AdaptiveShrink(inputs, output, format.quantize(weights), format))
+
+
+def _magnified(format: Format, exponent: int) -> Format:
+    """Give the format in which the same integers stand for ``2**exponent`` times as much."""
+    return replace(format, fraction=format.fraction - exponent)
 
 
 def _present(*wires: Wire | None) -> tuple[Wire, ...]:

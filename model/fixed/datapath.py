@@ -70,8 +70,11 @@ class Datapath:
             defined[stage.name] = stage.output
             unread.difference_update(stage.inputs)
             unread.add(stage.output)
-        if unread != set(self.sinks) or self.output.length != 1 or self.output.per_patch:
+        is_picture = self.output.length == 1 and not self.output.per_patch
+        if unread != set(self.sinks) or not is_picture:
             raise JotnetError("the stages do not end in one picture")
+        if any(wire.scale for wire in (*self.sources, *self.sinks)):
+            raise JotnetError("the stages do not begin and end at the finest scale")
         state_formats = [wire.format for wire in self.sinks[1:]]
         if self.history and state_formats != [self.history.format]:
             raise JotnetError("the stages do not give the state that they take")

@@ -14,6 +14,7 @@ _BOUNDS = {
     "output": (4, 32),
     "rho_address": (4, 14),
     "gradient_address": (1, 12),
+    "feature": (4, 17),  # unsigned, so a multiplier takes one bit less
 }
 _NARROW_OCTAVES = 12  # rates that span more need wider signals than 12 bits
 
@@ -27,6 +28,7 @@ def check_width(name: str, kind: str, bits: int) -> None:
 class Widths:
     """Bits of signals, weights, output pixels and table addresses. ``None`` lets jotnet choose.
 
+    ``feature`` is for the signals that steer the pyramid form's shrinkage.
     ``named`` sets single signals and matrices, as in ``{"layer1.g": 8, "output.D.weights": 6}``.
     """
 
@@ -36,6 +38,7 @@ class Widths:
     rho_address: int | None = None
     gradient_address: int | None = None
     named: Mapping[str, int] = field(default_factory=dict, hash=False)
+    feature: int | None = field(default=None, kw_only=True)
 
     def __post_init__(self) -> None:
         check_fields(self)

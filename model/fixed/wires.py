@@ -2,27 +2,33 @@
 
 import math
 import re
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass, field, replace
+from typing import Any
 
 import numpy as np
 
 from ..network.patches import Grid
+from ..network.resampling import halved
 from ..support.arguments import check_fields
 from ..support.errors import JotnetError, require_flag, require_whole
 from .formats import Format
+
+MOST_SCALE = 4
 
 
 @dataclass(frozen=True)
 class Wire:
     """A signal: ``length`` samples for each patch, or for each pixel.
 
-    As an array it is ``(rows, columns, length)``. In gateware it streams in that order.
+    As an array it is ``(rows, columns, length)``. In gateware it streams in that order. At
+    ``scale`` s, its picture has been halved s times.
     """
 
     name: str
     format: Format
     length: int = 1
     per_patch: bool = False
+    scale: int = field(default=0, kw_only=True)
 
     def __post_init__(self) -> None:
         # Names become Verilog identifiers and file names.
@@ -31,6 +37,14 @@ class Wire:
         require_whole(f"the length of {self.name}", self.length, 1, 2**20)
         require_whole(f"the width of {self.name}", self.format.width, 1, 32)
         require_flag(f"per_patch of {self.name}", self.per_patch)
+        require_whole(f"the scale of {self.name}", self.scale, 0, MOST_SCALE)
+
+    def record(self) -> dict[str, Any]:
+        """Describe the signal, ready for JSON. Formats before 4 have no scale, so 0 is left out."""
+        record = asdict(self)
+        if not self.scale:
+            del record["scale"]
+        return record
 
     @property
     def per_pixel(self) -> bool:
@@ -59,12 +73,14 @@ class Frame:
     """A picture's size, and the grid of patches on it.
 
     In gateware a beat holds ``pixels_per_beat`` neighbours, and each line is padded to whole beats.
+    At a coarser scale a beat holds one pixel.
     """
 
     grid: Grid
     height: int
     width: int
     pixels_per_beat: int = 1
+    scale: int = field(default=0, kw_only=True)
 
     def __post_init__(self) -> None:
         check_fields(self)
@@ -77,9 +93,17 @@ class Frame:
     def line_beats(self) -> int:
         return math.ceil(self.width / self.pixels_per_beat)
 
+    def at(self, scale: int) -> "Frame":
+        """Give the same frame at its own scale, or at a coarser one."""
+        if scale == self.scale:
+            return self
+        height = halved(self.height, scale - self.scale)
+        width = halved(self.width, scale - self.scale)
+        return replace(self, height=height, width=width, pixels_per_beat=1, scale=scale)
+
     def pixels_of(self, wire: Wire) -> int:
         """Count the pixels in a beat of a signal. It is 1 if the signal is not one of pixels."""
-        return self.pixels_per_beat if wire.per_pixel else 1
+        return self.at(wire.scale).pixels_per_beat if wire.per_pixel else 1
 
     def padded_shape(self, wire: Wire) -> tuple[int, int, int]:
         """Give the shape in which one frame of a signal streams."""
@@ -107,9 +131,10 @@ class Frame:
             return wire.planes * self.height, words, wire.length
         if isinstance(wire, FrameWire):
             return 1, 1, wire.length
+        frame = self.at(wire.scale)
         if wire.per_patch:
-            return self.grid.count(self.height), self.grid.count(self.width), wire.length
-        return self.height, self.width, wire.length
+            return self.grid.count(frame.height), self.grid.count(frame.width), wire.length
+        return frame.height, frame.width, wire.length
 
     def elements(self, wire: Wire) -> int:
         """Count the samples in one frame of a signal."""

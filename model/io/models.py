@@ -1,6 +1,6 @@
 """Model files. docs/files.md gives the layout; the names of the stages' fields are part of it."""
 
-from dataclasses import asdict, fields
+from dataclasses import fields
 from pathlib import Path
 from typing import Any
 
@@ -67,7 +67,7 @@ def encode_model(model: Model) -> tuple[dict[str, Any], Arrays]:
         "format_version": form.format_version,
         "name": model.name,
         "sensor": network.sensor.describe(),
-        "architecture": asdict(network.architecture),
+        "architecture": network.architecture.record(),
         "rho_scale": None,
         "gradient_limit": None,
         "training": model.training,
@@ -82,14 +82,14 @@ def encode_model(model: Model) -> tuple[dict[str, Any], Arrays]:
     if datapath is None:
         return document, arrays
 
-    document["counts"] = asdict(datapath.source)
+    document["counts"] = datapath.source.record()
     document["stages"] = [stage.record() for stage in datapath.stages]
     for stage in datapath.stages:
         arrays |= {f"fixed/{stage.name}/{name}": array for name, array in stage.arrays().items()}
     if datapath.setting:
-        document["setting"] = asdict(datapath.setting)
+        document["setting"] = datapath.setting.record()
     if datapath.history:
-        document["history"] = asdict(datapath.history)
+        document["history"] = datapath.history.record()
     return document, arrays
 
 

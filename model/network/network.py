@@ -1,7 +1,8 @@
 """A float MLNet: its architecture, its weights and the clamp that it was trained with."""
 
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -14,10 +15,10 @@ from .gradient import CLAMP_ARRAYS, Clamp, design_clamp
 from .observation import Observation
 from .patches import Grid
 from .rho import CURVES, Rho, check_rho_scale
-from .shape import Shape, Weights, WeightShapes
+from .shape import PYRAMID_SIZES, Shape, Weights, WeightShapes
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class Architecture(Shape):
     """The size and wiring of a network.
 
@@ -36,6 +37,18 @@ class Architecture(Shape):
         require_whole("layers", self.layers, self.definition.fewest_layers, 64)
         object.__setattr__(self, "rho", self.definition.curve(self.rho))
         self.definition.check_shape(self)
+        for name in PYRAMID_SIZES:
+            if getattr(self, name) and not self.definition.has_scales:
+                raise JotnetError(f"`{name}=` does not apply to the {self.form} form")
+
+    def __repr__(self) -> str:
+        settings = ", ".join(f"{name}={value!r}" for name, value in self.record().items())
+        return f"Architecture({settings})"
+
+    def record(self) -> dict[str, Any]:
+        """Give the fields that the form has a use for, as its files hold them."""
+        unused = () if self.definition.has_scales else PYRAMID_SIZES
+        return {name: value for name, value in asdict(self).items() if name not in unused}
 
     @property
     def definition(self) -> Form:
@@ -51,6 +64,11 @@ class Architecture(Shape):
     def halo(self) -> int:
         """A cut along the grid of patches changes the picture this far, in pixels."""
         return self.definition.halo(self)
+
+    @property
+    def cut_spacing(self) -> int:
+        """A cut at a multiple of this many pixels lies along the grid of patches at every scale."""
+        return self.definition.cut_spacing(self)
 
     @property
     def weight_shapes(self) -> WeightShapes:

@@ -2,7 +2,8 @@
 
 A signal is ``(..., rows, columns, length)``: ``length`` samples for each pixel, or for each patch.
 Each result has a name, which its integer stage and its gateware share. Its ``role`` picks its
-width in fixed point, and a ``gradient`` is clipped.
+width in fixed point, and a ``gradient`` is clipped. At ``scale`` s the picture has been halved
+s times.
 """
 
 from collections.abc import Callable
@@ -15,7 +16,7 @@ from ..physics import stabilization
 from ..physics.bad_pixels import filled
 from ..physics.optics import PatchOptics
 from ..support.arrays import Array
-from . import shrinkage
+from . import resampling, shrinkage
 from .gradient import GradientTerms
 from .observation import Observation
 from .patches import Grid
@@ -25,7 +26,7 @@ Signal = Any
 Term = tuple[np.ndarray | int, Signal]
 """A term of a sum is a signal after its sign: −1, 0 or 1, for all its samples or for each."""
 HistoryRole = Literal["mean", "change", "step", "frames", "spread", "factor", "share"]
-Role = Literal["signal", "gradient", "rho_address", "output"] | HistoryRole
+Role = Literal["signal", "feature", "gradient", "rho_address", "output"] | HistoryRole
 Probe = Callable[[str, Array], Array]
 """A probe is called with a signal's name and value, and returns the value to go on with."""
 
@@ -51,6 +52,10 @@ class Operations:
             limit = self.observation.clamp.limit
             value = value.clip(-limit, limit)
         return self.probe(name, value) if self.probe else value
+
+    def _size_at(self, scale: int) -> tuple[int, int]:
+        height, width = self.size
+        return resampling.halved(height, scale), resampling.halved(width, scale)
 
     def _good(self, counts: Array) -> Array:
         """Give a factor that is 0 for a bad pixel's counts, and otherwise 1."""
@@ -92,10 +97,15 @@ class Operations:
         return self._result(name, shrinkage.shrink(b, theta))
 
     def overlap_add(
-        self, name: str, patches: Signal, role: Role = "signal", average: bool = False
+        self,
+        name: str,
+        patches: Signal,
+        role: Role = "signal",
+        average: bool = False,
+        scale: int = 0,
     ) -> Signal:
         """Add the patches up into a picture, or ``average`` them."""
-        pixels = self.grid.overlap_add(patches, *self.size)[..., None]
+        pixels = self.grid.overlap_add(patches, *self._size_at(scale))[..., None]
         if average:
             pixels = pixels / self.grid.coverage
         return self._result(name, pixels, role)
@@ -144,8 +154,34 @@ class Operations:
         return self._result(name, sum(signs * x for signs, x in terms))
 
     def smooth(self, name: str, x: Signal, spacing: int = 1, causal: bool = False) -> Signal:
-        """Give the 1-2-1 mean of each sample over neighbouring patches."""
+        """Give the 1-2-1 mean of each sample over neighbouring patches, or pixels."""
         return shrinkage.smooth(x, spacing, causal) / 16
+
+    def downsample(self, name: str, pixels: Signal) -> Signal:
+        """Give half the sum of each 2×2 pixels, which has the same noise as one of them."""
+        return self._result(name, resampling.binned(pixels) / 2)
+
+    def upsample(self, name: str, pixels: Signal, scale: int) -> Signal:
+        """Enlarge a picture bilinearly to the next finer ``scale``, and halve its values."""
+        return self._result(name, resampling.enlarged(pixels, *self._size_at(scale)) / 32)
+
+    def resample(
+        self, name: str, x: Signal, scale: int, step: tuple[int, int], exponent: int = 0
+    ) -> Signal:
+        """Give each patch of a ``scale`` the nearest of some pixels or patches, times ``2ᵉ``.
+
+        From one patch to the next, the source moves by the fraction ``step``.
+        """
+        rows, columns = map(self.grid.count, self._size_at(scale))
+        return resampling.resampled(x, rows, columns, *step) * 2**exponent
+
+    def neighbours(self, name: str, x: Signal) -> Signal:
+        """Join each patch's samples with those of the patches beside it and above it."""
+        return resampling.neighbourhood(x)
+
+    def rectify(self, name: str, bias: Array, *terms: Signal) -> Signal:
+        """Add up some signals and a bias, and put 0 in place of a negative sum."""
+        return self._result(name, sum(terms, bias).clip(min=0), "feature")
 
     def precision(self, name: str, factor: Signal, constants: Signal) -> Signal:
         """Multiply the frame's precision by a factor for each patch or pixel.

@@ -1,6 +1,6 @@
 """The sizes that every form of the network has."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from ..support.arrays import Array
 from .patches import Grid
@@ -8,15 +8,29 @@ from .patches import Grid
 Weights = dict[str, Array]
 WeightShapes = dict[str, tuple[int, ...]]
 
+PYRAMID_SIZES = ("scales", "reduction", "features", "separable", "coarse_atoms", "coarse_features")
+"""Only a form that has scales sets these fields of a ``Shape``."""
+
 
 @dataclass(frozen=True)
 class Shape:
-    """A network's patches, the length of a patch's code, and its number of unrolled layers."""
+    """A network's patches, the length of a patch's code, and its number of unrolled layers.
+
+    The other sizes are for a form that has scales. It has so many coarser ``scales``, each smaller
+    than the last by the ``reduction``. Its finest scale has the ``atoms``, the ``features`` and any
+    layers, and its dictionaries may be ``separable``.
+    """
 
     patch: int = 4
     stride: int = 2
     atoms: int = 8
     layers: int = 1
+    scales: int = field(default=0, kw_only=True)
+    reduction: int = field(default=0, kw_only=True)
+    features: int = field(default=0, kw_only=True)
+    separable: bool = field(default=False, kw_only=True)
+    coarse_atoms: int = field(default=0, kw_only=True)
+    coarse_features: int = field(default=0, kw_only=True)
 
     @property
     def grid(self) -> Grid:

@@ -15,6 +15,7 @@ from ..support.arrays import Array
 from .examples import Examples
 from .interpolation import interpolated
 from .recipe import Recipe
+from .soap import scale_by_soap
 
 Forward = Callable[..., Array]
 """A forward pass takes weights and counts, then any planes, then any history and its resets."""
@@ -65,6 +66,18 @@ def jax_forward(network: Network, operations: Callable[..., Operations] = Operat
     return through_clips if form.recurrent else one_frame
 
 
+def _scheduled(rates: dict[str, float], warmup: int, steps: int) -> optax.GradientTransformation:
+    """Give each parameter its own rate of descent, which warms up and then falls linearly to 0."""
+    rising = optax.linear_schedule(0, 1, warmup)
+    falling = optax.linear_schedule(1, 0, steps + 1 - warmup)
+    schedule = optax.join_schedules([rising, falling], [warmup])
+
+    def descend(updates: Weights, _: object) -> Weights:
+        return {name: -rates[name] * update for name, update in updates.items()}
+
+    return optax.chain(optax.scale_by_schedule(schedule), optax.stateless(descend))
+
+
 class Adam:
     """This trainer minimises the logarithm of the loss. ``run`` may replace the forward pass."""
 
@@ -87,11 +100,13 @@ class Adam:
         """Clip the whole gradient, and then give each parameter an Adam at its own rate."""
         rates = {name: self._objective.rate(name) * recipe.learning_rate for name in names}
         warmup = recipe.steps // _STEPS_PER_WARMUP_STEP
+        clipping = optax.clip_by_global_norm(self._objective.clip_norm)
+        if recipe.trainer == "soap":
+            return optax.chain(clipping, scale_by_soap(), _scheduled(rates, warmup, recipe.steps))
         adams = {}
         for rate in rates.values():
             schedule = optax.warmup_cosine_decay_schedule(0, rate, warmup, recipe.steps + 1)
             adams[rate] = optax.adam(schedule, b2=self._objective.second_moment)
-        clipping = optax.clip_by_global_norm(self._objective.clip_norm)
         return optax.chain(clipping, optax.multi_transform(adams, rates))
 
     def _log_loss(self, parameters: Weights, counts: Array, truth: Array, *light: Array) -> Array:

@@ -23,7 +23,9 @@ from .video_examples import make_video_examples
 
 _MOST_PIXELS = 250_000  # more take longer, and hardly move the ranges
 _HARSH_FRAMES = 3  # so that a history meets a change too
+_HARSH_TILE = 128  # its side in pixels, unless that is too small for four blocks
 _HARSH_BLOCKS = (1, 2, 4, 16)  # sides in pixels, from below a patch to above one
+_HARSH_COARSE_BLOCKS = (8, 32, 64, 128)  # the same for the coarser scales
 
 
 class _Tile(NamedTuple):
@@ -100,10 +102,13 @@ class Calibrator:
         rng = seeded(self.seed)
         frames = _HARSH_FRAMES if self.network.architecture.recurrent else 1
         tiles = []
-        for side in _HARSH_BLOCKS:
+        has_scales = self.network.architecture.definition.has_scales
+        sides = _HARSH_BLOCKS + _HARSH_COARSE_BLOCKS if has_scales else _HARSH_BLOCKS
+        for side in sides:
             lit = rng.integers(2, size=(frames, 24, 24))
             blocks = np.kron(lit, np.ones((side, side), int))
-            tiles.append(_Tile(MOST_PLANES * blocks[:, :128, :128, None], MOST_PLANES))
+            size = max(_HARSH_TILE, 4 * side)
+            tiles.append(_Tile(MOST_PLANES * blocks[:, :size, :size, None], MOST_PLANES))
         return tiles
 
     def _in_float(self, tile: _Tile) -> _FloatRun:

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from ..network.forms import Form
 from ..network.network import Network
 from ..physics.stabilization import MOST_PLANES
 from ..support.errors import JotnetError
@@ -15,7 +16,6 @@ from .scenes import any_scene
 CROP = 32
 """The smallest training crop has this side, and so does the smallest picture to train on."""
 
-_TILE = 96  # a tile's side, which leaves room for crops at many places
 _HDR_DECADES = 0.7  # by which an HDR tile's exposure moves either way
 # Photographs are mostly dark on light, so these shares of tiles are inverted.
 _INVERTED_SHARE = 0.3
@@ -116,25 +116,27 @@ def make_spad_examples(
     rng: np.random.Generator,
     progress: bool = False,
     crop: int = CROP,
+    tile: int = Form.tile,
+    synthetic: float = 1,
 ) -> SpadExamples:
     """Make about ``pixels`` pixels of tiles, from the pictures and from synthetic scenes."""
-    side = tile_side(pictures)
+    side = tile_side(pictures, tile)
     tiles = []
     for index in progress_bar("making scenes", progress, range(math.ceil(pixels / side**2))):
-        tile = varied_tile(pictures[index % len(pictures)], side, rng)
+        photograph = varied_tile(pictures[index % len(pictures)], side, rng)
         if rng.random() < _SPAD_INVERTED_SHARE:
-            tile = 1 - tile
-        tiles.append(any_scene(tile, rng).astype(np.float32))
+            photograph = 1 - photograph
+        tiles.append(any_scene(photograph, rng, synthetic).astype(np.float32))
     scenes = np.stack(tiles)
     counts, truth, planes, whites = _exposed(scenes, rng)
     return SpadExamples(truth, counts, scenes, planes, whites, crop=crop)
 
 
-def tile_side(pictures: Sequence[np.ndarray]) -> int:
+def tile_side(pictures: Sequence[np.ndarray], most: int = Form.tile) -> int:
     """Choose a side for tiles that every picture can give."""
     if not pictures:
         raise JotnetError("there are no pictures to learn from")
-    side = min(_TILE, *(min(picture.shape) for picture in pictures))
+    side = min(most, *(min(picture.shape) for picture in pictures))
     if side < CROP:
         raise JotnetError(f"a picture is {side} pixels across; each needs at least {CROP}")
     return side
@@ -156,7 +158,8 @@ def make_examples(
     """
     form = network.architecture.definition
     if form.any_planes:
-        return make_spad_examples(pictures, pixels, rng, progress, form.crop)
+        share = synthetic if form.takes_synthetic else 1
+        return make_spad_examples(pictures, pixels, rng, progress, form.crop, form.tile, share)
     sensor = network.sensor
     side = tile_side(pictures)
     tiles = []

@@ -16,6 +16,7 @@ from .video_examples import make_video_examples
 
 _VALIDATIONS = 20  # in one training, each with a checkpoint
 _HELD_OUT_PART = 8  # validation gets an eighth, of each picture and of the simulated pixels
+_HELD_OUT_PICTURE = 16  # or one in this many pictures, where a strip is too narrow for the scales
 
 
 class Trainer(Protocol):
@@ -89,7 +90,10 @@ def _examples(
 ) -> tuple[Examples, Examples]:
     """Make the examples for training, and those for validation."""
     form = network.architecture.definition
-    seen, held_out = hold_out(pictures)
+    if form.has_scales and len(pictures) >= _HELD_OUT_PICTURE:
+        seen, held_out = hold_out_whole(pictures)
+    else:
+        seen, held_out = hold_out(pictures)
     held_pixels = min(recipe.pixels // _HELD_OUT_PART, form.validation_pixels)
     if form.recurrent:
         seen_clips, held_clips = hold_out(clips)
@@ -115,4 +119,13 @@ def hold_out(pictures: Mapping[str, np.ndarray]) -> tuple[list[np.ndarray], list
         edge = width - max(width // _HELD_OUT_PART, CROP)
         seen.append(picture[..., :edge])
         held_out.append(picture[..., edge:])
+    return seen, held_out
+
+
+def hold_out_whole(pictures: Mapping[str, np.ndarray]) -> tuple[list[np.ndarray], list[np.ndarray]]:
+    """Keep some whole pictures for validation."""
+    seen = list(pictures.values())
+    held = np.s_[_HELD_OUT_PICTURE - 1 :: _HELD_OUT_PICTURE]
+    held_out = seen[held]
+    del seen[held]
     return seen, held_out

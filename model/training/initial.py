@@ -3,26 +3,13 @@
 from dataclasses import replace
 
 import numpy as np
-from scipy import fft
 
+from ..network.cosines import cosine_atoms
 from ..network.gradient import Clamp, design_clamp
 from ..network.network import Architecture, Network
 from ..physics.sensor import Sensor
 from ..solvers.prior import Prior, make_prior
 from ..support.errors import JotnetError
-
-
-def cosine_atoms(patch: int, atoms: int, rng: np.random.Generator) -> np.ndarray:
-    """Make ``(patch², atoms)`` from the lowest DCT frequencies, then random mixtures of them."""
-    waves = fft.idct(np.eye(patch), axis=0, norm="ortho")
-    frequencies = np.add.outer(np.arange(patch) ** 2, np.arange(patch) ** 2).ravel()
-    order = np.argsort(frequencies, kind="stable")
-    basis = np.kron(waves, waves)[:, order]
-    extra_atoms = max(atoms - patch**2, 0)
-    mixing = rng.normal(size=(patch**2 - 1, extra_atoms))
-    mixtures = basis[:, 1:] @ (mixing / frequencies[order][1:, None])
-    mixtures = mixtures / np.linalg.norm(mixtures, axis=0)
-    return np.hstack([basis, mixtures])[:, :atoms]
 
 
 def initial_network(

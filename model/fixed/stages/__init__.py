@@ -6,19 +6,24 @@ from .add import Add, Residual
 from .bad_pixels import Fill, Gate, Mark
 from .base import KINDS, RoundingStage, Stage
 from .constants import Constants
+from .downsample import Downsample
 from .gradient import Gradient
 from .lookup import Lookup
 from .magnitude import Magnitude
 from .matvec import MatVec
 from .multiply import Multiply
+from .neighbours import Neighbours
 from .overlap_add import OverlapAdd
 from .patches import Patches
 from .planes import SumPlanes
 from .precision import Precision
 from .rate import Rate
+from .rectify import Rectify
+from .resample import Resample
 from .shrink import Shrink
 from .smooth import Smooth
 from .stabilize import Stabilize
 from .start import Start
 from .state import Field, Pack
 from .transpose import Transpose
+from .upsample import Upsample

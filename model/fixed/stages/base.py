@@ -42,6 +42,7 @@ class Stage:
     reorders: ClassVar[bool] = False
     reads_frames: ClassVar[bool] = False  # whether an input may be of whole frames
     resamples: ClassVar[tuple[bool, bool] | None] = None  # from patches, and to patches
+    scale_change: ClassVar[int] = 0  # from its inputs' scale to its output's
     bad_pixel: ClassVar[str | None] = None
 
     inputs: tuple[Wire, ...]
@@ -67,7 +68,11 @@ class Stage:
             value = getattr(self, field.name)
             if field.name == "inputs" or isinstance(value, np.ndarray):
                 continue
-            record[field.name] = asdict(value) if isinstance(value, Format | Wire) else value
+            if isinstance(value, Wire):
+                value = value.record()
+            elif isinstance(value, Format):
+                value = asdict(value)
+            record[field.name] = value
         return record
 
     def outline(self) -> dict[str, Any]:
@@ -130,6 +135,8 @@ class Stage:
         if not inputs:
             return isinstance(self.output, FrameWire)
         if any(isinstance(wire, FrameWire) for wire in (self.output, *inputs)):
+            return False
+        if any(wire.scale + self.scale_change != self.output.scale for wire in inputs):
             return False
         if self.resamples is None:
             return all(wire.per_patch == self.output.per_patch for wire in inputs)

@@ -28,7 +28,8 @@ class OverlapAdd(RoundingStage, kind="overlap_add"):
 
     def exact(self, frame: Frame, /, *operands: np.ndarray) -> tuple[np.ndarray, int]:
         factor, fraction = self.scale(frame.grid)
-        sums = frame.grid.overlap_add(operands[0], frame.height, frame.width)[..., None]
+        height, width, _ = frame.shape(self.output)
+        sums = frame.grid.overlap_add(operands[0], height, width)[..., None]
         return sums * factor, self.inputs[0].format.fraction + fraction
 
     def _fits(self, grid: Grid) -> bool:

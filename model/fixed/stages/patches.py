@@ -24,4 +24,5 @@ class Patches(Stage, kind="patches"):
         length = pixels.length * grid.patch**2
         if pixels.per_patch:
             return False
-        return self.output == Wire(self.name, pixels.format, length, per_patch=True)
+        expected = Wire(self.name, pixels.format, length, per_patch=True, scale=pixels.scale)
+        return self.output == expected

@@ -1,4 +1,4 @@
-"""The mean over neighbouring patches."""
+"""The mean over neighbouring patches, or over a coarse scale's pixels."""
 
 from dataclasses import dataclass
 
@@ -27,7 +27,7 @@ class Smooth(RoundingStage, kind="smooth"):
     def _fits(self, grid: Grid) -> bool:
         return (
             len(self.inputs) == 1
-            and self.output.per_patch
+            and (self.output.per_patch or self.output.scale > 0)
             and 1 <= self.spacing <= _WIDEST_SPACING
             and super()._fits(grid)
         )

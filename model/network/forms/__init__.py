@@ -1,6 +1,6 @@
 """The forms of MLNet, each in a file of its own. ``base.Form`` says what a form declares."""
 
-from . import adaptive, coupled, independent, recurrent, stabilized
+from . import adaptive, coupled, independent, pyramid, recurrent, stabilized
 from .base import Form
 
 FORMS: dict[str, Form] = {
@@ -11,6 +11,7 @@ FORMS: dict[str, Form] = {
         stabilized.Stabilized(),
         adaptive.Adaptive(),
         recurrent.Recurrent(),
+        pyramid.Pyramid(),
     )
 }
 

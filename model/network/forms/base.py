@@ -76,6 +76,8 @@ class Form(ABC):
     """A SPAD's number of planes in a frame is a run-time setting, and it trains for any light."""
     recurrent: ClassVar[bool] = False
     """It keeps a history for each pixel from one frame to the next, and it trains on clips."""
+    has_scales: ClassVar[bool] = False
+    """It works from coarse to fine, and so has the sizes that ``PYRAMID_SIZES`` names."""
     independent_patches: ClassVar[bool] = False
     """Each patch is estimated alone from its own jots, so the same weights suit any stride."""
     shared_weights: ClassVar[bool] = False
@@ -99,6 +101,8 @@ class Form(ABC):
     """The recipe's ``synthetic`` sets its share of drawn scenes."""
     crop: ClassVar[int] = 32
     """A training crop has this side, in pixels."""
+    tile: ClassVar[int] = 96
+    """Crops are cut from tiles of this side, which leaves room for them at many places."""
     validation_pixels: ClassVar[int] = 100_000
     """So many pixels give a steady validation score."""
 
@@ -127,6 +131,10 @@ class Form(ABC):
     @abstractmethod
     def initial_weights(self, shape: Shape, cosines: np.ndarray) -> Weights:
         """Give the weights that training starts from. ``cosines`` is a DCT dictionary."""
+
+    def cut_spacing(self, shape: Shape) -> int:
+        """Say how far apart the cuts are that lie along the grid of patches, in pixels."""
+        return shape.stride
 
     def initial_start(self, jots: JotGroups, rho: Rho) -> np.ndarray | None:
         """Give the warm start's first table, if training is to learn one."""
