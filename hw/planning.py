@@ -1,34 +1,28 @@
 """Choosing each stage's folding for a frame size and rate."""
 
 import math
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
-from functools import cached_property
+from collections.abc import Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from ..model.fixed.datapath import Datapath
 from ..model.fixed.front_end import with_bad_pixels, with_most_planes, with_planes
-from ..model.fixed.stages import Lookup, Mark, Precision, Stage
-from ..model.fixed.wires import Frame, Wire
+from ..model.fixed.wires import Frame
 from ..model.io.by_name import checked_by_name
 from ..model.model import Model
 from ..model.physics.bad_pixels import pixel_mask
 from ..model.support.errors import JotnetError, require_choice, require_number, require_whole
-from .parts.tables import Table
-from .stages import component_for, foldings_of
-from .stages.base import Folding, one_patch
-from .stream.lanes import shape_of
-from .vendor import ice40
+from .core_plan import Plan
+from .stages import foldings_of
+from .stages.base import Folding
 
 DEFAULT_CLOCK_MHZ = 100.0
 ECP5_85F_MULTIPLIERS = 156
 PIXELS_PER_CYCLE = (1, 2, 4)
 
 _SLACK = 1.005  # for the cycles that stages lose in handing over
-_STAGE_CYCLES = 32  # a stage's registers and the small FIFOs around them
-_INSTANT = 1e-9  # rows; it keeps float rounding from asking for a delay line
 
 
 class TooSlow(JotnetError):
@@ -37,128 +31,6 @@ class TooSlow(JotnetError):
     def __init__(self, message: str, needed_mhz: float = math.inf) -> None:
         super().__init__(message)
         self.needed_mhz = needed_mhz
-
-
-@dataclass(frozen=True, eq=False)
-class Plan:
-    """Holds a datapath, a frame size, and how wide each stage is built. ``plan`` makes one."""
-
-    datapath: Datapath
-    frame: Frame
-    stages: Mapping[str, Folding]
-    loadable: bool = False
-
-    @property
-    def multipliers(self) -> int:
-        return sum(folding.multipliers for folding in self.stages.values())
-
-    @property
-    def pixels_per_cycle(self) -> int:
-        """The most pixels that the core takes in a cycle, which is those in a beat."""
-        return self.frame.pixels_per_beat
-
-    @property
-    def cycles_per_frame(self) -> int:
-        """The cycles that the slowest stage needs. A simulation's true figure is close to it."""
-        return self.busy_cycles + self.startup_cycles
-
-    @property
-    def busy_cycles(self) -> int:
-        return max(folding.cycles for folding in self.stages.values())
-
-    @property
-    def startup_cycles(self) -> int:
-        return sum(folding.startup_cycles for folding in self.stages.values())
-
-    @property
-    def row_cycles(self) -> float:
-        """The cycles in which one row of the picture passes."""
-        rows = self.frame.grid.count(self.frame.height) * self.frame.grid.stride
-        return self.busy_cycles / rows
-
-    @property
-    def writable_mask(self) -> Stage | None:
-        """The stage whose mask can be replaced at run time, if there is one."""
-        for stage in self.datapath.stages:
-            if isinstance(stage, Mark) and stage.writable:
-                return stage
-        return None
-
-    def too_wide_for_ice40(self) -> str | None:
-        """Say what an iCE40 cannot multiply, if anything."""
-        for stage in self.datapath.stages:
-            if not self.stages[stage.name].multipliers:
-                continue
-            operands = [wire.format for wire in stage.inputs]
-            operands += [
-                format for part, format in stage.formats().items() if part != "accumulator"
-            ]
-            for format in operands:
-                if not ice40.multiplies(shape_of(format)):
-                    return f"{stage.name} multiplies samples of {format.width} bits"
-        return None
-
-    def tables(self) -> list[Table]:
-        """List all weights and tables as the core's memories hold them, stage by stage."""
-        tables = []
-        for stage in self.datapath.stages:
-            tables += component_for(stage).tables(stage, self.stages[stage.name])
-        return tables
-
-    def lanes(self, wire: Wire) -> int:
-        """Count the samples in a beat of a signal, where it is produced."""
-        lanes = self.stages[wire.name].lanes_out if wire.name in self.stages else wire.length
-        return lanes * self.frame.pixels_of(wire)
-
-    @cached_property
-    def ready_at(self) -> dict[str, float]:
-        """How many rows of the picture each signal trails the counts by."""
-        registers = _STAGE_CYCLES / self.row_cycles
-        times = {wire.name: 0.0 for wire in self.datapath.sources}
-        for stage in self.datapath.stages:
-            start = max(times[wire.name] for wire in stage.inputs)
-            latency = component_for(stage).line_latency(stage, self.frame)
-            times[stage.name] = start + latency + registers
-        # A stage that only widens its samples waits for its reader, so the narrow ones are delayed.
-        for stage in reversed(self.datapath.stages):
-            if not self._widens(stage):
-                continue
-            (reader,) = self._readers(stage)
-            if self._widens(reader):
-                times[stage.name] = times[reader.name] - registers
-            else:
-                times[stage.name] = max(times[wire.name] for wire in reader.inputs)
-        return times
-
-    def _readers(self, stage: Stage) -> list[Stage]:
-        return [other for other in self.datapath.stages if stage.output in other.inputs]
-
-    def _widens(self, stage: Stage) -> bool:
-        """Tell whether a stage only turns each pixel into a wider one, for a single reader."""
-        wider = stage.output.format.width > stage.inputs[0].format.width
-        maps_pixels = isinstance(stage, Lookup | Precision) and stage.output.per_pixel
-        return maps_pixels and wider and len(self._readers(stage)) == 1
-
-    def starts_at(self, stage: Stage) -> float:
-        """Give the rows of the picture by which a stage's inputs trail the counts."""
-        ready = max(self.ready_at[wire.name] for wire in stage.inputs)
-        if self._widens(stage):
-            just_in_time = self.ready_at[stage.name] - _STAGE_CYCLES / self.row_cycles - _INSTANT
-            return max(ready, just_in_time)
-        return ready
-
-    def latency(self, stages: Sequence[Stage]) -> int:
-        """Estimate the cycles through consecutive stages, with a row of patches to spare."""
-        rows = self.ready_at[stages[-1].name] - self.starts_at(stages[0]) + self.frame.grid.stride
-        startup = sum(self.stages[stage.name].startup_cycles for stage in stages)
-        return math.ceil(rows * self.row_cycles) + startup
-
-    def beats_in(self, wire: Wire, rows: float) -> int:
-        """Count the beats of a signal that pass in the time of some rows, with a patch to spare."""
-        patch = one_patch(self.frame)
-        if wire.per_patch:
-            return math.ceil((rows + patch) / patch) * wire.length // self.lanes(wire)
-        return math.ceil((rows + patch) * self.frame.line_beats) + self.pixels_per_cycle - 1
 
 
 class _Foldings:
