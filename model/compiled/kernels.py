@@ -6,7 +6,7 @@ from functools import lru_cache, singledispatch
 import numpy as np
 
 from ..fixed import stages
-from ..fixed.stages.smooth import WEIGHT_BITS
+from ..fixed.stages import smooth, upsample
 from ..fixed.wires import Frame, FrameWire, Wire
 from ..network.patches import Grid
 from .code import vector_constant
@@ -28,7 +28,7 @@ def rows_read(stage: stages.Stage, frame: Frame, row: int) -> list[Read]:
     source = stage.inputs[0]
     if isinstance(stage, stages.Patches):
         top = row * grid.stride
-        lines = _grid_sources(grid, frame.height)[top : top + grid.patch]
+        lines = _grid_sources(grid, frame.shape(source)[0])[top : top + grid.patch]
         return [(source, line, 0) for line in lines.tolist()]
     if isinstance(stage, stages.OverlapAdd):
         last, y = divmod(row + grid.margin, grid.stride)
@@ -39,7 +39,23 @@ def rows_read(stage: stages.Stage, frame: Frame, row: int) -> list[Read]:
         above = row - stage.spacing
         below = above if stage.causal else row + stage.spacing
         return [(source, line if 0 <= line < height else row, 0) for line in (row, above, below)]
+    if isinstance(stage, stages.Downsample):
+        return _clamped_rows(frame, source, 2 * row, 2 * row + 1)
+    if isinstance(stage, stages.Upsample):
+        nearest = row // 2
+        return _clamped_rows(frame, source, nearest, nearest + 1 if row % 2 else nearest - 1)
+    if isinstance(stage, stages.Resample):
+        nearest = (row * stage.numerator + stage.denominator // 2) // stage.denominator
+        return _clamped_rows(frame, source, nearest)
+    if isinstance(stage, stages.Neighbours):
+        return _clamped_rows(frame, source, row - 1, row)
     return [(wire, 0 if isinstance(wire, FrameWire) else row, 0) for wire in stage.inputs]
+
+
+def _clamped_rows(frame: Frame, wire: Wire, *rows: int) -> list[Read]:
+    """List reads of some rows. Beyond an edge, the last row repeats."""
+    last = frame.shape(wire)[0] - 1
+    return [(wire, min(max(row, 0), last), 0) for row in rows]
 
 
 @singledispatch
@@ -123,8 +139,6 @@ def _patches(stage: stages.Patches, kernel: Kernel) -> None:
     (pixels,) = stage.inputs
     side = kernel.grid.patch
     stride = kernel.grid.stride
-    run_length = LANES * stride
-    run_type = f"<{run_length} x i32>"
     result = kernel.row(0, stage.output)
     with kernel.loop(side) as y, kernel.loop(pixels.length) as sample:
         line = kernel.row(kernel.index(y, plus=1), pixels)
@@ -133,12 +147,10 @@ def _patches(stage: stages.Patches, kernel: Kernel) -> None:
         with kernel.columns(stage.output) as column, kernel.loop(side, stride) as left:
             offset = kernel.index(left, plus=-kernel.grid.margin)
             run_start = kernel.index(column, stride, offset)
-            run = kernel.load(run_type, line.address(sample, run_start))
-            for phase in range(stride):
-                picked = kernel.shuffle(run_type, run, "poison", range(phase, run_length, stride))
+            for phase, picked in enumerate(line.read_run(sample, run_start, stride)):
                 x = kernel.index(left, plus=phase)
                 patch_sample = kernel.index(x, side * pixels.length, first_sample)
-                kernel.store(vector_of("i32"), picked, result.address(patch_sample, column))
+                result.write(patch_sample, column, picked)
 
 
 @write_kernel.register
@@ -150,14 +162,12 @@ def _overlap_add(stage: stages.OverlapAdd, kernel: Kernel) -> None:
     overlapping = side // stride
     factor, factor_fraction = stage.scale(kernel.grid)
     fraction = patches.format.fraction + factor_fraction
-    run = range(LANES * stride)
-    run_type = f"<{len(run)} x i32>"
 
     result = kernel.row(0, stage.output)
     rows = [kernel.row(1 + back, patches) for back in range(overlapping)]
     with kernel.columns(patches) as column:
         columns = [kernel.index(column, plus=ahead) for ahead in reversed(range(overlapping))]
-        pixels = "poison"
+        phases = []
         for phase in range(stride):
             total: Traced = 0
             for row in rows:
@@ -165,11 +175,8 @@ def _overlap_add(stage: stages.OverlapAdd, kernel: Kernel) -> None:
                     x = back * stride + phase
                     total = total + row.read(x * side, patch_column)
             rounded: Traced = stage.output.format.round_and_saturate(total * factor, fraction)
-            repeats = [x // stride for x in run]
-            spread = kernel.shuffle(vector_of("i32"), rounded.with_bits(32), "poison", repeats)
-            lanes = [len(run) + x if x % stride == phase else x for x in run]
-            pixels = kernel.shuffle(run_type, pixels, spread, lanes)
-        kernel.store(run_type, pixels, result.address(0, kernel.index(column, stride)))
+            phases.append(rounded)
+        result.write_run(0, kernel.index(column, stride), phases)
 
 
 @write_kernel.register
@@ -196,5 +203,68 @@ def _smooth(stage: stages.Smooth, kernel: Kernel) -> None:
         has_right = x + spacing < in_each_lane(kernel.width(wire))
         right = np.where(has_right, column_sum(spacing), centre)
         sums = 2 * centre + left + right
-        rounded = stage.output.format.round_and_saturate(sums, wire.format.fraction + WEIGHT_BITS)
+        rounded = stage.output.format.round_and_saturate(
+            sums, wire.format.fraction + smooth.WEIGHT_BITS
+        )
         result.write(sample, column, kernel.vector(rounded))
+
+
+@write_kernel.register
+def _downsample(stage: stages.Downsample, kernel: Kernel) -> None:
+    (pixels,) = stage.inputs
+    result = kernel.row(0, stage.output)
+    rows = [kernel.row(number, pixels) for number in (1, 2)]
+    for row in rows:
+        row.repeat_ends(0)
+    with kernel.columns(stage.output) as column:
+        left = kernel.index(column, 2)
+        total: Traced = sum(pixel for row in rows for pixel in row.read_run(0, left, 2))
+        rounded = stage.output.format.round_and_saturate(total, pixels.format.fraction + 1)
+        result.write(0, column, kernel.vector(rounded))
+
+
+@write_kernel.register
+def _upsample(stage: stages.Upsample, kernel: Kernel) -> None:
+    """Interpolate between two rows in three columns, and then towards each side."""
+    (pixels,) = stage.inputs
+    fraction = pixels.format.fraction + upsample.WEIGHT_BITS + 1
+    result = kernel.row(0, stage.output)
+    near, far = (kernel.row(number, pixels) for number in (1, 2))
+    near.repeat_ends(0)
+    far.repeat_ends(0)
+    with kernel.columns(pixels) as column:
+        columns = [kernel.index(column, plus=shift) for shift in (-1, 0, 1)]
+        left, centre, right = (3 * near.read(0, x) + far.read(0, x) for x in columns)
+        sums = [3 * centre + left, 3 * centre + right]
+        rounded = [stage.output.format.round_and_saturate(total, fraction) for total in sums]
+        result.write_run(0, kernel.index(column, 2), [kernel.vector(one) for one in rounded])
+
+
+@write_kernel.register
+def _resample(stage: stages.Resample, kernel: Kernel) -> None:
+    result = kernel.row(0, stage.output)
+    (source,) = _input_rows(stage, kernel)
+    last = kernel.index(kernel.width(source.wire), plus=-1)
+    with kernel.loop(kernel.width(stage.output)) as column:
+        position = kernel.index(column, stage.numerator, stage.denominator // 2)
+        nearest = kernel.binary("udiv", "i64", position, stage.denominator)
+        inside = kernel.binary("icmp slt", "i64", nearest, last)
+        nearest = kernel.select("i1", inside, "i64", nearest, last)
+        with kernel.loop(stage.output.length) as sample:
+            value = kernel.load("i32", source.address(sample, nearest))
+            kernel.store("i32", value, result.address(sample, column))
+
+
+@write_kernel.register
+def _neighbours(stage: stages.Neighbours, kernel: Kernel) -> None:
+    (patches,) = stage.inputs
+    result = kernel.row(0, stage.output)
+    rows = [kernel.row(number, patches) for number in (1, 2)]
+    neighbours = [(row, shift) for row in rows for shift in (-1, 0, 1)]
+    with kernel.loop(patches.length) as sample:
+        for row in rows:
+            row.repeat_ends(sample)
+        with kernel.columns(patches) as column:
+            for number, (row, shift) in enumerate(neighbours):
+                value = row.read(sample, kernel.index(column, plus=shift))
+                result.write(kernel.index(number, patches.length, sample), column, value)

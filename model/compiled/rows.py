@@ -10,7 +10,7 @@ from types import EllipsisType
 
 import numpy as np
 
-from ..fixed.wires import Frame, FrameWire, Wire
+from ..fixed.wires import MOST_SCALE, Frame, FrameWire, Wire
 from ..network.patches import Grid
 from .code import Index
 from .vectors import LANES, Traced, Tracer, Vector, vector_of
@@ -18,7 +18,7 @@ from .vectors import LANES, Traced, Tracer, Vector, vector_of
 PADDING = 16  # the widest margin, or spacing of a smoothing
 PARAMETERS = "ptr %memory, ptr %data, ptr %sizes, ptr %rows"
 
-# These are places in the array that ``sizes`` makes.
+# These are places in each scale's part of the array that ``sizes`` makes.
 _PIXEL_COLUMNS = 0
 _PATCH_COLUMNS = 1
 _PIXEL_PITCH = 2
@@ -30,8 +30,12 @@ def _in_whole_vectors(columns: int) -> int:
     return columns + -columns % LANES
 
 
-def pitch(frame: Frame, per_patch: bool) -> int:
-    """Give the words from the start of one line to the start of the next."""
+def pitch(frame: Frame, wire: Wire) -> int:
+    """Give the words from the start of one line of a signal to the start of the next."""
+    return _pitch(frame.at(wire.scale), wire.per_patch)
+
+
+def _pitch(frame: Frame, per_patch: bool) -> int:
     grid = frame.grid
     columns = _in_whole_vectors(grid.count(frame.width))
     if not per_patch:
@@ -45,10 +49,12 @@ def _reflection_count(grid: Grid) -> int:
 
 
 def sizes(frame: Frame) -> np.ndarray:
-    """Gather what kernels are told of a frame, so that one compilation serves every size.
+    """Gather what kernels are told of a frame, so that one compilation serves every size."""
+    return np.concatenate([_sizes_of_scale(frame.at(scale)) for scale in range(MOST_SCALE + 1)])
 
-    It ends with pairs of a column in the padding and the column that it reflects.
-    """
+
+def _sizes_of_scale(frame: Frame) -> np.ndarray:
+    """They end with pairs of a column in the padding and the column that it reflects."""
     grid = frame.grid
     sources = grid.sources(frame.width)
     columns = np.arange(len(sources)) - grid.margin
@@ -56,7 +62,7 @@ def sizes(frame: Frame) -> np.ndarray:
     outside = (columns <= 0) | (columns >= frame.width)
     pairs = np.column_stack([columns, sources])[outside]
     reflections = np.resize(pairs, 2 * _reflection_count(grid))
-    lengths = [frame.width, grid.count(frame.width), pitch(frame, False), pitch(frame, True)]
+    lengths = [frame.width, grid.count(frame.width), _pitch(frame, False), _pitch(frame, True)]
     return np.concatenate([lengths, reflections]).astype(np.int64)
 
 
@@ -70,20 +76,21 @@ class Kernel(Tracer):
         super().__init__(name, PARAMETERS, data)
         self.grid = grid
 
-    def size(self, place: Index) -> str:
-        """Load an element of the array that ``sizes`` makes."""
-        return self.load_constant("%sizes", "i64", place)
+    def size(self, wire: Wire, place: Index) -> str:
+        """Load an element of the array that ``sizes`` makes, for a signal's scale."""
+        scale_length = _REFLECTIONS + 2 * _reflection_count(self.grid)
+        return self.load_constant("%sizes", "i64", self.index(wire.scale, scale_length, place))
 
     def row(self, index: Index, wire: Wire) -> "Row":
         """Find the row that is listed at ``index`` in ``%rows``. The result's is at 0."""
         offset = self.load_constant("%rows", "i64", index)
         start = self.address("%memory", "i32", offset)
-        line_pitch = self.size(_PATCH_PITCH if wire.per_patch else _PIXEL_PITCH)
+        line_pitch = self.size(wire, _PATCH_PITCH if wire.per_patch else _PIXEL_PITCH)
         return Row(self, wire, start, line_pitch)
 
     def width(self, wire: Wire) -> str:
         """Load the number of pixels or patches in a row of a signal."""
-        return self.size(_PATCH_COLUMNS if wire.per_patch else _PIXEL_COLUMNS)
+        return self.size(wire, _PATCH_COLUMNS if wire.per_patch else _PIXEL_COLUMNS)
 
     def columns(self, wire: Wire) -> AbstractContextManager[str]:
         """Loop over the first column of each vector in a row."""
@@ -110,6 +117,28 @@ class Row:
     def read(self, sample: Index, column: Index) -> Vector:
         return self._vector(self.kernel.load(vector_of("i32"), self.address(sample, column)))
 
+    def read_run(self, sample: Index, column: Index, phases: int) -> list[Vector]:
+        """Read ``phases`` vectors' worth of columns, and deal them out in turn."""
+        length = LANES * phases
+        run_type = f"<{length} x i32>"
+        run = self.kernel.load(run_type, self.address(sample, column))
+        dealt = (range(phase, length, phases) for phase in range(phases))
+        return [self._vector(self.kernel.shuffle(run_type, run, "poison", one)) for one in dealt]
+
+    def write_run(self, sample: Index, column: Index, phases: list[Vector]) -> None:
+        """Write vectors whose lanes take turns along the line."""
+        kernel = self.kernel
+        count = len(phases)
+        run = range(LANES * count)
+        run_type = f"<{len(run)} x i32>"
+        repeats = [x // count for x in run]
+        pixels = "poison"
+        for phase, value in enumerate(phases):
+            spread = kernel.shuffle(vector_of("i32"), value.with_bits(32), "poison", repeats)
+            lanes = [len(run) + x if x % count == phase else x for x in run]
+            pixels = kernel.shuffle(run_type, pixels, spread, lanes)
+        kernel.store(run_type, pixels, self.address(sample, column))
+
     def write(self, sample: Index, column: Index, value: Vector) -> None:
         self.kernel.store(vector_of("i32"), value.with_bits(32), self.address(sample, column))
 
@@ -134,7 +163,16 @@ class Row:
         """Fill the padding of a line of pixels as the grid does."""
         kernel = self.kernel
         with kernel.loop(2 * _reflection_count(kernel.grid), 2) as pair:
-            target = kernel.size(kernel.index(pair, plus=_REFLECTIONS))
-            source = kernel.size(kernel.index(pair, plus=_REFLECTIONS + 1))
-            pixel = kernel.load("i32", self.address(sample, source))
-            kernel.store("i32", pixel, self.address(sample, target))
+            target = kernel.size(self.wire, kernel.index(pair, plus=_REFLECTIONS))
+            source = kernel.size(self.wire, kernel.index(pair, plus=_REFLECTIONS + 1))
+            self._copy(sample, source, target)
+
+    def repeat_ends(self, sample: Index) -> None:
+        """Copy a line's first and last column into the padding beside them."""
+        width = self.kernel.width(self.wire)
+        self._copy(sample, 0, -1)
+        self._copy(sample, self.kernel.index(width, plus=-1), width)
+
+    def _copy(self, sample: Index, source: Index, target: Index) -> None:
+        value = self.kernel.load("i32", self.address(sample, source))
+        self.kernel.store("i32", value, self.address(sample, target))

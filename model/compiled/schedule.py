@@ -61,7 +61,8 @@ class Schedule:
         self, stages: Sequence[Stage], outputs: Sequence[Wire], frame: Frame, rows: range
     ) -> None:
         self.size = 0
-        self._pitches = {per_patch: pitch(frame, per_patch) for per_patch in (False, True)}
+        wires = {wire for stage in stages for wire in (stage.output, *stage.inputs)}
+        self._pitches = {wire.name: pitch(frame, wire) for wire in wires}
         wanted = [(wire, row, 0) for row in rows for wire in outputs]
         steps = _in_order(stages, frame, wanted)
         self.inputs = [self._reserve(wire, span) for wire, span in _sources(stages, steps).items()]
@@ -69,7 +70,7 @@ class Schedule:
         self.steps = self._place_rows(steps)
 
     def _reserve(self, wire: Wire, rows: range) -> Band:
-        band = Band(wire, rows, self.size, self._pitches[wire.per_patch])
+        band = Band(wire, rows, self.size, self._pitches[wire.name])
         self.size += len(rows) * wire.length * band.pitch
         return band
 
@@ -84,23 +85,23 @@ class Schedule:
             for wire, row, _ in step.reads:
                 last_use[wire.name, row] = step
 
-        free: defaultdict[tuple[int, bool], list[int]] = defaultdict(list)  # by the row's shape
+        free: defaultdict[tuple[int, int], list[int]] = defaultdict(list)  # by the row's shape
         most_reads = max(len(step.reads) for step in steps)
         table = np.zeros((len(steps), 2 + most_reads), np.int64)
         for index, step in enumerate(steps):
             output = step.output
             made = (output.name, step.row)
             if made not in places:
-                spare = free[output.length, output.per_patch]
+                spare = free[output.length, self._pitches[output.name]]
                 places[made] = spare.pop() if spare else self._reserve(output, range(1)).place(0)
             entry = [step.kernel, places[made]]
             for wire, row, sample in step.reads:
-                entry.append(places[wire.name, row] + sample * self._pitches[wire.per_patch])
+                entry.append(places[wire.name, row] + sample * self._pitches[wire.name])
             table[index, : len(entry)] = entry
             for wire, row, _ in step.reads:
                 key = (wire.name, row)
                 if last_use[key] is step and key in places and key not in lasting:
-                    free[wire.length, wire.per_patch].append(places.pop(key))
+                    free[wire.length, self._pitches[wire.name]].append(places.pop(key))
         return table
 
 
