@@ -19,9 +19,9 @@ from .stream.routing import Fork, PixelConverters, RegisterFork, WidthConverter
 
 
 class _Reader(NamedTuple):
-    """An input of a stage, which takes ``lanes`` samples a beat from the row ``start`` on."""
+    """An input of a stage, which takes ``lanes`` samples a beat."""
 
-    start: float
+    stage: Stage
     port: stream.Interface
     lanes: int
 
@@ -102,8 +102,8 @@ class Circuit(wiring.Component):
             inputs = zip(part.stage.inputs, part.inputs, part.folding.lanes_in, strict=True)
             for read, port, lanes in inputs:
                 if read == wire:
-                    readers.append(_Reader(self.plan.starts_at(part.stage), port, lanes))
-        return sorted(readers, key=lambda reader: reader.start)
+                    readers.append(_Reader(part.stage, port, lanes))
+        return sorted(readers, key=lambda reader: self.plan.starts_at(reader.stage))
 
     def _distribute(self, m: Module, wire: Wire, source: stream.Interface) -> None:
         """Bring a signal to its readers, earliest first, along one chain of delay lines."""
@@ -113,18 +113,18 @@ class Circuit(wiring.Component):
             wiring.connect(m, upstream, part.i)
 
         readers = self._readers(wire)
-        # Each reader keeps a frame's setting in a register, so that needs no delay line.
+        if not readers:
+            return
+        stages = [reader.stage for reader in readers]
+        delays = self.plan.delays(wire, stages, waits=wire in self.sources)
         per_frame = isinstance(wire, FrameWire)
         pixels = self.plan.frame.pixels_of(wire)
         lanes = self.plan.lanes(wire) // pixels
-        now = self.plan.ready_at[wire.name]
-        for index, reader in enumerate(readers):
-            waits_outside = index == 0 and wire in self.sources
-            if reader.start > now and not waits_outside and not per_frame:
-                delay = Fifo(self._stream(wire), self.plan.beats_in(wire, reader.start - now))
+        for index, (reader, beats) in enumerate(zip(readers, delays, strict=True)):
+            if beats.shared:
+                delay = Fifo(self._stream(wire), beats.shared)
                 append(f"delay{index}", delay, source)
                 source = delay.o
-            now = reader.start
 
             branch = source
             if index + 1 < len(readers):
@@ -132,6 +132,10 @@ class Circuit(wiring.Component):
                 append(f"fork{index}", fork, source)
                 branch, source = fork.o
 
+            if beats.own:
+                delay = Fifo(self._stream(wire), beats.own)
+                append(f"own_delay{index}", delay, branch)
+                branch = delay.o
             if reader.lanes != lanes:
                 converter = _converter(wire, lanes, reader.lanes, pixels)
                 append(f"width{index}", converter, branch)

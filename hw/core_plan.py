@@ -7,14 +7,14 @@ from functools import cached_property
 
 from ..model.fixed.datapath import Datapath
 from ..model.fixed.stages import Lookup, Mark, Precision, Stage
-from ..model.fixed.wires import Frame, Wire
+from ..model.fixed.wires import Frame, FrameWire, Wire
 from .parts.tables import Table
 from .stages import component_for
 from .stages.base import Folding, one_patch
 from .stream.lanes import shape_of
+from .timetable import STAGE_CYCLES, Delays, Timetable
 from .vendor import ice40
 
-_STAGE_CYCLES = 32  # a stage's registers and the small FIFOs around them
 _INSTANT = 1e-9  # rows; it keeps float rounding from asking for a delay line
 
 
@@ -90,9 +90,19 @@ class Plan:
         return lanes * self.frame.pixels_of(wire)
 
     @cached_property
+    def _timetable(self) -> Timetable | None:
+        """With one scale, all rows flow evenly, and a latency for each stage serves instead."""
+        if not any(stage.output.scale for stage in self.datapath.stages):
+            return None
+        return Timetable(self.datapath, self.frame, self.stages)
+
+    @cached_property
     def ready_at(self) -> dict[str, float]:
         """How many rows of the picture each signal trails the counts by."""
-        registers = _STAGE_CYCLES / self.row_cycles
+        if self._timetable:
+            wires = [*self.datapath.sources, *(stage.output for stage in self.datapath.stages)]
+            return {wire.name: self._timetable.ready_at(wire) / self.row_cycles for wire in wires}
+        registers = STAGE_CYCLES / self.row_cycles
         times = {wire.name: 0.0 for wire in self.datapath.sources}
         for stage in self.datapath.stages:
             start = max(times[wire.name] for wire in stage.inputs)
@@ -120,9 +130,11 @@ class Plan:
 
     def starts_at(self, stage: Stage) -> float:
         """Give the rows of the picture by which a stage's inputs trail the counts."""
+        if self._timetable:
+            return self._timetable.starts_at(stage) / self.row_cycles
         ready = max(self.ready_at[wire.name] for wire in stage.inputs)
         if self._widens(stage):
-            just_in_time = self.ready_at[stage.name] - _STAGE_CYCLES / self.row_cycles - _INSTANT
+            just_in_time = self.ready_at[stage.name] - STAGE_CYCLES / self.row_cycles - _INSTANT
             return max(ready, just_in_time)
         return ready
 
@@ -131,6 +143,23 @@ class Plan:
         rows = self.ready_at[stages[-1].name] - self.starts_at(stages[0]) + self.frame.grid.stride
         startup = sum(self.stages[stage.name].startup_cycles for stage in stages)
         return math.ceil(rows * self.row_cycles) + startup
+
+    def delays(self, wire: Wire, readers: Sequence[Stage], waits: bool) -> list[Delays]:
+        """Size the delay lines to a signal's readers, which come earliest first.
+
+        A signal that ``waits`` comes from outside, only when its first reader takes it.
+        """
+        if self._timetable:
+            return self._timetable.delays(wire, self.lanes(wire), readers, waits)
+        # Each reader keeps a frame's setting in a register, so that needs no delay line.
+        if isinstance(wire, FrameWire):
+            return [Delays()] * len(readers)
+        now = self.starts_at(readers[0]) if waits else self.ready_at[wire.name]
+        delays = []
+        for start in map(self.starts_at, readers):
+            delays.append(Delays(self.beats_in(wire, start - now) if start > now else 0))
+            now = start
+        return delays
 
     def beats_in(self, wire: Wire, rows: float) -> int:
         """Count the beats of a signal that pass in the time of some rows, with a patch to spare."""

@@ -15,6 +15,7 @@ from ..model.model import Model
 from ..model.physics.bad_pixels import pixel_mask
 from ..model.support.errors import JotnetError, require_choice, require_number, require_whole
 from .core_plan import Plan
+from .repetition import with_narrow_delay
 from .stages import foldings_of
 from .stages.base import Folding
 
@@ -123,6 +124,7 @@ def plan(
         bad = np.zeros((height, width), bool)
     if bad is not None:
         datapath = with_bad_pixels(datapath, bad, writable_mask)
+    datapath = with_narrow_delay(datapath, datapath.frame(height, width))
     if planes:
         datapath = with_planes(datapath, model.sensor)
     if fps is not None:

@@ -1,7 +1,10 @@
 """Registers, and counters whose flags come straight from them, so handshakes stay shallow."""
 
-from amaranth import Const, Module, Mux, Signal, Value
+import numpy as np
+from amaranth import Cat, Const, Module, Mux, Signal, Value
 from amaranth.hdl._ast import Assign
+
+from .tables import shape_for
 
 
 def registered(m: Module, value: Value, name: str | None = None) -> Value:
@@ -48,6 +51,21 @@ class Counter:
             with self.m.If(self.step):
                 self.m.d.sync += reached.eq(~self.last & (reached | (self.value == count - 1)))
         return reached
+
+    def look_up(self, table: np.ndarray, name: str) -> Value:
+        """Make a register that holds a table's entry for the count. A regular table is little logic."""
+        table = table.astype(np.int64)
+        if not np.ptp(table):
+            return Const(int(table[0]))
+        entry = Signal(shape_for(table), init=int(table[0]), name=name)
+        following = np.roll(table, -1).tolist()
+        bits = []
+        for place in range(len(entry)):
+            column = sum(((value >> place) & 1) << count for count, value in enumerate(following))
+            bits.append(Const(column, len(table)).bit_select(self.value, 1))
+        with self.m.If(self.step):
+            self.m.d.sync += entry.eq(Cat(bits))
+        return entry
 
     def restart(self) -> list[Assign]:
         """Return the statements that set the count back to 0."""

@@ -7,7 +7,7 @@ from importlib import import_module
 from amaranth import Module
 
 from ...model.fixed.stages import Stage
-from ...model.fixed.wires import Frame
+from ...model.fixed.wires import Frame, FrameWire
 from ..parts.tables import Table
 from ..stream.routing import in_lockstep
 from .base import Folding, StageComponent
@@ -20,8 +20,15 @@ def component_for(stage: Stage) -> type[StageComponent]:
     return getattr(module, type(stage).__name__)
 
 
+def frame_of(stage: Stage, frame: Frame) -> Frame:
+    """Give the frame that a stage's gateware sees, which is at the finest scale of its signals."""
+    wires = [wire for wire in (*stage.inputs, stage.output) if not isinstance(wire, FrameWire)]
+    return frame.at(min((wire.scale for wire in wires), default=0))
+
+
 def foldings_of(stage: Stage, frame: Frame) -> Iterator[Folding]:
     """List every folding of a stage, with the multipliers of all its copies."""
+    frame = frame_of(stage, frame)
     copies = _copies(stage, frame)
     if copies > 1:
         frame = _share(frame)
@@ -31,6 +38,7 @@ def foldings_of(stage: Stage, frame: Frame) -> Iterator[Folding]:
 
 def gateware_of(stage: Stage, frame: Frame, folding: Folding, loadable: bool) -> StageComponent:
     """Build a stage, in as many copies as the pixels of a beat need."""
+    frame = frame_of(stage, frame)
     kind = _Copies if _copies(stage, frame) > 1 else component_for(stage)
     return kind(stage, frame, folding, loadable)
 

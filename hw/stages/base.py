@@ -4,6 +4,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import ClassVar, Generic, TypeVar
 
+import numpy as np
 from amaranth import Module, Value
 from amaranth.lib import data, stream, wiring
 from amaranth.lib.wiring import In, Out
@@ -14,6 +15,7 @@ from ..parts.counters import Counter
 from ..parts.tables import Table, load_bus
 from ..stream.lanes import lanes_of
 from ..stream.pipeline import Pipeline
+from .rows import Passes
 
 _INPUT_PORTS = "ijkl"
 StageT = TypeVar("StageT", bound=Stage)
@@ -153,6 +155,14 @@ class StageComponent(wiring.Component, Generic[StageT]):
     def line_latency(cls, stage: StageT, frame: Frame) -> float:
         """Count the rows of the picture by which the output trails the input, registers aside."""
         return 0
+
+    @classmethod
+    def passes(cls, stage: StageT, frame: Frame) -> Passes:
+        """Say how the stage works through a frame. By default it makes a row as it reads one."""
+        count, _, _ = frame.shape(stage.output)
+        rows = np.arange(count)
+        lines_in_row = frame.grid.stride if stage.output.per_patch else 1
+        return Passes(count, rows, rows, cls.line_latency(stage, frame) / lines_in_row)
 
 
 def _input_lanes(wire: Wire, output_lanes: int) -> int:

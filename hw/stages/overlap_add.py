@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
+import numpy as np
 from amaranth import Array, Cat, Const, Module, Mux, Shape, Signal, Value
 from amaranth.lib import data, stream, wiring
 
@@ -16,8 +17,10 @@ from ..stream.lanes import lanes_of
 from ..stream.pipeline import Pipeline
 from ..stream.routing import WidthConverter, regrouped
 from .base import Folding, StageComponent, divisors
+from .rows import Passes
 
 _ROUND_TRIP = 4  # cycles from reading a word of a short line until its new value can be read
+_STRIPS = 2  # that the buffer for the raster holds
 
 
 class OverlapAdd(StageComponent[stages.OverlapAdd]):
@@ -55,6 +58,17 @@ class OverlapAdd(StageComponent[stages.OverlapAdd]):
     @classmethod
     def line_latency(cls, stage: stages.OverlapAdd, frame: Frame) -> float:
         return frame.grid.patch
+
+    @classmethod
+    def passes(cls, stage: stages.OverlapAdd, frame: Frame) -> Passes:
+        grid = frame.grid
+        count = grid.count(frame.height)
+        margin_rows = grid.margin // grid.stride
+        strips = np.arange(frame.height) // grid.stride
+        # A strip makes way for the one after the next, which may be of a later frame.
+        frames, successors = np.divmod(strips + _STRIPS, count - margin_rows)
+        gone_before = frames * count + successors + margin_rows
+        return Passes(count, np.arange(count), strips + margin_rows, gone_before=gone_before)
 
     def build(self, m: Module, p: Pipeline) -> None:
         stage = self.stage

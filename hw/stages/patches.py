@@ -17,6 +17,7 @@ from ..parts.memory import Memory
 from ..stream.lanes import fire, shape_of
 from ..stream.pipeline import Pipeline
 from .base import Folding, StageComponent, divisors
+from .rows import Passes, room_in_ring
 
 _TURNAROUND = 6  # idle cycles after a row of patches, while the next one's slots settle
 # The cycles from a row's last beat until its lines may be overwritten. Under a global stall, that
@@ -61,6 +62,14 @@ class Patches(StageComponent[stages.Patches]):
     def line_latency(cls, stage: stages.Patches, frame: Frame) -> float:
         # The first row waits for the margin that it reflects. Overlap-add has a stride to spare.
         return max(frame.grid.stride, frame.grid.margin - frame.grid.stride)
+
+    @classmethod
+    def passes(cls, stage: stages.Patches, frame: Frame) -> Passes:
+        needed, freed = _row_table(frame).T[:2]
+        lines_in = np.maximum.accumulate(np.cumsum(freed) - freed + needed)
+        reads = np.searchsorted(lines_in, np.arange(frame.height), side="right")
+        room_after = room_in_ring(freed, frame.grid.patch + frame.grid.stride)
+        return Passes(len(freed), reads, np.arange(len(freed)), room_after=room_after)
 
     @property
     def _ring(self) -> int:

@@ -1,8 +1,9 @@
-"""The mean over neighbouring patches."""
+"""The mean over neighbouring patches, or over a coarse scale's pixels."""
 
 from collections.abc import Iterator
 from dataclasses import replace
 
+import numpy as np
 from amaranth import Cat, Const, Module, Mux, Signal, Value
 from amaranth.lib import data, stream
 
@@ -13,6 +14,7 @@ from ..parts.counters import Counter
 from ..stream.lanes import lanes_of
 from ..stream.pipeline import Pipeline
 from .base import Folding, StageComponent, one_patch
+from .rows import Passes
 
 _ROUND_TRIP = 8  # cycles from reading a word of RAM until its new value can be read
 _PASS_BITS = 2  # a pass's weights add up to 4
@@ -23,6 +25,7 @@ class Smooth(StageComponent[stages.Smooth]):
 
     It makes a pass down the rows, then one along them. A pass that looks ahead ends each run with
     ``spacing`` steps that take no input. A ``causal`` stage looks only upwards in the first.
+    On a coarse scale's pixels, each pixel takes the place of a patch.
 
     Ports
     -----
@@ -45,6 +48,14 @@ class Smooth(StageComponent[stages.Smooth]):
     def line_latency(cls, stage: stages.Smooth, frame: Frame) -> float:
         lines_ahead = 0 if stage.causal else frame.grid.stride
         return stage.spacing * (one_patch(frame) + lines_ahead)
+
+    @classmethod
+    def passes(cls, stage: stages.Smooth, frame: Frame) -> Passes:
+        count, columns, _ = frame.shape(stage.output)
+        rows = np.arange(count)
+        rows_ahead = 0 if stage.causal else stage.spacing
+        lag = stage.spacing / (columns + stage.spacing)
+        return Passes(count + rows_ahead, rows, rows + rows_ahead, lag)
 
     def build(self, m: Module, p: Pipeline) -> None:
         stage = self.stage

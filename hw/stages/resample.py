@@ -1,0 +1,65 @@
+"""Bringing pixels, or a coarser scale's patches, onto a grid of patches."""
+
+from collections.abc import Iterator
+
+import numpy as np
+from amaranth import Const, Module, Mux, Signal
+
+from ...model.fixed import stages
+from ...model.fixed.wires import Frame
+from ..parts.counters import Counter
+from ..stream.line_ring import TURNAROUND, LineRing, LineUse
+from ..stream.pipeline import Pipeline
+from .base import Folding, StageComponent, divisors
+from .rows import Passes, ring_passes
+
+
+class Resample(StageComponent[stages.Resample]):
+    """Gives each patch the samples of its nearest source, from a ring of the rows that it reads.
+
+    Ports
+    -----
+    i : In(stream of lanes_out samples)
+        Up to a beat a cycle, while the ring has room. Rows that no patch reads are dropped.
+    o : Out(stream of lanes_out samples)
+        Up to a beat a cycle. A row begins once its source is in, and an idle cycle follows it.
+    """
+
+    @classmethod
+    def choices(cls, stage: stages.Resample, frame: Frame) -> Iterator[Folding]:
+        rows, _, length = frame.shape(stage.output)
+        for lanes in divisors(length):
+            taking = frame.elements(stage.inputs[0]) // lanes
+            giving = frame.elements(stage.output) // lanes + rows * TURNAROUND
+            yield Folding((lanes,), lanes, max(taking, giving))
+
+    @classmethod
+    def passes(cls, stage: stages.Resample, frame: Frame) -> Passes:
+        return ring_passes(_line_use(stage, frame))
+
+    def build(self, m: Module, p: Pipeline) -> None:
+        stage = self.stage
+        _, source_columns, length = self.frame.shape(stage.inputs[0])
+        _, sources = stage.sources(self.frame)
+        beats = length // self.folding.lanes_out
+        ring = LineRing(p, self.i, _line_use(stage, self.frame), source_columns * beats)
+        beat = Counter(m, "beat", beats, ring.step)
+        column = Counter(m, "column", len(sources), beat.wraps)
+        m.d.comb += ring.row_ends.eq(column.wraps)
+
+        # The jumps between sources repeat, so their table is less logic than that of the sources.
+        moves = np.diff(sources, append=sources[-1])
+        jump = column.look_up((moves - 1) * beats + 1, "jump")
+        address = Signal(range(source_columns * beats))
+        with m.If(column.wraps):
+            m.d.sync += address.eq(0)
+        with m.Elif(ring.step):
+            m.d.sync += address.eq(address + Mux(beat.last, jump, 1))
+        word = ring.fetch(Const(0), address)
+        p.emit(self.o, list(self.i.payload.shape()(word)), ring.step)
+
+
+def _line_use(stage: stages.Resample, frame: Frame) -> LineUse:
+    source_rows, _, _ = frame.shape(stage.inputs[0])
+    lines, _ = stage.sources(frame)
+    return LineUse(lines[:, None], source_rows)
