@@ -34,6 +34,7 @@ class PartEstimate:
     block_rams: int
     cycles_per_pixel: float | None = None
     latency_cycles: int | None = None
+    logic_multipliers: int = 0
 
 
 @dataclass(frozen=True)
@@ -41,7 +42,7 @@ class Estimate:
     """Says what a build will take and give.
 
     ``obstacles`` says why it does not fit. If the rate is out of reach, the parts are those of the
-    fastest core.
+    fastest core. ``multipliers`` are the chip's own, and ``logic_multipliers`` are made of LUTs.
     """
 
     parts: list[PartEstimate]
@@ -54,6 +55,7 @@ class Estimate:
     frames_per_second: float
     link_frames_per_second: dict[str, float]
     obstacles: list[str]
+    logic_multipliers: int = 0
 
     @property
     def fits(self) -> bool:
@@ -93,6 +95,7 @@ def design_and_estimate(target: Target) -> tuple[Design, Estimate]:
         frames_per_second=design.clock_mhz * 1e6 / plan.cycles_per_frame,
         link_frames_per_second=board.system.link_rates(design),
         obstacles=obstacles,
+        logic_multipliers=plan.logic_multipliers,
     )
 
 
@@ -160,6 +163,8 @@ def multiplier_use(plan: Plan, cycles_per_frame: float) -> float:
     ]
     products = sum(folding.multipliers * folding.cycles for folding in matvecs)
     multipliers = sum(folding.multipliers for folding in matvecs)
+    if not multipliers:
+        return 0.0
     return products / (multipliers * cycles_per_frame)
 
 
@@ -187,7 +192,8 @@ def _parts(plan: Plan, blocks: Blocks) -> list[PartEstimate]:
         cycles_per_pixel = (folding.cycles + folding.startup_cycles) / plan.frame.pixels
         rows = plan.ready_at[stage.name] - plan.starts_at(stage)
         latency = _cycles(plan, rows) + folding.startup_cycles
-        parts.append(part(stage.name, cycles_per_pixel, latency))
+        estimated = part(stage.name, cycles_per_pixel, latency)
+        parts.append(replace(estimated, logic_multipliers=folding.logic_multipliers))
     for name in (LINKS, _DEMO):
         if name in blocks:
             parts.append(part(name))

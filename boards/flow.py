@@ -243,6 +243,11 @@ def _report(
             for name, folding in plan.stages.items()
             if folding.multipliers
         },
+        "stage_logic_multipliers": {
+            name: folding.logic_multipliers
+            for name, folding in plan.stages.items()
+            if folding.logic_multipliers
+        },
         "estimate": {
             "multipliers": estimate.multipliers,
             "block_rams": estimate.block_rams,

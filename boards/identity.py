@@ -36,7 +36,7 @@ def differences(built: object, offered: object, path: str = "") -> Iterator[str]
 def description(model: Model, plan: Plan) -> bytes:
     """Describe a loadable build, so that a host can lay out another model's tables for it."""
     stages = {
-        name: dict(zip(FOLDING_KEYS, astuple(folding), strict=True))
+        name: dict(zip(FOLDING_KEYS, astuple(folding), strict=False))
         for name, folding in plan.stages.items()
     }
     text = json.dumps({"outline": outline(model), "stages": stages})

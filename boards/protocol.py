@@ -56,7 +56,7 @@ COUNTS = struct.Struct(f"<{len(COUNTERS)}I")
 """A status is the digest, the identity and these."""
 
 FOLDING_KEYS = ("lanes_in", "lanes_out", "cycles", "multipliers", "lead")
-"""A description calls the fields of ``Folding`` by these names. ``lead`` is start-up cycles."""
+"""A description has these names for the first fields of ``Folding``. ``lead`` is the start-up."""
 
 LOAD_HEADER = struct.Struct("<HIH")
 """The body of ``LOAD`` begins with the table, the first row, and the bytes in a row."""

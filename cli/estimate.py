@@ -46,6 +46,9 @@ def _print(result: Estimate, name: str) -> None:
     rows.append((f"{name} has", str(board.multipliers), str(board.block_rams), "", ""))
     print_table(rows, right_from=1)
     print(f"\nbottleneck   {result.bottleneck}")
+    if result.logic_multipliers:
+        stages = ", ".join(part.name for part in result.parts if part.logic_multipliers)
+        print(f"in logic     {result.logic_multipliers} more multipliers, in {stages}")
     print(f"clock        {result.clock_mhz:g} MHz, if a build meets it")
     targets.print_rates(
         result.frames_per_second, result.cycles_per_pixel, result.link_frames_per_second

@@ -32,6 +32,11 @@ class Plan:
         return sum(folding.multipliers for folding in self.stages.values())
 
     @property
+    def logic_multipliers(self) -> int:
+        """The digit-serial multipliers, which take none of the chip's own."""
+        return sum(folding.logic_multipliers for folding in self.stages.values())
+
+    @property
     def pixels_per_cycle(self) -> int:
         """The most pixels that the core takes in a cycle, which is those in a beat."""
         return self.frame.pixels_per_beat

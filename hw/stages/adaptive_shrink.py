@@ -6,6 +6,7 @@ from ...model.fixed import stages
 from ...model.fixed.curves import MAGNITUDE
 from ...model.fixed.stages.adaptive_shrink import GAIN, GAINS, SCORE
 from ..parts.counters import Counter
+from ..parts.serial_multiplier import Product
 from ..parts.tables import Table
 from ..stream import curves
 from ..stream.lanes import shape_of
@@ -26,10 +27,13 @@ class AdaptiveShrink(StageComponent[stages.AdaptiveShrink]):
     """
 
     @classmethod
-    def lane_multipliers(cls, stage: stages.AdaptiveShrink) -> int:
+    def products(cls, stage: stages.AdaptiveShrink) -> list[Product]:
         # Each magnitude is weighted, after any scaling by the precision. Then comes the gain.
-        per_magnitude = 2 if stage.scaled else 1
-        return per_magnitude * _magnitude_terms(stage) + 1
+        products = []
+        for wire in stage.signals[: _magnitude_terms(stage)]:
+            products += curves.magnitude_products(wire.format, stage.noise)
+            products.append(Product(stage.weight_format.width, MAGNITUDE.width))
+        return [*products, Product(stage.signals[0].format.width, GAIN.width)]
 
     @classmethod
     def tables(cls, stage: stages.AdaptiveShrink, folding: Folding) -> list[Table]:

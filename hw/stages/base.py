@@ -1,7 +1,7 @@
 """What all stages share."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import ClassVar, Generic, TypeVar
 
 import numpy as np
@@ -12,6 +12,7 @@ from amaranth.lib.wiring import In, Out
 from ...model.fixed.stages import Stage
 from ...model.fixed.wires import Frame, FrameWire, Wire
 from ..parts.counters import Counter
+from ..parts.serial_multiplier import Product
 from ..parts.tables import Table, load_bus
 from ..stream.lanes import lanes_of
 from ..stream.pipeline import Pipeline
@@ -27,6 +28,9 @@ class Folding:
 
     For ``startup_cycles`` before each frame it gives nothing, and all later stages wait. Where a
     beat holds several pixels, the samples are those of each.
+
+    A stage with an ``interval`` above 1 takes a beat only once in so many cycles. It has
+    ``logic_multipliers``, which are digit-serial, in place of the chip's own ``multipliers``.
     """
 
     lanes_in: tuple[int, ...]
@@ -34,6 +38,18 @@ class Folding:
     cycles: int
     multipliers: int = 0
     startup_cycles: int = 0
+    interval: int = 1
+    logic_multipliers: int = 0
+
+    def in_logic(self, interval: int) -> "Folding":
+        """Give the same folding with its multipliers in logic, at a beat each ``interval``."""
+        return replace(
+            self,
+            cycles=self.cycles * interval,
+            multipliers=0,
+            interval=interval,
+            logic_multipliers=self.multipliers,
+        )
 
 
 def divisors(number: int) -> list[int]:
@@ -88,7 +104,7 @@ class StageComponent(wiring.Component, Generic[StageT]):
     def elaborate(self, platform: object) -> Module:
         m = Module()
         self.platform = platform
-        self.build(m, Pipeline(m, platform))
+        self.build(m, Pipeline(m, platform, self.folding.interval))
         return m
 
     def build(self, m: Module, p: Pipeline) -> None:
@@ -101,12 +117,12 @@ class StageComponent(wiring.Component, Generic[StageT]):
         for lanes in divisors(stage.output.length):
             cycles = frame.elements(stage.output) // lanes
             lanes_in = tuple(_input_lanes(wire, lanes) for wire in stage.inputs)
-            yield Folding(lanes_in, lanes, cycles, lanes * cls.lane_multipliers(stage))
+            yield Folding(lanes_in, lanes, cycles, lanes * len(cls.products(stage)))
 
     @classmethod
-    def lane_multipliers(cls, stage: StageT) -> int:
-        """Count the multipliers that each output lane takes, in the default foldings."""
-        return 0
+    def products(cls, stage: StageT) -> list[Product]:
+        """List the multiplications of the narrowest folding. By default each lane has them all."""
+        return []
 
     def admit(self, p: Pipeline) -> tuple[Value, list[data.View]]:
         """Take a beat of each input, for a stage that gives a beat for each.

@@ -7,6 +7,7 @@ from amaranth import Cat, Const, Module
 from ...model.fixed import stages
 from ...model.fixed.stages.constants import MANTISSA_BITS, SHIFT
 from ...model.fixed.wires import Frame
+from ..parts.serial_multiplier import Product
 from ..stream import curves
 from ..stream.pipeline import Pipeline
 from .base import Folding, StageComponent
@@ -28,6 +29,10 @@ class Constants(StageComponent[stages.Constants]):
     @classmethod
     def choices(cls, stage: stages.Constants, frame: Frame) -> Iterator[Folding]:
         yield Folding((1,), len(stage.knots), 1, len(stage.knots))
+
+    @classmethod
+    def products(cls, stage: stages.Constants) -> list[Product]:
+        return [curves.interpolation_product(knots, SHIFT) for knots in stage.knots]
 
     def build(self, m: Module, p: Pipeline) -> None:
         beat = p.admit(self.i)

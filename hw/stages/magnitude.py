@@ -3,6 +3,7 @@
 from amaranth import Module
 
 from ...model.fixed import stages
+from ..parts.serial_multiplier import Product
 from ..stream import curves
 from ..stream.pipeline import Pipeline
 from .base import StageComponent
@@ -22,8 +23,8 @@ class Magnitude(StageComponent[stages.Magnitude]):
     """
 
     @classmethod
-    def lane_multipliers(cls, stage: stages.Magnitude) -> int:
-        return len(stage.inputs) - 1
+    def products(cls, stage: stages.Magnitude) -> list[Product]:
+        return curves.magnitude_products(stage.inputs[0].format, stage.noise)
 
     def build(self, m: Module, p: Pipeline) -> None:
         beat, payloads = self.admit(p)

@@ -9,6 +9,7 @@ from ...model.fixed import stages
 from ...model.fixed.formats import Format
 from ...model.fixed.wires import Frame
 from ..parts.counters import Counter
+from ..parts.serial_multiplier import Product
 from ..parts.tables import Table
 from ..stream.buffers import ReorderBuffer
 from ..stream.lanes import shape_of
@@ -35,6 +36,10 @@ class MatVec(StageComponent[stages.MatVec]):
         for wide in divisors(columns):
             for high in divisors(rows):
                 yield Folding((wide,), high, products // (wide * high), wide * high)
+
+    @classmethod
+    def products(cls, stage: stages.MatVec) -> list[Product]:
+        return [Product(stage.inputs[0].format.width, stage.weight_format.width)]
 
     @classmethod
     def line_latency(cls, stage: stages.MatVec, frame: Frame) -> float:

@@ -3,6 +3,7 @@
 from amaranth import Module
 
 from ...model.fixed import stages
+from ..parts.serial_multiplier import Product
 from ..stream.pipeline import Pipeline
 from .base import StageComponent
 
@@ -21,8 +22,9 @@ class Multiply(StageComponent[stages.Multiply]):
     """
 
     @classmethod
-    def lane_multipliers(cls, stage: stages.Multiply) -> int:
-        return 1
+    def products(cls, stage: stages.Multiply) -> list[Product]:
+        left, right = stage.inputs
+        return [Product(left.format.width, right.format.width)]
 
     def build(self, m: Module, p: Pipeline) -> None:
         beat, (left_beat, right_beat) = self.admit(p)

@@ -3,6 +3,7 @@
 from amaranth import Module
 
 from ...model.fixed import stages
+from ..parts.serial_multiplier import Product
 from ..stream.curves import PRECISION_LANE
 from ..stream.pipeline import Pipeline
 from .base import StageComponent
@@ -22,8 +23,9 @@ class Precision(StageComponent[stages.Precision]):
     """
 
     @classmethod
-    def lane_multipliers(cls, stage: stages.Precision) -> int:
-        return 1
+    def products(cls, stage: stages.Precision) -> list[Product]:
+        left, right = stage.inputs
+        return [Product(left.format.width, right.format.width)]
 
     def build(self, m: Module, p: Pipeline) -> None:
         beat, (factor_beat, constants) = self.admit(p)

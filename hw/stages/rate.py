@@ -5,6 +5,7 @@ from amaranth import Module, Mux, Value
 from ...model.fixed import stages
 from ...model.fixed.curves import CONSTANT, LOG_FRACTION
 from ...model.fixed.stages.rate import CEILING_SHIFT, RIGHT_ANGLE, SHARE_FRACTION, SHIFT
+from ..parts.serial_multiplier import Product
 from ..stream import curves
 from ..stream.pipeline import Pipeline
 from .base import StageComponent
@@ -24,8 +25,10 @@ class Rate(StageComponent[stages.Rate]):
     """
 
     @classmethod
-    def lane_multipliers(cls, stage: stages.Rate) -> int:
-        return 5  # two sines, their product and two logarithms
+    def products(cls, stage: stages.Rate) -> list[Product]:
+        sine = curves.interpolation_product(stage.sines, SHIFT)
+        of_sines = Product(CONSTANT.width, CONSTANT.width)
+        return [sine, sine, of_sines, curves.LOGARITHM_PRODUCT, curves.LOGARITHM_PRODUCT]
 
     def build(self, m: Module, p: Pipeline) -> None:
         beat, (samples, constants) = self.admit(p)

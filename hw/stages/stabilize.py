@@ -6,6 +6,7 @@ from ...model.fixed import stages
 from ...model.fixed.curves import CONSTANT
 from ...model.fixed.stages.stabilize import DROPPED, FRACTION, RIGHT_ANGLE, SHIFT
 from ...model.physics.stabilization import DELTA
+from ..parts.serial_multiplier import Product
 from ..stream import curves
 from ..stream.pipeline import Pipeline
 from .base import StageComponent
@@ -29,8 +30,9 @@ class Stabilize(StageComponent[stages.Stabilize]):
     """
 
     @classmethod
-    def lane_multipliers(cls, stage: stages.Stabilize) -> int:
-        return 3  # two logarithms and the angle
+    def products(cls, stage: stages.Stabilize) -> list[Product]:
+        angle = curves.interpolation_product(stage.angles, SHIFT)
+        return [curves.LOGARITHM_PRODUCT, curves.LOGARITHM_PRODUCT, angle]
 
     def build(self, m: Module, p: Pipeline) -> None:
         beat, (counts, setting, constants) = self.admit(p)

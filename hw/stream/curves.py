@@ -11,10 +11,25 @@ from ...model.fixed import curves
 from ...model.fixed.curves import MAGNITUDE, RATIO
 from ...model.fixed.formats import Format
 from ...model.fixed.wires import Wire
+from ..parts.serial_multiplier import Product
+from ..parts.tables import shape_for
 from .pipeline import Pipeline
 
 PRECISION_LANE = 1
 """Which of a frame's constants is its precision."""
+
+
+def interpolation_product(knots: np.ndarray, shift: int) -> Product:
+    """Describe the multiplication in ``interpolate``."""
+    return Product(shape_for(np.diff(knots)).width, shift)
+
+
+LOGARITHM_PRODUCT = interpolation_product(curves.LOG_KNOTS, curves.LOG_SHIFT)
+
+
+def magnitude_products(format: Format, noise: Wire | None) -> list[Product]:
+    """List the multiplications in ``magnitude``, for one value."""
+    return [Product(format.width, noise.format.width)] if noise else []
 
 
 def normalize(p: Pipeline, values: Sequence[Value], bits: int) -> tuple[list[Value], list[Value]]:

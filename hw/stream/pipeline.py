@@ -1,5 +1,6 @@
 """Arithmetic with a register after each step, which keeps count of its own latency."""
 
+import math
 import re
 from collections.abc import Sequence
 from contextlib import AbstractContextManager, nullcontext
@@ -11,6 +12,7 @@ from amaranth.lib import data, stream, wiring
 from ...model.fixed.formats import Format
 from ..parts.memory import Memory
 from ..parts.multiplier import Multiplier
+from ..parts.serial_multiplier import SerialMultiplier
 from ..parts.tables import Table, shape_for
 from ..vendor.ice40 import targets_ice40
 from .lanes import shape_of
@@ -24,10 +26,15 @@ class Pipeline:
     A beat may enter only while ``room`` is high. Data has no reset. Nothing in it stalls, because
     each result has a place reserved in a small FIFO. An iCE40 has no RAM in logic for those, so
     there it has a ``global_stall``: all its registers stand still while a result waits.
+
+    With an ``interval`` above 1, ``admit`` keeps beats so many cycles apart, and products are made
+    in logic. A value is then right only in the cycle in which its beat passes.
     """
 
-    def __init__(self, m: Module, platform: object) -> None:
+    def __init__(self, m: Module, platform: object, interval: int = 1) -> None:
         self.m = m
+        self.interval = interval
+        self._admitted: list[Value] = []  # flags a beat at each latency, if there is an interval
         self.latency = 0
         self.room = Signal()
         self.global_stall = targets_ice40(platform)
@@ -44,10 +51,29 @@ class Pipeline:
 
     def admit(self, *ports: stream.Interface) -> Value:
         """Take a beat from all ports at once. Returns when that happens."""
+        may_enter = self.room if self.interval == 1 else self.room & self._rested()
         for port in ports:
             others = Cat(other.valid for other in ports if other is not port)
-            self.m.d.comb += port.ready.eq(self.room & others.all())
-        return self.room & Cat(port.valid for port in ports).all()
+            self.m.d.comb += port.ready.eq(may_enter & others.all())
+        beat = may_enter & Cat(port.valid for port in ports).all()
+        if self._admitted:
+            self.m.d.comb += self._admitted[0].eq(beat)
+        return beat
+
+    def _rested(self) -> Value:
+        """Make a flag that is low until ``interval`` cycles after each beat."""
+        self._admitted = [Signal(name="admitted")]
+        rested = Signal(init=1)
+        due = self._beat_at(self.interval - 1)
+        with self.advancing():
+            self.m.d.sync += rested.eq((rested & ~self._beat_at(0)) | due)
+        return rested
+
+    def _beat_at(self, latency: int) -> Value:
+        """Flag an admitted beat at some latency. It must not be called within a condition."""
+        while len(self._admitted) <= latency:
+            self._admitted.append(self.delay(self._admitted[-1], 1, reset=True))
+        return self._admitted[latency]
 
     def delay(self, value: Value, cycles: int, *, reset: bool = False) -> Value:
         """Delay a value by some cycles. The pipeline's latency stays as it is."""
@@ -75,7 +101,22 @@ class Pipeline:
 
     def align(self, value: Value, since: int = 0, *, reset: bool = False) -> Value:
         """Delay a value from latency ``since`` to the present one."""
-        return self.delay(value, self.latency - since, reset=reset)
+        if self.interval == 1 or reset:
+            return self.delay(value, self.latency - since, reset=reset)
+        # A register can keep a value until the next beat comes, so few are needed.
+        for latency in range(since, self.latency, self.interval):
+            value = self._keep(value, self._beat_at(latency))
+        return value
+
+    def _keep(self, value: Value, beat: Value) -> Value:
+        """Put a value into a register whenever a beat passes."""
+        value = Value.cast(value)
+        if isinstance(value, Const):
+            return value
+        register = Signal(value.shape(), name="kept", reset_less=True)
+        with self.advancing(), self.m.If(beat):
+            self.m.d.sync += register.eq(value)
+        return register
 
     def step(self, values: Sequence[Value]) -> list[Value]:
         """Put each value through a register, which adds a cycle of latency."""
@@ -143,6 +184,8 @@ class Pipeline:
 
     def multiply(self, lefts: Sequence[Value], rights: Sequence[Value]) -> list[Value]:
         """Multiply each pair, in a multiplier of its own."""
+        if self.interval > 1:
+            return self._multiply_in_logic(lefts, rights)
         products = []
         for left, right in zip(lefts, rights, strict=True):
             multiplier = Multiplier(left.shape(), right.shape())
@@ -154,6 +197,25 @@ class Pipeline:
             ]
             products.append(multiplier.product)
         self.latency += Multiplier.latency
+        return products
+
+    def _multiply_in_logic(self, lefts: Sequence[Value], rights: Sequence[Value]) -> list[Value]:
+        """Cut the narrower of each pair into digits. All take as long as the widest of those."""
+        pairs = [sorted(pair, key=len) for pair in zip(lefts, rights, strict=True)]
+        bits = max(len(narrow) for narrow, _ in pairs)
+        start = self._beat_at(self.latency)
+        products = []
+        for narrow, wide in pairs:
+            multiplier = SerialMultiplier(wide.shape(), narrow.shape(), bits, self.interval)
+            self.m.submodules += multiplier
+            self.m.d.comb += [
+                multiplier.start.eq(start),
+                multiplier.a.eq(wide),
+                multiplier.b.eq(narrow),
+                multiplier.enable.eq(self.room if self.global_stall else 1),
+            ]
+            products.append(multiplier.product)
+        self.latency += multiplier.latency
         return products
 
     def sum(self, groups: Sequence[Sequence[Value]]) -> list[Value]:
@@ -227,7 +289,7 @@ class Pipeline:
             self.m.d.comb += port.valid.eq(has_result)
             self.m.d.comb += self.room.eq(~has_result | port.ready)
         else:
-            depth = self.fifo_depth or full_rate_depth(self.latency)
+            depth = self.fifo_depth or full_rate_depth(math.ceil(self.latency / self.interval))
             fifo = OutputFifo(port.payload.shape(), depth)
             self.m.submodules += fifo
             wiring.connect(self.m, fifo.o, wiring.flipped(port))

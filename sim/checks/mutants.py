@@ -8,12 +8,13 @@ from typing import Any
 from unittest.mock import patch
 
 import numpy as np
-from amaranth import Module, Mux, Signal, Value
+from amaranth import Const, Module, Mux, Signal, Value
 from amaranth.hdl import Fragment
 from amaranth.lib import stream, wiring
 
-from ...hw.parts.counters import Counter
+from ...hw.parts.counters import Counter, registered
 from ...hw.parts.memory import Memory
+from ...hw.parts.serial_multiplier import SerialMultiplier
 from ...hw.planning import Plan
 from ...hw.stages.base import StageComponent
 from ...hw.stream.lanes import shape_of
@@ -111,6 +112,51 @@ def multiplies_unsigned(component: wiring.Component) -> AbstractContextManager:
         return unmutated(p, [*lefts[:-1], lefts[-1].as_unsigned()], rights)
 
     return _once(Pipeline, "multiply", multiply)
+
+
+def clears_sum_late(component: wiring.Component) -> AbstractContextManager:
+    """The first multiplier in logic clears its sum a cycle late, and so loses its first digit."""
+
+    def accumulate(
+        unmutated: Callable,
+        multiplier: SerialMultiplier,
+        m: Module,
+        partial: Value,
+        carry: Value,
+        clear: Value,
+    ) -> Value:
+        return unmutated(multiplier, m, partial, carry, registered(m, clear))
+
+    return _once(SerialMultiplier, "_accumulate", accumulate)
+
+
+def adds_sign_bit(component: wiring.Component) -> AbstractContextManager:
+    """The first multiplier in logic that has signed digits gives the sign bit a positive weight."""
+
+    def times_digit(
+        unmutated: Callable,
+        multiplier: SerialMultiplier,
+        m: Module,
+        multiplicand: Value,
+        digit: Value,
+        last_digit: Value,
+    ) -> tuple[Value, Value]:
+        return unmutated(multiplier, m, multiplicand, digit, Const(0))
+
+    def when(multiplier: SerialMultiplier, *_: object) -> bool:
+        return multiplier.b.shape().signed
+
+    return _once(SerialMultiplier, "_times_digit", times_digit, when)
+
+
+def never_rests(component: wiring.Component) -> AbstractContextManager:
+    """Beats enter a pipeline while its multipliers in logic are still busy."""
+
+    def rested(unmutated: Callable, p: Pipeline) -> Value:
+        unmutated(p)
+        return Const(1)
+
+    return _once(Pipeline, "_rested", rested)
 
 
 def loses_top_bit(width: int) -> Mutant:

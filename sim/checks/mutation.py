@@ -11,6 +11,7 @@ from amaranth.hdl import Fragment
 from ...hw.circuit import Circuit
 from ...hw.parts.counters import Counter
 from ...hw.parts.memory import Memory
+from ...hw.parts.serial_multiplier import SerialMultiplier
 from ...hw.planning import Plan
 from ...hw.stages import component_for
 from ...hw.stream.buffers import Fifo
@@ -86,6 +87,7 @@ def _devices_by_model(models: Sequence[Model], seed: int) -> list[tuple[Model, l
             devices = [*stages, testbenches.layer(), testbenches.frames()[0]]
         else:
             devices = [device for kind, device in by_kind.items() if kind not in seen]
+        devices += [one for one in testbenches.in_logic() if type(one.stages[0]) not in seen]
         seen.update(by_kind)
         work.append((model, devices))
     return work
@@ -138,6 +140,9 @@ def _mutants_of(device: Device) -> Iterator[tuple[str, type, Mutant]]:
         for part, kind in (("fork", Fork), ("delay line", Fifo)):
             for name, mutant in STALL_MUTANTS.items():
                 yield f"a {part} {name}", kind, mutant
+    elif device.plan.stages[device.output.name].logic_multipliers:
+        for name, mutant in (*_serial_arithmetic(device), *STALL_MUTANTS.items()):
+            yield name, component_for(device.stages[0]), mutant
     else:
         found = [*_arithmetic(device), *_tables(device), *_control(device), *STALL_MUTANTS.items()]
         for name, mutant in found:
@@ -164,6 +169,15 @@ def _arithmetic(device: Device) -> Iterator[tuple[str, Mutant]]:
         yield "loses an operand's sign", mutants.multiplies_unsigned
     elif stage.bounds(frame).min() < 0:
         yield "loses the sum's sign", changed(lambda value: value.as_unsigned())
+
+
+def _serial_arithmetic(device: Device) -> Iterator[tuple[str, Mutant]]:
+    """List the errors in a stage's multipliers in logic."""
+    yield "takes beats too soon", mutants.never_rests
+    yield "clears a product's sum late", mutants.clears_sum_late
+    calls = _calls(device, SerialMultiplier, "elaborate")
+    if any(multiplier.b.shape().signed for multiplier, _ in calls):
+        yield "adds a digit's sign bit", mutants.adds_sign_bit
 
 
 def _multiplies_signed(device: Device) -> bool:

@@ -60,6 +60,7 @@ def verify(
     quick = [
         *testbenches.stages(),
         *testbenches.extremes(),
+        *testbenches.in_logic(),
         testbenches.layer(),
         *testbenches.frames(),
     ]

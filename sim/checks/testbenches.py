@@ -19,6 +19,7 @@ _MASKED_ONE_IN = 5  # dense enough that bad pixels are often neighbours
 # Against the fastest core. Slower ones share their multipliers, and have fewer cells.
 _SLOWER_BY = 4.2
 _NETLIST_SLOWER_BY = 13
+_LOGIC_INTERVAL = 4  # its digits have several bits, and overhang most operands
 _ICE40_TABLE_BITS = 30 * 4096  # the block RAMs of an iCE40 UP5K
 _LARGE_FRAME_CYCLES = 40_000  # about a minute of simulation
 _LARGE_WIDTH = 211
@@ -97,6 +98,18 @@ class Testbenches:
             if type(stage) not in kinds:
                 devices.append(Device(f"{stage.name}-masked", self.slower, (stage,)))
         return devices
+
+    def in_logic(self) -> list[Device]:
+        """Make a device of each kind of stage that multiplies, with its multipliers in logic."""
+        narrowest = relaxed(self.fastest, math.inf)
+        devices = {}
+        for stage in narrowest.datapath.stages:
+            folding = narrowest.stages[stage.name]
+            if folding.multipliers:
+                slowed = {**narrowest.stages, stage.name: folding.in_logic(_LOGIC_INTERVAL)}
+                core = replace(narrowest, stages=slowed)
+                devices[type(stage)] = Device(f"{stage.name}-in-logic", core, (stage,))
+        return list(devices.values())
 
     def extremes(self) -> list[Device]:
         """Make a device of each stage that has weights, with those at the ends of their formats."""
