@@ -31,18 +31,20 @@ class Axis:
 
     @classmethod
     def of(cls, pixels: int, frame: int, network: Architecture) -> "Axis":
-        """Lay tiles on the grid of patches, so that they overlap by the network's halo."""
-        stride = network.stride
+        """Lay tiles on the grid of patches of every scale, so that they overlap by the halo."""
+        spacing = network.cut_spacing
         halo = network.halo
-        extra_strides = max(math.ceil((pixels - frame) / stride), 0)
-        length = frame + extra_strides * stride
+        extra_cuts = max(math.ceil((pixels - frame) / spacing), 0)
+        length = frame + extra_cuts * spacing
         far_margin = halo
-        if frame % stride:  # the last patches of a frame reflect back, by less than a patch
-            far_margin += stride + network.patch
-        step = (frame - halo - far_margin) // stride * stride
+        if frame % spacing:  # the last patches of a frame reflect back, by less than a patch
+            coarsest_patch = network.patch * spacing // network.stride
+            far_margin += spacing + coarsest_patch
+        step = (frame - halo - far_margin) // spacing * spacing
         if length > frame and step <= 0:
             raise JotnetError(
-                f"the board's frames are {frame} pixels across, too few to tile {pixels}; "
+                f"the board's frames are {frame} pixels across, too few to tile {pixels}: "
+                f"tiles overlap by {halo + far_margin} for this model; "
                 "build it with a larger `width=` and `height=`"
             )
         last_start = length - frame

@@ -8,7 +8,7 @@ import pytest
 from amaranth import Module, Value
 from amaranth.lib import wiring
 from amaranth.sim import Simulator
-from small_models import COUPLED, INDEPENDENT, capture, fixed_model
+from small_models import COUPLED, INDEPENDENT, SPAD, capture, fixed_model
 
 from jotnet.boards import Target, identity
 from jotnet.boards.host.packets import Decoder, Packet
@@ -18,13 +18,26 @@ from jotnet.boards.links.framing import TOKENS
 from jotnet.boards.links.streams import BYTES, Deserializer, Serializer, chain
 from jotnet.boards.links.tone_mapping import ToneMapper, grey_thresholds
 from jotnet.hw import plan
-from jotnet.model import JotnetError, load_model
+from jotnet.model import Architecture, JotnetError, load_model
 from jotnet.model.engines.cpu import FIXED
 from jotnet.model.fixed.formats import Format
 from jotnet.model.fixed.wires import Wire
 from jotnet.model.identity import digest as model_digest
 from jotnet.model.io.pictures import to_bytes
 from jotnet.model.physics.metrics import on_scale
+
+SCALES = Architecture(
+    patch=4,
+    stride=2,
+    atoms=4,
+    layers=0,
+    form="pyramid",
+    scales=1,
+    reduction=4,
+    features=2,
+    coarse_atoms=4,
+    coarse_features=2,
+)
 
 
 def run(part, testbench):
@@ -56,6 +69,20 @@ def test_tiles_join_to_the_picture_of_the_padded_capture(architecture, frame, si
     assert all(
         n < architecture.stride for n, a, b in zip(extra, size, frame, strict=True) if a >= b
     )
+
+
+@pytest.mark.parametrize("frame", [184, 189])
+def test_tiles_lie_on_the_grid_of_every_scale(frame):
+    model = fixed_model(SCALES, SPAD)
+    size = (frame + 3 * SCALES.cut_spacing, frame + 9 * SCALES.cut_spacing)
+    counts = model.counts(capture(model, *size))
+    tiling = Tiling(size, (frame, frame), SCALES)
+    assert tiling.padded == size
+    joined = tiling.join(FIXED.run(np.stack(tiling.cut(counts)), model))
+    assert np.array_equal(joined, FIXED.run(counts[None], model)[0])
+
+    off_the_grid = (frame, frame + SCALES.stride)
+    assert Tiling(off_the_grid, (frame, frame), SCALES).padded[1] == frame + SCALES.cut_spacing
 
 
 def test_a_frame_too_small_to_tile_with_is_refused():
