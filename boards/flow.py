@@ -78,7 +78,8 @@ def build(
     blocks = f"{estimate.multipliers} multipliers and {estimate.block_rams} block RAMs"
     announce(f"1/5 estimated to fit, with {blocks}", progress)
 
-    key = _cache_key(board, inputs, router)
+    tools = {tool: tool_version(tool) for tool in ("yosys", f"nextpnr-{board.family}")}
+    key = _cache_key(board, inputs, tools, router)
     tried = range(seed, seed + seeds)
     entries = {number: cache_folder() / "builds" / f"{key}-{number}" for number in tried}
     cached = [entry for entry in entries.values() if (entry / _MEASURED).exists()]
@@ -99,7 +100,7 @@ def build(
                 (files / _MEASURED).write_text(json.dumps(routed | rates))
 
     measured = json.loads((entry / _MEASURED).read_text())
-    report = _report(target, design, estimate, measured)
+    report = _report(target, design, estimate, measured) | {"tools": tools}
     _require_rate(report["frames_per_second"], target.rate)
     with writing_folder(folder) as files:
         shutil.copy(entry / _PACKED, files / bitstream_name(board))
@@ -109,9 +110,8 @@ def build(
     return report
 
 
-def _cache_key(board: Board, inputs: BuildPlan, router: str) -> str:
+def _cache_key(board: Board, inputs: BuildPlan, tools: dict[str, str], router: str) -> str:
     """Hash all that a bitstream depends on, except the placer's seed."""
-    tools = [tool_version(tool) for tool in ("yosys", f"nextpnr-{board.family}")]
     netlist_edits = inspect.getsource(constants)
     settings = [tools, recipe(board.family), board.chip, board.device, router, netlist_edits]
     return hashlib.sha256(inputs.digest() + repr(settings).encode()).hexdigest()[:32]

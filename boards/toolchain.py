@@ -1,4 +1,4 @@
-"""nextpnr and the bitstream packers, from their YoWASP wheels."""
+"""Running nextpnr and the bitstream packers."""
 
 import json
 import re

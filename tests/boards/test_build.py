@@ -14,7 +14,7 @@ from jotnet.boards.estimation import design_and_estimate
 from jotnet.boards.toolchain import Routed, RoutedClock
 from jotnet.boards.tops.pll import PllSetting
 from jotnet.hw.vendor.synthesis import synthesize
-from jotnet.hw.vendor.yowasp import Stalled, run_tool
+from jotnet.hw.vendor.yowasp import Stalled, run_tool, tool_version
 from jotnet.model import JotnetError, Widths
 
 SMALL = Target("icebreaker", width=9, height=7)
@@ -61,6 +61,28 @@ def test_a_crash_of_abc9_leads_to_classic_abc(tmp_path, monkeypatch):
     assert "LUT4" in {cell["type"] for cell in cells}
 
 
+def test_a_native_tool_is_used_only_if_it_runs_and_is_recent(tmp_path, monkeypatch):
+    scripts = {
+        "broken": "exit 1",
+        "old": "echo 'Next Generation Place and Route (Version nextpnr-0.9-12-g3e1)' >&2",
+        "recent": "echo 'Next Generation Place and Route (Version 0.11.1+b1)' >&2; echo $1 > ran",
+    }
+    for name, script in scripts.items():
+        program = tmp_path / name / "nextpnr-ecp5"
+        program.parent.mkdir()
+        program.write_text(f"#!/bin/sh\n{script}\n")
+        program.chmod(0o755)
+    folders = [str(tmp_path / name) for name in scripts]
+    monkeypatch.chdir(tmp_path)
+
+    monkeypatch.setenv("PATH", ":".join(folders[:2]))
+    assert tool_version("nextpnr-ecp5").startswith("wheel ")
+    monkeypatch.setenv("PATH", ":".join(folders))
+    assert tool_version("nextpnr-ecp5") == "native 0.11.1+b1"
+    run_tool("nextpnr-ecp5", ["--route"], tmp_path)
+    assert (tmp_path / "ran").read_text() == "--route\n"
+
+
 @pytest.fixture
 def routed_at(monkeypatch, tmp_path):
     def supply(*fmax_by_seed, constraint=24, stalling=()):
@@ -85,6 +107,7 @@ def test_seeds_are_tried_in_turn_and_a_miss_spares_the_earlier_build(routed_at, 
     report = build(SMALL, tmp_path, seeds=3)
     assert report == json.loads((tmp_path / "report.json").read_text())
     assert (report["seed"], report["fmax_mhz"]) == (2, 25)
+    assert report["tools"] == {tool: tool_version(tool) for tool in ("yosys", "nextpnr-ice40")}
     assert report["frames_per_second"] == pytest.approx(24e6 / 63 / report["cycles_per_pixel"])
 
     with pytest.raises(JotnetError, match=r"timing is not met: .* 23.9 MHz.* in stage layer1.W"):
