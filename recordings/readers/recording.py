@@ -4,7 +4,7 @@ import bisect
 from collections.abc import Collection, Iterator
 from contextlib import contextmanager, nullcontext
 from dataclasses import replace
-from functools import partial
+from functools import partial, reduce
 from itertools import accumulate
 from pathlib import Path
 
@@ -84,17 +84,17 @@ class Recording:
 
     def count(self, start: int, stop: int) -> np.ndarray:
         """Sum those images without unpacking them, if the recording is ``packed``."""
-        size = self.shape[1:]
-        total = np.zeros((*size, 3) if self.colour else size, np.uint32)
-        for index, part in self._parts(start, stop):
-            with self._using(index) as stack:
-                assert stack.count
-                total += stack.count(part.start, part.stop)
-        return total
+        sums = (self._count_in_file(index, part) for index, part in self._parts(start, stop))
+        return reduce(np.add, sums)
 
     def close(self) -> None:
         """Let go of the open file. Reading opens it again."""
         self._opener.close()
+
+    def _count_in_file(self, index: int, images: range) -> np.ndarray:
+        with self._using(index) as stack:
+            assert stack.count
+            return stack.count(images.start, images.stop)
 
     def _index_of(self, image: int) -> int:
         return bisect.bisect_right(self._starts, image) - 1

@@ -4,15 +4,14 @@ import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Literal
 
 import numpy as np
 
-from ...model.compiled.counting import count_packed_bits
+from ...model.compiled.counting import BitOrder, count_packed_bits
 from ...model.support.errors import JotnetError
 
 _JOTS_AHEAD = 2**24  # few passes over a file, in little memory
-_BYTES_IN_CACHE = 15 * 2**17  # packed planes are counted while the processor's cache holds them
+_BYTES_IN_CACHE = 2**20  # packed planes are counted while the processor's cache holds them
 
 ReadRange = Callable[[int, int], np.ndarray]
 """Takes the planes from a start up to a stop."""
@@ -109,9 +108,7 @@ def reading_ahead(stack: Stack) -> Stack:
     return replace(stack, read=read, parallel=False)
 
 
-def unpacked(
-    stack: Stack, axis: int, length: int | None, order: Literal["big", "little"] = "big"
-) -> Stack:
+def unpacked(stack: Stack, axis: int, length: int | None, order: BitOrder = "big") -> Stack:
     """Unpack bytes of eight jots along an axis, and trim it to ``length``."""
     stored_bytes = stack.shape[axis]
     length = length or 8 * stored_bytes
@@ -125,10 +122,8 @@ def unpacked(
 
     def count(start: int, stop: int) -> np.ndarray:
         batches = _batches(stack, start, stop)
-        by_bit = count_packed_bits(batches, stack.shape[1:])  # the lowest first
-        if order == "big":
-            by_bit = by_bit[::-1]
-        jots = np.moveaxis(by_bit, 0, axis).reshape(*before, -1, *after)
+        by_bit = count_packed_bits(batches, stack.shape[1:], order)
+        jots = np.moveaxis(by_bit, -1, axis).reshape(*before, -1, *after)
         whole_axes = [slice(None) for _ in before]
         return jots[(*whole_axes, slice(length))]
 
