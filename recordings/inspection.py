@@ -6,7 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..model.io.models import load_model
-from ..model.io.pictures import contact_sheet, write_png
+from ..model.io.pictures import contact_sheet
+from ..model.io.png import write_png
 from ..model.physics.hot_pixels import rates_of
 from ..model.physics.stabilization import MOST_PLANES
 from ..model.support.arguments import checked

@@ -10,7 +10,8 @@ from ..hw.planning import plan
 from ..model.engines.cpu import CPU_ENGINES, FIXED
 from ..model.engines.samples import simulate
 from ..model.io.models import load_model
-from ..model.io.pictures import contact_sheet, demo_picture, to_bytes, write_picture, write_png
+from ..model.io.pictures import contact_sheet, demo_picture, to_bytes, write_picture
+from ..model.io.png import write_png
 from ..model.physics.metrics import psnr
 from ..model.support.arguments import checked
 from ..model.support.files import PathLike, make_folder, writing

@@ -1,7 +1,6 @@
 """Pictures on disk. A picture that is read is grey and runs from 0 to 1."""
 
 import math
-import zlib
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -14,12 +13,12 @@ from ..support.errors import JotnetError
 from ..support.files import PathLike, check_output, reading, writing
 from .hdr import HDR_SUFFIXES, read_hdr, write_hdr
 from .npy import read_header, read_npy, write_npy
+from .png import write_png
 from .tiff import page_pixels
 
 if TYPE_CHECKING:
     from PIL import Image
 
-_PNG_HEADER_BYTES = 33  # the signature and the IHDR chunk
 OUTPUT_SUFFIXES = (".npy", ".png", ".tif", ".tiff", *HDR_SUFFIXES)
 PICTURE_SUFFIXES = (*OUTPUT_SUFFIXES, ".jpg", ".jpeg", ".bmp", ".pgm", ".ppm", ".webp")
 
@@ -207,27 +206,6 @@ def write_picture(path: PathLike, picture: np.ndarray, peak: float, *, log: bool
 def photometric(picture: np.ndarray) -> str:
     """Give TIFF's word for a picture's being grey or colour."""
     return "rgb" if picture.shape[2:] == (3,) else "minisblack"
-
-
-def write_png(path: Path, levels: np.ndarray, quickly: bool = False, comment: str = "") -> None:
-    """Write grey or RGB of 8 or 16 bits, with any ``comment`` in ASCII.
-
-    ``quickly`` tries one filter, and looks only for runs.
-    """
-    from imagecodecs import PNG, png_encode  # Pillow has no 16-bit colour
-
-    effort = {"level": 1, "strategy": PNG.STRATEGY.RLE, "filter": PNG.FILTER.UP} if quickly else {}
-    encoded = bytes(png_encode(np.ascontiguousarray(levels), **effort))
-    with path.open("wb") as file:
-        file.write(encoded[:_PNG_HEADER_BYTES])
-        if comment:
-            file.write(_png_chunk(b"tEXt", b"Comment\0" + comment.encode("ascii")))
-        file.write(encoded[_PNG_HEADER_BYTES:])
-
-
-def _png_chunk(kind: bytes, content: bytes) -> bytes:
-    checksum = zlib.crc32(kind + content)
-    return len(content).to_bytes(4, "big") + kind + content + checksum.to_bytes(4, "big")
 
 
 def contact_sheet(panels: dict[str, np.ndarray], columns: int) -> np.ndarray:

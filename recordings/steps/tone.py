@@ -1,5 +1,6 @@
 """How photons become the levels of a PNG or an MP4."""
 
+import math
 from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cache
@@ -14,6 +15,7 @@ _DIMMEST_WHITE = 1e-6
 _WHITE_PERCENTILE = 99.7
 _MOST_CLIPPED = 4  # the brightest pixel is at most this many times an automatic white
 _TABLE_STEPS = 2**15
+_VALUES_IN_CACHE = 2**15
 
 
 SPAD_LOG_RANGE = 10_000
@@ -50,20 +52,22 @@ class Display:
 
     def levels(self, picture: np.ndarray) -> np.ndarray:
         """Turn photons into unsigned levels."""
+        if self.tone != "srgb" or self.bit_depth != 8:
+            return _levels(self._shares(picture), self.tone, self.bit_depth)
+        levels = np.empty(picture.shape, np.uint8)
+        rows = max(_VALUES_IN_CACHE // max(math.prod(picture.shape[1:]), 1), 1)
+        for top in range(0, len(picture), rows):
+            levels[top : top + rows] = _srgb_bytes(self._shares(picture[top : top + rows]))
+        return levels
+
+    def _shares(self, picture: np.ndarray) -> np.ndarray:
+        """Give each pixel's share of white, from 0 to 1, before any sRGB curve."""
         if self.tone == "log":
             span = self.log_range or self.white
-            share = np.log1p(np.maximum(picture, 0) * (span / self.white)) / np.log1p(span)
+            shares = np.log1p(np.maximum(picture, 0) * (span / self.white)) / np.log1p(span)
         else:
-            share = picture / self.white
-        share = np.clip(share, 0, 1)
-        if self.tone != "srgb" or self.bit_depth != 8:
-            return _levels(share, self.tone, self.bit_depth)
-        # A power takes a third as long as the network. Only where the level steps is it needed.
-        steps = (share * _TABLE_STEPS).astype(np.intp)
-        levels = _srgb_table().take(steps, mode="clip")
-        unsure = levels < 0
-        levels[unsure] = _levels(share[unsure], self.tone, 8)
-        return levels.astype(np.uint8)
+            shares = picture / self.white
+        return shares.clip(0, 1, out=shares)
 
 
 def automatic_white(pictures: Iterable[np.ndarray], tone: str = "srgb") -> float:
@@ -85,6 +89,15 @@ def _levels(share: np.ndarray, tone: str, bits: int) -> np.ndarray:
     if tone == "srgb":
         share = np.where(share <= 0.0031308, 12.92 * share, 1.055 * share ** (1 / 2.4) - 0.055)
     return np.round(share * (2**bits - 1)).astype(f"uint{bits}")
+
+
+def _srgb_bytes(shares: np.ndarray) -> np.ndarray:
+    """Look 8-bit levels up. A power is slow, and is needed only where the level steps."""
+    steps = (shares * _TABLE_STEPS).astype(np.intp)
+    levels = _srgb_table().take(steps, mode="clip")
+    unsure = np.flatnonzero(levels < 0)
+    levels.put(unsure, _levels(shares.take(unsure), "srgb", 8))
+    return levels
 
 
 @cache

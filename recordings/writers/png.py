@@ -4,7 +4,7 @@ import json
 from collections.abc import Generator, Iterator
 from pathlib import Path
 
-from ...model.io import pictures
+from ...model.io import png
 from ...model.support.errors import JotnetError
 from ...model.support.files import PathLike, writing, writing_folder
 from ...model.support.scratch import is_in_use, is_scratch
@@ -71,4 +71,4 @@ def require_unused(folder: Path) -> None:
 
 def _encode(path: Path, frame: OutputFrame, video: Video, quickly: bool) -> None:
     comment = json.dumps(video.provenance | frame.display.describe())
-    pictures.write_png(path, frame.levels(), quickly, comment)
+    png.write_png(path, frame.levels(), quickly, comment)
