@@ -10,10 +10,17 @@ Types and values are strings in LLVM's own syntax, such as ``"<8 x i32>"`` and `
 """
 
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 
 Index = str | int
 """An index is a 64-bit integer, given as a register's name or as a number."""
+
+LANES = 8
+
+
+def vector_of(element: str) -> str:
+    """Spell the type of a vector with ``LANES`` elements."""
+    return f"<{LANES} x {element}>"
 
 
 def vector_constant(integers: Sequence[int]) -> str:
@@ -69,6 +76,29 @@ class Function:
         single = self.assign(f"insertelement <1 x {element}> poison, {element} {value}, i32 0")
         return self.shuffle(f"<1 x {element}>", single, "poison", [0] * lanes)
 
+    def extract(self, type: str, vector: str, lane: Index) -> str:
+        """Take a lane out of a vector. A register that names the lane has 32 bits."""
+        return self.assign(f"extractelement {type} {vector}, i32 {lane}")
+
+    def join(self, element: str, values: Sequence[str]) -> str:
+        """Make a vector of ``LANES`` scalars."""
+        type = vector_of(element)
+        vector = "poison"
+        for lane, value in enumerate(values):
+            vector = self.assign(f"insertelement {type} {vector}, {element} {value}, i32 {lane}")
+        return vector
+
+    def any_lane(self, flags: str) -> str:
+        """Tell whether any of ``LANES`` flags is set. One that is undefined may count or not."""
+        frozen = self.assign(f"freeze {vector_of('i1')} {flags}")
+        bits = self.convert("bitcast", vector_of("i1"), frozen, f"i{LANES}")
+        return self.binary("icmp ne", f"i{LANES}", bits, 0)
+
+    def smaller(self, left: Index, right: Index) -> str:
+        """Choose the smaller of two indices."""
+        is_less = self.binary("icmp slt", "i64", left, right)
+        return self.select("i1", is_less, "i64", str(left), str(right))
+
     def index(self, start: Index, times: Index = 1, plus: Index = 0) -> str:
         """Compute ``start·times + plus``."""
         product = self.binary("mul", "i64", start, times)
@@ -101,6 +131,29 @@ class Function:
 
     def jump(self, label: str) -> None:
         self.emit(f"br label %{label}")
+
+    @contextmanager
+    def when(self, flag: str) -> Iterator[None]:
+        """Run the block's code only if a flag is set."""
+        body = self._new_name()
+        end = self._new_name()
+        self.emit(f"br i1 {flag}, label %{body}, label %{end}")
+        self.label(body)
+        yield
+        self.jump(end)
+        self.label(end)
+
+    def unless(self, flag: str) -> AbstractContextManager[None]:
+        """Run the block's code only if a flag is clear."""
+        return self.when(self.binary("xor", "i1", flag, "true"))
+
+    def each(self, count: int, unrolled: bool) -> Iterator[Index]:
+        """Yield every index below ``count`` if ``unrolled``, or else that of a loop over them."""
+        if unrolled:
+            yield from range(count)
+            return
+        with self.loop(count) as index:
+            yield index
 
     @contextmanager
     def loop(self, stop: Index, step: Index = 1) -> Iterator[str]:

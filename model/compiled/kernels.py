@@ -1,68 +1,26 @@
-"""Each stage's kernel, and the rows that it reads. Most are the stage's own model, traced."""
+"""Each stage's kernel. Most are the stage's own model, traced."""
 
 from collections.abc import Callable
-from functools import lru_cache, singledispatch
+from functools import singledispatch
 
 import numpy as np
 
 from ..fixed import stages
-from ..fixed.stages import smooth, upsample
-from ..fixed.wires import Frame, FrameWire, Wire
-from ..network.patches import Grid
-from .code import vector_constant
-from .products import write_matvec
-from .rows import Kernel, Row
-from .vectors import LANES, Traced, Vector, vector_of
-
-Read = tuple[Wire, int, int]
-"""A read names a signal, one of its rows, and the sample from which the kernel counts."""
+from ..fixed.stages import smooth
+from ..fixed.wires import Frame
+from . import products, resampling
+from .code import LANES, vector_constant, vector_of
+from .rows import Kernel
+from .vectors import Traced, Vector
 
 _LAST_COLUMN = 2**30  # beyond any frame, and leaves room to add to it in 32 bits
-
-_grid_sources = lru_cache(8)(Grid.sources)
-
-
-def rows_read(stage: stages.Stage, frame: Frame, row: int) -> list[Read]:
-    """List what a stage's kernel reads to make one row, in the order in which it numbers them."""
-    grid = frame.grid
-    source = stage.inputs[0]
-    if isinstance(stage, stages.Patches):
-        top = row * grid.stride
-        lines = _grid_sources(grid, frame.shape(source)[0])[top : top + grid.patch]
-        return [(source, line, 0) for line in lines.tolist()]
-    if isinstance(stage, stages.OverlapAdd):
-        last, y = divmod(row + grid.margin, grid.stride)
-        overlapping = grid.patch // grid.stride
-        return [(source, last - back, y + back * grid.stride) for back in range(overlapping)]
-    if isinstance(stage, stages.Smooth):
-        height = frame.shape(source)[0]
-        above = row - stage.spacing
-        below = above if stage.causal else row + stage.spacing
-        return [(source, line if 0 <= line < height else row, 0) for line in (row, above, below)]
-    if isinstance(stage, stages.Downsample):
-        return _clamped_rows(frame, source, 2 * row, 2 * row + 1)
-    if isinstance(stage, stages.Upsample):
-        nearest = row // 2
-        return _clamped_rows(frame, source, nearest, nearest + 1 if row % 2 else nearest - 1)
-    if isinstance(stage, stages.Resample):
-        nearest = (row * stage.numerator + stage.denominator // 2) // stage.denominator
-        return _clamped_rows(frame, source, nearest)
-    if isinstance(stage, stages.Neighbours):
-        return _clamped_rows(frame, source, row - 1, row)
-    return [(wire, 0 if isinstance(wire, FrameWire) else row, 0) for wire in stage.inputs]
-
-
-def _clamped_rows(frame: Frame, wire: Wire, *rows: int) -> list[Read]:
-    """List reads of some rows. Beyond an edge, the last row repeats."""
-    last = frame.shape(wire)[0] - 1
-    return [(wire, min(max(row, 0), last), 0) for row in rows]
 
 
 @singledispatch
 def write_kernel(stage: stages.Stage, kernel: Kernel) -> None:
     """Write the code that makes a row of a stage. By default it works on each sample alone."""
     result = kernel.row(0, stage.output)
-    rows = _input_rows(stage, kernel)
+    rows = kernel.input_rows(stage)
     frame = Frame(kernel.grid, 1, LANES)
     with kernel.loop(stage.output.length) as sample, kernel.columns(stage.output) as column:
         kernel.sample = sample
@@ -71,8 +29,11 @@ def write_kernel(stage: stages.Stage, kernel: Kernel) -> None:
         result.write(sample, column, kernel.vector(value))
 
 
-def _input_rows(stage: stages.Stage, kernel: Kernel) -> list[Row]:
-    return [kernel.row(number, wire) for number, wire in enumerate(stage.inputs, 1)]
+write_kernel.register(products.write_matvec)
+write_kernel.register(resampling.write_downsample)
+write_kernel.register(resampling.write_upsample)
+write_kernel.register(resampling.write_resample)
+write_kernel.register(resampling.write_neighbours)
 
 
 def _sum_over_samples(kernel: Kernel, count: int, term: Callable[[], Traced]) -> Traced:
@@ -90,14 +51,9 @@ def _sum_over_samples(kernel: Kernel, count: int, term: Callable[[], Traced]) ->
 
 
 @write_kernel.register
-def _matvec(stage: stages.MatVec, kernel: Kernel) -> None:
-    write_matvec(stage, kernel)
-
-
-@write_kernel.register
 def _start(stage: stages.Start, kernel: Kernel) -> None:
     result = kernel.row(0, stage.output)
-    (counts,) = _input_rows(stage, kernel)
+    (counts,) = kernel.input_rows(stage)
     with kernel.columns(stage.output) as column:
         groups = counts.wire.length
         total = _sum_over_samples(kernel, groups, lambda: counts.read(kernel.sample, column))
@@ -107,7 +63,7 @@ def _start(stage: stages.Start, kernel: Kernel) -> None:
 @write_kernel.register
 def _gradient(stage: stages.Gradient, kernel: Kernel) -> None:
     result = kernel.row(0, stage.output)
-    rows = _input_rows(stage, kernel)
+    rows = kernel.input_rows(stage)
     with kernel.loop(stage.output.length) as sample, kernel.columns(stage.output) as column:
         kernel.sample = sample
 
@@ -126,7 +82,7 @@ def _gradient(stage: stages.Gradient, kernel: Kernel) -> None:
 @write_kernel.register
 def _transpose(stage: stages.Transpose, kernel: Kernel) -> None:
     result = kernel.row(0, stage.output)
-    (source,) = _input_rows(stage, kernel)
+    (source,) = kernel.input_rows(stage)
     order = kernel.table(stage.order.astype(np.int64))
     with kernel.loop(stage.output.length) as sample, kernel.columns(stage.output) as column:
         source_sample = kernel.load_constant(order, "i64", sample)
@@ -207,64 +163,3 @@ def _smooth(stage: stages.Smooth, kernel: Kernel) -> None:
             sums, wire.format.fraction + smooth.WEIGHT_BITS
         )
         result.write(sample, column, kernel.vector(rounded))
-
-
-@write_kernel.register
-def _downsample(stage: stages.Downsample, kernel: Kernel) -> None:
-    (pixels,) = stage.inputs
-    result = kernel.row(0, stage.output)
-    rows = [kernel.row(number, pixels) for number in (1, 2)]
-    for row in rows:
-        row.repeat_ends(0)
-    with kernel.columns(stage.output) as column:
-        left = kernel.index(column, 2)
-        total: Traced = sum(pixel for row in rows for pixel in row.read_run(0, left, 2))
-        rounded = stage.output.format.round_and_saturate(total, pixels.format.fraction + 1)
-        result.write(0, column, kernel.vector(rounded))
-
-
-@write_kernel.register
-def _upsample(stage: stages.Upsample, kernel: Kernel) -> None:
-    """Interpolate between two rows in three columns, and then towards each side."""
-    (pixels,) = stage.inputs
-    fraction = pixels.format.fraction + upsample.WEIGHT_BITS + 1
-    result = kernel.row(0, stage.output)
-    near, far = (kernel.row(number, pixels) for number in (1, 2))
-    near.repeat_ends(0)
-    far.repeat_ends(0)
-    with kernel.columns(pixels) as column:
-        columns = [kernel.index(column, plus=shift) for shift in (-1, 0, 1)]
-        left, centre, right = (3 * near.read(0, x) + far.read(0, x) for x in columns)
-        sums = [3 * centre + left, 3 * centre + right]
-        rounded = [stage.output.format.round_and_saturate(total, fraction) for total in sums]
-        result.write_run(0, kernel.index(column, 2), [kernel.vector(one) for one in rounded])
-
-
-@write_kernel.register
-def _resample(stage: stages.Resample, kernel: Kernel) -> None:
-    result = kernel.row(0, stage.output)
-    (source,) = _input_rows(stage, kernel)
-    last = kernel.index(kernel.width(source.wire), plus=-1)
-    with kernel.loop(kernel.width(stage.output)) as column:
-        position = kernel.index(column, stage.numerator, stage.denominator // 2)
-        nearest = kernel.binary("udiv", "i64", position, stage.denominator)
-        inside = kernel.binary("icmp slt", "i64", nearest, last)
-        nearest = kernel.select("i1", inside, "i64", nearest, last)
-        with kernel.loop(stage.output.length) as sample:
-            value = kernel.load("i32", source.address(sample, nearest))
-            kernel.store("i32", value, result.address(sample, column))
-
-
-@write_kernel.register
-def _neighbours(stage: stages.Neighbours, kernel: Kernel) -> None:
-    (patches,) = stage.inputs
-    result = kernel.row(0, stage.output)
-    rows = [kernel.row(number, patches) for number in (1, 2)]
-    neighbours = [(row, shift) for row in rows for shift in (-1, 0, 1)]
-    with kernel.loop(patches.length) as sample:
-        for row in rows:
-            row.repeat_ends(sample)
-        with kernel.columns(patches) as column:
-            for number, (row, shift) in enumerate(neighbours):
-                value = row.read(sample, kernel.index(column, plus=shift))
-                result.write(kernel.index(number, patches.length, sample), column, value)

@@ -8,18 +8,20 @@ import numpy as np
 
 from ..fixed import stages
 from ..fixed.datapath import Datapath, run_stages
-from ..fixed.wires import Frame, FrameWire
+from ..fixed.wires import Frame, FrameWire, Wire
 from ..support.threads import free_cores, map_threads
 from .code import Function
+from .float_products import DECLARATIONS
 from .kernels import write_kernel
 from .machine import CACHE_LINE_BYTES, compiled
-from .products import declarations
+from .memo import memo_entries, write_memoized
 from .rows import PADDING, PARAMETERS, Kernel, sizes
 from .schedule import Band, Schedule
 
 _BAND_SAMPLES = 2**22  # counts in a band, which bounds its memory
 _FEWEST_ROWS = 128  # in a band, because it makes again the rows that it shares with its neighbours
 _FEWEST_PIXELS = 2**15  # in a frame that repays starting threads
+_MEMOS_KEPT = 4  # each for one number of planes
 
 # These read only a frame's sources, and are quick in NumPy.
 _NOT_COMPILED = (stages.Constants, stages.Mark, stages.Fill)
@@ -33,31 +35,54 @@ class Program:
         self._numpy_stages = [one for one in datapath.stages if isinstance(one, _NOT_COMPILED)]
         self._stages = [one for one in datapath.stages if not isinstance(one, _NOT_COMPILED)]
         data = bytearray()
-        parts = [declarations()]
+        parts = [DECLARATIONS]
+        self._memo_words = 0
         for number, stage in enumerate(self._stages):
             kernel = Kernel(f"stage{number}", data, datapath.grid)
-            write_kernel(stage, kernel)
+            if memo_entries(stage):
+                write_memoized(stage, kernel, self._memo_words)
+                self._memo_words += memo_entries(stage)
+            else:
+                write_kernel(stage, kernel)
             parts.append(str(kernel))
         parts.append(str(_driver(len(self._stages))))
         self._main = compiled("".join(parts))
         self._data = np.frombuffer(data, np.uint8)
         self._schedule = lru_cache(64)(self._new_schedule)
+        self._memos = lru_cache(_MEMOS_KEPT)(self._new_memos)
 
     def _new_schedule(self, frame: Frame, rows: range) -> Schedule:
         return Schedule(self._stages, self.datapath.sinks, frame, rows)
 
-    def run(self, sources: dict[str, np.ndarray], progress: bool = False) -> list[np.ndarray]:
-        """Compute one frame of each of the datapath's sinks, ``(H, W)``, in bands on free cores."""
+    def _new_memos(self, settings: tuple[int, ...]) -> np.ndarray:
+        """Make empty tables for the results that hold under a frame's ``settings``."""
+        return np.zeros(self._memo_words, np.int32)
+
+    def run(
+        self,
+        sources: dict[str, np.ndarray],
+        progress: bool = False,
+        picture: np.ndarray | None = None,
+    ) -> list[np.ndarray]:
+        """Compute one frame of each of the datapath's sinks, ``(H, W)``, in bands on free cores.
+
+        If there is a ``picture`` of floats, the first sink's real values go straight into it.
+        """
         counts = sources[self.datapath.source.name]
         frame = self.datapath.frame(*counts.shape[:2])
+        results = [np.empty((frame.height, frame.width), np.int64) for _ in self.datapath.sinks]
+        if picture is not None:
+            results[0] = picture
         main = self._main
         if main is None:
-            return self._run_in_numpy(frame, sources)
+            self._run_in_numpy(frame, sources, results)
+            return results
         signals = dict(sources)
         for stage in self._numpy_stages:
             operands = [signals[wire.name] for wire in stage.inputs]
             signals[stage.name] = stage.run(frame, *operands)
-        results = [np.empty((frame.height, frame.width), np.int64) for _ in self.datapath.sinks]
+        setting = self.datapath.setting
+        memos = self._memos(tuple(sources[setting.name].flat) if setting else ())
 
         def run_band(rows: range) -> None:
             schedule = self._schedule(frame, rows)
@@ -65,18 +90,30 @@ class Program:
             for band in schedule.inputs:
                 _copy_in(signals[band.wire.name], band, memory, frame.width)
             step_count, step_length = schedule.steps.shape
-            main(memory, self._data, sizes(frame), schedule.steps, step_count, step_length)
+            main(memory, self._data, memos, sizes(frame), schedule.steps, step_count, step_length)
             for result, band in zip(results, schedule.outputs, strict=True):
-                result[rows.start : rows.stop] = band.view(memory, frame.width)[..., 0]
+                integers = band.view(memory, frame.width)
+                _copy_out(integers, band.wire, result[rows.start : rows.stop])
 
         map_threads(run_band, _bands(frame, counts.size), "reconstructing", progress)
         return results
 
-    def _run_in_numpy(self, frame: Frame, sources: dict[str, np.ndarray]) -> list[np.ndarray]:
-        names = [wire.name for wire in self.datapath.sinks]
-        signals = run_stages(self.datapath.stages, frame, sources)
-        sinks = {name: values for name, values in signals if name in names}
-        return [sinks[name][..., 0] for name in names]
+    def _run_in_numpy(
+        self, frame: Frame, sources: dict[str, np.ndarray], results: list[np.ndarray]
+    ) -> None:
+        sinks = self.datapath.sinks
+        by_name = {wire.name: number for number, wire in enumerate(sinks)}
+        for name, integers in run_stages(self.datapath.stages, frame, sources):
+            if name in by_name:
+                _copy_out(integers, sinks[by_name[name]], results[by_name[name]])
+
+
+def _copy_out(integers: np.ndarray, wire: Wire, result: np.ndarray) -> None:
+    """Copy some rows of a sink. A result of floats takes their real values."""
+    if result.dtype.kind == "f":
+        np.multiply(integers[..., 0], wire.format.real(1), out=result)
+    else:
+        result[:] = integers[..., 0]
 
 
 def _copy_in(signal: np.ndarray, band: Band, memory: np.ndarray, width: int) -> None:

@@ -6,17 +6,19 @@ vector. Lines are padded at both ends.
 
 from contextlib import AbstractContextManager
 from dataclasses import dataclass
+from functools import lru_cache
 from types import EllipsisType
 
 import numpy as np
 
+from ..fixed.stages import Stage
 from ..fixed.wires import MOST_SCALE, Frame, FrameWire, Wire
 from ..network.patches import Grid
-from .code import Index
-from .vectors import LANES, Traced, Tracer, Vector, vector_of
+from .code import LANES, Index, vector_of
+from .vectors import Traced, Tracer, Vector
 
 PADDING = 16  # the widest margin, or spacing of a smoothing
-PARAMETERS = "ptr %memory, ptr %data, ptr %sizes, ptr %rows"
+PARAMETERS = "ptr %memory, ptr %data, ptr %memos, ptr %sizes, ptr %rows"
 
 # These are places in each scale's part of the array that ``sizes`` makes.
 _PIXEL_COLUMNS = 0
@@ -48,6 +50,7 @@ def _reflection_count(grid: Grid) -> int:
     return 2 * grid.patch
 
 
+@lru_cache(8)
 def sizes(frame: Frame) -> np.ndarray:
     """Gather what kernels are told of a frame, so that one compilation serves every size."""
     return np.concatenate([_sizes_of_scale(frame.at(scale)) for scale in range(MOST_SCALE + 1)])
@@ -87,6 +90,10 @@ class Kernel(Tracer):
         start = self.address("%memory", "i32", offset)
         line_pitch = self.size(wire, _PATCH_PITCH if wire.per_patch else _PIXEL_PITCH)
         return Row(self, wire, start, line_pitch)
+
+    def input_rows(self, stage: Stage) -> list["Row"]:
+        """Find the rows of a stage that reads one of each input."""
+        return [self.row(number, wire) for number, wire in enumerate(stage.inputs, 1)]
 
     def width(self, wire: Wire) -> str:
         """Load the number of pixels or patches in a row of a signal."""

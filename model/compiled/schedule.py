@@ -12,7 +12,7 @@ import numpy as np
 
 from ..fixed.stages import Stage
 from ..fixed.wires import Frame, Wire
-from .kernels import Read, rows_read
+from .reads import Read, rows_read
 from .rows import PADDING, pitch
 
 RowKey = tuple[str, int]
@@ -46,7 +46,9 @@ class Band:
     def view(self, memory: np.ndarray, columns: int) -> np.ndarray:
         """View the band's part of the memory as ``(rows, columns, length)``."""
         end = self.place(self.rows.stop) - PADDING
-        words = memory[self.start : end].view(np.int32 if self.wire.format.signed else np.uint32)
+        words = memory[self.start : end].view(
+            np.int32 if self.wire.format.high < 2**31 else np.uint32
+        )
         lines = words.reshape(len(self.rows), -1, self.pitch)
         return lines[..., PADDING : PADDING + columns].mT
 

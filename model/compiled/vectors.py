@@ -5,16 +5,18 @@ Each knows its range, and so whether 32 bits hold it.
 
 import operator
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.lib.mixins import NDArrayOperatorsMixin
 
-from .code import Function, Index
+from .code import LANES, Function, Index, vector_of
+from .gathers import MOST_IN_REGISTERS, for_registers, gather, gather_from_registers
 from .machine import CACHE_LINE_BYTES
 
-LANES = 8
+_SINGLE_MANTISSA_BITS = 23
+_SINGLE_BIAS = 127
 
 Traced = Any
 """A traced value is a ``Vector`` or a constant, where a stage's model is typed for an array."""
@@ -22,11 +24,6 @@ Traced = Any
 
 def _bits_for(low: int, high: int) -> int:
     return 32 if -(2**31) <= low and high < 2**31 else 64
-
-
-def vector_of(element: str) -> str:
-    """Spell the type of a vector with ``LANES`` elements."""
-    return f"<{LANES} x {element}>"
 
 
 def _integers(bits: int) -> str:
@@ -82,12 +79,16 @@ class Tracer(Function):
 
 @dataclass(eq=False)
 class Vector(NDArrayOperatorsMixin):
-    """One sample of ``LANES`` neighbouring pixels or patches, each from ``low`` to ``high``."""
+    """One sample of ``LANES`` neighbouring pixels or patches, each from ``low`` to ``high``.
+
+    A product keeps its ``factors``.
+    """
 
     tracer: Tracer
     register: str
     low: int
     high: int
+    factors: tuple["Vector", "Vector"] | None = None
 
     @classmethod
     def from_register(
@@ -142,26 +143,48 @@ class Vector(NDArrayOperatorsMixin):
         """Do nothing, because the range decides the type."""
         return self
 
+    def clamped(self, last: int) -> "Vector":
+        """Clamp to an address from 0 to ``last``, even in the lanes beyond a line's end.
+
+        Those hold anything, so this does not trust the known range.
+        """
+        narrow = self if self.bits == 32 else self.clip(0, last)
+        frozen = self.tracer.assign(f"freeze {_integers(32)} {narrow.register}")
+        return Vector(self.tracer, frozen, -(2**31), 2**31 - 1).clip(0, last)
+
     def look_up(self, entries: np.ndarray) -> "Vector":
         """Read a table at each lane's address, which is clamped."""
         tracer = self.tracer
-        table = tracer.integer_table(entries)
         last = len(entries) - 1
-        address = self if self.bits == 32 else self.clip(0, last)
-        # Lanes beyond a line's end hold anything, so the clamp must not trust the known range.
-        frozen = tracer.assign(f"freeze {_integers(32)} {address.register}")
-        address = Vector(tracer, frozen, -(2**31), 2**31 - 1).clip(0, last)
+        low = int(entries.min())
+        high = int(entries.max())
+        if len(entries) <= MOST_IN_REGISTERS and low >= 0 and high <= 0xFF:
+            packed = tracer.table(for_registers(entries))
+            register = gather_from_registers(tracer, packed, self.clip(0, last).register)
+        else:
+            table = tracer.integer_table(entries)
+            register = gather(tracer, table.pointer, table.element, self.clamped(last).register)
+        return Vector(tracer, register, low, high)
 
-        result_type = vector_of(table.element)
-        result = "poison"
-        for lane in range(LANES):
-            narrow = tracer.assign(f"extractelement {_integers(32)} {address.register}, i32 {lane}")
-            index = tracer.convert("zext", "i32", narrow, "i64")
-            entry = tracer.load_constant(table.pointer, table.element, index)
-            result = tracer.assign(
-                f"insertelement {result_type} {result}, {table.element} {entry}, i32 {lane}"
-            )
-        return Vector(tracer, result, table.low, table.high)
+    def normalize(self, bits: int) -> tuple["Vector", "Vector"]:
+        """Compute ``curves.normalize``, from the number's bits as a float."""
+        is_exact = self.high < 2 ** (_SINGLE_MANTISSA_BITS + 1)
+        if is_exact and bits <= _SINGLE_MANTISSA_BITS:
+            word = self._as_single()
+            exponent = (word >> _SINGLE_MANTISSA_BITS) - _SINGLE_BIAS
+            return exponent, (word >> (_SINGLE_MANTISSA_BITS - bits)) & (2**bits - 1)
+        # With a zero after its leading one, no number rounds up to the next power of two.
+        sparse = self - ((self >> 1) & self)
+        exponent = (sparse._as_single() >> _SINGLE_MANTISSA_BITS) - _SINGLE_BIAS
+        return exponent, ((self << bits) >> exponent) & (2**bits - 1)
+
+    def _as_single(self) -> "Vector":
+        """Give the bits of a positive number as a single float."""
+        real = vector_of("float")
+        converted = self.tracer.convert("sitofp", self.type, self.register, real)
+        word = self.tracer.convert("bitcast", real, converted, _integers(32))
+        low, high = np.array([1, self.high], np.float32).view(np.int32).tolist()
+        return Vector(self.tracer, word, low, high + 1)  # in case NumPy has rounded twice
 
 
 def _operation(
@@ -189,7 +212,8 @@ def _subtract(a: Vector, b: Vector) -> Vector:
 
 
 def _multiply(a: Vector, b: Vector) -> Vector:
-    return _operation("mul", a, b, _corners(operator.mul, a, b))
+    product = _operation("mul", a, b, _corners(operator.mul, a, b))
+    return replace(product, factors=(a, b))
 
 
 def _negative(a: Vector) -> Vector:
@@ -214,6 +238,18 @@ def _left_shift(a: Vector, places: Vector) -> Vector:
 
 
 def _right_shift(a: Vector, places: Vector) -> Vector:
+    excess_bits = a.high.bit_length() - 30  # which leaves room for a carry
+    if a.factors and a.bits > 32 and 0 < excess_bits <= places.low:
+        # Two products of 32 bits are far quicker than one of 64.
+        left, right = a.factors
+        upper = left * (right >> excess_bits)
+        lower = left * (right & (2**excess_bits - 1))
+        carry = _plain_right_shift(lower, a.tracer.vector(excess_bits))
+        return _plain_right_shift(upper + carry, places - excess_bits)
+    return _plain_right_shift(a, places)
+
+
+def _plain_right_shift(a: Vector, places: Vector) -> Vector:
     return _shift("ashr" if a.low < 0 else "lshr", operator.rshift, a, places)
 
 
@@ -264,26 +300,6 @@ def _absolute(a: Vector) -> Vector:
     return Vector.from_register(a.tracer, result.register, result.bits, low, result.high)
 
 
-def _frexp(a: Vector) -> tuple[None, Vector]:
-    """Give only the exponent of a positive number, from its bits as a float."""
-    if a.high < 2**24:  # a single float holds it exactly
-        real = vector_of("float")
-        bits = 32
-        mantissa_bits = 23
-        bias = 126  # one below IEEE's, because frexp's mantissa lies below 1
-    else:
-        real = vector_of("double")
-        bits = 64
-        mantissa_bits = 52
-        bias = 1022
-    tracer = a.tracer
-    converted = tracer.convert("sitofp", a.type, a.register, real)
-    word = tracer.convert("bitcast", real, converted, _integers(bits))
-    field = tracer.binary("lshr", _integers(bits), word, f"splat (i{bits} {mantissa_bits})")
-    biased = Vector.from_register(tracer, field, bits, bias + 1, bias + a.high.bit_length())
-    return None, biased - bias
-
-
 _UFUNCS: dict[np.ufunc, Callable[..., Traced]] = {
     np.add: _add,
     np.subtract: _subtract,
@@ -297,5 +313,4 @@ _UFUNCS: dict[np.ufunc, Callable[..., Traced]] = {
     np.maximum: _maximum,
     np.less: _less,
     np.greater: _greater,
-    np.frexp: _frexp,
 }

@@ -16,35 +16,23 @@ _BAND_SAMPLES = 2**21  # which bounds the memory that each thread takes
 _FEWEST_HALOS = 8  # in a band's height, so that the rows made twice are a small part
 
 
-class _CpuEngine(Engine):
-    """Such an engine makes one frame at a time."""
+class FloatEngine(Engine):
+    """This engine is the float reference, in NumPy."""
+
+    name = "float"
 
     def follow(
         self, counts: np.ndarray, model: Model, history: History, bad: Mask, progress: bool
     ) -> tuple[np.ndarray, History]:
         pictures = np.empty(counts.shape[:-1])
         for picture, frame in zip(pictures, counts, strict=True):
-            picture[:], history = self._frame(frame, model, history, bad, progress)
+            # A bad pixel's stand-in may lie any distance above it.
+            if bad is not None or model.architecture.recurrent:
+                picture[:], history = advance(model.network, frame, None, history, bad=bad)
+            else:
+                picture[:] = self._in_bands(frame, model, progress)
+                history = None
         return pictures, history
-
-    def _frame(
-        self, counts: np.ndarray, model: Model, history: History, bad: Mask, progress: bool
-    ) -> tuple[np.ndarray, History]:
-        raise NotImplementedError
-
-
-class FloatEngine(_CpuEngine):
-    """This engine is the float reference, in NumPy."""
-
-    name = "float"
-
-    def _frame(
-        self, counts: np.ndarray, model: Model, history: History, bad: Mask, progress: bool
-    ) -> tuple[np.ndarray, History]:
-        # A bad pixel's stand-in may lie any distance above it.
-        if bad is not None or model.architecture.recurrent:
-            return advance(model.network, counts, None, history, bad=bad)
-        return self._in_bands(counts, model, progress), None
 
     def _in_bands(self, counts: np.ndarray, model: Model, progress: bool) -> np.ndarray:
         """Make the picture in overlapping bands of rows, in bounded memory and on all cores."""
@@ -70,20 +58,23 @@ class FloatEngine(_CpuEngine):
         return np.vstack(map_threads(band, tops, "reconstructing", progress))
 
 
-class FixedEngine(_CpuEngine):
+class FixedEngine(Engine):
     """This engine runs the compiled datapath, and gives the gateware's output bit for bit."""
 
     name = "fixed"
 
-    def _frame(
+    def follow(
         self, counts: np.ndarray, model: Model, history: History, bad: Mask, progress: bool
     ) -> tuple[np.ndarray, History]:
         datapath = model.quantized()
         hashable_mask = None if bad is None else (bad.shape, bad.tobytes())
-        inputs = datapath.inputs(counts, model.sensor.frames, history)
-        pixels, *states = _program(datapath, hashable_mask).run(inputs, progress)
-        history = states[0] if states else None
-        return datapath.output.format.real(pixels), history
+        program = _program(datapath, hashable_mask)
+        pictures = np.empty(counts.shape[:-1])
+        for picture, frame in zip(pictures, counts, strict=True):
+            inputs = datapath.inputs(frame, model.sensor.frames, history)
+            _, *states = program.run(inputs, progress, picture)
+            history = states[0] if states else None
+        return pictures, history
 
 
 @lru_cache(8)

@@ -39,6 +39,8 @@ def look_up(table: np.ndarray, address: np.ndarray) -> np.ndarray:
 
 def normalize(x: np.ndarray, bits: int) -> tuple[np.ndarray, np.ndarray]:
     """Give the place of the leading one of ``x ≥ 1``, and the ``bits`` bits that follow it."""
+    if hasattr(x, "normalize"):  # a compiled program's vector
+        return x.normalize(bits)
     exponent = np.frexp(x)[1].astype(np.int64) - 1
     mantissa = ((x << bits) >> exponent) - (1 << bits)
     return exponent, mantissa
