@@ -6,6 +6,7 @@ from ..model import Model, import_weights, load_sensor, save_model
 from ..model.io.weights_in import ORDERS, USUAL_LAYERS
 from ..model.network.rho import CURVES
 from . import options
+from .messages import counted
 from .tables import print_against_binning
 
 
@@ -15,6 +16,8 @@ def configure(parser: argparse.ArgumentParser) -> None:
     options.add_number(parser, "--layers", USUAL_LAYERS, "how often a shared layer runs")
     text = "pixels between patches (default: a patch in the paper's form, or half a patch)"
     options.add(parser, "--stride N", text, type=int)
+    text = "from each scale of a pyramid to the next (default: 4 for one coarser scale, or 2)"
+    options.add(parser, "--reduction N", text, type=int)
     options.add(parser, "--rho", "the curve, in the coupled form (default: paper)", choices=CURVES)
     text = "where rho turns linear (default: the sensor's peak in the paper's form, or as in train)"
     options.add(parser, "--rho-scale C", text, type=float)
@@ -25,7 +28,8 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> None:
-    settings = options.named(arguments, "layers", "rho_scale", "order", "name", "stride", "rho")
+    names = ("layers", "rho_scale", "order", "name", "stride", "rho", "reduction")
+    settings = options.named(arguments, *names)
     model = import_weights(arguments.weights, sensor=load_sensor(arguments.sensor), **settings)
     save_model(arguments.output, model)
     shape = model.architecture
@@ -42,6 +46,8 @@ def _summary(model: Model, sensor: str) -> str:
     if assumed:
         text += f" flattened by {model.training['order']}"
     text += f", {shape.atoms} atoms, {shape.layers} layers"
+    if shape.definition.has_scales:
+        text += f", {counted(shape.scales, 'coarser scale')} at a reduction of {shape.reduction}"
     if shape.definition.has_rho:
         text += f", c = {model.network.rho.scale:g}"
     if assumed and not shape.definition.usual_sensor:

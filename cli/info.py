@@ -29,7 +29,9 @@ def run(arguments: argparse.Namespace) -> None:
     if not facts["stages"]:
         print("not quantized")
         return
-    columns = ("name", "kind", "format", "weights", "accumulator")
+    columns: tuple[str, ...] = ("name", "kind", "format", "weights", "accumulator")
+    if any("scale" in stage for stage in facts["stages"]):
+        columns += ("scale",)
     print("stages (s12/8 is signed, 12 bits, 8 of them fractional)")
     rows = [[stage.get(column, "") for column in columns] for stage in facts["stages"]]
     print_table([columns, *rows])

@@ -17,6 +17,7 @@ _WIDTHS = {
     "output": "the output pixels",
     "rho_address": "the rho table's address",
     "gradient_address": "each gradient table's address",
+    "feature": "the pyramid form's features",
 }
 
 

@@ -25,12 +25,18 @@ _MEANINGS = {
     "stride": "pixels from one patch to the next",
     "atoms": "the length of a patch's code",
     "layers": "unrolled ISTA steps",
+    "scales": "coarser scales",
+    "reduction": "2 or 4, from each scale to the next",
+    "features": "features that steer the finest scale's shrinkage",
+    "coarse_atoms": "the atoms of each coarser scale",
+    "coarse_features": "the features of each coarser scale",
+    "coarse_layers": "the layers of each coarser scale",
     "steps": "batches to train on",
     "batch": "crops in a batch",
     "learning_rate": "the highest learning rate",
     "pixels": "pixels of captures to simulate beforehand",
     "dimmest": "the lowest white to train for, as a share of the sensor's peak",
-    "synthetic": "scales the share of drawn scenes, in the adaptive form",
+    "synthetic": "scales the share of drawn scenes, in the adaptive and pyramid forms",
     "seed": "the seed of everything random",
 }
 
@@ -45,10 +51,12 @@ def configure(parser: argparse.ArgumentParser) -> None:
     options.add(parser, "--form", text, choices=FORMS, default=Architecture.form)
     text = "square evens out the photon noise"
     options.add(parser, "--rho", text, choices=CURVES, default=Architecture.rho)
-    text = "sgd is the paper's round-robin descent, in NumPy"
+    text = "soap is the pyramid form's default; sgd is the paper's round-robin descent, in NumPy"
     options.add(parser, "--trainer", text, choices=TRAINERS, default=Recipe.trainer)
     options.add(parser, "--loss", "default: log for HDR sensors, or squared", choices=LOSSES)
     options.add(parser, "--start M", "go on from this model's weights, sensor and shape")
+    text = "give the pyramid's finest scale a dictionary that is a matrix along each axis"
+    options.add_switch(parser, "--separable", text)
     options.add_dictionary(parser, "start from ISTA on it")
     for name, default in (vars(Architecture()) | vars(Recipe())).items():
         if name in _MEANINGS:
@@ -106,9 +114,9 @@ def _take_shape(arguments: argparse.Namespace, start: Model) -> None:
     """Set the architecture to that of the model which training goes on from."""
     shape = vars(start.architecture)
     for name in (*shape, "sensor"):
-        if options.given(arguments, name):
+        if options.given(arguments, name) or getattr(arguments, name) is True:
             raise JotnetError(
-                f"--{name} comes from {start.name}, so it cannot be given with --start"
+                f"{_flag(name)} comes from {start.name}, so it cannot be given with --start"
             )
     vars(arguments).update(shape)
 

@@ -131,6 +131,8 @@ class Model:
             for stage in self.datapath.stages:
                 row = {"name": stage.name, "kind": stage.kind, "format": str(stage.output.format)}
                 row |= {part: str(format) for part, format in stage.formats().items()}
+                if stage.output.scale:
+                    row["scale"] = f"1/{2**stage.output.scale}"
                 stages.append(row)
         network = self.architecture.record()
         if self.architecture.definition.has_rho:

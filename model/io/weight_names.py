@@ -20,7 +20,8 @@ def _names_in(form: Form) -> set[str]:
     return {*form.weight_shapes(Shape()), *form.optional_weights}
 
 
-_NAMES = {name.lower(): name for form in FORMS.values() for name in _names_in(form)}
+_SINGLE_SCALE = [form for form in FORMS.values() if not form.has_scales]
+_NAMES = {name.lower(): name for form in _SINGLE_SCALE for name in _names_in(form)}
 _NAMES |= {"θ": "theta", "θ0": "theta0"}
 _SYNTHESES = {name for form in FORMS.values() for name in form.syntheses}
 _ANALYSES = {name for form in FORMS.values() for name in form.analyses}
@@ -37,6 +38,9 @@ class Found:
 
 def find_weights(arrays: Arrays, by_row: bool) -> Found:
     """Recognise a file's arrays, and the form that they belong to."""
+    for form in FORMS.values():
+        if form.has_scales and any(form.weight_name(_parts(one)) == form.marker for one in arrays):
+            return Found(form, _weights_of_scales(form, arrays, by_row), None)
     layered: dict[str, Layers] = defaultdict(dict)
     unknown = []
     for stored_name, array in arrays.items():
@@ -46,9 +50,7 @@ def find_weights(arrays: Arrays, by_row: bool) -> Found:
             continue
         if _clashes(layer, layered[name]):
             raise JotnetError(f"it has two arrays for {name}")
-        if np.asarray(array).dtype.kind not in "fiu":
-            raise JotnetError(f"the array {name} is not a dense array of real numbers")
-        layered[name][layer] = _as_matrix(name, np.array(array, float), by_row)
+        layered[name][layer] = _as_matrix(name, _real(name, array), by_row)
 
     form = _form_with(layered)
     own = _names_in(form)
@@ -63,6 +65,36 @@ def find_weights(arrays: Arrays, by_row: bool) -> Found:
     return Found(form, weights, most_layers if most_layers > 1 else None)
 
 
+def _weights_of_scales(form: Form, arrays: Arrays, by_row: bool) -> Arrays:
+    """Recognise the arrays of a form in which each is named after its scale or its layer."""
+    weights = {}
+    for stored_name, stored in arrays.items():
+        name = form.weight_name(_parts(stored_name))
+        if name is None:
+            raise JotnetError(f"the {form.name} form has no {stored_name}. {listing(arrays)}")
+        if name in weights:
+            raise JotnetError(f"it has two arrays for {name}")
+        array = _real(name, stored)
+        letter = name.rpartition(".")[2]
+        if array.ndim == 3:  # a separable dictionary is a matrix for each axis, and never flattened
+            weights[name] = array
+        elif array.ndim == 4 and letter not in _SYNTHESES | _ANALYSES:  # a convolution's kernels
+            weights[name] = np.moveaxis(array, 1, -1).reshape(len(array), -1)
+        else:
+            weights[name] = _as_matrix(letter, array, by_row)
+    return weights
+
+
+def _real(name: str, array: np.ndarray) -> np.ndarray:
+    if np.asarray(array).dtype.kind not in "fiu":
+        raise JotnetError(f"the array {name} is not a dense array of real numbers")
+    return np.array(array, float)
+
+
+def _parts(stored_name: str) -> list[str]:
+    return stored_name.removesuffix(".weight").split(".")
+
+
 def listing(arrays: Arrays) -> str:
     """Write the sentence that tells a user what a file holds."""
     entries = [f"{name} {np.shape(array)}" for name, array in arrays.items()]
@@ -71,7 +103,7 @@ def listing(arrays: Arrays) -> str:
 
 def _parse(stored_name: str) -> tuple[str | None, int | None]:
     """Take the weight from a name's last part, less ``.weight``, and the layer from a number."""
-    *path, last = stored_name.removesuffix(".weight").split(".")
+    *path, last = _parts(stored_name)
     numbers = [int(part) for part in path if part.isdecimal()]
     layer = numbers[-1] if numbers else None
     return _NAMES.get(last.lower()), layer
@@ -86,7 +118,7 @@ def _clashes(layer: int | None, found: Layers) -> bool:
 
 def _form_with(names: Collection[str]) -> Form:
     """Choose among the forms whose markers are there. One that extends another has more weights."""
-    marked = [form for form in FORMS.values() if form.marker is None or form.marker in names]
+    marked = [form for form in _SINGLE_SCALE if form.marker is None or form.marker in names]
     return max(marked, key=lambda form: len(form.weight_shapes(Shape())))
 
 

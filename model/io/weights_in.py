@@ -35,6 +35,7 @@ def import_weights(
     name: str | None = None,
     stride: int | None = None,
     rho: str | None = None,
+    reduction: int | None = None,
 ) -> Model:
     """Make a float model of any form from its weights in a .npz, .mat or .safetensors file.
 
@@ -42,9 +43,11 @@ def import_weights(
     ``layers`` is only for shared weights. ``rho_scale`` is ``c``: by default the sensor's peak in
     the paper's form, and what training takes in the others. ``stride`` is by default a patch in the
     paper's form, and half a patch in the others. ``order`` says whether a patch was flattened by
-    ``row`` or by ``column``; the default is by column for MATLAB files only.
+    ``row`` or by ``column``; the default is by column for MATLAB files only. A pyramid's
+    ``reduction`` is by default 4 if it has one coarser scale, and 2 if it has more.
     """
-    has_settings = any([rho_scale, order, stride, rho, sensor != LOW_LIGHT, layers != USUAL_LAYERS])
+    settings = [rho_scale, order, stride, rho, reduction]
+    has_settings = any(settings) or sensor != LOW_LIGHT or layers != USUAL_LAYERS
     if not order:
         order = "column" if Path(path).suffix.lower() == ".mat" else "row"
     require_choice("the order", order, ORDERS)
@@ -60,6 +63,8 @@ def import_weights(
             return replace(model, name=name or model.name)
         found = find_weights(arrays, by_row=order == "row")
         architecture = _architecture(found, arrays, layers, stride, rho)
+        if reduction is not None:
+            architecture = replace(architecture, reduction=reduction)
         network = _network(found, architecture, sensor, rho_scale)
     record = {"imported_from": Path(path).name, "order": order}
     return Model(name or Path(path).stem, network, training=record)
@@ -84,6 +89,10 @@ def _architecture(
 ) -> Architecture:
     """Read the architecture from the weights' shapes, as far as they tell it."""
     form = found.form
+    if form.has_scales:
+        sizes = form.imported_sizes(found.weights)
+        sizes["stride"] = form.imported_stride(sizes["patch"]) if stride is None else stride
+        return Architecture(**sizes, form=form.name, rho=rho or Architecture.rho)
     layers = _layers(found, layers)
     wanted = Architecture(layers=layers, form=form.name).weight_shapes
     missing = [name for name in wanted if name not in found.weights]
@@ -130,7 +139,8 @@ def _network(
     shapes = architecture.weight_shapes
     unknown = [name for name in found.weights if name not in (*shapes, *form.optional_weights)]
     if unknown:
-        raise JotnetError(f"with no layers there is no {', '.join(unknown)}")
+        case = "in a network of these sizes" if form.has_scales else "with no layers"
+        raise JotnetError(f"{case} there is no {', '.join(unknown)}")
     weights = {}
     for name, array in found.weights.items():
         weights[name] = _shaped(array, shapes.get(name, (array.size,)), name)

@@ -3,7 +3,7 @@
 import json
 import math
 import re
-from dataclasses import asdict, dataclass, replace
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -154,12 +154,12 @@ def _manifest(model: Model, tables: list[StageArray]) -> dict[str, Any]:
             "patches": "column by column",
             "lookup": "address 0 is the lowest value of the input's format",
         },
-        "counts": asdict(datapath.source) | {"thresholds": thresholds},
+        "counts": datapath.source.record() | {"thresholds": thresholds},
     }
     if datapath.setting:
-        manifest["setting"] = asdict(datapath.setting)
+        manifest["setting"] = datapath.setting.record()
     if datapath.history:
-        manifest["history"] = asdict(datapath.history)
+        manifest["history"] = datapath.history.record()
     manifest["stages"] = [stage.record() for stage in datapath.stages]
     manifest["arrays"] = {table.name: _manifest_entry(table) for table in tables}
     return manifest

@@ -36,10 +36,18 @@ class Architecture(Shape):
         require_choice("the form", self.form, FORMS)
         require_whole("layers", self.layers, self.definition.fewest_layers, 64)
         object.__setattr__(self, "rho", self.definition.curve(self.rho))
+        self._complete_pyramid_sizes()
         self.definition.check_shape(self)
+
+    def _complete_pyramid_sizes(self) -> None:
+        """Put the form's default in place of each 0, and refuse a size that it has no use for."""
+        form = self.definition
         for name in PYRAMID_SIZES:
-            if getattr(self, name) and not self.definition.has_scales:
-                raise JotnetError(f"`{name}=` does not apply to the {self.form} form")
+            given = getattr(self, name)
+            if given and not form.has_scales:
+                raise JotnetError(f"`{name}=` is for the pyramid form, and this is {self.form}")
+            if not given and name in form.training_defaults:
+                object.__setattr__(self, name, form.training_defaults[name])
 
     def __repr__(self) -> str:
         settings = ", ".join(f"{name}={value!r}" for name, value in self.record().items())

@@ -54,6 +54,10 @@ class Objective:
         """Give a parameter's learning rate, as a multiple of the recipe's."""
         return _THETA_RATE if "theta" in name else 1
 
+    def decay(self, name: str) -> float:
+        """Give a parameter's weight decay, which the ``soap`` trainer applies."""
+        return 0
+
     def log_loss(self, estimate: Array, truth: Array, *light: Array) -> Array:
         """Give the logarithm of a batch's loss. ``light`` is what else the batch holds."""
         xp = estimate.__array_namespace__()

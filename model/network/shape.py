@@ -8,7 +8,15 @@ from .patches import Grid
 Weights = dict[str, Array]
 WeightShapes = dict[str, tuple[int, ...]]
 
-PYRAMID_SIZES = ("scales", "reduction", "features", "separable", "coarse_atoms", "coarse_features")
+PYRAMID_SIZES = (
+    "scales",
+    "reduction",
+    "features",
+    "separable",
+    "coarse_atoms",
+    "coarse_features",
+    "coarse_layers",
+)
 """Only a form that has scales sets these fields of a ``Shape``."""
 
 
@@ -18,7 +26,7 @@ class Shape:
 
     The other sizes are for a form that has scales. It has so many coarser ``scales``, each smaller
     than the last by the ``reduction``. Its finest scale has the ``atoms``, the ``features`` and any
-    layers, and its dictionaries may be ``separable``.
+    layers, and its dictionaries may be ``separable``. A size of 0 takes the form's default.
     """
 
     patch: int = 4
@@ -31,6 +39,7 @@ class Shape:
     separable: bool = field(default=False, kw_only=True)
     coarse_atoms: int = field(default=0, kw_only=True)
     coarse_features: int = field(default=0, kw_only=True)
+    coarse_layers: int = field(default=0, kw_only=True)
 
     @property
     def grid(self) -> Grid:

@@ -1,4 +1,4 @@
-"""The default trainer: Adam on a cosine schedule, through JAX."""
+"""The trainers that run through JAX: Adam on a cosine schedule, and SOAP on a linear one."""
 
 from collections.abc import Callable
 
@@ -9,6 +9,7 @@ import optax
 
 from ..network.mlnet import mlnet
 from ..network.network import Network
+from ..network.objective import Objective
 from ..network.operations import Operations
 from ..network.shape import Weights
 from ..support.arrays import Array
@@ -66,16 +67,24 @@ def jax_forward(network: Network, operations: Callable[..., Operations] = Operat
     return through_clips if form.recurrent else one_frame
 
 
-def _scheduled(rates: dict[str, float], warmup: int, steps: int) -> optax.GradientTransformation:
-    """Give each parameter its own rate of descent, which warms up and then falls linearly to 0."""
+def _descent(objective: Objective, rates: dict[str, float]) -> optax.GradientTransformation:
+    """Give each parameter its own rate of descent, and its own weight decay."""
+
+    def descend(updates: Weights, parameters: Weights) -> Weights:
+        steps = {}
+        for name, update in updates.items():
+            decay = objective.decay(name) * parameters[name]
+            steps[name] = -rates[name] * (update + decay)
+        return steps
+
+    return optax.stateless(descend)
+
+
+def _linear(warmup: int, steps: int) -> optax.GradientTransformation:
+    """Scale each step by a factor that rises to 1 over the warm-up, and then falls to 0."""
     rising = optax.linear_schedule(0, 1, warmup)
     falling = optax.linear_schedule(1, 0, steps + 1 - warmup)
-    schedule = optax.join_schedules([rising, falling], [warmup])
-
-    def descend(updates: Weights, _: object) -> Weights:
-        return {name: -rates[name] * update for name, update in updates.items()}
-
-    return optax.chain(optax.scale_by_schedule(schedule), optax.stateless(descend))
+    return optax.scale_by_schedule(optax.join_schedules([rising, falling], [warmup]))
 
 
 class Adam:
@@ -102,7 +111,8 @@ class Adam:
         warmup = recipe.steps // _STEPS_PER_WARMUP_STEP
         clipping = optax.clip_by_global_norm(self._objective.clip_norm)
         if recipe.trainer == "soap":
-            return optax.chain(clipping, scale_by_soap(), _scheduled(rates, warmup, recipe.steps))
+            descent = _descent(self._objective, rates)
+            return optax.chain(clipping, scale_by_soap(), descent, _linear(warmup, recipe.steps))
         adams = {}
         for rate in rates.values():
             schedule = optax.warmup_cosine_decay_schedule(0, rate, warmup, recipe.steps + 1)
@@ -121,7 +131,7 @@ class Adam:
         self, parameters: Weights, state: optax.OptState, *batch: Array
     ) -> tuple[Weights, optax.OptState]:
         gradients = jax.grad(self._log_loss)(parameters, *batch)
-        updates, state = self._optimizer.update(gradients, state)
+        updates, state = self._optimizer.update(gradients, state, parameters)
         return optax.apply_updates(parameters, updates), state
 
     @property

@@ -15,11 +15,11 @@ LOSSES = ("squared", "log")
 class Recipe:
     """How to train. ``pixels`` is how much is simulated beforehand, to draw batches from.
 
-    ``trainer`` is ``adam``, its preconditioned variant ``soap``, or the paper's round-robin ``sgd``.
-    ``loss`` is ``squared``, or ``log`` for the squared error of ``log(1+x)``; by default that is
-    for HDR sensors only. Each picture's white lies between ``dimmest`` times the sensor's peak and
-    the peak. ``synthetic`` scales the share of drawn scenes among the pictures, in the adaptive and
-    pyramid forms.
+    ``trainer`` is ``adam``, its preconditioned variant ``soap``, or the paper's round-robin
+    ``sgd``. ``loss`` is ``squared``, or ``log`` for the squared error of ``log(1+x)``; by default
+    that is for HDR sensors only. Each picture's white lies between ``dimmest`` times the sensor's
+    peak and the peak. ``synthetic`` scales the share of drawn scenes among the pictures, in the
+    adaptive and pyramid forms.
     """
 
     steps: int = 20000

@@ -16,7 +16,7 @@ from ..support.arrays import Array
 _MOMENTUM = 0.95
 _SECOND_MOMENT = 0.99
 _EPSILON = 1e-8
-_REFRESH_STEPS = 20  # eigenvectors move slowly, and are dear to find
+_REFRESH_STEPS = 40  # eigenvectors move slowly, and are dear to find
 
 
 class _Matrix(NamedTuple):
@@ -38,7 +38,7 @@ def scale_by_soap() -> optax.GradientTransformation:
     """Make the transformation that stands in for Optax's ``scale_by_adam``."""
 
     def init(parameters: Weights) -> _State:
-        matrices = {name: _initial(value) for name, value in parameters.items()}
+        matrices = {name: _initial(jnp.atleast_2d(value)) for name, value in parameters.items()}
         return _State(jnp.zeros((), jnp.int32), matrices)
 
     def update(gradients: Weights, state: _State, _: object = None) -> tuple[Weights, _State]:
@@ -46,7 +46,8 @@ def scale_by_soap() -> optax.GradientTransformation:
         updates = {}
         matrices = {}
         for name, gradient in gradients.items():
-            updates[name], matrices[name] = _step(gradient, state.matrices[name], steps)
+            step, matrices[name] = _step(jnp.atleast_2d(gradient), state.matrices[name], steps)
+            updates[name] = step.reshape(gradient.shape)
         is_due = steps % _REFRESH_STEPS == 0
         bases = jax.lax.cond(is_due, _eigenbases, _same_bases, matrices)
         matrices = {name: matrix._replace(bases=bases[name]) for name, matrix in matrices.items()}

@@ -25,7 +25,7 @@ INSIDE = np.s_[:, 4:-4, 4:-4]
 """The loss covers only this part of each crop, as a crop has far more edge than a picture has."""
 TYPICAL_MAGNITUDE = 1.5
 """Scores are learned about this magnitude, so that a change of slope does not move the bias."""
-ONLY_ADAM = Unsuited("trainer", "sgd", "only adam trains it")
+ONLY_ADAM = Unsuited("trainer", "sgd", "only adam and soap train it")
 NO_DICTIONARY = Unsuited("dictionary", None, "it starts from cosines")
 
 _MIXING = 0.3  # M learns this much more slowly off its diagonal than on it
@@ -158,7 +158,7 @@ class Adaptive(Form):
     uses_gradient_terms = False
 
     objective: ClassVar[type[Objective]] = AdaptiveObjective
-    training_defaults: ClassVar[Mapping[str, float]] = {"batch": 4, "learning_rate": 0.002}
+    training_defaults: ClassVar[Mapping[str, float | str]] = {"batch": 4, "learning_rate": 0.002}
     unsuited: ClassVar[tuple[Unsuited, ...]] = (
         Unsuited("rho", "paper", "its rho is square"),
         ONLY_ADAM,

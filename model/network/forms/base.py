@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import ClassVar, NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
@@ -94,7 +94,7 @@ class Form(ABC):
     objective: ClassVar[type[Objective]] = Objective
     usual_sensor: ClassVar[str | None] = None
     """It is trained and imported for the sensor of this name, unless another is given."""
-    training_defaults: ClassVar[Mapping[str, float]] = {}
+    training_defaults: ClassVar[Mapping[str, float | str]] = {}
     """The command line takes these for the fields of ``Architecture`` and ``Recipe``."""
     unsuited: ClassVar[tuple[Unsuited, ...]] = ()
     takes_synthetic: ClassVar[bool] = False
@@ -167,6 +167,14 @@ class Form(ABC):
     def imported_rho_scale(self, sensor: Sensor) -> float:
         """Guess the scale of ``ρ`` that imported weights were trained with."""
         return self.rho_scale(sensor)
+
+    def weight_name(self, parts: list[str]) -> str | None:
+        """Recognise an imported array by its dotted name's parts, in a form that has scales."""
+        raise NotImplementedError
+
+    def imported_sizes(self, weights: Weights) -> dict[str, Any]:
+        """Read the fields of a ``Shape`` from imported weights, in a form that has scales."""
+        raise NotImplementedError
 
     def imported_stride(self, patch: int) -> int:
         """Guess the stride that imported weights were trained with."""

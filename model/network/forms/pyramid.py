@@ -6,8 +6,9 @@ on to the next scale. A scale's arrays are named after it, as in ``coarse1.W``.
 """
 
 import math
+import re
 from collections.abc import Mapping
-from typing import ClassVar, NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
@@ -27,41 +28,48 @@ TOP_SPACINGS = (1, 2, 4)
 LEVEL_EXPONENT = 3
 """The level is magnified by this power of two, so that its magnitude resolves deep darkness."""
 
+_BLOCK_NAME = rf"({FINEST}|coarse\d+)(_layer\d+)?"
+_PARTS = {part.lower(): part for part in (*"WADVMNSHLU", "bias", "gain")}
+
 # Biases are learned about these magnitudes, so that a change of slope does not move them.
 _TYPICAL_MAGNITUDE = 1.5
 _TYPICAL_LEVEL = 7
-_RATES = {"W": 1, "A": 0.5, "D": 0.5, "gain": 5, "bias": 5, "detail": 5}
+_TYPICAL_PILOT = 0.7
+_RATES = {"W": 1, "V": 2, "A": 0.5, "D": 0.5, "gain": 5, "bias": 5, "detail": 5}
 _FEATURE_RATE = 3
+_FEATURE_DECAY = 0.05  # without it, long training lets these matrices drift to large weights
 
 
 class Block(NamedTuple):
-    """One analysis and its shrinkage: a scale's start, or a layer of the finest scale."""
+    """One analysis and its shrinkage: a scale's start, or one of its layers."""
 
     name: str
     scale: int
     """Its picture has been halved this many times."""
     atoms: int
-    features: int
-    handed: int
+    features: int = 0
+    handed: int = 0
     """The block before it hands on this many features."""
-    separable: bool
-    is_layer: bool
+    separable: bool = False
+    is_layer: bool = False
 
 
 def blocks(shape: Shape) -> list[Block]:
     """List a network's blocks in the order in which they run."""
     halvings = shape.reduction.bit_length() - 1
-    listed = []
-    handed = 0
-    for index in range(shape.scales, 0, -1):
-        sizes = (shape.coarse_atoms, shape.coarse_features, handed)
-        listed.append(Block(f"coarse{index}", index * halvings, *sizes, False, False))
-        handed = shape.coarse_features
-    for index in range(shape.layers + 1):
-        name = f"layer{index}" if index else FINEST
-        sizes = (shape.atoms, shape.features, handed)
-        listed.append(Block(name, 0, *sizes, shape.separable, is_layer=index > 0))
-        handed = shape.features
+    listed: list[Block] = []
+    for index in range(shape.scales, -1, -1):
+        if index:
+            start = Block(f"coarse{index}", index * halvings, shape.coarse_atoms)
+            start = start._replace(features=shape.coarse_features)
+            layers = shape.coarse_layers
+        else:
+            start = Block(FINEST, 0, shape.atoms, shape.features, separable=shape.separable)
+            layers = shape.layers
+        listed.append(start._replace(handed=listed[-1].features if listed else 0))
+        for number in range(1, layers + 1):
+            name = f"{start.name}_layer{number}"
+            listed.append(start._replace(name=name, handed=start.features, is_layer=True))
     return listed
 
 
@@ -72,49 +80,42 @@ class PyramidPass(ForwardPass):
     """These are the last block's features."""
 
     def start(self) -> Signal:
+        """Run the coarser scales, and then the start of the finest."""
         ops = self.ops
         self.constants = ops.constants("start.constants", self.planes)
-        self.measured = ops.stabilize("start.u", self.counts, self.planes, self.constants)
-        *coarse, fine = [block for block in blocks(self.shape) if not block.is_layer]
-        top = coarse[0].scale
-        pyramid = [self.measured]
-        for scale in range(1, top + 1):
-            pyramid.append(ops.downsample(f"start.u{scale}", pyramid[-1]))
+        self.measured = [ops.stabilize("start.u", self.counts, self.planes, self.constants)]
+        first, *later = blocks(self.shape)
+        for scale in range(1, first.scale + 1):
+            self.measured.append(ops.downsample(f"start.u{scale}", self.measured[-1]))
 
-        u = pyramid[top]
+        u = self.measured[-1]
         for spacing in TOP_SPACINGS:
             u = ops.smooth(f"top.mean{spacing}", u, spacing)
-        scale = top
-        for block in coarse:
-            context = self._descend(block, u, scale)
-            r = ops.add(f"{block.name}.r", (1, pyramid[block.scale]), (-1, self.base))
-            z = self._shrink(block, context, self._analyse(block, r))
-            u = self._synthesize(block.name, block, self.weights[f"{block.name}.D"], z)
-            scale = block.scale
-        context = self._descend(fine, u, scale)
-        r = ops.residual(f"{fine.name}.r", self.measured, self.base)
-        return self._shrink(fine, context, self._analyse(fine, r))
+        z = self._start_scale(first, u, first.scale)
+        current = first
+        for block in later[: len(later) - self.shape.layers]:
+            if block.is_layer:
+                z = self._step(block, z)
+                continue
+            u = self._synthesize(current.name, current, self.weights[f"{current.name}.D"], z)
+            z = self._start_scale(block, u, current.scale)
+            current = block
+        return z
 
     def layer(self, name: str, index: int, z: Signal) -> Signal:
-        ops = self.ops
-        block = blocks(self.shape)[self.shape.scales + 1 + index]
-        u = self._synthesize(name, block, self.weights[f"{name}.A"], z)
-        r = ops.residual(f"{name}.r", self.measured, u)
-        b = ops.add(f"{name}.b", (1, z), (1, self._analyse(block, r)))
-        handed = ops.matvec(f"{name}.H", self.weights[f"{name}.H"], self.features, "feature")
-        return self._shrink(block, [handed], b, z)
+        return self._step(blocks(self.shape)[index - self.shape.layers], z)
 
     def picture(self, z: Signal) -> Signal:
         """A last gradient step on the pixels gives back bright detail that the atoms lack."""
         ops = self.ops
         u = self._synthesize("output", blocks(self.shape)[-1], self.weights["D"], z)
-        g = ops.residual("output.g", u, self.measured)
+        g = ops.residual("output.g", u, self.measured[0])
         step = ops.adaptive_shrink("output.step", self.weights["detail"], self.constants, [g, u])
         v = ops.add("output.v", (1, u), (-1, step))
         return ops.rate("output.x", v, self.constants)
 
-    def _descend(self, block: Block, u: Signal, scale: int) -> list[Signal]:
-        """Make a block's base from the picture ``u`` of a scale, and give its features' context."""
+    def _start_scale(self, block: Block, u: Signal, scale: int) -> Signal:
+        """Give a scale's first code. Its base is the picture ``u``, enlarged from its ``scale``."""
         ops = self.ops
         name = block.name
         self.base = u
@@ -129,10 +130,28 @@ class PyramidPass(ForwardPass):
         if block.handed:
             handed = ops.matvec(f"{name}.H", self.weights[f"{name}.H"], self.features, "feature")
             context.append(ops.resample(f"{name}.handed", handed, block.scale, (1, reduction)))
-        return context
+        return self._shrink(block, context, self._analyse(block, self.base))
 
-    def _analyse(self, block: Block, r: Signal) -> Signal:
-        """Give the code of each of a residual's patches."""
+    def _step(self, block: Block, z: Signal) -> Signal:
+        """Take an ISTA step from the code ``z``. The edges in its picture steer the shrinkage."""
+        ops = self.ops
+        name = block.name
+        u = self._synthesize(name, block, self.weights[f"{name}.A"], z)
+        b = ops.add(f"{name}.b", (1, z), (1, self._analyse(block, u)))
+        handed = ops.matvec(f"{name}.H", self.weights[f"{name}.H"], self.features, "feature")
+        patches = ops.patches(f"{name}.pilot_patches", u)
+        pilot = ops.matvec(f"{name}.V", self.weights[f"{name}.V"], patches)
+        magnitudes = ops.magnitude(f"{name}.pilot_size", pilot, self.constants)
+        edges = ops.matvec(f"{name}.U", self.weights[f"{name}.U"], magnitudes, "feature")
+        return self._shrink(block, [handed, edges], b, z)
+
+    def _analyse(self, block: Block, u: Signal) -> Signal:
+        """Give the code of what the picture ``u`` leaves of the measurement."""
+        measured = self.measured[block.scale]
+        if block.scale:
+            r = self.ops.add(f"{block.name}.r", (1, measured), (-1, u))
+        else:  # only here does a bad pixel stand alone
+            r = self.ops.residual(f"{block.name}.r", measured, u)
         patches = self.ops.patches(f"{block.name}.patches", r)
         return self._transform(f"{block.name}.W", block, self.weights[f"{block.name}.W"], patches)
 
@@ -169,7 +188,7 @@ class PyramidPass(ForwardPass):
 
 
 class PyramidObjective(StabilizedObjective):
-    """A flat picture passes unchanged whatever the weights are, so nothing constrains them."""
+    """A flat picture passes unchanged whatever the weights are, so the atoms are all free."""
 
     def parameters(self, weights: Weights) -> Weights:
         parameters = {name: np.array(value) for name, value in weights.items()}
@@ -186,6 +205,9 @@ class PyramidObjective(StabilizedObjective):
             weights[f"{block.name}.bias"] = bias.at[0].add(-self._typical_sum(block, parameters))
             gain = parameters[f"{block.name}.gain"]
             weights[f"{block.name}.gain"] = gain.at[-1].add(-_TYPICAL_MAGNITUDE * gain[0])
+            if block.is_layer:  # a flat picture has no edges, however bright it is
+                V = parameters[f"{block.name}.V"]
+                weights[f"{block.name}.V"] = V - V.mean(axis=-1, keepdims=True)
         return weights
 
     @staticmethod
@@ -193,11 +215,14 @@ class PyramidObjective(StabilizedObjective):
         """Give what typical magnitudes add to each of a block's own features."""
         total = _TYPICAL_MAGNITUDE * weights[f"{block.name}.M"].sum(axis=-1)
         if block.is_layer:
-            return total
+            return total + _TYPICAL_PILOT * weights[f"{block.name}.U"].sum(axis=-1)
         return total + _TYPICAL_LEVEL * weights[f"{block.name}.L"][:, 0]
 
     def rate(self, name: str) -> float:
         return _RATES.get(name.rpartition(".")[2], _FEATURE_RATE)
+
+    def decay(self, name: str) -> float:
+        return 0 if name.rpartition(".")[2] in _RATES else _FEATURE_DECAY
 
 
 class Pyramid(Stabilized):
@@ -211,16 +236,28 @@ class Pyramid(Stabilized):
     has_scales = True
 
     objective: ClassVar[type[Objective]] = PyramidObjective
-    usual_sensor = None
-    training_defaults: ClassVar[Mapping[str, float]] = {}
+    training_defaults: ClassVar[Mapping[str, float | str]] = {
+        "patch": 8,
+        "stride": 4,
+        "atoms": 36,
+        "layers": 0,
+        "scales": 1,
+        "reduction": 4,
+        "features": 8,
+        "coarse_atoms": 48,
+        "coarse_features": 12,
+        "trainer": "soap",
+        "batch": 8,
+        "learning_rate": 0.002,
+        "synthetic": 0.5,
+    }
     takes_synthetic = True
-    crop = 128
+    crop = 96
     tile = 192
-    validation_pixels = 3_000_000
+    validation_pixels = 2_000_000
 
     marker = f"{FINEST}.W"
-    syntheses = ()
-    analyses = ()
+    analyses = ("W", "V")
 
     def weight_shapes(self, shape: Shape) -> WeightShapes:
         shapes: WeightShapes = {}
@@ -239,9 +276,11 @@ class Pyramid(Stabilized):
                 parts["H"] = (block.features, block.handed)
             if block.is_layer:
                 parts["A"] = synthesis
+                parts["V"] = (block.features, shape.patch**2)
+                parts["U"] = (block.features, block.features)
             else:
                 parts["L"] = (block.features, 1)
-            if block.scale:
+            if block.scale and not block.is_layer:
                 parts["D"] = synthesis
             shapes |= {f"{block.name}.{part}": size for part, size in parts.items()}
         return shapes | {"D": synthesis, "detail": (3, 1)}
@@ -255,35 +294,40 @@ class Pyramid(Stabilized):
         return shape.stride << blocks(shape)[0].scale
 
     def initial_weights(self, shape: Shape, cosines: np.ndarray) -> Weights:
-        """Windowed cosines are each kept where they stand above the noise. Features start random."""
+        """Windowed cosines are kept where they stand above the noise. Features start at random."""
         rng = np.random.default_rng(0)
-        weights = {}
-        for name, size in self.weight_shapes(shape).items():
-            weights[name] = rng.normal(size=size) / math.sqrt(size[-1])
+        weights = {"detail": np.array([[1.5], [0.4], [-7]])}
         for block in blocks(shape):
-            W, D = _cosine_dictionary(shape, block, rng)
-            # The rows weigh the new magnitude and any earlier one, and the last is the bias.
-            scores = [1.5, 0.5, -4.5] if block.is_layer else [2, -4.5]
-            average = np.tile(np.eye(block.features), NEIGHBOURS) / NEIGHBOURS
-            M = weights[f"{block.name}.M"] + 1 / block.atoms
-            L = 0.1 * weights.get(f"{block.name}.L", np.zeros((block.features, 1)))
-            own_bias = 0.5 - _TYPICAL_MAGNITUDE * M.sum(axis=-1) - _TYPICAL_LEVEL * L[:, 0]
-            parts = {
-                "W": W,
-                "A": D,
-                "D": D,
-                "M": M,
-                "L": L,
-                "H": 0.3 * weights.get(f"{block.name}.H", 0),
-                "N": average + 0.3 * weights[f"{block.name}.N"],
-                "S": 0.2 * weights[f"{block.name}.S"],
-                "bias": np.stack([own_bias, np.zeros(block.features)]),
-                "gain": np.repeat(np.array(scores)[:, None], block.atoms, axis=1),
-            }
-            for part, value in parts.items():
-                if f"{block.name}.{part}" in weights:
-                    weights[f"{block.name}.{part}"] = value
-        return weights | {"D": D, "detail": np.array([[1.5], [0.4], [-7]])}
+            parts = _initial_parts(shape, block, rng)
+            weights |= {f"{block.name}.{part}": value for part, value in parts.items()}
+            weights["D"] = parts["D"]  # which is the finest scale's in the end
+        return {name: weights[name] for name in self.weight_shapes(shape)}
+
+    def weight_name(self, parts: list[str]) -> str | None:
+        *path, last = (part.lower() for part in parts)
+        if path and re.fullmatch(_BLOCK_NAME, path[-1]) and last in _PARTS:
+            return f"{path[-1]}.{_PARTS[last]}"
+        return {"d": "D", "detail": "detail"}.get(last)
+
+    def imported_sizes(self, weights: Weights) -> dict[str, Any]:
+        named_blocks = {name.partition(".")[0] for name in weights}
+        scales = sum(name.startswith("coarse") and "_" not in name for name in named_blocks)
+        W = _matrix(weights, f"{FINEST}.W")
+        separable = W.ndim == 3
+        features, atoms = _matrix(weights, f"{FINEST}.M").shape[-2:]
+        coarse_features, coarse_atoms = _matrix(weights, "coarse1.M").shape[-2:]
+        return {
+            "patch": W.shape[-1] if separable else math.isqrt(W.shape[-1]),
+            "atoms": atoms,
+            "layers": sum(name.startswith(f"{FINEST}_") for name in named_blocks),
+            "scales": scales,
+            "reduction": 4 if scales == 1 else 2,
+            "features": features,
+            "separable": separable,
+            "coarse_atoms": coarse_atoms,
+            "coarse_features": coarse_features,
+            "coarse_layers": sum(name.startswith("coarse1_") for name in named_blocks),
+        }
 
     def check_shape(self, shape: Shape) -> None:
         require_choice("the reduction", shape.reduction, (2, 4))
@@ -291,6 +335,7 @@ class Pyramid(Stabilized):
         require_whole("features", shape.features, 1, 128)
         require_whole("the coarse atoms", shape.coarse_atoms, 1, 1024)
         require_whole("the coarse features", shape.coarse_features, 1, 128)
+        require_whole("the coarse layers", shape.coarse_layers, 0, 64)
         side = math.isqrt(shape.atoms)
         if shape.separable and (side**2 != shape.atoms or side > shape.patch):
             raise JotnetError(
@@ -299,12 +344,53 @@ class Pyramid(Stabilized):
             )
 
 
+def _matrix(weights: Weights, name: str) -> np.ndarray:
+    """Pick an imported array that tells some of a network's sizes."""
+    if name not in weights:
+        raise JotnetError(f"the array {name} is missing")
+    if weights[name].ndim < 2:
+        raise JotnetError(f"the array {name} has shape {weights[name].shape}; expected a matrix")
+    return weights[name]
+
+
 def _dictionary_shapes(shape: Shape, block: Block) -> tuple[tuple[int, ...], tuple[int, ...]]:
     """Give the shapes of a block's analysis and its synthesis."""
     if not block.separable:
         return (block.atoms, shape.patch**2), (shape.patch**2, block.atoms)
     side = math.isqrt(block.atoms)
     return (2, side, shape.patch), (2, shape.patch, side)
+
+
+def _initial_parts(shape: Shape, block: Block, rng: np.random.Generator) -> Weights:
+    """Make every array that a block may have, as training starts from it."""
+    features = block.features
+
+    def random(rows: int, columns: int, spread: float) -> np.ndarray:
+        return rng.normal(size=(rows, columns)) * spread / math.sqrt(max(columns, 1))
+
+    W, D = _cosine_dictionary(shape, block, rng)
+    M = random(features, block.atoms, 1) + 1 / block.atoms
+    L = random(features, 1, 0.1)
+    U = random(features, features, 0.5) + 1 / features
+    context = _TYPICAL_PILOT * U.sum(axis=-1) if block.is_layer else _TYPICAL_LEVEL * L[:, 0]
+    own_bias = 0.5 - _TYPICAL_MAGNITUDE * M.sum(axis=-1) - context
+    average = np.tile(np.eye(features), NEIGHBOURS) / NEIGHBOURS
+    # The rows weigh the new magnitude and any earlier one, and the last is the bias.
+    scores = np.array([1.5, 0.5, -4.5] if block.is_layer else [2, -4.5])
+    return {
+        "W": W,
+        "A": D,
+        "D": D,
+        "V": 2 * cosine_atoms(shape.patch, features + 1, rng)[:, 1:].T,
+        "M": M,
+        "L": L,
+        "U": U,
+        "H": random(features, block.handed, 0.3),
+        "N": average + random(features, NEIGHBOURS * features, 0.3),
+        "S": random(block.atoms, features, 0.2),
+        "bias": np.stack([own_bias, np.zeros(features)]),
+        "gain": np.repeat(scores[:, None], block.atoms, axis=1),
+    }
 
 
 def _cosine_dictionary(

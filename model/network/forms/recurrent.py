@@ -124,7 +124,7 @@ class Recurrent(Stabilized):
     recurrent = True
 
     objective = RecurrentObjective
-    training_defaults: ClassVar[Mapping[str, float]] = {
+    training_defaults: ClassVar[Mapping[str, float | str]] = {
         "patch": 8,
         "stride": 4,
         "atoms": 32,

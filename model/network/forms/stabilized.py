@@ -98,7 +98,7 @@ class Stabilized(Adaptive):
 
     objective: ClassVar[type[Objective]] = StabilizedObjective
     usual_sensor = "spad"
-    training_defaults: ClassVar[Mapping[str, float]] = {
+    training_defaults: ClassVar[Mapping[str, float | str]] = {
         "patch": 8,
         "stride": 4,
         "atoms": 36,
