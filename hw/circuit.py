@@ -112,6 +112,13 @@ class Circuit(wiring.Component):
             m.submodules[f"{wire.name.replace('.', '_')}__{role}"] = part
             wiring.connect(m, upstream, part.i)
 
+        def delayed(role: str, depths: Sequence[int], port: stream.Interface) -> stream.Interface:
+            for part, depth in enumerate(depths):
+                fifo = Fifo(self._stream(wire), depth)
+                append(f"{role}_{part}" if part else role, fifo, port)
+                port = fifo.o
+            return port
+
         readers = self._readers(wire)
         if not readers:
             return
@@ -120,22 +127,15 @@ class Circuit(wiring.Component):
         per_frame = isinstance(wire, FrameWire)
         pixels = self.plan.frame.pixels_of(wire)
         lanes = self.plan.lanes(wire) // pixels
-        for index, (reader, beats) in enumerate(zip(readers, delays, strict=True)):
-            if beats.shared:
-                delay = Fifo(self._stream(wire), beats.shared)
-                append(f"delay{index}", delay, source)
-                source = delay.o
-
+        for index, (reader, depths) in enumerate(zip(readers, delays, strict=True)):
+            source = delayed(f"delay{index}", depths.shared, source)
             branch = source
             if index + 1 < len(readers):
                 fork = RegisterFork(self._stream(wire)) if per_frame else Fork(self._stream(wire))
                 append(f"fork{index}", fork, source)
                 branch, source = fork.o
 
-            if beats.own:
-                delay = Fifo(self._stream(wire), beats.own)
-                append(f"own_delay{index}", delay, branch)
-                branch = delay.o
+            branch = delayed(f"own_delay{index}", depths.own, branch)
             if reader.lanes != lanes:
                 converter = _converter(wire, lanes, reader.lanes, pixels)
                 append(f"width{index}", converter, branch)

@@ -145,7 +145,10 @@ class Plan:
 
     def latency(self, stages: Sequence[Stage]) -> int:
         """Estimate the cycles through consecutive stages, with a row of patches to spare."""
-        rows = self.ready_at[stages[-1].name] - self.starts_at(stages[0]) + self.frame.grid.stride
+        last = self.ready_at[stages[-1].name]
+        first = min(self.starts_at(stage) for stage in stages)
+        coarsest = max(wire.scale for stage in stages for wire in (*stage.inputs, stage.output))
+        rows = last - first + (self.frame.grid.stride << coarsest)
         startup = sum(self.stages[stage.name].startup_cycles for stage in stages)
         return math.ceil(rows * self.row_cycles) + startup
 
@@ -162,7 +165,8 @@ class Plan:
         now = self.starts_at(readers[0]) if waits else self.ready_at[wire.name]
         delays = []
         for start in map(self.starts_at, readers):
-            delays.append(Delays(self.beats_in(wire, start - now) if start > now else 0))
+            depths = (self.beats_in(wire, start - now),) if start > now else ()
+            delays.append(Delays(depths))
             now = start
         return delays
 

@@ -6,7 +6,7 @@ from ..model.fixed.datapath import Datapath
 from ..model.fixed.stages import Downsample, Smooth, Stabilize, Stage
 from ..model.fixed.wires import Frame
 
-# A block RAM holds as many 18-bit samples as 16-bit ones, because narrow ports lack its parity bits.
+# A block RAM holds as many 18-bit samples as 16-bit ones, because narrow ports skip its parity.
 _BITS_IN_BLOCKS = 16
 _STAGE_BITS = 4 * 16384  # four block RAMs, which outweigh a second stage's tables and multipliers
 
@@ -41,7 +41,7 @@ def _rows_waiting(datapath: Datapath) -> int:
 
 
 def _repeated(datapath: Datapath, first: Stage) -> Datapath:
-    """Give all but the coarser scales a copy of a stage, which comes just before its first reader."""
+    """Give all but the coarser scales a copy of a stage, just before the first that reads it."""
     again = replace(first, output=replace(first.output, name=f"{first.name}_again"))
     stages: list[Stage] = []
     for stage in datapath.stages:

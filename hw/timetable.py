@@ -16,6 +16,7 @@ import numpy as np
 from ..model.fixed.datapath import Datapath
 from ..model.fixed.stages import Downsample, Stage
 from ..model.fixed.wires import Frame, FrameWire, PlaneWire, Wire
+from .parts.memory import leanest_parts
 from .row_times import RowTimes
 from .stages import component_for, frame_of
 from .stages.base import Folding
@@ -23,15 +24,16 @@ from .stages.base import Folding
 STAGE_CYCLES = 32
 """A stage's registers, and the small FIFOs around them, take about this long."""
 
+_PRODUCTS_IN_TURN = 3  # the most on a path through a stage; in logic, each takes up to an interval
 _HELD_BEATS = 1  # what any stream holds with no delay line
-_SPARE_PIXELS = 16  # for the columns that stages on pixels look ahead
+_ROUNDING = 1e-3  # beats; it keeps float error from asking for one more
 
 
 class Delays(NamedTuple):
-    """The beats that wait for a reader: ``shared`` with all later readers, and then its ``own``."""
+    """The depths of the FIFOs before a reader: those ``shared`` with later ones, and its ``own``."""
 
-    shared: int = 0
-    own: int = 0
+    shared: tuple[int, ...] = ()
+    own: tuple[int, ...] = ()
 
 
 class _Window(NamedTuple):
@@ -92,7 +94,7 @@ class Timetable:
         if isinstance(wire, PlaneWire):
             return [Delays()]
         windows = [self._taken(reader, wire, lanes) for reader in readers]
-        made = _Window(windows[0].earliest, windows[0].latest) if waits else self._made(wire)
+        made = windows[0] if waits else self._made(wire)
         passed = made.earliest
         leaves = made.latest
         delays = []
@@ -101,8 +103,8 @@ class Timetable:
             forks = passed.later(window.earliest)
             for later in windows[index + 1 :]:
                 forks = forks.earlier(later.latest)
-            shared = self._depth(wire, lanes, leaves.lead_over(forks))
-            own = self._depth(wire, lanes, forks.lead_over(window.earliest))
+            shared = self._depths(wire, lanes, leaves.lead_over(forks))
+            own = self._depths(wire, lanes, forks.lead_over(window.earliest))
             delays.append(Delays(shared, own))
             passed = forks
             leaves = forks
@@ -112,15 +114,16 @@ class Timetable:
         """A fork's register holds one frame's setting, so readers further apart need more."""
         starts = [self.starts_at(reader) for reader in readers]
         frames_apart = np.diff(starts, prepend=starts[0]) / self._period
-        return [Delays(math.ceil(frames) + 1 if frames > 1 else 0) for frames in frames_apart]
+        return [Delays((math.ceil(frames),) if frames > 1 else ()) for frames in frames_apart]
 
-    def _depth(self, wire: Wire, lanes: int, rows: float) -> int:
-        """Count the beats of a delay line for some rows, with a little to spare."""
-        beats = rows * self._row_beats(wire, lanes)
+    def _depths(self, wire: Wire, lanes: int, rows: float) -> tuple[int, ...]:
+        """Give the FIFOs of a delay line for some rows. A patch comes in a burst, so one is spare."""
+        beats = math.ceil(rows * self._row_beats(wire, lanes) - _ROUNDING)
         if beats <= _HELD_BEATS:
-            return 0
-        spare = wire.length // lanes if wire.per_patch else _SPARE_PIXELS
-        return math.ceil(beats) + spare
+            return ()
+        if wire.per_patch:
+            beats += wire.length // lanes
+        return leanest_parts(lanes * wire.format.width, beats)
 
     def _row_beats(self, wire: Wire, lanes: int) -> int:
         _, columns, length = self._frame.padded_shape(wire)
@@ -129,7 +132,7 @@ class Timetable:
     def _common_durations(self) -> dict[Stage, float]:
         """Give the cycles of each stage's passes.
 
-        Only a few beats fit between stages on the same kind of row, so all go at the slowest's pace.
+        Few beats fit between stages on the same kind of row, so all go at the slowest's pace.
         """
         kinds = {}
         slowest: dict[tuple[int, bool], float] = defaultdict(float)
@@ -141,7 +144,8 @@ class Timetable:
         return {stage: slowest[kind] for stage, kind in kinds.items()}
 
     def _latency(self, stage: Stage) -> float:
-        return self._passes[stage].lag * self._durations[stage] + STAGE_CYCLES
+        multiplying = _PRODUCTS_IN_TURN * (self._foldings[stage.name].interval - 1)
+        return self._passes[stage].lag * self._durations[stage] + STAGE_CYCLES + multiplying
 
     def _soonest(self, stage: Stage) -> RowTimes:
         passes = self._passes[stage]

@@ -53,7 +53,7 @@ class Counter:
         return reached
 
     def look_up(self, table: np.ndarray, name: str) -> Value:
-        """Make a register that holds a table's entry for the count. A regular table is little logic."""
+        """Keep a table's entry for the count in a register. A regular table takes little logic."""
         table = table.astype(np.int64)
         if not np.ptp(table):
             return Const(int(table[0]))

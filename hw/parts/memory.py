@@ -31,6 +31,40 @@ class _Write(NamedTuple):
     word: Value
 
 
+def _banks(depth: int, port: int) -> int:
+    return math.ceil(depth / ecp5.BLOCK_SHAPES[port])
+
+
+def _blocks(width: int, depth: int, port: int) -> int:
+    return _banks(depth, port) * math.ceil(width / port)
+
+
+def _best_port(width: int, depth: int, has_contents: bool = False) -> int:
+    """Find the width of port at which a memory takes the fewest of an ECP5's blocks."""
+
+    def cost(port: int) -> tuple[int, int]:
+        banks = _banks(depth, port)
+        slow_banks = banks if banks > _MOST_BANKS else 0
+        return slow_banks, _blocks(width, depth, port) * _BANKS_WORTH_A_BLOCK + banks
+
+    ports = list(ecp5.BLOCK_SHAPES)
+    if has_contents:
+        ports = [port for port in ports if port >= ecp5.BYTE_BITS]
+    return min(ports, key=cost)
+
+
+def leanest_parts(width: int, depth: int) -> tuple[int, ...]:
+    """Cut a RAM's depth into parts that take the fewest blocks, since each has only a few banks."""
+
+    def cut(longest: int) -> tuple[int, ...]:
+        return tuple(min(longest, depth - start) for start in range(0, depth, longest))
+
+    def cost(parts: tuple[int, ...]) -> tuple[int, int]:
+        return sum(_blocks(width, part, _best_port(width, part)) for part in parts), len(parts)
+
+    return min((cut(_MOST_BANKS * words) for words in ecp5.BLOCK_SHAPES.values()), key=cost)
+
+
 class Memory(wiring.Component):
     """A memory with one read port, in logic or in block RAM as its depth suits.
 
@@ -94,7 +128,7 @@ class Memory(wiring.Component):
     @property
     def blocks(self) -> int:
         """The number of an ECP5's block RAMs that this memory would take."""
-        return self._blocks_at(self._block_width)
+        return _blocks(self.width, self.depth, self._block_width)
 
     @property
     def bits_per_block(self) -> float:
@@ -105,23 +139,7 @@ class Memory(wiring.Component):
 
     @property
     def _block_width(self) -> int:
-        """The port width at which this memory takes the fewest of an ECP5's blocks."""
-
-        def cost(width: int) -> tuple[int, int]:
-            banks = self._banks_at(width)
-            slow_banks = banks if banks > _MOST_BANKS else 0
-            return slow_banks, self._blocks_at(width) * _BANKS_WORTH_A_BLOCK + banks
-
-        widths = list(ecp5.BLOCK_SHAPES)
-        if self.contents:
-            widths = [width for width in widths if width >= ecp5.BYTE_BITS]
-        return min(widths, key=cost)
-
-    def _banks_at(self, block_width: int) -> int:
-        return math.ceil(self.depth / ecp5.BLOCK_SHAPES[block_width])
-
-    def _blocks_at(self, block_width: int) -> int:
-        return self._banks_at(block_width) * math.ceil(self.width / block_width)
+        return _best_port(self.width, self.depth, has_contents=bool(self.contents))
 
     def elaborate(self, platform: object) -> Module:
         m = Module()

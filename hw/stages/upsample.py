@@ -5,6 +5,7 @@ from collections.abc import Iterator
 
 import numpy as np
 from amaranth import Module, Mux, Signal, Value
+from amaranth.lib import wiring
 
 from ...model.fixed import stages
 from ...model.fixed.stages.upsample import WEIGHT_BITS
@@ -52,7 +53,8 @@ class Upsample(StageComponent[stages.Upsample]):
         (coarse,) = stage.inputs
         _, columns, _ = self.frame.shape(coarse)
         words = _words(stage, self.frame)
-        source = regrouped(m, self.i, coarse, columns, self.frame.pixels_per_beat)
+        source = wiring.flipped(self.i)
+        source = regrouped(m, source, coarse, columns, self.frame.pixels_per_beat)
         ring = LineRing(p, source, _line_use(stage, self.frame), words)
         x = Counter(m, "x", self.frame.line_beats + _LEAD, ring.step)
         m.d.comb += ring.row_ends.eq(x.wraps)

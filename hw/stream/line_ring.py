@@ -1,7 +1,7 @@
 """A ring of whole lines, for stages that read a line several times or not at all."""
 
 import numpy as np
-from amaranth import Array, Cat, Mux, Signal, Value
+from amaranth import Array, Cat, Module, Mux, Signal, Value
 from amaranth.lib import stream
 
 from ..parts.counters import Counter, registered
@@ -57,12 +57,12 @@ class LineRing:
         self.row_ends = Signal()
 
         written = Counter(m, "written", beats, fire(source))
-        line = Counter(m, "line", len(use.kept), written.wraps)
+        line = _index(m, "line", use.kept, written.wraps)
         kept = line.look_up(use.kept, "kept")
         head = Counter(m, "head", LINES * beats, fire(source) & kept)
         m.d.comb += self._ram.store(head.step, head.value, source.payload)
 
-        row = Counter(m, "row", len(use.lines), self.row_ends)
+        row = _index(m, "row", np.column_stack([use.freed, use.offsets]), self.row_ends)
         freed = Mux(self.row_ends, row.look_up(use.freed, "freed"), 0)
         stored = Signal(range(LINES + 1))
         oldest = Signal(range(LINES))
@@ -85,3 +85,9 @@ class LineRing:
         """Read a beat of one of the row's lines, as the pipeline's first step."""
         start = Array(self._starts)[Cat(tap)]
         return self._p.fetch(self._ram, start + beat)
+
+
+def _index(m: Module, name: str, table: np.ndarray, step: Value) -> Counter:
+    """Count through a table's rows. If they are all alike, there is nothing to count."""
+    alike = (table == table[0]).all()
+    return Counter(m, name, 1 if alike else len(table), step)

@@ -8,9 +8,10 @@ import numpy as np
 from ...network.patches import Grid
 from ..formats import Format
 from ..wires import Frame
-from .base import RoundingStage
+from .base import Rng, RoundingStage
 
 _MOST_INPUTS = 3
+_SMALL_TERMS = 4096  # enough for some ties, even where many bits are rounded away
 _SHIFT_LIMIT = 28  # so that four aligned terms of 32 bits add up within 64
 
 
@@ -52,6 +53,16 @@ class Rectify(RoundingStage, kind="rectify"):
 
     def array_format(self, name: str) -> Format:
         return self.weight_format
+
+    def directed(self, frame: Frame, lanes: int, cycles: float, rng: Rng) -> list[np.ndarray]:
+        """Try the extreme sums, and then small terms, which do not saturate and so can be ties."""
+        samples = frame.elements(self.output)
+        inputs = []
+        for wire in self.inputs:
+            ends = np.repeat([wire.format.low, wire.format.high], samples)
+            small = wire.format.any_size((_SMALL_TERMS, 1), rng).ravel()
+            inputs.append(np.concatenate([ends, small]))
+        return inputs
 
     def visible_entry(self, frame: Frame) -> tuple[str, tuple[int, ...], int]:
         step = 2 ** max(self.weight_format.fraction - self.output.format.fraction, 0)
