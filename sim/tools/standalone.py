@@ -13,7 +13,7 @@ from ...model.support.files import PathLike, reading
 from .verilator import find_compiler, find_verilator
 
 _BRIEF_CYCLES = 100_000  # a frame; below this, optimising takes longer than it saves
-_VERILATE = ["--binary", "--no-MMD", "-CFLAGS", "-std=c++20"]
+_VERILATE = ["--binary", "--no-MMD", "--output-split-cfuncs", "1000", "-CFLAGS", "-std=c++20"]
 _MAKE = "CFG_CXXFLAGS_PCH_I=-include AR=ar CXX=c++ LINK=c++ PYTHON3=./python OPT_GLOBAL=-O0"
 _ERROR_CHARACTERS = 2000  # the end of Verilator's output, which holds the cause
 
@@ -27,7 +27,7 @@ def compile_verilog(folder: Path, top: str, *sources: Path, optimise: bool = Fal
     for name, target in {"verilator-root": root, "python": Path(sys.executable)}.items():
         if not (folder / name).exists():
             (folder / name).symlink_to(target)
-    effort = "OPT_FAST=-O1" if optimise else "OPT_FAST=-O0 VM_PARALLEL_BUILDS=0"
+    effort = "OPT_FAST=-Os" if optimise else "OPT_FAST=-O0 VM_PARALLEL_BUILDS=0"
     command = [str(program), *_VERILATE, "--top-module", top, "--Mdir", str(folder)]
     command += ["-MAKEFLAGS", f"{_MAKE} {effort}"]
     command += [str(source) for source in sources]
