@@ -7,6 +7,7 @@ from pathlib import Path
 
 from amaranth.build.run import BuildPlan
 
+from ..hw.vendor.conversion import collector_paused
 from ..hw.vendor.yowasp import run_tool
 from .catalog import Board
 from .design import Design
@@ -41,6 +42,7 @@ class Routed:
     resources: dict[str, dict[str, int]]
 
 
+@collector_paused()
 def prepare(board: Board, design: Design) -> BuildPlan:
     """Make the tools' input files. They name no source line, so only the design changes them."""
     platform = design.fitted(board.platform())

@@ -8,6 +8,7 @@ from amaranth.hdl import Fragment, MemoryInstance
 
 from .parts.memory import DEEPEST_IN_LOGIC, Memory
 from .vendor import ecp5, ice40
+from .vendor.conversion import collector_paused
 
 _PRIMITIVES = {"MULT18X18D": "multipliers", "SB_MAC16": "multipliers", "DP16KD": "block_rams"}
 
@@ -16,7 +17,7 @@ def blocks_by_part(
     design: Elaboratable, platform: object
 ) -> Iterator[tuple[tuple[str, ...], str, int]]:
     """List each hard block: the names of the submodules above it, its kind, and how many it is."""
-    for path, fragment in _walk(Fragment.get(design, platform)):
+    for path, fragment in _walk(_elaborated(design, platform)):
         if isinstance(fragment, MemoryInstance):
             yield path, "block_rams", _inferred_blocks(fragment, platform)
         elif isinstance(fragment, Instance) and fragment.type in _PRIMITIVES:
@@ -29,7 +30,7 @@ def sparsest_block(design: Elaboratable, platform: object, excess: int, most_bit
     Returns 0 if that would put more than ``most_bits`` into logic.
     """
     memories = []
-    for _, fragment in _walk(Fragment.get(design, platform)):
+    for _, fragment in _walk(_elaborated(design, platform)):
         for origin in fragment.origins or ():
             if isinstance(origin, Memory) and origin.in_blocks:
                 memories.append(origin)
@@ -46,11 +47,16 @@ def sparsest_block(design: Elaboratable, platform: object, excess: int, most_bit
 def memory_bits(design: Elaboratable) -> int:
     """Count the bits in all the memories of a portable design."""
     bits = 0
-    for _, fragment in _walk(Fragment.get(design, None)):
+    for _, fragment in _walk(_elaborated(design, None)):
         if isinstance(fragment, MemoryInstance):
             width, depth = _size(fragment)
             bits += width * depth
     return bits
+
+
+@collector_paused()
+def _elaborated(design: Elaboratable, platform: object) -> Fragment:
+    return Fragment.get(design, platform)
 
 
 def _walk(

@@ -2,7 +2,7 @@
 
 import re
 
-from ..vendor.conversion import to_verilog
+from ..vendor.conversion import gather_registers, to_verilog
 from .axi import AxiCore
 from .interface import Interface
 
@@ -20,6 +20,7 @@ _WAIVERS = {
 def axi_verilog(interface: Interface) -> str:
     """Write plain Verilog, with no vendor's primitives. Module names begin with the core's."""
     text = to_verilog(AxiCore(interface), interface.name, strip_internal_attrs=True)
+    text = gather_registers(text)
     # Each always @* waits on this register to run at time zero. In SystemVerilog a declaration's
     # value comes before that, and wakes nothing.
     text = re.sub(r"reg (\\\$auto\$verilog_backend\S+ ) *= 0;", r"reg \1; initial \1 = 0;", text)
