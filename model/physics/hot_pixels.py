@@ -121,6 +121,8 @@ def _peaks(
     near = ring(around, 1)
     reference = np.sort(near, axis=0)[rank]
     stark = stabilized(ones) - stabilized(reference) > deviations - _SECOND_HIGHEST
+    if not stark.any():
+        return stark
 
     # A light lifts the pixels on three sides or more, and a line or a hot neighbour does not.
     lifted = np.sort(near[SIDES], axis=0)[1]
