@@ -1,6 +1,7 @@
 """A datapath as one compiled program. It gives exactly the integers of the stages' own models."""
 
 import math
+import threading
 from functools import lru_cache
 from itertools import pairwise
 
@@ -14,6 +15,7 @@ from .code import Function
 from .float_products import DECLARATIONS
 from .kernels import write_kernel
 from .machine import CACHE_LINE_BYTES, compiled
+from .masks import Masking
 from .memo import memo_entries, write_memoized
 from .rows import PADDING, PARAMETERS, Kernel, sizes
 from .schedule import Band, Schedule
@@ -21,7 +23,7 @@ from .schedule import Band, Schedule
 _BAND_SAMPLES = 2**22  # counts in a band, which bounds its memory
 _FEWEST_ROWS = 128  # in a band, because it makes again the rows that it shares with its neighbours
 _FEWEST_PIXELS = 2**15  # in a frame that repays starting threads
-_MEMOS_KEPT = 4  # each for one number of planes
+_SETTINGS_KEPT = 4  # numbers of planes, each with its constants and its remembered results
 
 # These read only a frame's sources, and are quick in NumPy.
 _NOT_COMPILED = (stages.Constants, stages.Mark, stages.Fill)
@@ -32,7 +34,8 @@ class Program:
 
     def __init__(self, datapath: Datapath) -> None:
         self.datapath = datapath
-        self._numpy_stages = [one for one in datapath.stages if isinstance(one, _NOT_COMPILED)]
+        marks = [one for one in datapath.stages if isinstance(one, stages.Mark)]
+        self._maskings = [Masking(datapath, mark) for mark in marks]
         self._stages = [one for one in datapath.stages if not isinstance(one, _NOT_COMPILED)]
         data = bytearray()
         parts = [DECLARATIONS]
@@ -49,14 +52,19 @@ class Program:
         self._main = compiled("".join(parts))
         self._data = np.frombuffer(data, np.uint8)
         self._schedule = lru_cache(64)(self._new_schedule)
-        self._memos = lru_cache(_MEMOS_KEPT)(self._new_memos)
+        self._prepared = lru_cache(_SETTINGS_KEPT)(self._prepare)
+        self._lock = threading.Lock()  # so that threads do not all make the same schedule
 
     def _new_schedule(self, frame: Frame, rows: range) -> Schedule:
         return Schedule(self._stages, self.datapath.sinks, frame, rows)
 
-    def _new_memos(self, settings: tuple[int, ...]) -> np.ndarray:
-        """Make empty tables for the results that hold under a frame's ``settings``."""
-        return np.zeros(self._memo_words, np.int32)
+    def _prepare(self, planes: int | None) -> tuple[dict[str, np.ndarray], np.ndarray]:
+        """Give the constants of a number of planes, and empty tables for results under them."""
+        datapath = self.datapath
+        sources = datapath.inputs(np.zeros((1, 1, 1), int), planes)
+        per_frame = [stage for stage in datapath.stages if isinstance(stage, stages.Constants)]
+        constants = dict(run_stages(per_frame, datapath.frame(1, 1), sources))
+        return constants, np.zeros(self._memo_words, np.int32)
 
     def run(
         self,
@@ -77,15 +85,15 @@ class Program:
         if main is None:
             self._run_in_numpy(frame, sources, results)
             return results
-        signals = dict(sources)
-        for stage in self._numpy_stages:
-            operands = [signals[wire.name] for wire in stage.inputs]
-            signals[stage.name] = stage.run(frame, *operands)
         setting = self.datapath.setting
-        memos = self._memos(tuple(sources[setting.name].flat) if setting else ())
+        constants, memos = self._prepared(sources[setting.name].item() if setting else None)
+        signals = sources | constants
+        for masking in self._maskings:
+            signals |= masking.signals(sources)
 
         def run_band(rows: range) -> None:
-            schedule = self._schedule(frame, rows)
+            with self._lock:
+                schedule = self._schedule(frame, rows)
             memory = _aligned_memory(schedule.size)
             for band in schedule.inputs:
                 _copy_in(signals[band.wire.name], band, memory, frame.width)

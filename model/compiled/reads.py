@@ -5,6 +5,7 @@ from functools import lru_cache
 from ..fixed import stages
 from ..fixed.wires import Frame, FrameWire, Wire
 from ..network.patches import Grid
+from ..network.resampling import halved
 
 Read = tuple[Wire, int, int]
 """A read names a signal, one of its rows, and the sample from which the kernel counts."""
@@ -18,14 +19,14 @@ def rows_read(stage: stages.Stage, frame: Frame, row: int) -> list[Read]:
     source = stage.inputs[0]
     if isinstance(stage, stages.Patches):
         top = row * grid.stride
-        lines = _grid_sources(grid, frame.shape(source)[0])[top : top + grid.patch]
+        lines = _grid_sources(grid, _height(frame, source))[top : top + grid.patch]
         return [(source, line, 0) for line in lines.tolist()]
     if isinstance(stage, stages.OverlapAdd):
         last, y = divmod(row + grid.margin, grid.stride)
         overlapping = grid.patch // grid.stride
         return [(source, last - back, y + back * grid.stride) for back in range(overlapping)]
     if isinstance(stage, stages.Smooth):
-        height = frame.shape(source)[0]
+        height = _height(frame, source)
         above = row - stage.spacing
         below = above if stage.causal else row + stage.spacing
         return [(source, line if 0 <= line < height else row, 0) for line in (row, above, below)]
@@ -44,5 +45,11 @@ def rows_read(stage: stages.Stage, frame: Frame, row: int) -> list[Read]:
 
 def _clamped_rows(frame: Frame, wire: Wire, *rows: int) -> list[Read]:
     """List reads of some rows. Beyond an edge, the last row repeats."""
-    last = frame.shape(wire)[0] - 1
+    last = _height(frame, wire) - 1
     return [(wire, min(max(row, 0), last), 0) for row in rows]
+
+
+def _height(frame: Frame, wire: Wire) -> int:
+    """Count a signal's rows. A schedule asks too often for ``Frame.shape``, which is slower."""
+    lines = halved(frame.height, wire.scale)
+    return frame.grid.count(lines) if wire.per_patch else lines

@@ -69,9 +69,10 @@ class Tracer(Function):
         """Make a vector of a number, or of an array's number for the current sample."""
         if isinstance(value, Vector):
             return value
+        if isinstance(value, int):
+            return Vector(self, f"splat (i{_bits_for(value, value)} {value})", value, value)
         if np.min(value) == np.max(value):
-            number = int(np.min(value))
-            return Vector(self, f"splat (i{_bits_for(number, number)} {number})", number, number)
+            return self.vector(int(np.min(value)))
         table = self.integer_table(value)
         entry = self.load_constant(table.pointer, table.element, self.sample)
         return Vector(self, self.splat(table.element, entry, LANES), table.low, table.high)
@@ -137,7 +138,8 @@ class Vector(NDArrayOperatorsMixin):
         return _choice("ne", condition, self.tracer.vector(0), if_true, if_false, ends)
 
     def clip(self, low: Traced, high: Traced) -> "Vector":
-        return np.minimum(np.maximum(self, low), high)  # type: ignore[call-overload]
+        raised = _maximum(self, self.tracer.vector(low))
+        return _minimum(raised, self.tracer.vector(high))
 
     def astype(self, _: object) -> "Vector":
         """Do nothing, because the range decides the type."""

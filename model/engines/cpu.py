@@ -1,5 +1,6 @@
 """The ``float`` and ``fixed`` engines."""
 
+import threading
 from functools import lru_cache
 
 import numpy as np
@@ -14,6 +15,8 @@ from ..support.threads import map_threads
 
 _BAND_SAMPLES = 2**21  # which bounds the memory that each thread takes
 _FEWEST_HALOS = 8  # in a band's height, so that the rows made twice are a small part
+
+_compiling = threading.Lock()  # so that a recording's threads share one program
 
 
 class FloatEngine(Engine):
@@ -68,7 +71,8 @@ class FixedEngine(Engine):
     ) -> tuple[np.ndarray, History]:
         datapath = model.quantized()
         hashable_mask = None if bad is None else (bad.shape, bad.tobytes())
-        program = _program(datapath, hashable_mask)
+        with _compiling:
+            program = _program(datapath, hashable_mask)
         pictures = np.empty(counts.shape[:-1])
         for picture, frame in zip(pictures, counts, strict=True):
             inputs = datapath.inputs(frame, model.sensor.frames, history)

@@ -11,7 +11,7 @@ from ...model.compiled.counting import BitOrder, count_packed_bits
 from ...model.support.errors import JotnetError
 
 _JOTS_AHEAD = 2**24  # few passes over a file, in little memory
-_BYTES_IN_CACHE = 2**20  # packed planes are counted while the processor's cache holds them
+_BYTES_IN_CACHE = 2**21  # packed planes are counted while the processor's cache holds them
 
 ReadRange = Callable[[int, int], np.ndarray]
 """Takes the planes from a start up to a stop."""

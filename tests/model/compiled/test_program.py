@@ -84,6 +84,14 @@ def test_a_pyramids_bands_redo_little_and_take_the_same_memory_in_a_higher_frame
     assert in_higher.size == band.size
 
 
+def test_bad_pixels_in_the_first_column_take_the_one_above_or_zero():
+    rng = np.random.default_rng(6)
+    mask = rng.random((9, 14)) < 0.3
+    mask[[0, 1, 4, 5], :2] = True
+    compiled = Program(with_bad_pixels(load_model("spad-fast").datapath, mask))
+    assert_equals_the_stages(compiled, rng.integers(1, 64, (9, 14, 1)), 64)
+
+
 def test_remembered_results_are_not_used_for_another_number_of_planes():
     compiled = Program(load_model("spad-fast").datapath)
     counts = np.random.default_rng(4).integers(20, size=(12, 20, 1))
