@@ -3,8 +3,9 @@
 import argparse
 from collections.abc import Mapping, Sequence
 
-from ..model import load_model, read_pictures
+from ..model import JotnetError, load_model, read_pictures
 from ..studies.benchmark import BASELINES, MODELS, bench
+from ..studies.recordings import PEER, bench_recordings
 from . import options
 from .tables import print_table
 
@@ -19,10 +20,14 @@ _CPU_COLUMNS = {
 _SCALING_COLUMNS = {"width": "", "height": "", "seconds": ".3f"}
 _RECORDING_COLUMNS = {
     "program": "",
+    "width": "",
+    "height": "",
     "planes_a_frame": ",",
     "planes": ",",
     "seconds": ".2f",
     "planes_per_second": ",.0f",
+    "times_peer": ".1f",
+    "whole_times_peer": ".1f",
     "peak_megabytes": ".0f",
 }
 _GATEWARE_COLUMNS = {
@@ -57,7 +62,8 @@ def configure(parser: argparse.ArgumentParser) -> None:
         nargs="+",
         default=(),
     )
-    options.add_switch(parser, "--no-recordings", "skip those, which need 11 GB of disk")
+    options.add_switch(parser, "--no-recordings", "skip those, which need 3.4 GB of disk")
+    options.add(parser, "--only-recordings M", "time only those, with these SPAD models", nargs="+")
     options.add_switch(parser, "--quick", "tiny pictures, to see that it runs")
     options.add_number(parser, "--seed", 0, "the first picture's seed")
     options.add(
@@ -66,6 +72,9 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> None:
+    if arguments.only_recordings:
+        _run_recordings(arguments)
+        return
     figures = bench(
         arguments.output,
         read_pictures(arguments.folder) if arguments.folder else None,
@@ -93,9 +102,22 @@ def run(arguments: argparse.Namespace) -> None:
     print(f"\nwrote {arguments.output}")
 
 
+def _run_recordings(arguments: argparse.Namespace) -> None:
+    if arguments.no_recordings or arguments.folder:
+        raise JotnetError("--only-recordings takes no folder of pictures, and no --no-recordings")
+    options.warn_unused(arguments, ["models", "baselines", "reports"], "with --only-recordings")
+    figures = bench_recordings(
+        arguments.output, arguments.only_recordings, arguments.quick, arguments.seed, progress=True
+    )
+    print(f"on the CPU, with {figures['cores']} cores")
+    print_recordings(figures["recordings"])
+    print(f"\nwrote {arguments.output}")
+
+
 def print_recordings(rows: Sequence[Mapping[str, object]]) -> None:
     """Print the rows of ``time_recordings``."""
     print("packed planes, from a file to PNGs or pushed from memory; rates leave out the start-up")
+    print(f"the peer is {PEER}, if it is installed; the whole time has both start-ups")
     _print_figures(rows, _RECORDING_COLUMNS, right_from=1)
 
 

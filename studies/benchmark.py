@@ -61,7 +61,7 @@ def bench(
 
     ``models`` share a sensor, and the first is also timed at several sizes and in co-simulation.
     ``reports`` are of builds of them. ``quick`` shrinks everything, to show that it runs.
-    ``recordings`` times whole programs on files of up to 11 GB, in the temporary folder.
+    ``recordings`` times whole programs on files of up to 3.4 GB, in the temporary folder.
     """
     models = models or [load_model(name) for name in MODELS]
     baselines = installed(BASELINES) if baselines is None else baselines

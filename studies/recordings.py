@@ -6,41 +6,55 @@ import subprocess
 import sys
 import tempfile
 import time
+from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import product
 from pathlib import Path
-from typing import NamedTuple, TypedDict
+from typing import Any, NamedTuple, TypedDict
 
 import numpy as np
 from numpy.lib import format as npy_format
 
+from ..model.io.models import load_model
 from ..model.io.pictures import demo_picture
+from ..model.io.tables import write_json
 from ..model.support.errors import JotnetError
-from ..model.support.files import writing
+from ..model.support.files import PathLike, writing, writing_folder
 from ..model.support.progress import announce
 from ..model.support.seeds import seeded
+from ..model.support.threads import core_count
 
 PEER = "photoncube"
-_MODELS = ("spad", "spad-video")
+MODELS = ("spad-fast", "spad", "spad-video")
 _SIDE = 512
 _WHITE = 0.1  # photons a plane
 _DISTINCT_PLANES = 256  # a recording repeats these; they must divide the chunk of a push
-_FRAMES = {256: (1, 32, 320), 4096: (1, 8, 80)}  # the lengths, for each number of planes a frame
+_PLANES_A_FRAME = (256, 1024)
+_SHORT_PLANES = 10_240
+_LONG_PLANES = 10 * _SHORT_PLANES  # about a second of a fast camera
+_TEN_TILES = (5, 2)  # down and across
 _QUICK_SIDE = 32
-_QUICK_FRAMES = {256: (1, 2)}
-# The first runs may wait for the disk, until the file is in memory. So the best of several counts.
-_MOST_RUNS = 6
-_ENOUGH_SECONDS = 30
+_MOST_RUNS = 3
+_ENOUGH_SECONDS = 4
+_READ_BYTES = 2**24
 _ERROR_CHARACTERS = 500  # the end of a failed program's output, which holds the cause
 
 
 class RecordingRow(TypedDict):
-    """One program's figures on a recording of so many ``planes``."""
+    """One program's figures on a recording of so many ``planes``.
+
+    Its rate is ``times_peer`` the peer's. With both start-ups, it is ``whole_times_peer`` as quick.
+    """
 
     program: str
+    width: int
+    height: int
     planes_a_frame: int
     planes: int
     seconds: float
     planes_per_second: float | None
+    times_peer: float | None
+    whole_times_peer: float | None
     peak_megabytes: float | None
 
 
@@ -80,46 +94,128 @@ class _PeerProgram:
 _Program = _JotnetProgram | _PeerProgram
 
 
-def time_recordings(
-    quick: bool = False, seed: int = 0, progress: bool = False
-) -> list[RecordingRow]:
-    """Time whole programs on one frame, on some more and on ten times as many.
+@dataclass(frozen=True)
+class _Recording:
+    """A file that repeats ``bits`` up to so many ``planes``, and what is timed on it."""
 
-    A model's own row turns a file into PNGs. Its ``push`` row gives the same planes to a
-    ``Reconstructor`` from memory, and writes nothing. The rate is of the planes after the first
+    bits: np.ndarray
+    planes: int
+    planes_a_frame: Sequence[int]
+    programs: dict[str, _Program]
+
+
+def bench_recordings(
+    output: PathLike, models: Sequence[str], quick: bool, seed: int, progress: bool
+) -> dict[str, Any]:
+    """Time only the recordings, write ``bench.json`` to a folder, and return its figures."""
+    for model in models:
+        loaded = load_model(model)
+        loaded.quantized()  # refuses a float model before anything is timed
+        if not loaded.any_planes:
+            raise JotnetError(
+                f"recordings are timed at several numbers of planes, and {model} takes only "
+                f"{loaded.sensor.frames}; give a model such as {MODELS[0]}"
+            )
+    with writing_folder(output) as folder:
+        rows = time_recordings(quick, seed, progress, models)
+        figures = {"cores": core_count(), "recordings": rows}
+        write_json(folder / "bench.json", figures)
+    return figures
+
+
+def time_recordings(
+    quick: bool = False, seed: int = 0, progress: bool = False, models: Sequence[str] = MODELS
+) -> list[RecordingRow]:
+    """Time whole programs on one frame and on a long recording.
+
+    A model's own row turns a file into PNGs. The first model also has a recording of a tenth the
+    length, the same with ten times the pixels, and ``push`` rows. Those give the same planes to a
+    ``Reconstructor`` from memory, and write nothing. A rate is of the planes after the first
     frame's, which leaves the start-up out.
     """
-    bits = _packed_planes(_QUICK_SIDE if quick else _SIDE, seed)
-    lengths = _QUICK_FRAMES if quick else _FRAMES
-    programs = _programs(_MODELS[:1] if quick else _MODELS)
+    recordings = _quick_recordings(models, seed) if quick else _recordings(models, seed)
     most_runs = 1 if quick else _MOST_RUNS
     rows = []
     with tempfile.TemporaryDirectory(prefix="jotnet-") as scratch:
         capture = Path(scratch, "planes.npy")
-        for planes in lengths:
-            start_up = {}
-            for frames in lengths[planes]:
-                _write(capture, bits, planes * frames)
-                for name, program in programs.items():
-                    announce(f"timing {name} on {frames} frames of {planes} planes", progress)
-                    timing = _best_run(program, capture, planes, most_runs)
-                    if frames == 1:
-                        start_up[name] = timing.seconds
-                    rows.append(_row(name, planes, frames, timing, start_up[name]))
-    return rows
+        for recording in recordings:
+            _write(capture, recording.bits, recording.planes)
+            for planes, name in product(recording.planes_a_frame, recording.programs):
+                frames = recording.planes // planes
+                announce(f"timing {name} on {frames} frames of {planes} planes", progress)
+                timing = _best_run(recording.programs[name], capture, planes, most_runs)
+                rows.append(_row(name, recording, planes, timing))
+            capture.unlink()
+    _add_rates(rows)
+    _compare_with_peer(rows)
+    return sorted(rows, key=lambda row: (row["planes_a_frame"], row["width"]))
 
 
-def _row(program: str, planes: int, frames: int, timing: _Timing, start_up: float) -> RecordingRow:
-    later_planes = planes * (frames - 1)
-    later_seconds = timing.seconds - start_up
+def _recordings(models: Sequence[str], seed: int) -> list[_Recording]:
+    bits = _packed_planes(_SIDE, seed)
+    large = np.tile(bits, (1, *_TEN_TILES))
+    everything = _programs(models)
+    first = {models[0]: everything[models[0]]}
+    fewest = _PLANES_A_FRAME[0]
+    return [
+        *(_Recording(bits, planes, [planes], everything) for planes in _PLANES_A_FRAME),
+        _Recording(bits, _SHORT_PLANES, _PLANES_A_FRAME, first),
+        _Recording(bits, _LONG_PLANES, _PLANES_A_FRAME, everything),
+        _Recording(large, fewest, [fewest], first),
+        _Recording(large, _SHORT_PLANES, [fewest], first),
+    ]
+
+
+def _quick_recordings(models: Sequence[str], seed: int) -> list[_Recording]:
+    bits = _packed_planes(_QUICK_SIDE, seed)
+    planes = _PLANES_A_FRAME[0]
+    programs = _programs(models[:1])
+    return [_Recording(bits, frames * planes, [planes], programs) for frames in (1, 2)]
+
+
+def _row(program: str, recording: _Recording, planes: int, timing: _Timing) -> RecordingRow:
+    _, height, row_bytes = recording.bits.shape
     return RecordingRow(
         program=program,
+        width=8 * row_bytes,
+        height=height,
         planes_a_frame=planes,
-        planes=planes * frames,
+        planes=recording.planes,
         seconds=timing.seconds,
-        planes_per_second=later_planes / later_seconds if later_seconds > 0 else None,
+        planes_per_second=None,
+        times_peer=None,
+        whole_times_peer=None,
         peak_megabytes=timing.peak_megabytes,
     )
+
+
+def _add_rates(rows: list[RecordingRow]) -> None:
+    """Give each row its rate, without the time that its program takes for a single frame."""
+    start_ups = {}
+    for row in rows:
+        job = (row["program"], row["width"], row["planes_a_frame"])
+        later_planes = row["planes"] - row["planes_a_frame"]
+        if not later_planes:
+            start_ups[job] = row["seconds"]
+        later_seconds = row["seconds"] - start_ups[job]
+        if later_seconds > 0:
+            row["planes_per_second"] = later_planes / later_seconds
+
+
+def _compare_with_peer(rows: list[RecordingRow]) -> None:
+    """Set each row beside the peer's on the same file, if there is one."""
+
+    def task(row: RecordingRow) -> tuple[int, int, int]:
+        return row["width"], row["planes_a_frame"], row["planes"]
+
+    peers = {task(row): row for row in rows if row["program"] == PEER}
+    for row in rows:
+        peer = peers.get(task(row))
+        if peer is None or peer is row:
+            continue
+        row["whole_times_peer"] = peer["seconds"] / row["seconds"]
+        if row["planes_per_second"] and peer["planes_per_second"]:
+            row["times_peer"] = row["planes_per_second"] / peer["planes_per_second"]
 
 
 def _packed_planes(side: int, seed: int) -> np.ndarray:
@@ -130,12 +226,10 @@ def _packed_planes(side: int, seed: int) -> np.ndarray:
     return np.stack([np.packbits(plane, axis=1) for plane in planes])
 
 
-def _programs(models: tuple[str, ...]) -> dict[str, _Program]:
+def _programs(models: Sequence[str]) -> dict[str, _Program]:
     """Name each program to time. The peer is among them if it is installed."""
-    programs: dict[str, _Program] = {}
-    for model in models:
-        programs[model] = _JotnetProgram("file", model)
-        programs[f"{model}, push"] = _JotnetProgram("push", model)
+    programs: dict[str, _Program] = {model: _JotnetProgram("file", model) for model in models}
+    programs[f"{models[0]}, push"] = _JotnetProgram("push", models[0])
     folders = [str(Path(sys.executable).parent), *os.get_exec_path()]
     peer = shutil.which(PEER, path=os.pathsep.join(folders))
     if peer:
@@ -154,6 +248,9 @@ def _write(path: Path, bits: np.ndarray, planes: int) -> None:
         npy_format.write_array_header_1_0(file, header)
         for _ in range(planes // len(bits)):
             file.write(bits.data)
+    with path.open("rb") as written:  # so that the first program finds it in memory too
+        while written.read(_READ_BYTES):
+            pass
 
 
 def _best_run(program: _Program, capture: Path, planes: int, most_runs: int) -> _Timing:

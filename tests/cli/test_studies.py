@@ -14,7 +14,7 @@ from jotnet.model.identity import digest
 from jotnet.model.io.pictures import demo_picture
 from jotnet.model.solvers import denoisers, methods, tuning
 from jotnet.recordings import Reconstructor
-from jotnet.studies import evaluation, timed_job
+from jotnet.studies import evaluation, recordings, timed_job
 
 CROP = demo_picture()[100:140, 200:270]
 
@@ -136,10 +136,35 @@ def test_bench_sets_the_engines_beside_baselines_and_a_build(jotnet):
     assert (built["psnr"], built["mpixels_per_second"]) == (fixed["psnr"], 0.2)
     assert built["latency_microseconds"] == 7 and Path("out/bench.png").exists()
     assert built["model"] == "fast"
-    pushed = [row for row in figures["recordings"] if row["program"] == "spad, push"]
-    from_file = [row for row in figures["recordings"] if row["program"] == "spad"]
+    pushed = [row for row in figures["recordings"] if row["program"] == "spad-fast, push"]
+    from_file = [row for row in figures["recordings"] if row["program"] == "spad-fast"]
     assert [row["planes"] for row in pushed] == [row["planes"] for row in from_file] == [256, 512]
     assert all(row["peak_megabytes"] for row in pushed + from_file)
+
+
+def test_bench_sets_recordings_beside_the_peer_without_their_start_ups(jotnet, monkeypatch):
+    """The clock gives jotnet 1 s and a million pixels a second, and the peer 0.5 s and a fifth."""
+
+    def timed(program, capture, planes):
+        stored = np.load(capture, mmap_mode="r")
+        millions = 8 * stored[planes:].size / 1e6
+        is_peer = program.command(capture, planes, "")[0] == recordings.PEER
+        return recordings._Timing(0.5 + 5 * millions if is_peer else 1 + millions, None)
+
+    monkeypatch.setattr(recordings, "_run", timed)
+    monkeypatch.setattr(recordings, "_SIDE", 8)
+    monkeypatch.setattr(recordings.shutil, "which", lambda name, path: name)
+    assert "takes only" in jotnet("bench --only-recordings fast -o out", status=1)
+    assert "times peer" in jotnet("bench --only-recordings spad-fast spad -o out")
+    rows = json.loads(Path("out/bench.json").read_text())["recordings"]
+    rated = [row for row in rows if row["planes_per_second"] and row["program"] != recordings.PEER]
+    for row in rated:
+        assert row["planes_per_second"] * row["width"] * row["height"] == pytest.approx(1e6)
+    sizes = {(row["width"] * row["height"], row["planes"]) for row in rated}
+    assert sizes == {(64, 10_240), (64, 102_400), (640, 10_240)}
+    compared = [row for row in rated if row["times_peer"]]
+    assert [row["times_peer"] for row in compared] == pytest.approx([5] * 6)
+    assert all(4 < row["whole_times_peer"] < 4.5 for row in compared)
 
 
 def test_the_timed_push_gets_each_plane_of_the_file_once(tmp_path, monkeypatch):
