@@ -30,7 +30,7 @@ _ROUNDING = 1e-3  # beats; it keeps float error from asking for one more
 
 
 class Delays(NamedTuple):
-    """The depths of the FIFOs before a reader: those ``shared`` with later ones, and its ``own``."""
+    """The depths of the FIFOs before a reader: some ``shared`` with later ones, and its ``own``."""
 
     shared: tuple[int, ...] = ()
     own: tuple[int, ...] = ()
@@ -117,7 +117,7 @@ class Timetable:
         return [Delays((math.ceil(frames),) if frames > 1 else ()) for frames in frames_apart]
 
     def _depths(self, wire: Wire, lanes: int, rows: float) -> tuple[int, ...]:
-        """Give the FIFOs of a delay line for some rows. A patch comes in a burst, so one is spare."""
+        """Give the FIFOs that delay some rows. A patch may come in a burst, so one is spare."""
         beats = math.ceil(rows * self._row_beats(wire, lanes) - _ROUNDING)
         if beats <= _HELD_BEATS:
             return ()

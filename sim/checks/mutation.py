@@ -34,7 +34,7 @@ from .regression import judge, runs_of
 from .testbenches import Testbenches
 
 MODELS = ("lowlight", "paper", "spad-4")
-"""With ``spad`` and ``spad-video``, these models have every kind of stage."""
+"""With ``spad``, ``spad-video`` and ``spad-fast``, these models have every kind of stage."""
 
 
 @dataclass(frozen=True)

@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from ...hw.planning import ECP5_85F_MULTIPLIERS, Plan, plan, relaxed, takes_planes
+from ...model.fixed.stages import Patches
 from ...model.model import Model
 from ...model.support.seeds import seeded
 from ..testbench.devices import Device
@@ -122,10 +123,14 @@ class Testbenches:
         return devices
 
     def layer(self) -> Device:
-        """Make a device of the last layer, or of the start if there is none."""
+        """Make a device of the last layer, or of the finest scale's start if there is none."""
         layers = self.model.architecture.layers
-        name = f"layer{layers}" if layers else "start"
         stages = self.fastest.datapath.stages
+        if layers:
+            named = [stage for stage in stages if f"layer{layers}." in stage.name]
+        else:
+            named = [stage for stage in stages if isinstance(stage, Patches)]
+        name, _, _ = named[-1].name.partition(".")
         in_layer = tuple(stage for stage in stages if stage.name.startswith(f"{name}."))
         return Device(name, self.fastest, in_layer)
 

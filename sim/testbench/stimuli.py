@@ -22,7 +22,8 @@ def stimuli(model: Model, device: Device, rng: np.random.Generator) -> dict[str,
     inside_the_core = not set(device.sources) <= set(datapath.sources)
     if inside_the_core:
         signals = {name: frames[0] for name, frames in sources.items()}
-        signals |= dict(run_stages(datapath.stages, frame, signals))
+        before = datapath.stages[: _last_maker(device) + 1]
+        signals |= dict(run_stages(before, frame, signals))
         sources = {
             wire.name: np.stack([signals[wire.name], *extremes(wire, frame, rng)])
             for wire in device.sources
@@ -37,6 +38,12 @@ def stimuli(model: Model, device: Device, rng: np.random.Generator) -> dict[str,
     if device.looped and datapath.history:
         sources[datapath.history.name] = sources[datapath.history.name][:1]
     return {wire.name: sources[wire.name] for wire in device.sources}
+
+
+def _last_maker(device: Device) -> int:
+    """Find the index of the last stage that makes one of a device's sources."""
+    names = [stage.name for stage in device.plan.datapath.stages]
+    return max(names.index(wire.name) for wire in device.sources if wire.name in names)
 
 
 def _framed(samples: np.ndarray, wire: Wire, frame: Frame) -> np.ndarray:
