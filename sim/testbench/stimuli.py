@@ -24,10 +24,12 @@ def stimuli(model: Model, device: Device, rng: np.random.Generator) -> dict[str,
         signals = {name: frames[0] for name, frames in sources.items()}
         before = datapath.stages[: _last_maker(device) + 1]
         signals |= dict(run_stages(before, frame, signals))
-        sources = {
-            wire.name: np.stack([signals[wire.name], *extremes(wire, frame, rng)])
-            for wire in device.sources
-        }
+        sources = {}
+        for wire in device.sources:
+            frames = [signals[wire.name]]
+            for _ in range(_draws(device)):
+                frames += extremes(wire, frame, rng)
+            sources[wire.name] = np.stack(frames)
     if len(device.stages) == 1:
         (stage,) = device.stages
         folding = device.plan.stages[stage.name]
@@ -38,6 +40,14 @@ def stimuli(model: Model, device: Device, rng: np.random.Generator) -> dict[str,
     if device.looped and datapath.history:
         sources[datapath.history.name] = sources[datapath.history.name][:1]
     return {wire.name: sources[wire.name] for wire in device.sources}
+
+
+def _draws(device: Device) -> int:
+    """A stage on a coarse scale's few pixels gets as many extremes as one on the finest scale's."""
+    output = device.output
+    if output.per_pixel and all(wire.per_pixel for wire in device.sources):
+        return 4**output.scale
+    return 1
 
 
 def _last_maker(device: Device) -> int:
