@@ -10,6 +10,11 @@ from ..recordings.inspection import FEW_PLANES, Inspection, inspect_capture
 from . import captures, options
 from .messages import counted, tell, with_flags
 
+_MOST_PIXELS_FOR_BEST = 10**8  # of output, which spad-best makes in about a minute
+_MODELS = (
+    "spad-best for the best frames, spad-fast for speed, spad-video to keep earlier frames' photons"
+)
+
 
 def configure(parser: argparse.ArgumentParser) -> None:
     captures.add_capture(parser)
@@ -35,6 +40,7 @@ def run(arguments: argparse.Namespace) -> None:
         "planes": f"{_total_planes(found):,}, in {counted(found.images, 'image')}",
         "light": f"{found.rate:.3g} photons a pixel a plane, on average",
         "hot pixels": _hot_pixels(found),
+        "models": _MODELS,
         "to reconstruct": command,
     }
     for name, value in rows.items():
@@ -74,6 +80,13 @@ def _hot_pixels(found: Inspection) -> str:
     return f"{found.hot_pixels:,} ({share:.2%})"
 
 
+def _model(found: Inspection) -> str:
+    """Choose the better model, unless a recording is so long that it would be slow."""
+    frames = max(_total_planes(found) // found.planes, 1)
+    pixels = frames * found.width * found.height
+    return "spad-best" if pixels <= _MOST_PIXELS_FOR_BEST else "spad-fast"
+
+
 def _command(capture: str, flags: list[str], frames: slice | None, found: Inspection) -> str:
     """Write the command line that reconstructs the capture."""
     if capture.startswith("-"):  # it would be taken for a flag
@@ -82,7 +95,7 @@ def _command(capture: str, flags: list[str], frames: slice | None, found: Inspec
     if frames:
         stop = "" if frames.stop is None else frames.stop
         words += ["--frames", f"{frames.start}:{stop}"]
-    words += ["--model", "spad", "--planes", str(found.planes)]
+    words += ["--model", _model(found), "--planes", str(found.planes)]
     if found.needs_mask:
         words += ["--bad-pixels", "auto"]
     is_video = _total_planes(found) >= 2 * found.planes

@@ -124,14 +124,17 @@ def test_colour_in_each_output(jotnet):
     assert np.abs(frames - 255 * rates).mean() < 4
 
 
-def test_a_first_look_suggests_a_command_that_works(jotnet):
+def test_a_first_look_suggests_a_command_that_works(jotnet, monkeypatch):
     np.save("a b.npy", np.moveaxis(sums(RATE / 10 + DARK, images=8), 0, -1))
     found = json.loads(jotnet("inspect 'a b.npy' --axes HWT --summed 256 --json"))
     assert (found["images"], found["width"], found["height"]) == (8, 160, 128)
     assert found["rate"] == pytest.approx(RATE.mean() / 10, rel=0.03)
     assert found["hot_pixels"] == pytest.approx(HOT.sum(), rel=0.2)
-    assert "--planes 1024 --bad-pixels auto" in found["command"]
+    assert "--model spad-best --planes 1024 --bad-pixels auto" in found["command"]
     assert "wrote video.mp4: 2 pictures" in jotnet(found["command"].removeprefix("jotnet "))
 
     assert "sums of 256 planes" in jotnet("inspect 'a b.npy' --axes HWT --summed 256 -o sheet.png")
     assert Image.open("sheet.png").size == (2 * 160 + 6, 128 + 36)
+
+    monkeypatch.setattr("jotnet.cli.inspect._MOST_PIXELS_FOR_BEST", 2 * 160 * 128 - 1)
+    assert "--model spad-fast" in jotnet("inspect 'a b.npy' --axes HWT --summed 256")
