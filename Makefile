@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 PACKAGES := $(patsubst %/__init__.py,%,$(wildcard */__init__.py))
 
-.PHONY: demo test lint thorough installs platforms bitstream benchmark lowlight fast quality uhd best tiny paper hdr spad spad-video spad-4 spad-16 spad-64 dictionaries
+.PHONY: demo test lint thorough installs platforms bitstream benchmark lowlight fast quality uhd best tiny paper hdr spad spad-fast spad-best spad-video spad-4 spad-16 spad-64 dictionaries
 
 # Without a recent Verilator on PATH, install conda-forge's if a conda client is present. Only the
 # one program is linked onto PATH, because its environment also has a Python, make and a compiler.
@@ -99,11 +99,18 @@ best: TRAIN = $(PHOTOGRAPHS) --form adaptive --patch 6 --stride 3 --atoms 36 --l
     --steps 70000 --pixels 20000000 --learning-rate 0.0025
 fast quality uhd best spad spad-video: QUANTIZE = $(PHOTOGRAPHS)
 
+PYRAMID_PICTURES = --pictures '$(or $(PHOTOS),$(error set PHOTOS to a folder of photographs))'
+spad-fast: TRAIN = $(PYRAMID_PICTURES) --form pyramid --separable --steps 18000 --pixels 60000000
+spad-best: TRAIN = $(PYRAMID_PICTURES) --form pyramid --atoms 96 --features 32 --layers 2 \
+    --scales 3 --reduction 2 --coarse-atoms 64 --coarse-features 32 --coarse-layers 1 \
+    --steps 19000 --pixels 80000000 --learning-rate 0.0013
+spad-fast spad-best: QUANTIZE = $(PYRAMID_PICTURES)
+
 SPADS := spad-4 spad-16 spad-64
 $(SPADS): TRAIN = --sensor $@ --patch 8 --stride 4 --atoms 32 --layers 2 \
     --dimmest 0.08 --steps 6000 --batch 12
 
-lowlight fast quality uhd best paper hdr spad spad-video $(SPADS): .venv/.installed-dev
+lowlight fast quality uhd best paper hdr spad spad-fast spad-best spad-video $(SPADS): .venv/.installed-dev
 	mkdir -p out
 	$(BIN)/jotnet train --name $@ $(TRAIN) -o out/$@-float.jotnet
 	$(BIN)/jotnet quantize out/$@-float.jotnet $(QUANTIZE) --plot out/$@-ranges.png \

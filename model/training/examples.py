@@ -6,12 +6,12 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from ..network.forms import Form
+from ..network.forms import FORMS, Form
 from ..network.network import Network
 from ..physics.stabilization import MOST_PLANES
 from ..support.errors import JotnetError
 from ..support.progress import progress_bar
-from .scenes import any_scene
+from .scenes import any_scene, through_a_camera
 
 CROP = 32
 """The smallest training crop has this side, and so does the smallest picture to train on."""
@@ -21,9 +21,8 @@ _HDR_DECADES = 0.7  # by which an HDR tile's exposure moves either way
 _INVERTED_SHARE = 0.3
 _SPAD_INVERTED_SHARE = 0.2
 
-# Most examples get the photons at white for which denoising matters most. The rest get any.
+# Most examples get their form's usual photons at white. The rest get any.
 _USUAL_SHARE = 0.75
-_USUAL_PHOTONS = (0.2, 600)
 _ANY_PHOTONS = (0.02, 3e5)
 _WHITE_LEVELS = (0.03, 5)  # in photons a plane, which decides the number of planes
 _MOST_WHITE = 4  # beyond this, nearly every bit is a one
@@ -74,6 +73,7 @@ class SpadExamples(Examples):
     scenes: np.ndarray
     planes: np.ndarray
     whites: np.ndarray
+    photons: tuple[float, float] = field(default=Form.usual_photons, kw_only=True)
 
     @property
     def whole(self) -> Batch:
@@ -81,17 +81,19 @@ class SpadExamples(Examples):
 
     def crops(self, number: int, rng: np.random.Generator) -> Batch:
         scenes = np.stack([self.scenes[window] for window in self._windows(number, rng)])
-        return _exposed(scenes, rng)
+        return _exposed(scenes, rng, self.photons)
 
 
-def any_light(number: int, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
+def any_light(
+    number: int, rng: np.random.Generator, usual_photons: tuple[float, float] = Form.usual_photons
+) -> tuple[np.ndarray, np.ndarray]:
     """Draw a number of planes and a white level for each of some examples."""
 
     def log_uniform(low: float, high: float) -> np.ndarray:
         return low * (high / low) ** rng.random((number, 1, 1))
 
     usual = rng.random((number, 1, 1)) < _USUAL_SHARE
-    photons = np.where(usual, log_uniform(*_USUAL_PHOTONS), log_uniform(*_ANY_PHOTONS))
+    photons = np.where(usual, log_uniform(*usual_photons), log_uniform(*_ANY_PHOTONS))
     planes = np.round(photons / log_uniform(*_WHITE_LEVELS))
     planes = planes.clip(1, MOST_PLANES).astype(np.int64)
     whites = np.minimum(photons / planes, _MOST_WHITE)
@@ -104,8 +106,8 @@ def spad_counts(rates: np.ndarray, planes: np.ndarray, rng: np.random.Generator)
     return rng.binomial(planes, chances).astype(np.uint16)[..., None]
 
 
-def _exposed(scenes: np.ndarray, rng: np.random.Generator) -> Batch:
-    planes, whites = any_light(len(scenes), rng)
+def _exposed(scenes: np.ndarray, rng: np.random.Generator, photons: tuple[float, float]) -> Batch:
+    planes, whites = any_light(len(scenes), rng, photons)
     rates = scenes * whites
     return spad_counts(rates, planes, rng), rates.astype(np.float32), planes, whites
 
@@ -115,21 +117,23 @@ def make_spad_examples(
     pixels: int,
     rng: np.random.Generator,
     progress: bool = False,
-    crop: int = CROP,
-    tile: int = Form.tile,
+    form: Form = FORMS["stabilized"],
     synthetic: float = 1,
 ) -> SpadExamples:
     """Make about ``pixels`` pixels of tiles, from the pictures and from synthetic scenes."""
-    side = tile_side(pictures, tile)
+    side = tile_side(pictures, form.tile)
     tiles = []
     for index in progress_bar("making scenes", progress, range(math.ceil(pixels / side**2))):
         photograph = varied_tile(pictures[index % len(pictures)], side, rng)
         if rng.random() < _SPAD_INVERTED_SHARE:
             photograph = 1 - photograph
+        if form.softens_photographs:
+            photograph = through_a_camera(photograph, rng)
         tiles.append(any_scene(photograph, rng, synthetic).astype(np.float32))
     scenes = np.stack(tiles)
-    counts, truth, planes, whites = _exposed(scenes, rng)
-    return SpadExamples(truth, counts, scenes, planes, whites, crop=crop)
+    photons = form.usual_photons
+    counts, truth, planes, whites = _exposed(scenes, rng, photons)
+    return SpadExamples(truth, counts, scenes, planes, whites, crop=form.crop, photons=photons)
 
 
 def tile_side(pictures: Sequence[np.ndarray], most: int = Form.tile) -> int:
@@ -159,7 +163,7 @@ def make_examples(
     form = network.architecture.definition
     if form.any_planes:
         share = synthetic if form.takes_synthetic else 1
-        return make_spad_examples(pictures, pixels, rng, progress, form.crop, form.tile, share)
+        return make_spad_examples(pictures, pixels, rng, progress, form, share)
     sensor = network.sensor
     side = tile_side(pictures)
     tiles = []

@@ -11,6 +11,10 @@ Rng = np.random.Generator
 # One draw from 0 to 1 picks each shape's kind, so these shares are cumulative. The rest are lines.
 _ELLIPSE_BELOW = 0.4
 _POLYGON_BELOW = 0.85
+_SOFT_SHARE = 0.3
+_SOFT_SIGMAS = (0.4, 1)  # in pixels
+_VEILED_SHARE = 0.5
+_HIGHEST_BLACK = 0.25  # as a share of white
 _LETTERS = list(string.ascii_letters + string.digits + " " * 12)
 
 
@@ -93,6 +97,19 @@ def shadows(photograph: np.ndarray, rng: Rng) -> np.ndarray:
 def flat(photograph: np.ndarray, rng: Rng) -> np.ndarray:
     """Fill the tile with one grey."""
     return np.full(photograph.shape, rng.uniform(0.2, 1))
+
+
+def through_a_camera(photograph: np.ndarray, rng: Rng) -> np.ndarray:
+    """Soften some photographs and lift some blacks, as a lens, glare and dark counts do.
+
+    Published photographs are reduced and retouched, so they are crisper than what a sensor sees.
+    """
+    if rng.random() < _SOFT_SHARE:
+        photograph = ndimage.gaussian_filter(photograph, rng.uniform(*_SOFT_SIGMAS))
+    if rng.random() < _VEILED_SHARE:
+        black = rng.uniform(0, _HIGHEST_BLACK)
+        photograph = black + (1 - black) * photograph
+    return photograph
 
 
 _SHARES = {shapes: 0.2, stripes: 0.05, text: 0.03, spots: 0.07, shadows: 0.06, flat: 0.02}

@@ -99,6 +99,10 @@ class Form(ABC):
     unsuited: ClassVar[tuple[Unsuited, ...]] = ()
     takes_synthetic: ClassVar[bool] = False
     """The recipe's ``synthetic`` sets its share of drawn scenes."""
+    softens_photographs: ClassVar[bool] = False
+    """Some of its photographs are blurred a little, and some get a raised black level."""
+    usual_photons: ClassVar[tuple[float, float]] = (0.2, 600)
+    """A form for any light mostly trains with this many photons at white, where noise matters."""
     crop: ClassVar[int] = 32
     """A training crop has this side, in pixels."""
     tile: ClassVar[int] = 96

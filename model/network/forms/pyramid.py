@@ -252,6 +252,8 @@ class Pyramid(Stabilized):
         "synthetic": 0.5,
     }
     takes_synthetic = True
+    softens_photographs = True
+    usual_photons = (0.1, 100)
     crop = 96
     tile = 192
     validation_pixels = 2_000_000
