@@ -29,12 +29,12 @@ def sensor_mhz(design: Design) -> float:
     """The fastest sensor clock that a design takes.
 
     An accumulator's counters run on this clock and spread over the chip, so they are not timed
-    for far more planes than the core can take.
+    for far more planes than the core can take. Only finished rows cross to the core's clock.
     """
-    fastest = min(_FASTEST_MHZ, _SHARE_OF_CORE_CLOCK * design.clock_mhz)
     shutter = design.shutter
     if not shutter:
-        return fastest
+        return min(_FASTEST_MHZ, _SHARE_OF_CORE_CLOCK * design.clock_mhz)
+    fastest = min(_FASTEST_MHZ, design.clock_mhz)
     cycles = design.plan.cycles_per_frame
     filling_mhz = design.clock_mhz * shutter.most * shutter.plane_words / cycles
     wanted = max(_FREE_RUNNING_MHZ, math.ceil(_BLANKING * filling_mhz))
