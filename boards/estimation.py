@@ -133,6 +133,8 @@ def _too_many_block_rams(target: Target, board: Board, design: Design, needed: i
         f"{target.board} has {board.block_rams}. Line buffers grow with the width, so try a "
         "narrower frame"
     )
+    if design.model.architecture.scales:
+        message += ". Many lines of counts wait, and a lower `most_planes=` makes them narrower"
     if design.sums_planes:
         message += ". Summing bit-planes takes a whole frame of counts, which `planes=False` saves"
     return message

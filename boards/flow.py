@@ -38,6 +38,7 @@ _MEASURED = "measured.json"
 _PACKED = "bitstream"
 
 _SIMULATED_FRAMES = 2  # the fewest that give a frame's period
+_SIMULATED_FRAMES_WITH_SCALES = 3  # the last frame's many rows of latency drain with no load
 # For each part that can limit the rate: what a message calls it, and its advice.
 _LIMITS = {
     "core": ("the core", "ask for a little more, which builds a wider core, or for less"),
@@ -139,7 +140,8 @@ def _simulate(board: Board, design: Design, fps: float, progress: bool) -> dict[
     model = design.model
     plan = design.plan
     photograph = photograph_counts(model, plan.frame, seeded(0))
-    counts = np.stack([photograph] * _SIMULATED_FRAMES)
+    frames = _SIMULATED_FRAMES_WITH_SCALES if model.architecture.scales else _SIMULATED_FRAMES
+    counts = np.stack([photograph] * frames)
     result = run_core(plan, counts, progress, board.family, model.sensor.frames)
     pictures = plan.datapath.output.format.real(result.pixels)
     wrong = np.count_nonzero(pictures != FIXED.run(counts, model, design.bad))

@@ -9,6 +9,7 @@ from amaranth.build.run import BuildPlan
 
 from ..hw.vendor.conversion import collector_paused
 from ..hw.vendor.yowasp import run_tool
+from ..model.support.errors import JotnetError
 from .catalog import Board
 from .design import Design
 
@@ -22,6 +23,13 @@ _CELLS = {
     "multipliers": {"ecp5": "MULT18X18D", "ice40": "ICESTORM_DSP"},
     "block_rams": {"ecp5": "DP16KD", "ice40": "ICESTORM_RAM"},
     "pins": {"ecp5": "TRELLIS_IO", "ice40": "SB_IO"},
+}
+_NAMES = {
+    "luts": "LUTs",
+    "flip_flops": "flip-flops",
+    "multipliers": "multipliers",
+    "block_rams": "block RAMs",
+    "pins": "pins",
 }
 
 
@@ -54,8 +62,27 @@ def place_and_route(board: Board, folder: Path, seed: int, router: str) -> Route
     """Run nextpnr. Timing is left for the caller to judge, so that a miss still has its figures."""
     options = f"--quiet --timing-allow-fail --seed {seed} {board.chip} {_FILES[board.family]}"
     options += f" --json top.json --router {router} --log {ROUTE_LOG} --report top.out"
-    run_tool(f"nextpnr-{board.family}", options.split(), folder, ROUTE_LOG, _STALL_SECONDS)
+    try:
+        run_tool(f"nextpnr-{board.family}", options.split(), folder, ROUTE_LOG, _STALL_SECONDS)
+    except JotnetError:
+        _require_room(folder / ROUTE_LOG, board.family)
+        raise
     return _read_report(folder / "top.out", board.family)
+
+
+def _require_room(log: Path, family: str) -> None:
+    """Raise an error if nextpnr's log counts more cells of some kind than the chip has."""
+    text = log.read_text(errors="replace") if log.exists() else ""
+    shortages = []
+    for resource, cells in _CELLS.items():
+        found = re.search(rf"\b{cells.get(family)}: *(\d+)/ *(\d+)", text)
+        if found and int(found[1]) > int(found[2]):
+            shortages.append(f"{int(found[1]):,} {_NAMES[resource]} of {int(found[2]):,}")
+    if shortages:
+        raise JotnetError(
+            f"the design does not fit the chip: it needs {' and '.join(shortages)}. "
+            "Try a smaller model or a larger board"
+        )
 
 
 def _read_report(file: Path, family: str) -> Routed:

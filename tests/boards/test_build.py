@@ -83,6 +83,19 @@ def test_a_native_tool_is_used_only_if_it_runs_and_is_recent(tmp_path, monkeypat
     assert (tmp_path / "ran").read_text() == "--route\n"
 
 
+def test_a_design_with_too_much_logic_is_told_what_it_lacks(tmp_path, monkeypatch):
+    def failing(tool, arguments, folder, log, timeout):
+        counts = "Info: \t TRELLIS_FF: 38219/24288 157%\nInfo: \t TRELLIS_COMB:  9000/ 24288 37%\n"
+        (folder / log).write_text(counts)
+        raise JotnetError("nextpnr-ecp5 failed")
+
+    monkeypatch.setattr(toolchain, "run_tool", failing)
+    with pytest.raises(JotnetError, match=r"it needs 38,219 flip-flops of 24,288\. Try"):
+        toolchain.place_and_route(BOARDS["ulx3s-25f"], tmp_path, 1, "router1")
+    with pytest.raises(JotnetError, match="nextpnr-ecp5 failed"):
+        toolchain.place_and_route(BOARDS["icebreaker"], tmp_path, 1, "router1")
+
+
 @pytest.fixture
 def routed_at(monkeypatch, tmp_path):
     def supply(*fmax_by_seed, constraint=24, stalling=()):
