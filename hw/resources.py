@@ -7,6 +7,7 @@ from amaranth import Elaboratable, Instance, Shape
 from amaranth.hdl import Fragment, MemoryInstance
 
 from .parts.memory import DEEPEST_IN_LOGIC, Memory
+from .stream.crossing import DualClockFifo
 from .vendor import ecp5, ice40
 from .vendor.conversion import collector_paused
 
@@ -32,7 +33,7 @@ def sparsest_block(design: Elaboratable, platform: object, excess: int, most_bit
     memories = []
     for _, fragment in _walk(_elaborated(design, platform)):
         for origin in fragment.origins or ():
-            if isinstance(origin, Memory) and origin.in_blocks:
+            if isinstance(origin, Memory | DualClockFifo) and origin.in_blocks:
                 memories.append(origin)
     for memory in sorted(memories, key=lambda memory: memory.bits_per_block):
         excess -= memory.blocks
@@ -80,7 +81,7 @@ def _inferred_blocks(memory: MemoryInstance, platform: object) -> int:
         in_blocks = memory._attrs.get("ram_style") == "block"
     else:
         shapes = ecp5.BLOCK_SHAPES
-        in_blocks = depth > DEEPEST_IN_LOGIC
+        in_blocks = depth > DEEPEST_IN_LOGIC and memory._attrs.get("ram_style") != "distributed"
     if not in_blocks:
         return 0
     return min(math.ceil(width / wide) * math.ceil(depth / deep) for wide, deep in shapes.items())

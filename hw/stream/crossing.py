@@ -1,5 +1,7 @@
 """Streams and pulses from one clock to another. No reset touches them, so none can upset them."""
 
+import math
+
 from amaranth import Module, Signal, Value
 from amaranth.lib import memory, stream, wiring
 from amaranth.lib.cdc import FFSynchronizer
@@ -7,7 +9,10 @@ from amaranth.lib.wiring import In, Out
 from amaranth.utils import exact_log2
 
 from ..parts.memory import DEEPEST_IN_LOGIC
+from ..vendor.ecp5 import BLOCK_SHAPES
 from .lanes import fire
+
+_DEEPEST_MOVED_TO_LOGIC = 128  # words; a read chooses among them all within one cycle
 
 
 def synchronized(m: Module, value: Value, domain: str) -> Signal:
@@ -47,11 +52,29 @@ class DualClockFifo(wiring.Component):
         self.i_domain = i_domain
         self.o_domain = o_domain
         super().__init__({"i": In(signature), "o": Out(signature)})
+        self.width = len(Value.cast(self.i.payload))
+        self.in_blocks = depth > DEEPEST_IN_LOGIC
+
+    @property
+    def blocks(self) -> int:
+        """The number of an ECP5's block RAMs that its entries would take."""
+        return min(
+            math.ceil(self.width / wide) * math.ceil(self.depth / deep)
+            for wide, deep in BLOCK_SHAPES.items()
+        )
+
+    @property
+    def bits_per_block(self) -> float:
+        """How full its blocks are. Up to the platform's ``sparsest_block``, logic replaces them."""
+        if self.depth > _DEEPEST_MOVED_TO_LOGIC:
+            return math.inf
+        return self.width * self.depth / self.blocks
 
     def elaborate(self, platform: object) -> Module:
         m = Module()
-        width = len(Value.cast(self.i.payload))
-        style = {"ram_style": "distributed"} if self.depth <= DEEPEST_IN_LOGIC else None
+        width = self.width
+        moved = self.bits_per_block <= getattr(platform, "sparsest_block", 0)
+        style = None if self.in_blocks and not moved else {"ram_style": "distributed"}
         entries = memory.Memory(shape=width, depth=self.depth, init=[], attrs=style)
         m.submodules.entries = entries
         write = entries.write_port(domain=self.i_domain)
