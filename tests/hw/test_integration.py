@@ -10,6 +10,7 @@ from pathlib import Path
 
 import pytest
 from small_models import ADAPTIVE, RECURRENT, SMALLEST, SPAD, fixed_model
+from small_pyramids import LIKE_FAST
 from tools import requires
 
 from jotnet.model import JotnetError
@@ -44,6 +45,7 @@ def test_the_testbench_passes_on_icarus_and_verilators_lint_finds_nothing(name, 
 CORES = {
     "state in memory": (SMALL_VIDEO, SPAD, {"control": True, "pixels_per_cycle": 2}),
     "loadable, for DMA": (replace(ADAPTIVE, layers=0), SPAD, {"loadable": True, "dma": True}),
+    "a loadable pyramid": (LIKE_FAST, SPAD, {"loadable": True, "most_planes": 9}),
     "free-running": (SMALLEST, SPAD, {"free_running": True, "word": 16, "control": True}),
 }
 

@@ -36,7 +36,7 @@ def last_rows_read(stage, frame):
 
 
 def rows_that_wait(core, wire):
-    """For each reader that also needs what follows from a signal, the most of its rows that wait."""
+    """For each reader that also needs what follows from a signal, the most rows that wait."""
     needs = {wire: np.arange(core.frame.shape(wire)[0])}
     for stage in core.datapath.stages:
         reached = [needs[one] for one in stage.inputs if one in needs]
