@@ -18,8 +18,9 @@ from ...hw.stream.buffers import Fifo
 from ...hw.stream.pipeline import Pipeline
 from ...hw.stream.routing import Fork
 from ...hw.vendor.platforms import PLATFORMS
-from ...model.fixed.stages import Lookup, MatVec, RoundingStage, Stage
+from ...model.fixed.stages import Lookup, MatVec, Rectify, RoundingStage, Stage
 from ...model.fixed.stages.constants import Constants
+from ...model.fixed.wires import Frame
 from ...model.io.by_name import checked_by_name
 from ...model.io.models import load_model
 from ...model.model import Model
@@ -158,10 +159,11 @@ def _arithmetic(device: Device) -> Iterator[tuple[str, Mutant]]:
         yield "loses its top bit", mutants.loses_top_bit(_used_bits(stage))
         return
 
-    exact = isinstance(stage, MatVec) and stage.always_exact(frame)
     drop = stage.dropped_bits(frame)
-    if drop > 0 and not exact:
+    rounds_up, has_ties = _roundings(stage, frame)
+    if rounds_up:
         yield "rounds down", changed(lambda value: value - 2 ** (drop - 1))
+    if has_ties:
         yield "rounds ties down", changed(lambda value: value - 1)
     for limit in exceeded_limits(stage, frame, stage.bounds(frame)):
         yield f"wraps at the {limit} limit", mutants.wraps(limit)
@@ -178,6 +180,22 @@ def _serial_arithmetic(device: Device) -> Iterator[tuple[str, Mutant]]:
     calls = _calls(device, SerialMultiplier, "elaborate")
     if any(multiplier.b.shape().signed for multiplier, _ in calls):
         yield "adds a digit's sign bit", mutants.adds_sign_bit
+
+
+def _roundings(stage: RoundingStage, frame: Frame) -> tuple[bool, bool]:
+    """Tell whether any of a stage's results can be rounded up, and whether any can be a tie."""
+    drop = stage.dropped_bits(frame)
+    if drop <= 0 or (isinstance(stage, MatVec) and stage.always_exact(frame)):
+        return False, False
+    if not isinstance(stage, Rectify):
+        return True, True
+    # Below the inputs' least step, a sum has the bits of its bias.
+    finest_input = max(wire.format.fraction for wire in stage.inputs)
+    step = 2 ** min(stage.fraction - finest_input, drop)
+    fixed_bits = (stage.bias << (stage.fraction - stage.weight_format.fraction)) % step
+    half = 2 ** (drop - 1)
+    rounds_up = step <= half or (fixed_bits >= half).any()
+    return bool(rounds_up), bool((fixed_bits == half % step).any())
 
 
 def _multiplies_signed(device: Device) -> bool:

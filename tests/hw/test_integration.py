@@ -42,10 +42,15 @@ def test_the_testbench_passes_on_icarus_and_verilators_lint_finds_nothing(name, 
     run(tmp_path, program, "--lint-only", "rtl/jotnet_core.v", env=environment)
 
 
+def test_a_loadable_pyramid_passes_on_icarus(tmp_path):
+    model = fixed_model(replace(LIKE_FAST, patch=2, atoms=1), SPAD)
+    export(model, tmp_path, width=3, height=2, fps=1e5, loadable=True, most_planes=9)
+    assert "PASS: 12 pixels" in icarus(tmp_path / "rtl")
+
+
 CORES = {
     "state in memory": (SMALL_VIDEO, SPAD, {"control": True, "pixels_per_cycle": 2}),
     "loadable, for DMA": (replace(ADAPTIVE, layers=0), SPAD, {"loadable": True, "dma": True}),
-    "a loadable pyramid": (LIKE_FAST, SPAD, {"loadable": True, "most_planes": 9}),
     "free-running": (SMALLEST, SPAD, {"free_running": True, "word": 16, "control": True}),
 }
 

@@ -7,7 +7,7 @@ import numpy as np
 from ...network import resampling
 from ...network.patches import Grid
 from ..wires import Frame, Wire
-from .base import Stage
+from .base import Rng, Stage
 
 _LONGEST_STEP = 16
 
@@ -36,6 +36,13 @@ class Resample(Stage, kind="resample"):
     def run(self, frame: Frame, /, *operands: np.ndarray) -> np.ndarray:
         rows, columns, _ = frame.shape(self.output)
         return resampling.resampled(operands[0], rows, columns, self.numerator, self.denominator)
+
+    def directed(self, frame: Frame, lanes: int, cycles: float, rng: Rng) -> list[np.ndarray]:
+        """Try so many lines that a beat miscounted in each would add up to a whole line."""
+        (source,) = self.inputs
+        _, columns, length = frame.shape(source)
+        samples = (columns * length // lanes + 1) * columns * length
+        return [rng.integers(source.format.low, source.format.high, samples, endpoint=True)]
 
     def _places_fit(self) -> bool:
         (source,) = self.inputs
