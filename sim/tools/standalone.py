@@ -10,7 +10,7 @@ from pathlib import Path
 from ...hw.export.interface import require_name
 from ...model.support.errors import JotnetError
 from ...model.support.files import PathLike, reading
-from .verilator import find_compiler, find_verilator
+from .verilator import ALLOCATOR, find_compiler, find_verilator
 
 _BRIEF_CYCLES = 100_000  # a frame; below this, optimising takes longer than it saves
 _VERILATE = ["--binary", "--no-MMD", "--output-split-cfuncs", "1000", "-CFLAGS", "-std=c++20"]
@@ -31,7 +31,7 @@ def compile_verilog(folder: Path, top: str, *sources: Path, optimise: bool = Fal
     command = [str(program), *_VERILATE, "--top-module", top, "--Mdir", str(folder)]
     command += ["-MAKEFLAGS", f"{_MAKE} {effort}"]
     command += [str(source) for source in sources]
-    environment = os.environ | {"VERILATOR_ROOT": str(folder / "verilator-root")}
+    environment = ALLOCATOR | os.environ | {"VERILATOR_ROOT": str(folder / "verilator-root")}
     result = subprocess.run(command, env=environment, capture_output=True, text=True)
     if result.returncode:
         raise JotnetError(f"Verilator failed:\n{result.stderr[-_ERROR_CHARACTERS:]}")

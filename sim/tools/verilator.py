@@ -32,6 +32,12 @@ _COVERAGE = ["--coverage-line", "--coverage-toggle"]
 _LIBRARY = ["-CFLAGS", "-fPIC -fvisibility=hidden", "-LDFLAGS", "-shared"]
 # Verilator's rules refuse a folder with a space in its path, which is harmless to relative paths.
 _MAKE = ["-f", MAKEFILE, PRODUCT, "CURDIR=."]
+# Verilator makes and frees millions of small nodes. With these settings glibc keeps more of them
+# at hand, and uses huge pages. Other C libraries ignore the variable.
+ALLOCATOR = {
+    "GLIBC_TUNABLES": "glibc.malloc.tcache_count=60000:glibc.malloc.hugetlb=1:"
+    "glibc.malloc.top_pad=0x4000000"
+}
 _ERROR_LINES = 10  # later ones mostly follow from the first
 
 
@@ -120,8 +126,8 @@ def _compile(
 ) -> Path:
     """Return the cached result for these sources, tools and flags, and build it if need be."""
     flags = [*_VERILATE, "--top-module", top, *flags]
-    tools = _digest([find_verilator(), flags, _MAKE])
-    key = _digest([tools, optimise, sorted(sources.items())])
+    verilator = find_verilator()
+    key = _digest([verilator, flags, optimise, sorted(sources.items())])
     simulator = cache_folder() / "simulators" / key
     if simulator.exists():
         return simulator
@@ -129,7 +135,10 @@ def _compile(
     compiler = find_compiler()
     announce("compiling the gateware with Verilator", progress)
     make_folder(simulator.parent)
-    runtime = make_folder(cache_folder() / "runtime" / _digest([tools, compiler]))
+    # Tracing and coverage add files to Verilator's own library, and change none.
+    runtime_flags = [flag for flag in flags if flag not in (*_TRACE, *_COVERAGE)]
+    runtime = cache_folder() / "runtime" / _digest([verilator, runtime_flags, compiler])
+    make_folder(runtime)
     with tempfile.TemporaryDirectory(prefix="jotnet-") as scratch:
         built = _build(Path(scratch), sources, flags, optimise, links, runtime)
         _store(built, simulator)
@@ -191,7 +200,7 @@ def _run(command: list[str | Path], folder: Path | None = None) -> str:
     # The user's own VERILATOR_ROOT may belong to another installation.
     environment = {name: value for name, value in os.environ.items() if name != "VERILATOR_ROOT"}
     if folder:
-        environment |= {"VERILATOR_ROOT": _ROOT, "MAKEFLAGS": ""}
+        environment = ALLOCATOR | environment | {"VERILATOR_ROOT": _ROOT, "MAKEFLAGS": ""}
     result = subprocess.run(
         command, cwd=folder, env=environment, text=True, errors="replace", capture_output=True
     )
