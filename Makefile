@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 PACKAGES := $(patsubst %/__init__.py,%,$(wildcard */__init__.py))
 
-.PHONY: demo test lint thorough installs platforms bitstream benchmark lowlight fast quality uhd best tiny paper hdr spad spad-fast spad-best spad-video spad-4 spad-16 spad-64 dictionaries
+.PHONY: demo simulators test lint thorough installs platforms bitstream benchmark lowlight fast quality uhd best tiny paper hdr spad spad-fast spad-best spad-video spad-4 spad-16 spad-64 dictionaries
 
 # Without a recent Verilator on PATH, install conda-forge's if a conda client is present. Only the
 # one program is linked onto PATH, because its environment also has a Python, make and a compiler.
@@ -12,7 +12,8 @@ CONDA = $(firstword $(foreach name,micromamba mamba conda,$(if $(shell command -
 LACKS_VERILATOR = from jotnet.sim.tools.verilator import verilator_on_path; \
     raise SystemExit(bool(verilator_on_path()))
 define install-verilator
-@if [ -n "$(CONDA)" ] && [ ! -e $(VERILATOR)/verilator ] && $(BIN)/python -c '$(LACKS_VERILATOR)'; then \
+@if [ -n "$(CONDA)" ] && [ ! -e $(VERILATOR)/verilator ] && \
+    { ! command -v verilator >/dev/null || $(BIN)/python -c '$(LACKS_VERILATOR)'; }; then \
     echo "installing conda-forge's Verilator (1.3 GB) into $(VERILATOR)"; \
     rm -rf $(VERILATOR) && mkdir $(VERILATOR) && \
     $(CONDA) create --yes --prefix "$$PWD/$(VERILATOR)/env" --override-channels \
@@ -33,11 +34,16 @@ define install-icarus
     ln -s env/bin/iverilog env/bin/vvp $(ICARUS) || echo "$(CONDA) failed (see $(ICARUS)/log)"; \
 fi
 endef
-demo test thorough bitstream benchmark: export PATH := $(PATH):$(CURDIR)/$(VERILATOR):$(CURDIR)/$(ICARUS)
+demo simulators test thorough bitstream benchmark: export PATH := $(PATH):$(CURDIR)/$(VERILATOR):$(CURDIR)/$(ICARUS)
 
 demo: .venv/.installed
 	$(install-verilator)
 	$(BIN)/jotnet demo -o out/demo
+
+# With no Verilator on PATH this needs no Python package, so it can run while pip does.
+simulators: | $(BIN)/python
+	$(install-verilator)
+	$(install-icarus)
 
 test: .venv/.installed-dev
 	$(install-verilator)

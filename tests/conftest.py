@@ -14,6 +14,14 @@ settings.register_profile("quick", _SEEDED, max_examples=40)
 settings.register_profile("long", _SEEDED, max_examples=400)
 settings.load_profile("quick")
 
+# These hold the tests that take minutes.
+_SLOW = ("tests/sim/", "tests/hw/", "tests/boards/", "tests/test_docs.py", "tests/cli/")
+
+
+def pytest_collection_modifyitems(items):
+    """Leave the quick tests for last, so that no core stands idle while another ends a long one."""
+    items.sort(key=lambda item: not item.nodeid.startswith(_SLOW))
+
 
 @pytest.fixture(scope="session")
 def lowlight():
