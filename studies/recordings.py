@@ -1,5 +1,6 @@
 """How fast packed planes become frames, from a file or pushed, beside photoncube's average."""
 
+import math
 import os
 import shutil
 import subprocess
@@ -143,7 +144,9 @@ def time_recordings(
             for planes, name in product(recording.planes_a_frame, recording.programs):
                 frames = recording.planes // planes
                 announce(f"timing {name} on {frames} frames of {planes} planes", progress)
-                timing = _best_run(recording.programs[name], capture, planes, most_runs)
+                # A first run may compile, and a start-up that is too long would flatter the rate.
+                enough = math.inf if frames == 1 else _ENOUGH_SECONDS
+                timing = _best_run(recording.programs[name], capture, planes, most_runs, enough)
                 rows.append(_row(name, recording, planes, timing))
             capture.unlink()
     _add_rates(rows)
@@ -253,11 +256,14 @@ def _write(path: Path, bits: np.ndarray, planes: int) -> None:
             pass
 
 
-def _best_run(program: _Program, capture: Path, planes: int, most_runs: int) -> _Timing:
+def _best_run(
+    program: _Program, capture: Path, planes: int, most_runs: int, enough: float
+) -> _Timing:
+    """Give the quickest of some runs, which stop once they have taken ``enough`` seconds."""
     timings = []
     for _ in range(most_runs):
         timings.append(_run(program, capture, planes))
-        if sum(timing.seconds for timing in timings) >= _ENOUGH_SECONDS:
+        if sum(timing.seconds for timing in timings) >= enough:
             break
     return min(timings, key=lambda timing: timing.seconds)
 

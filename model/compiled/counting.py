@@ -13,7 +13,7 @@ from typing import Literal
 import numpy as np
 
 from .code import Function
-from .machine import CACHE_LINE_BYTES, compiled
+from .machine import CACHE_LINE_BYTES, aligned_empty, compiled
 
 BitOrder = Literal["big", "little"]
 
@@ -47,7 +47,7 @@ def count_packed_bits(
 
     digits = counters.finish(max(total.bit_length(), 1))
     masks = np.packbits(np.eye(_WORD_BITS, dtype=bool), axis=1, bitorder=order)
-    counts = np.empty((padded_size, 8), np.uint32)
+    counts = aligned_empty((padded_size, 8), np.uint32)
     unpack(digits, len(digits), padded_size, masks, counts)
     return counts[:size].reshape(*shape, 8)
 
@@ -58,16 +58,16 @@ class _Counters:
     def __init__(self, add: Callable[..., None], size: int) -> None:
         self._add = add
         self._size = size
-        self._digits = np.zeros((_LEVELS * _DIGITS, size), np.uint8)
+        self._digits = aligned_empty((_LEVELS * _DIGITS, size), np.uint8)
         self._blank = np.zeros(size, np.uint8)
         self._carries: list[np.ndarray] = []
         self._waiting: list[int] = []  # each level's carries that the next has yet to take
+        self._add_level()
 
     def add(self, planes: np.ndarray, level: int = 0) -> None:
         """Add planes whose ones each count ``8**level``."""
         if level == len(self._carries):
-            self._carries.append(np.empty((_MOST_WAITING, self._size), np.uint8))
-            self._waiting.append(0)
+            self._add_level()
         digits = self._digits[_DIGITS * level :]
         while len(planes):
             if self._waiting[level] == _MOST_WAITING:
@@ -83,6 +83,12 @@ class _Counters:
         for level in range((count - 1) // _DIGITS):
             self._carry(level)
         return self._digits[:count]
+
+    def _add_level(self) -> None:
+        lowest = _DIGITS * len(self._carries)
+        self._digits[lowest : lowest + _DIGITS] = 0
+        self._carries.append(aligned_empty((_MOST_WAITING, self._size), np.uint8))
+        self._waiting.append(0)
 
     def _carry(self, level: int) -> None:
         self.add(self._carries[level][: self._waiting[level]], level + 1)

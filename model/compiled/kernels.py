@@ -11,7 +11,7 @@ from ..fixed.wires import Frame
 from . import products, resampling
 from .code import LANES, vector_constant, vector_of
 from .rows import Kernel
-from .vectors import Traced, Vector
+from .vectors import Traced, Vector, bits_for
 
 _LAST_COLUMN = 2**30  # beyond any frame, and leaves room to add to it in 32 bits
 
@@ -38,16 +38,20 @@ write_kernel.register(resampling.write_neighbours)
 
 def _sum_over_samples(kernel: Kernel, count: int, term: Callable[[], Traced]) -> Traced:
     """Add up ``term()`` while ``kernel.sample`` runs through a pixel's samples."""
-    wide = vector_of("i64")
-    total = kernel.variable(wide)
-    kernel.store(wide, "zeroinitializer", total)
+    # The sum's width is known only once the term is traced. LLVM drops the unused variable.
+    totals = {bits: kernel.variable(vector_of(f"i{bits}")) for bits in (32, 64)}
+    for bits, total in totals.items():
+        kernel.store(vector_of(f"i{bits}"), "zeroinitializer", total)
     with kernel.loop(count) as sample:
         kernel.sample = sample
         value = kernel.vector(term())
-        before = kernel.load(wide, total)
-        kernel.store(wide, kernel.binary("add", wide, before, value.with_bits(64)), total)
-    register = kernel.load(wide, total)
-    return Vector.from_register(kernel, register, 64, count * value.low, count * value.high)
+        low = count * value.low
+        high = count * value.high
+        bits = bits_for(low, high)
+        type = vector_of(f"i{bits}")
+        before = kernel.load(type, totals[bits])
+        kernel.store(type, kernel.binary("add", type, before, value.with_bits(bits)), totals[bits])
+    return Vector.from_register(kernel, kernel.load(type, totals[bits]), bits, low, high)
 
 
 @write_kernel.register

@@ -2,6 +2,7 @@
 
 import ctypes
 import hashlib
+import math
 import sys
 import threading
 import warnings
@@ -33,6 +34,14 @@ def compiled(text: str) -> Callable[..., None] | None:
     """
     with _lock:
         return _compiled(text)
+
+
+def aligned_empty(shape: tuple[int, ...], dtype: type[np.generic]) -> np.ndarray:
+    """Allocate an array at the start of a cache line, so that no vector straddles two."""
+    size = math.prod(shape) * np.dtype(dtype).itemsize
+    memory = np.empty(size + CACHE_LINE_BYTES, np.uint8)
+    start = -memory.ctypes.data % CACHE_LINE_BYTES
+    return memory[start : start + size].view(dtype).reshape(shape)
 
 
 @lru_cache(64)

@@ -14,7 +14,7 @@ from ..support.threads import free_cores, map_threads
 from .code import Function
 from .float_products import DECLARATIONS
 from .kernels import write_kernel
-from .machine import CACHE_LINE_BYTES, compiled
+from .machine import aligned_empty, compiled
 from .masks import Masking
 from .memo import memo_entries, write_memoized
 from .rows import PADDING, PARAMETERS, Kernel, sizes
@@ -23,6 +23,7 @@ from .schedule import Band, Schedule
 _BAND_SAMPLES = 2**22  # counts in a band, which bounds its memory
 _FEWEST_ROWS = 128  # in a band, because it makes again the rows that it shares with its neighbours
 _FEWEST_PIXELS = 2**15  # in a frame that repays starting threads
+_SPARE_WORDS = 4 * PADDING  # because kernels read a little past the end
 _SETTINGS_KEPT = 4  # numbers of planes, each with its constants and its remembered results
 
 # These read only a frame's sources, and are quick in NumPy.
@@ -94,7 +95,7 @@ class Program:
         def run_band(rows: range) -> None:
             with self._lock:
                 schedule = self._schedule(frame, rows)
-            memory = _aligned_memory(schedule.size)
+            memory = aligned_empty((schedule.size + _SPARE_WORDS,), np.int32)
             for band in schedule.inputs:
                 _copy_in(signals[band.wire.name], band, memory, frame.width)
             step_count, step_length = schedule.steps.shape
@@ -145,14 +146,6 @@ def _bands(frame: Frame, samples: int) -> list[range]:
     count = min(bands_per_core * cores, most_bands)
     edges = [number * frame.height // count for number in range(count + 1)]
     return [range(top, bottom) for top, bottom in pairwise(edges)]
-
-
-def _aligned_memory(size: int) -> np.ndarray:
-    """Allocate words so that no vector straddles two cache lines."""
-    spare = 4 * PADDING  # for the alignment, and because kernels read a little past the end
-    memory = np.empty(size + spare, np.int32)
-    skipped_bytes = -memory.ctypes.data % CACHE_LINE_BYTES
-    return memory[skipped_bytes // memory.itemsize :]
 
 
 def _driver(kernels: int) -> Function:

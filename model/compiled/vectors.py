@@ -22,7 +22,8 @@ Traced = Any
 """A traced value is a ``Vector`` or a constant, where a stage's model is typed for an array."""
 
 
-def _bits_for(low: int, high: int) -> int:
+def bits_for(low: int, high: int) -> int:
+    """Give the width of the lanes that hold a range."""
     return 32 if -(2**31) <= low and high < 2**31 else 64
 
 
@@ -61,7 +62,7 @@ class Tracer(Function):
         """Add integers to the data, in 32 bits if those hold them."""
         low = int(values.min())
         high = int(values.max())
-        bits = _bits_for(low, high)
+        bits = bits_for(low, high)
         pointer = self.table(values.astype(f"int{bits}"))
         return _IntegerTable(pointer, f"i{bits}", low, high)
 
@@ -70,7 +71,7 @@ class Tracer(Function):
         if isinstance(value, Vector):
             return value
         if isinstance(value, int):
-            return Vector(self, f"splat (i{_bits_for(value, value)} {value})", value, value)
+            return Vector(self, f"splat (i{bits_for(value, value)} {value})", value, value)
         if np.min(value) == np.max(value):
             return self.vector(int(np.min(value)))
         table = self.integer_table(value)
@@ -98,7 +99,7 @@ class Vector(NDArrayOperatorsMixin):
         """Take a register whose lanes have ``bits``, and convert it to suit its range."""
         low = max(low, -(2**63))
         high = min(high, 2**63 - 1)
-        wanted = _bits_for(low, high)
+        wanted = bits_for(low, high)
         if wanted < bits:
             register = tracer.convert("trunc", _integers(bits), register, _integers(wanted))
         elif wanted > bits:
@@ -108,7 +109,7 @@ class Vector(NDArrayOperatorsMixin):
 
     @property
     def bits(self) -> int:
-        return _bits_for(self.low, self.high)
+        return bits_for(self.low, self.high)
 
     @property
     def type(self) -> str:
@@ -195,7 +196,7 @@ def _operation(
     """Apply an instruction. ``ends`` include its lowest and its highest result."""
     low = min(ends)
     high = max(ends)
-    bits = max(fewest_bits, a.bits, b.bits, _bits_for(low, high))
+    bits = max(fewest_bits, a.bits, b.bits, bits_for(low, high))
     register = a.tracer.binary(instruction, _integers(bits), a.with_bits(bits), b.with_bits(bits))
     return Vector.from_register(a.tracer, register, bits, low, high)
 
