@@ -251,8 +251,13 @@ def _write(path: Path, bits: np.ndarray, planes: int) -> None:
         npy_format.write_array_header_1_0(file, header)
         for _ in range(planes // len(bits)):
             file.write(bits.data)
-    with path.open("rb") as written:  # so that the first program finds it in memory too
-        while written.read(_READ_BYTES):
+
+
+def _bring_into_memory(path: Path) -> None:
+    """Read a file through, so that no program is timed while it waits for the disk."""
+    buffer = bytearray(_READ_BYTES)
+    with path.open("rb") as file:
+        while file.readinto(buffer):
             pass
 
 
@@ -260,6 +265,7 @@ def _best_run(
     program: _Program, capture: Path, planes: int, most_runs: int, enough: float
 ) -> _Timing:
     """Give the quickest of some runs, which stop once they have taken ``enough`` seconds."""
+    _bring_into_memory(capture)
     timings = []
     for _ in range(most_runs):
         timings.append(_run(program, capture, planes))
