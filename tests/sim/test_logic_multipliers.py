@@ -1,9 +1,8 @@
 """Cores whose multipliers are in logic."""
 
-from dataclasses import replace
-
 import numpy as np
-from small_models import SMALLEST, SPAD, STABILIZED, fixed_model
+from small_models import SMALLEST, SPAD, fixed_model
+from small_pyramids import LIKE_FAST
 
 from jotnet.hw import plan
 from jotnet.model.engines.samples import photograph_counts
@@ -12,17 +11,16 @@ from jotnet.sim.checks.regression import judge, runs_of
 from jotnet.sim.engine import run_core
 from jotnet.sim.testbench.devices import Device
 
-SMALL = replace(STABILIZED, patch=2, atoms=2, layers=1)
 
-
-def test_a_core_with_no_multiplier_of_the_chips_is_exact_and_as_fast_as_planned():
-    model = fixed_model(SMALL, SPAD)
-    core = plan(model, width=20, height=40, multipliers=0)
+def test_a_pyramid_with_no_multiplier_of_the_chips_is_exact_and_reaches_its_rate():
+    model = fixed_model(LIKE_FAST, SPAD)
+    cycles = 70_000  # a frame, which is close to the fewest that need no multiplier
+    core = plan(model, width=40, height=48, fps=100e6 / cycles, clock_mhz=100, multipliers=0)
     assert core.multipliers == 0
     counts = photograph_counts(model, core.frame, np.random.default_rng(0))
     output = run_core(core, np.stack([counts] * 3), planes=model.sensor.frames)
     assert np.array_equal(output.pixels[2], model.datapath.run(counts, planes=model.sensor.frames))
-    assert np.diff(output.frame_ends).max() < 2 * core.cycles_per_frame
+    assert np.diff(output.frame_ends).max() < cycles
 
 
 def test_they_stand_still_under_a_global_stall_and_serve_several_pixels_a_cycle():
