@@ -46,7 +46,7 @@ def _encode_quickly(levels: np.ndarray) -> bytes:
     filtered[:, 0] = _UP_FILTER
     filtered[0, 1:] = rows[0]
     np.subtract(rows[1:], rows[:-1], out=filtered[1:, 1:])
-    stream = bytes(deflate_encode(filtered, level=1))
+    stream = bytes(deflate_encode(filtered.tobytes(), level=1))
 
     colour_type = _RGB if levels.ndim == 3 else _GREY
     header = struct.pack(">IIBB3x", width, height, 8 * levels.itemsize, colour_type)
