@@ -109,7 +109,7 @@ PYRAMID_PICTURES = --pictures '$(or $(PHOTOS),$(error set PHOTOS to a folder of 
 spad-fast: TRAIN = $(PYRAMID_PICTURES) --form pyramid --separable --steps 18000 --pixels 60000000
 spad-best: TRAIN = $(PYRAMID_PICTURES) --form pyramid --atoms 96 --features 32 --layers 2 \
     --scales 3 --reduction 2 --coarse-atoms 64 --coarse-features 32 --coarse-layers 1 \
-    --steps 19000 --pixels 80000000 --learning-rate 0.0013
+    --steps 17000 --pixels 80000000 --learning-rate 0.0015
 spad-fast spad-best: QUANTIZE = $(PYRAMID_PICTURES)
 
 SPADS := spad-4 spad-16 spad-64

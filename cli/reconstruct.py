@@ -34,7 +34,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     text = f"a shipped model's name or a file (default: {DEFAULT_MODEL}, or what a board holds)"
     options.add(either, "--model M", text)
     options.add_baseline_sensor(either)
-    text = "for the spad models, the planes that make a frame (default: 256, or all of a shorter capture)"
+    text = "for spad, the planes that make a frame (default: 256, or all of a shorter capture)"
     options.add(parser, "--planes N", text, type=int)
     text = "the others need only a sensor: with --planes or --summed, by default spad"
     options.add(parser, "--method", text, choices=("mlnet", *METHODS), default="mlnet")

@@ -181,7 +181,8 @@ class Operations:
 
     def rectify(self, name: str, bias: Array, *terms: Signal) -> Signal:
         """Add up some signals and a bias, and put 0 in place of a negative sum."""
-        return self._result(name, sum(terms, bias).clip(min=0), "feature")
+        total: Array = sum(terms, bias)
+        return self._result(name, total.clip(min=0), "feature")
 
     def precision(self, name: str, factor: Signal, constants: Signal) -> Signal:
         """Multiply the frame's precision by a factor for each patch or pixel.

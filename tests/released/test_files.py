@@ -13,6 +13,7 @@ from jotnet.recordings import Reconstructor, load_calibration, save_calibration
 
 FORMAT_1 = Path(__file__).parents[1] / "fixtures/format-1"
 FORMAT_2 = FORMAT_1.with_name("format-2")
+FORMAT_4 = FORMAT_1.with_name("format-4")
 
 
 @pytest.mark.parametrize("form", ["coupled", "independent"])
@@ -25,10 +26,19 @@ def test_format_1_gives_its_pictures_also_when_saved_again(form, tmp_path):
         assert (model.name, model.calibration["pictures"]) == ("small", ["blocks"])
 
 
-@pytest.mark.parametrize("source", [FORMAT_2 / "stabilized.jotnet", "spad"], ids=["small", "spad"])
-def test_format_2_gives_its_pictures_also_when_saved_again(source, tmp_path):
+@pytest.mark.parametrize(
+    ("folder", "source"),
+    [
+        pytest.param(FORMAT_2, FORMAT_2 / "stabilized.jotnet", id="stabilized"),
+        pytest.param(FORMAT_2, "spad", id="spad"),
+        pytest.param(FORMAT_4, FORMAT_4 / "pyramid.jotnet", id="pyramid"),
+        pytest.param(FORMAT_4, "spad-fast", id="spad-fast"),
+        pytest.param(FORMAT_4, "spad-best", id="spad-best"),
+    ],
+)
+def test_formats_2_and_4_give_their_pictures_also_when_saved_again(folder, source, tmp_path):
     save_model(tmp_path / "again", released := load_model(source))
-    stored, name = np.load(FORMAT_2 / "pictures.npz"), Path(source).stem
+    stored, name = np.load(folder / "pictures.npz"), Path(source).stem
     cases = [stored[key] for key in ("planes", "counts", f"{name}-fixed", f"{name}-float")]
     for model in (released, load_model(tmp_path / "again")):
         for planes, counts, fixed, floats in zip(*cases, strict=True):
