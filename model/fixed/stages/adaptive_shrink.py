@@ -134,7 +134,20 @@ class AdaptiveShrink(RoundingStage, kind="adaptive_shrink"):
             swept[:] = self.signals[-1].format.quantize(np.linspace(-16, 16, swept.size))
         if self.noise is None:
             return signals
-        return [some_noise(self.noise, frame, frames, rng), *signals]
+        noise = some_noise(self.noise, frame, frames, rng)
+        if len(signals) < len(self.weights):
+            return self._with_joint_sweep(frame, [noise, *signals])
+        return [noise, *signals]
+
+    def _with_joint_sweep(self, frame: Frame, inputs: list[np.ndarray]) -> list[np.ndarray]:
+        """Add frames in which all signals grow together at the best precision, to the top score."""
+        frames = math.ceil(_SWEEP_SAMPLES / frame.elements(self.output))
+        precision, *signals = self.inputs
+        sweeps = [np.full(frames * frame.elements(precision), precision.format.high)]
+        for wire in signals:
+            growing = np.geomspace(1, wire.format.high, frames * frame.elements(wire))
+            sweeps.append(growing.round().astype(np.int64))
+        return [np.append(*pair) for pair in zip(inputs, sweeps, strict=True)]
 
     def table_use(self, lanes: int, *operands: np.ndarray) -> TableUse:
         ends = [[wire.format.low, 0, wire.format.high] for wire in self.signals]
