@@ -64,7 +64,7 @@ class Timetable:
         self._times: dict[Stage, RowTimes] = {}
         for stage in stages:
             self._times[stage] = self._soonest(stage)
-        hurried = set()
+        hurried: set[Stage] = set()
         for stage in reversed(stages):
             readers = [other for other in stages if stage.output in other.inputs]
             if isinstance(stage, Downsample) or hurried.intersection(readers):
