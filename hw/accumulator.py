@@ -28,6 +28,7 @@ WORDS = (16, 32, 64, 128, 256, 512)
 
 _ROUND_TRIP = 8  # cycles from reading a word of counters until its new value can be read
 _FEWEST_WAITING = 64  # words of finished counts; so many still fit a FIFO in logic
+_MOST_SPILLED = 16  # words; a small second FIFO takes so many, where the first would double
 _HEARTBEAT_BITS = 3  # the sensor's clock is divided, so that its pulses are far enough apart
 _MARK_BITS = 2  # ``start`` and ``gap``, which ride on the first count of a word
 
@@ -58,6 +59,16 @@ class Shutter:
     @property
     def plane_words(self) -> int:
         return self.frame.height * self.line_words
+
+    @property
+    def burst_words(self) -> int:
+        """The most words of finished counts that come at the sensor's full rate.
+
+        The bottom rows end a frame's last plane, and the top rows follow at once in the next.
+        """
+        rows_a_plane = self.frame.height / self.most
+        rows = max(math.floor(rows_a_plane), 1) + math.ceil(rows_a_plane)
+        return rows * self.line_words
 
     @property
     def bits(self) -> int:
@@ -143,9 +154,7 @@ class Accumulator(wiring.Component):
         m.submodules.counters = DomainRenamer("sensor")(bank)
         wiring.connect(m, wiring.flipped(self.i), bank.i)
 
-        # The rows that one plane completes come at the sensor's full rate.
-        rows_at_once = math.ceil(shutter.frame.height / shutter.most) + 1
-        depth = 2 ** ceil_log2(max(rows_at_once * shutter.line_words, _FEWEST_WAITING))
+        depth = 2 ** ceil_log2(max(shutter.burst_words - _MOST_SPILLED, _FEWEST_WAITING))
         rows = DualClockFifo(bank.o.signature, depth, "sensor", "sync")
         m.submodules.rows = rows
         wiring.connect(m, bank.o, rows.i)
@@ -155,7 +164,7 @@ class Accumulator(wiring.Component):
 
         stale = rows.o.payload.epoch != bank.epoch
         changing = self._hand_over_planes(m, bank, rows.o.valid & stale)
-        readout = _Readout(shutter)
+        readout = _Readout(shutter, spills=shutter.burst_words > depth)
         m.submodules.readout = ResetInserter(changing)(readout)
         wiring.connect(m, rows.o, readout.i)
         wiring.connect(m, readout.o, wiring.flipped(self.o))
@@ -363,21 +372,24 @@ class _Readout(wiring.Component):
     Ports
     -----
     i : In(stream of shutter.word counts)
-        A word waits on the port while it is cut into beats, up to one a cycle.
+        A word waits on the port while it is cut into beats, up to one a cycle. If it ``spills``,
+        a few wait in a FIFO instead.
     o : Out(stream of a beat's counts)
         The beats that lie within the picture. Each is held back until the next has come, and is
         dropped if that one follows a gap.
     """
 
-    def __init__(self, shutter: Shutter) -> None:
+    def __init__(self, shutter: Shutter, spills: bool) -> None:
         self.shutter = shutter
+        self.spills = spills
         super().__init__({"i": In(_row_stream(shutter)), "o": Out(_count_stream(shutter))})
 
     def elaborate(self, platform: object) -> Module:
         m = Module()
         shutter = self.shutter
         frame = shutter.frame
-        row = self.i.payload
+        words = self._spilled(m) if self.spills else self.i
+        row = self.i.payload.shape()(words.payload.as_value())
         marked_count = Format(shutter.bits + _MARK_BITS, 0, signed=False)
         scatter = WidthConverter(marked_count, shutter.word, frame.pixels_per_beat)
         m.submodules.scatter = scatter
@@ -385,8 +397,8 @@ class _Readout(wiring.Component):
             m.d.comb += lane.eq(count)
         m.d.comb += [
             scatter.i.payload[0][-_MARK_BITS:].eq(Cat(row.start, row.gap)),
-            scatter.i.valid.eq(self.i.valid),
-            self.i.ready.eq(scatter.i.ready),
+            scatter.i.valid.eq(words.valid),
+            words.ready.eq(scatter.i.ready),
         ]
 
         p = Pipeline(m, platform)
@@ -412,3 +424,15 @@ class _Readout(wiring.Component):
         p.emit(wiring.flipped(lines.i), p.step([held]), inside & holding & ~gap)
         wiring.connect(m, lines.o, wiring.flipped(self.o))
         return m
+
+    def _spilled(self, m: Module) -> stream.Interface:
+        """Pass the words through a small FIFO, each as one lane."""
+        lanes = stream.Signature(data.ArrayLayout(len(self.i.payload.as_value()), 1))
+        spill = Fifo(lanes, _MOST_SPILLED)
+        m.submodules.spill = spill
+        m.d.comb += [
+            spill.i.payload.eq(self.i.payload.as_value()),
+            spill.i.valid.eq(self.i.valid),
+            self.i.ready.eq(spill.i.ready),
+        ]
+        return spill.o

@@ -64,6 +64,13 @@ def test_every_photon_is_counted_once(width, height, word, most, each, pixels, c
     assert np.array_equal(frames, shutter.counts(planes, each)[: len(frames)])
 
 
+def test_a_frames_last_rows_and_the_next_frames_first_come_in_one_burst():
+    shutter = Shutter(Frame(Grid(4, 2), 32, 160), word=16, most=8)
+    planes = np.random.default_rng(0).random((2 * shutter.most + 3, 32, 160)) < 0.5
+    frames = counted(shutter, planes, shutter.most, cycles_per_word=2.05)
+    assert np.array_equal(frames, shutter.counts(planes, shutter.most, frames=1))
+
+
 def test_a_plane_too_short_to_count_is_refused():
     with pytest.raises(JotnetError, match="needs at least 8"):
         Shutter(Frame(Grid(4, 2), 7, 30), 32, 16)
