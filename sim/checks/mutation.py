@@ -6,6 +6,7 @@ from functools import partial
 from unittest.mock import patch
 
 import numpy as np
+from amaranth import Const
 from amaranth.hdl import Fragment
 
 from ...hw.circuit import Circuit
@@ -176,26 +177,13 @@ def _arithmetic(device: Device) -> Iterator[tuple[str, Mutant]]:
 def _serial_arithmetic(device: Device) -> Iterator[tuple[str, Mutant]]:
     """List the errors in a stage's multipliers in logic."""
     yield "takes beats too soon", mutants.never_rests
+    _, lefts, rights = _calls(device, Pipeline, "multiply")[0]
+    if isinstance(lefts[0], Const) or isinstance(rights[0], Const):
+        return  # a constant's first digit, or its sign bit, may be zero
     yield "clears a product's sum late", mutants.clears_sum_late
     calls = _calls(device, SerialMultiplier, "elaborate")
     if any(multiplier.b.shape().signed for multiplier, _ in calls):
         yield "adds a digit's sign bit", mutants.adds_sign_bit
-
-
-def _roundings(stage: RoundingStage, frame: Frame) -> tuple[bool, bool]:
-    """Tell whether any of a stage's results can be rounded up, and whether any can be a tie."""
-    drop = stage.dropped_bits(frame)
-    if drop <= 0 or (isinstance(stage, MatVec) and stage.always_exact(frame)):
-        return False, False
-    if not isinstance(stage, Rectify):
-        return True, True
-    # Below the inputs' least step, a sum has the bits of its bias.
-    finest_input = max(wire.format.fraction for wire in stage.inputs)
-    step = 2 ** min(stage.fraction - finest_input, drop)
-    fixed_bits = (stage.bias << (stage.fraction - stage.weight_format.fraction)) % step
-    half = 2 ** (drop - 1)
-    rounds_up = step <= half or (fixed_bits >= half).any()
-    return bool(rounds_up), bool((fixed_bits == half % step).any())
 
 
 def _multiplies_signed(device: Device) -> bool:

@@ -8,6 +8,7 @@ import numpy as np
 
 from ...hw.planning import ECP5_85F_MULTIPLIERS, Plan, plan, relaxed, takes_planes
 from ...model.fixed.stages import Patches
+from ...model.fixed.stages import Stage
 from ...model.model import Model
 from ...model.support.seeds import seeded
 from ..testbench.devices import Device
@@ -101,14 +102,17 @@ class Testbenches:
         return devices
 
     def in_logic(self) -> list[Device]:
-        """Make a device of each kind of stage that multiplies, with its multipliers in logic."""
-        narrowest = relaxed(self.fastest, math.inf)
+        """Make a device of each kind of stage that multiplies, in logic. It is the cheapest."""
+        foldings = self.fastest.stages
+
+        def products(stage: Stage) -> int:
+            return foldings[stage.name].multipliers * foldings[stage.name].cycles
+
         devices = {}
-        for stage in narrowest.datapath.stages:
-            folding = narrowest.stages[stage.name]
-            if folding.multipliers:
-                slowed = {**narrowest.stages, stage.name: folding.in_logic(_LOGIC_INTERVAL)}
-                core = replace(narrowest, stages=slowed)
+        for stage in sorted(self.fastest.datapath.stages, key=products):
+            if products(stage) and type(stage) not in devices:
+                slowed = foldings[stage.name].in_logic(_LOGIC_INTERVAL)
+                core = replace(self.fastest, stages={**foldings, stage.name: slowed})
                 devices[type(stage)] = Device(f"{stage.name}-in-logic", core, (stage,))
         return list(devices.values())
 

@@ -33,6 +33,6 @@ def test_they_stand_still_under_a_global_stall_and_serve_several_pixels_a_cycle(
 
 
 def test_their_mutants_are_caught():
-    injections = mutate([fixed_model(SMALLEST, SPAD)], only=["output.D-in-logic"])
+    injections = mutate([fixed_model(SMALLEST, SPAD)], only=["start.W-in-logic"])
     assert len(injections) == 5
     assert [one for one in injections if not one.caught] == []
