@@ -186,6 +186,22 @@ def _serial_arithmetic(device: Device) -> Iterator[tuple[str, Mutant]]:
         yield "adds a digit's sign bit", mutants.adds_sign_bit
 
 
+def _roundings(stage: RoundingStage, frame: Frame) -> tuple[bool, bool]:
+    """Tell whether any of a stage's results can be rounded up, and whether any can be a tie."""
+    drop = stage.dropped_bits(frame)
+    if drop <= 0 or (isinstance(stage, MatVec) and stage.always_exact(frame)):
+        return False, False
+    if not isinstance(stage, Rectify):
+        return True, True
+    # Below the inputs' least step, a sum has the bits of its bias.
+    finest_input = max(wire.format.fraction for wire in stage.inputs)
+    step = 2 ** min(stage.fraction - finest_input, drop)
+    fixed_bits = (stage.bias << (stage.fraction - stage.weight_format.fraction)) % step
+    half = 2 ** (drop - 1)
+    rounds_up = step <= half or (fixed_bits >= half).any()
+    return bool(rounds_up), bool((fixed_bits == half % step).any())
+
+
 def _multiplies_signed(device: Device) -> bool:
     """Tell whether the operand that ``multiplies_unsigned`` changes has a sign to lose."""
     multiplications = _calls(device, Pipeline, "multiply")

@@ -7,8 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from ...hw.planning import ECP5_85F_MULTIPLIERS, Plan, plan, relaxed, takes_planes
-from ...model.fixed.stages import Patches
-from ...model.fixed.stages import Stage
+from ...model.fixed.stages import Patches, Stage
 from ...model.model import Model
 from ...model.support.seeds import seeded
 from ..testbench.devices import Device
