@@ -101,7 +101,7 @@ def build(
                 (files / _MEASURED).write_text(json.dumps(routed | rates))
 
     measured = json.loads((entry / _MEASURED).read_text())
-    report = _report(target, design, estimate, measured) | {"tools": tools}
+    report = _report(target, design, estimate, measured, tools)
     _require_rate(report["frames_per_second"], target.rate)
     with writing_folder(folder) as files:
         shutil.copy(entry / _PACKED, files / bitstream_name(board))
@@ -213,7 +213,11 @@ def _route_seed(
 
 
 def _report(
-    target: Target, design: Design, estimate: Estimate, measured: dict[str, Any]
+    target: Target,
+    design: Design,
+    estimate: Estimate,
+    measured: dict[str, Any],
+    tools: dict[str, str],
 ) -> dict[str, Any]:
     plan = design.plan
     period = measured["cycles_per_frame"]
@@ -257,4 +261,5 @@ def _report(
         },
         "seed": measured["seed"],
         "router": measured["router"],
+        "tools": tools,
     }
