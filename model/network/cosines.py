@@ -2,6 +2,8 @@
 
 import numpy as np
 
+from .patches import Grid
+
 
 def cosine_waves(patch: int) -> np.ndarray:
     """Make the orthonormal DCT's waves, one in each column, from the lowest frequency up."""
@@ -21,3 +23,10 @@ def cosine_atoms(patch: int, atoms: int, rng: np.random.Generator) -> np.ndarray
     mixtures = basis[:, 1:] @ (mixing / frequencies[order][1:, None])
     mixtures = mixtures / np.linalg.norm(mixtures, axis=0)
     return np.hstack([basis, mixtures])[:, :atoms]
+
+
+def synthesis_window(grid: Grid) -> np.ndarray:
+    """Make a Hann window with a mean of 1 along a patch's side, or a flat one with no overlap."""
+    if not grid.margin:
+        return np.ones(grid.patch)
+    return 2 * np.sin(np.pi * (np.arange(grid.patch) + 0.5) / grid.patch) ** 2

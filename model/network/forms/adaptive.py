@@ -14,6 +14,7 @@ from ...physics.counts import JotGroups, Totals
 from ...physics.sensor import Sensor
 from ...support.arrays import Array
 from ...support.errors import JotnetError, require_choice, require_whole
+from ..cosines import synthesis_window
 from ..objective import Objective
 from ..operations import Signal, Term
 from ..shape import Shape, Weights, WeightShapes
@@ -200,9 +201,7 @@ class Adaptive(Form):
 
     def initial_weights(self, shape: Shape, cosines: np.ndarray) -> Weights:
         """Windowed cosines are each kept where they and their neighbours stand above the noise."""
-        window = np.ones(shape.patch)
-        if shape.grid.margin:
-            window = 2 * np.sin(np.pi * (np.arange(shape.patch) + 0.5) / shape.patch) ** 2
+        window = synthesis_window(shape.grid)
         W = np.linalg.pinv(cosines)
         A = cosines * np.kron(window, window)[:, None] / shape.grid.coverage
         M = 2 * np.eye(shape.atoms)

@@ -14,13 +14,13 @@ import numpy as np
 
 from ...support.arrays import Array
 from ...support.errors import JotnetError, require_choice, require_whole
-from ..cosines import cosine_atoms, cosine_waves
+from ..cosines import cosine_atoms, cosine_waves, synthesis_window
 from ..objective import Objective
 from ..operations import Signal
 from ..resampling import NEIGHBOURS
 from ..shape import Shape, Weights, WeightShapes
 from .base import ForwardPass
-from .stabilized import Stabilized, StabilizedObjective
+from .stabilized import Stabilized, StabilizedObjective, detailed_rate
 
 FINEST = "fine"
 TOP_SPACINGS = (1, 2, 4)
@@ -106,13 +106,11 @@ class PyramidPass(ForwardPass):
         return self._step(blocks(self.shape)[index - self.shape.layers], z)
 
     def picture(self, z: Signal) -> Signal:
-        """A last gradient step on the pixels gives back bright detail that the atoms lack."""
         ops = self.ops
         u = self._synthesize("output", blocks(self.shape)[-1], self.weights["D"], z)
         g = ops.residual("output.g", u, self.measured[0])
-        step = ops.adaptive_shrink("output.step", self.weights["detail"], self.constants, [g, u])
-        v = ops.add("output.v", (1, u), (-1, step))
-        return ops.rate("output.x", v, self.constants)
+        precision = self.constants  # the frame's, at every pixel
+        return detailed_rate(ops, self.weights["detail"], u, g, precision, self.constants)
 
     def _start_scale(self, block: Block, u: Signal, scale: int) -> Signal:
         """Give a scale's first code. Its base is the picture ``u``, enlarged from its ``scale``."""
@@ -290,7 +288,8 @@ class Pyramid(Stabilized):
     def halo(self, shape: Shape) -> int:
         block_reach = shape.patch + shape.stride
         reach = sum((block_reach + shape.stride) << block.scale for block in blocks(shape))
-        return reach + (sum(TOP_SPACINGS) + 1 << blocks(shape)[0].scale)
+        top_reach = sum(TOP_SPACINGS) + 1
+        return reach + (top_reach << blocks(shape)[0].scale)
 
     def cut_spacing(self, shape: Shape) -> int:
         return shape.stride << blocks(shape)[0].scale
@@ -399,10 +398,7 @@ def _cosine_dictionary(
     shape: Shape, block: Block, rng: np.random.Generator
 ) -> tuple[np.ndarray, np.ndarray]:
     """Make an analysis from the lowest cosines, and a windowed synthesis that undoes it."""
-    window = np.ones(shape.patch)
-    if shape.grid.margin:
-        window = 2 * np.sin(np.pi * (np.arange(shape.patch) + 0.5) / shape.patch) ** 2
-    window = window * shape.stride / shape.patch
+    window = synthesis_window(shape.grid) * shape.stride / shape.patch
     if block.separable:
         waves = cosine_waves(shape.patch)[:, : math.isqrt(block.atoms)]
         return np.stack([waves.T] * 2), np.stack([waves * window[:, None]] * 2)

@@ -14,7 +14,7 @@ from ...physics.sensor import Sensor
 from ...support.arrays import Array
 from ...support.errors import JotnetError
 from ..objective import Objective
-from ..operations import Signal, Term
+from ..operations import Operations, Signal, Term
 from ..shape import Shape, Weights, WeightShapes
 from .adaptive import INSIDE, NO_DICTIONARY, ONLY_ADAM, Adaptive, AdaptiveObjective, AdaptivePass
 from .base import Unsuited
@@ -22,6 +22,15 @@ from .base import Unsuited
 # A crop's error counts for little below this floor, which falls as its photons rise.
 _ERROR_FLOOR = 3e-3
 _FLOOR_EXPONENT = -0.55
+
+
+def detailed_rate(
+    ops: Operations, detail: Array, u: Signal, g: Signal, precision: Signal, constants: Signal
+) -> Signal:
+    """Give the rates of ``u``, after a step along ``g`` restores the detail that atoms lack."""
+    step = ops.adaptive_shrink("output.step", detail, precision, [g, u])
+    v = ops.add("output.v", (1, u), (-1, step))
+    return ops.rate("output.x", v, constants)
 
 
 class StabilizedPass(AdaptivePass):
@@ -59,15 +68,12 @@ class StabilizedPass(AdaptivePass):
         return [(1 - last, z), (last - 1, step), (last - first, self.coarse_mean)]
 
     def picture(self, z: Signal) -> Signal:
-        """A last gradient step on the pixels gives back bright detail that the atoms lack."""
         ops = self.ops
         Dz = ops.matvec("output.D", self.weights["D"], z)
         u = ops.overlap_add("output.u", Dz)
         g = ops.residual("output.g", u, self.measured)
         precision = self.pixel_precision()
-        step = ops.adaptive_shrink("output.step", self.weights["detail"], precision, [g, u])
-        v = ops.add("output.v", (1, u), (-1, step))
-        return ops.rate("output.x", v, self.constants)
+        return detailed_rate(ops, self.weights["detail"], u, g, precision, self.constants)
 
 
 class StabilizedObjective(AdaptiveObjective):
