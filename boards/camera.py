@@ -1,5 +1,6 @@
 """A system with a sensor port, a screen and an SDRAM."""
 
+from collections.abc import Sequence
 from typing import Any
 
 from amaranth import Cat, Const, DomainRenamer, Module, Value
@@ -8,12 +9,15 @@ from amaranth.lib.cdc import PulseSynchronizer
 from amaranth.lib.wiring import In, Out, flipped
 
 from ..hw.accumulator import Accumulator, marked_words
+from ..hw.parts.stalling import stalling_if
 from ..hw.stream.buffers import Fifo
+from ..model.fixed.wires import Wire
 from ..model.model import Model
 from .design import Design
-from .links import frame_store, history_store, screen, sdram, sensor_port
+from .links import frame_store, screen, sdram, sdram_fifo, sensor_port
 from .links.dvi import Dvi
 from .links.frame_store import FrameStore
+from .links.history_store import HistoryStore
 from .links.source_mux import SourceMux
 from .links.streams import ClockDomainCrossing, add, chain, one_lane, reset_domain
 from .links.tone_mapping import GREY_PAIRS, ToneMapper
@@ -88,13 +92,15 @@ class CameraSystem(SerialSystem):
         m = super().elaborate(platform)
         recurrent = bool(self.design.plan.datapath.history)
         # The screen cannot wait, so its port goes first.
-        port_domains = ["pixel", "sync"] if recurrent else ["pixel"]
+        port_domains = ["pixel"] + ["sync"] * len(_queued_wires(self.design))
         memory = add(m, "sdram", sdram.SdramController(port_domains))
         wiring.connect(m, memory.sdram, flipped(self.sdram))
         mux = self._take_sensor(m)
-        self._show(m, memory.ports[0])
+        self._show(m, platform, memory.ports[0])
         if recurrent:
             self._keep_history(m, memory.ports[1], mux.demo_active)
+        elif self.design.external_delays:
+            self._keep_delay_lines(m, platform, memory.ports[1:])
         return m
 
     def _take_sensor(self, m: Module) -> SourceMux:
@@ -126,20 +132,36 @@ class CameraSystem(SerialSystem):
         bridge = self.bridge
         assert bridge.settings
         never_reset = reset_domain(m, "history", Const(0))
-        store = add(never_reset, "store", history_store.HistoryStore(self.design.plan))
-        wiring.connect(m, bridge.state, store.state)
-        wiring.connect(m, store.history, bridge.history)
+        store = add(never_reset, "store", HistoryStore(self.design.plan))
+        wiring.connect(m, bridge.state, store.i)
+        wiring.connect(m, store.o, bridge.history)
         wiring.connect(m, store.port, port)
         # The demo repeats one capture, whose noise would be taken for detail.
         m.d.sync += store.forget.eq(bridge.settings.reset_history | demo_active)
         m.d.comb += store.restart.eq(bridge.flushing)
 
-    def _show(self, m: Module, port: wiring.PureInterface) -> None:
+    def _keep_delay_lines(
+        self, m: Module, platform: Any, ports: Sequence[wiring.PureInterface]
+    ) -> None:
+        bridge = self.bridge
+        plan = self.design.plan
+        delays = self.design.external_delays
+        never_reset = reset_domain(m, "delays", Const(0))
+        for index, (delay, port) in enumerate(zip(delays, ports, strict=True)):
+            fifo = sdram_fifo.SdramFifo(plan, delay.wire, index, len(delays))
+            add(never_reset, f"line{index}", stalling_if(plan.compact, fifo, platform))
+            wiring.connect(m, getattr(bridge, f"to_delay{index}"), fifo.i)
+            wiring.connect(m, fifo.o, getattr(bridge, f"from_delay{index}"))
+            wiring.connect(m, fifo.port, port)
+            m.d.comb += fifo.restart.eq(bridge.flushing)
+
+    def _show(self, m: Module, platform: Any, port: wiring.PureInterface) -> None:
         bridge = self.bridge
         in_pixel = DomainRenamer("pixel")
         place = screen.Placement.of(self.design.plan.frame)
         display = reset_domain(m, "display", bridge.flushing)
-        tone_mapper = add(display, "tone_mapper", ToneMapper(self.design))
+        tone_mapper = ToneMapper(self.design)
+        add(display, "tone_mapper", stalling_if(self.design.plan.compact, tone_mapper, platform))
         crossing = add(m, "crossing", ClockDomainCrossing(GREY_PAIRS, "sync", "pixel"))
         queue = add(m, "queue", in_pixel(Fifo(one_lane(crossing.o), _QUEUED_PAIRS)))
         store = add(m, "frame_store", in_pixel(FrameStore(place)))
@@ -154,6 +176,12 @@ class CameraSystem(SerialSystem):
         m.d.comb += Cat(self.tmds).eq(Cat(dvi.lanes))
         if bridge.settings:
             m.d.comb += tone_mapper.white.eq(bridge.settings.white)
+
+
+def _queued_wires(design: Design) -> list[Wire]:
+    """List the signals that wait in the SDRAM: a state, or those of the longest delay lines."""
+    states = design.plan.datapath.sinks[1:]
+    return [*states, *(delay.wire for delay in design.external_delays)]
 
 
 def _sensor_rate(design: Design) -> float:
@@ -172,6 +200,6 @@ def _sdram_rate(design: Design) -> float:
     scan_bursts = picture_bursts << place.zoom  # a line is read each time that it is shown
     spare_bursts = sdram.BURSTS_PER_SECOND - screen.REFRESH_HZ * scan_bursts
     frame_bursts = picture_bursts
-    if design.plan.datapath.history:
-        frame_bursts += 2 * history_store.frame_bursts(design.plan)  # written, and read again
+    for wire in _queued_wires(design):
+        frame_bursts += 2 * sdram_fifo.frame_bursts(design.plan, wire)  # written, and read again
     return min(spare_bursts / frame_bursts, frame_store.pictures_per_second(place))

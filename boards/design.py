@@ -1,12 +1,15 @@
 """All that the gateware of one build depends on."""
 
+import math
 from copy import copy
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from ..hw.accumulator import Shutter
+from ..hw.circuit import Circuit, ExternalDelay
 from ..hw.planning import Plan
 from ..model.model import Model
 
@@ -34,6 +37,13 @@ class Design:
     def sums_planes(self) -> bool:
         """Whether the gateware sums bit-planes, which takes a counter for every pixel."""
         return bool(self.plan.startup_cycles or self.shutter)
+
+    @cached_property
+    def external_delays(self) -> list[ExternalDelay]:
+        """The core's delay lines that are in the board's SDRAM."""
+        if math.isinf(self.plan.most_delay_bits):
+            return []
+        return Circuit(self.plan, self.plan.datapath.stages).external_delays
 
     def fitted(self, platform: Any) -> Any:
         """Copy a board's or a chip's platform, and give the copy this ``sparsest_block``."""

@@ -1,21 +1,25 @@
 """Wiring stages together: forks, delay lines and width converters, as the plan dictates."""
 
-from collections.abc import Sequence
+import math
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
-from amaranth import Cat, Module
+from amaranth import Cat, Elaboratable, Module
+from amaranth.hdl import Fragment
 from amaranth.lib import stream, wiring
 from amaranth.lib.wiring import In, Out
 
 from ..model.fixed.datapath import sinks_of, sources_of
 from ..model.fixed.stages import Stage
 from ..model.fixed.wires import FrameWire, Wire
+from .parts.stalling import stalling_if
 from .parts.tables import load_bus
 from .planning import Plan
 from .stages import gateware_of
 from .stream.buffers import Fifo
 from .stream.lanes import lanes_of
 from .stream.routing import Fork, PixelConverters, RegisterFork, WidthConverter
+from .timetable import Delays
 
 
 class _Reader(NamedTuple):
@@ -24,6 +28,14 @@ class _Reader(NamedTuple):
     stage: Stage
     port: stream.Interface
     lanes: int
+
+
+class ExternalDelay(NamedTuple):
+    """A delay line that is too long for the chip. It must be able to hold so many ``beats``."""
+
+    wire: Wire
+    role: str
+    beats: int
 
 
 def _input_name(index: int) -> str:
@@ -46,6 +58,10 @@ class Circuit(wiring.Component):
         Replaces a row of any stage's tables, in any cycle.
     o, o1, ... : Out(stream of plan.lanes(wire) samples)
         One for each signal that the stages make and do not read. Each may be stalled at any time.
+    to_delay0, ... : Out(stream of plan.lanes(wire) samples)
+        One for each of the ``external_delays``. It may be stalled at any time.
+    from_delay0, ... : In(stream of plan.lanes(wire) samples)
+        The same beats, in order. All of a frame must come back without any of the next going out.
     """
 
     def __init__(self, plan: Plan, stages: Sequence[Stage]) -> None:
@@ -57,6 +73,7 @@ class Circuit(wiring.Component):
             for stage in stages
         }
         self.last = self.parts[stages[-1].name]
+        self.external_delays = list(self._too_long([*self.sources, *(s.output for s in stages)]))
 
         ports = {}
         for index, wire in enumerate(self.sources):
@@ -65,7 +82,28 @@ class Circuit(wiring.Component):
             ports["load"] = In(load_bus(plan.tables()))
         for index, wire in enumerate(self.sinks):
             ports[_output_name(index)] = Out(self._stream(wire))
-        super().__init__(ports)
+        super().__init__(ports | self.delay_ports)
+
+    @property
+    def delay_ports(self) -> dict[str, wiring.Member]:
+        """The streams to each of the ``external_delays``, and back from it."""
+        ports = {}
+        for index, delay in enumerate(self.external_delays):
+            ports[f"to_delay{index}"] = Out(self._stream(delay.wire))
+            ports[f"from_delay{index}"] = In(self._stream(delay.wire))
+        return ports
+
+    def _too_long(self, wires: Sequence[Wire]) -> Iterator[ExternalDelay]:
+        """Find the delay lines of pixels that have more bits than the plan allows."""
+        if math.isinf(self.plan.most_delay_bits):
+            return
+        for wire in wires:
+            if not wire.per_pixel:
+                continue
+            for index, depths in enumerate(self._delays(wire)):
+                beats = sum(depths.shared)
+                if beats * self.plan.lanes(wire) * wire.format.width > self.plan.most_delay_bits:
+                    yield ExternalDelay(wire, f"delay{index}", beats)
 
     @property
     def inputs(self) -> list[stream.Interface]:
@@ -78,7 +116,7 @@ class Circuit(wiring.Component):
     def _stream(self, wire: Wire) -> stream.Signature:
         return lanes_of(wire.format, self.plan.lanes(wire))
 
-    def elaborate(self, platform: object) -> Module:
+    def elaborate(self, platform: object) -> Elaboratable | Fragment:
         m = Module()
         for wire, port in zip(self.sources, self.inputs, strict=True):
             self._distribute(m, wire, wiring.flipped(port))
@@ -93,7 +131,7 @@ class Circuit(wiring.Component):
                 m.d.comb += bus.word.eq(self.load.word)
         for wire, port in zip(self.sinks, self.outputs, strict=True):
             wiring.connect(m, self.parts[wire.name].o, wiring.flipped(port))
-        return m
+        return stalling_if(self.plan.compact, m, platform)
 
     def _readers(self, wire: Wire) -> list[_Reader]:
         """List the inputs that read a signal, earliest first."""
@@ -105,6 +143,13 @@ class Circuit(wiring.Component):
                     readers.append(_Reader(part.stage, port, lanes))
         return sorted(readers, key=lambda reader: self.plan.starts_at(reader.stage))
 
+    def _delays(self, wire: Wire) -> list[Delays]:
+        """Size the delay lines before each of a signal's readers."""
+        stages = [reader.stage for reader in self._readers(wire)]
+        if not stages:
+            return []
+        return self.plan.delays(wire, stages, waits=wire in self.sources)
+
     def _distribute(self, m: Module, wire: Wire, source: stream.Interface) -> None:
         """Bring a signal to its readers, earliest first, along one chain of delay lines."""
 
@@ -113,6 +158,10 @@ class Circuit(wiring.Component):
             wiring.connect(m, upstream, part.i)
 
         def delayed(role: str, depths: Sequence[int], port: stream.Interface) -> stream.Interface:
+            for index, external in enumerate(self.external_delays):
+                if external.wire == wire and external.role == role:
+                    wiring.connect(m, port, wiring.flipped(getattr(self, f"to_delay{index}")))
+                    return wiring.flipped(getattr(self, f"from_delay{index}"))
             for part, depth in enumerate(depths):
                 fifo = Fifo(self._stream(wire), depth)
                 append(f"{role}_{part}" if part else role, fifo, port)
@@ -122,8 +171,7 @@ class Circuit(wiring.Component):
         readers = self._readers(wire)
         if not readers:
             return
-        stages = [reader.stage for reader in readers]
-        delays = self.plan.delays(wire, stages, waits=wire in self.sources)
+        delays = self._delays(wire)
         per_frame = isinstance(wire, FrameWire)
         pixels = self.plan.frame.pixels_of(wire)
         lanes = self.plan.lanes(wire) // pixels

@@ -41,6 +41,8 @@ class Core(wiring.Component):
         Replaces a row of the weights and tables, in any cycle.
     mask : In(MASK_BUS), if the plan has a writable mask
         Replaces 16 pixels of the bad-pixel mask, in any cycle.
+    to_delay0, from_delay0, ... : streams, only in a board's design that is short of block RAM
+        They lead to the longest delay lines, as in ``Circuit``.
     """
 
     @checked
@@ -60,7 +62,8 @@ class Core(wiring.Component):
             ports["load"] = In(self._circuit.load.shape())
         if plan.writable_mask:
             ports["mask"] = In(MASK_BUS)
-        super().__init__(ports)
+        self.delay_ports = self._circuit.delay_ports
+        super().__init__(ports | self.delay_ports)
 
     @property
     def inputs(self) -> list[stream.Interface]:
@@ -76,6 +79,8 @@ class Core(wiring.Component):
         for wire, inner in zip(wires, inner_ports, strict=True):
             outer = getattr(self, self._names[wire])
             wiring.connect(m, wiring.flipped(outer), inner)
+        for name in self.delay_ports:
+            wiring.connect(m, wiring.flipped(getattr(self, name)), getattr(circuit, name))
         if circuit.plan.loadable:
             m.d.comb += circuit.load.eq(self.load)
         mask_stage = circuit.plan.writable_mask

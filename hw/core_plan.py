@@ -20,12 +20,18 @@ _INSTANT = 1e-9  # rows; it keeps float rounding from asking for a delay line
 
 @dataclass(frozen=True, eq=False)
 class Plan:
-    """Holds a datapath, a frame size, and how wide each stage is built. ``plan`` makes one."""
+    """Holds a datapath, a frame size, and how wide each stage is built. ``plan`` makes one.
+
+    A ``compact`` core has a global stall in each stage, and no output FIFOs. A delay line of more
+    than ``most_delay_bits`` is left out of the core, whose ports lead to it.
+    """
 
     datapath: Datapath
     frame: Frame
     stages: Mapping[str, Folding]
     loadable: bool = False
+    compact: bool = False
+    most_delay_bits: float = math.inf
 
     @property
     def multipliers(self) -> int:

@@ -50,6 +50,7 @@ class AutoWhite(wiring.Component):
     def elaborate(self, platform: Any) -> Module:
         m = Module()
         p = Pipeline(m, platform)
+        m.d.comb += p.room.eq(1)  # nothing waits for its results
         count_bits = (self.clipped + 1).bit_length()
 
         searching = Signal()

@@ -23,7 +23,8 @@ _CAMERA_NAMES = {"i": "source", "o": "display", "history": "history", "state": "
 def camera_ports(core: Core) -> dict[str, wiring.Member]:
     """The streams that a camera has besides a host's."""
     members = core.signature.members
-    return {outer: members[inner] for inner, outer in _CAMERA_NAMES.items() if inner in members}
+    ports = {outer: members[inner] for inner, outer in _CAMERA_NAMES.items() if inner in members}
+    return ports | core.delay_ports
 
 
 class CorePorts(wiring.Component):
@@ -50,6 +51,8 @@ class CorePorts(wiring.Component):
         The state of the camera's previous frame.
     state : Out(stream of state beats), if ``shared`` and recurrent
         The state of the camera's frames only.
+    to_delay0, from_delay0, ... : streams, if ``shared``
+        The core's ports to any delay lines outside it.
     """
 
     def __init__(self, plan: Plan, shared: bool) -> None:
@@ -72,6 +75,8 @@ class CorePorts(wiring.Component):
         datapath = plan.datapath
         core = add(m, "core", self.core)
         use_host = registered(m, self.host_active)
+        for name in core.delay_ports:
+            wiring.connect(m, getattr(core, name), flipped(getattr(self, name)))
 
         inputs = {"i": datapath.source}
         if datapath.history:

@@ -7,6 +7,7 @@ from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out, flipped
 
 from ...hw.parts.counters import registered
+from ...hw.parts.stalling import stalling_if
 from ...model.fixed.wires import PlaneWire
 from ...model.identity import digest as model_digest
 from .. import identity, protocol
@@ -50,7 +51,7 @@ class HostBridge(wiring.Component):
 
     Only if ``shared``:
 
-    source, display, history, state : streams
+    source, display, history, state, to_delay0, from_delay0, ... : streams
         The camera's side of the core, as in ``CorePorts``.
     restart : In(1)
         A pulse empties the core, unless a host has it.
@@ -103,7 +104,9 @@ class HostBridge(wiring.Component):
         flushing = self._flush(m, requests)
         m.d.sync += self.host_active.eq(requests.in_session)
 
-        ports = add(reset_domain(m, "datapath", flushing), "ports", self.ports)
+        ports = self.ports
+        datapath = reset_domain(m, "datapath", flushing)
+        add(datapath, "ports", stalling_if(plan.compact, ports, platform))
         m.d.comb += ports.host_active.eq(self.host_active)
         wiring.connect(m, requests.o, ports.bytes_in)
         wiring.connect(m, ports.pixels, replies.pixels)

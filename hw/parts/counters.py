@@ -92,7 +92,7 @@ class Level:
         self.room = Signal(name=f"{name}_room", init=1)
         with m.If(put ^ take):
             m.d.sync += [
-                level.eq(Mux(put, level + 1, level - 1)),
+                level.eq(level + Cat(1, take).as_signed()),  # one adder, of 1 or −1
                 self.any.eq(put | (level != 1)),
                 self.room.eq(take | (level != capacity - 1)),
             ]

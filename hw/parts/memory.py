@@ -10,12 +10,13 @@ from amaranth.lib import memory, wiring
 from amaranth.lib.wiring import In, Out
 from amaranth.utils import exact_log2
 
-from ..vendor import ecp5
+from ..vendor import ecp5, ice40
 from .counters import registered
 
 DEEPEST_IN_LOGIC = 64  # words; a deeper memory is cheaper in block RAM
 _DEEPEST_ICE40_ROM_IN_LOGIC = 128  # an iCE40 runs out of blocks first
 _DEEPEST_MOVED_TO_LOGIC = 512  # eight banks in logic
+_ROM_COST = 0.5  # a LUT holds twice as many bits of a ROM as of a RAM
 _MOST_BANKS = 8  # choosing among more would set the clock rate
 _BANKS_WORTH_A_BLOCK = 100  # so the number of banks only breaks ties
 
@@ -103,11 +104,10 @@ class Memory(wiring.Component):
         self.contents = list(contents)
         self.writable = loadable or not contents
         self.global_stall = global_stall
+        self.in_blocks = depth > DEEPEST_IN_LOGIC
         if global_stall:
-            self.in_blocks = self.writable or depth > _DEEPEST_ICE40_ROM_IN_LOGIC
             self.latency = 1
         else:
-            self.in_blocks = depth > DEEPEST_IN_LOGIC
             self.latency = _BLOCK_LATENCY if self.in_blocks else _LOGIC_LATENCY
 
         ports = {
@@ -135,7 +135,11 @@ class Memory(wiring.Component):
         """How full its blocks are. Up to the platform's ``sparsest_block``, logic replaces them."""
         if self.depth > _DEEPEST_MOVED_TO_LOGIC:
             return math.inf
-        return self.width * self.depth / self.blocks
+        bits = self.width * self.depth / self.blocks
+        return bits if self.writable else _ROM_COST * bits
+
+    def _moved_to_logic(self, platform: object) -> bool:
+        return self.bits_per_block <= getattr(platform, "sparsest_block", 0)
 
     @property
     def _block_width(self) -> int:
@@ -148,14 +152,24 @@ class Memory(wiring.Component):
         else:
             write = _Write(Const(0), Const(0), Const(0))
         if self.global_stall:
-            word = self._read_stalling(m, write)
+            word = self._read_stalling(m, platform, write)
         else:
             word = self._read_pipelined(m, platform, write)
         m.d.comb += self.word.eq(word)
         return m
 
-    def _read_stalling(self, m: Module, write: _Write) -> Value:
-        style = {"ram_style": "block" if self.in_blocks else "logic", "no_rw_check": 1}
+    def _style(self, platform: object) -> str:
+        """Choose what synthesis makes of a memory whose reads stall."""
+        if ice40.targets_ice40(platform):
+            in_blocks = self.writable or self.depth > _DEEPEST_ICE40_ROM_IN_LOGIC
+        else:
+            in_blocks = self.in_blocks and not self._moved_to_logic(platform)
+        if in_blocks:
+            return "block"
+        return "distributed" if self.writable else "logic"
+
+    def _read_stalling(self, m: Module, platform: object, write: _Write) -> Value:
+        style = {"ram_style": self._style(platform), "no_rw_check": 1}
         # Yosys heeds no_rw_check only where it finds the register itself. Without that it
         # builds a bypass around each block.
         read = self._inferred(m, self.address, write, "comb", style)
@@ -202,7 +216,7 @@ class Memory(wiring.Component):
 
     def _read_banks(self, m: Module, platform: object, address: Value, write: _Write) -> Value:
         """Read every bank of an ECP5's memory, and choose among their words two cycles later."""
-        if self.bits_per_block <= getattr(platform, "sparsest_block", 0):
+        if self._moved_to_logic(platform):
             bank, words = self._logic_banks(m, address, write)
         else:
             bank, words = self._block_banks(m, address, write)
@@ -220,7 +234,8 @@ class Memory(wiring.Component):
         words = []
         for bank, start in enumerate(range(0, self.depth, DEEPEST_IN_LOGIC)):
             contents = self.contents[start : start + DEEPEST_IN_LOGIC]
-            part = Memory(self.width, DEEPEST_IN_LOGIC, contents, loadable=self.writable)
+            depth = min(DEEPEST_IN_LOGIC, self.depth - start)
+            part = Memory(self.width, depth, contents, loadable=self.writable)
             m.submodules[f"bank_{bank}"] = part
             m.d.comb += part.address.eq(address[:bits])
             if self.writable:

@@ -1,6 +1,8 @@
 """A fully registered multiplier."""
 
-from amaranth import Module, Shape, Signal, signed
+from contextlib import nullcontext
+
+from amaranth import Const, Module, Shape, Signal, signed
 from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 
@@ -18,14 +20,15 @@ class Multiplier(wiring.Component):
     b : In(b)
         The other operand.
     enable : In(1)
-        On an iCE40, all registers stand still while this is low. Elsewhere it is ignored.
+        With a ``global_stall``, all registers stand still while this is low. Else it is ignored.
     product : Out(a.width + b.width)
         Follows the operands by ``latency`` cycles. It is signed if either of them is.
     """
 
     latency = 3
 
-    def __init__(self, a: Shape, b: Shape) -> None:
+    def __init__(self, a: Shape, b: Shape, global_stall: bool = False) -> None:
+        self.global_stall = global_stall
         product = Shape(a.width + b.width, a.signed or b.signed)
         super().__init__({"a": In(a), "b": In(b), "enable": In(1), "product": Out(product)})
 
@@ -53,7 +56,8 @@ class Multiplier(wiring.Component):
     def _on_ecp5(self, m: Module) -> Signal:
         self._require(max(len(self.a), len(self.b)) <= ecp5.MULTIPLIER_BITS)
         block_product = Signal(signed(2 * ecp5.MULTIPLIER_BITS))
-        m.submodules.block = ecp5.multiplier(self.a, self.b, block_product)
+        enable = self.enable if self.global_stall else Const(1)
+        m.submodules.block = ecp5.multiplier(self.a, self.b, enable, block_product)
         return block_product
 
     def _portable(self, m: Module) -> Signal:
@@ -61,12 +65,13 @@ class Multiplier(wiring.Component):
         b_r = Signal.like(self.b, reset_less=True)
         inner_product = Signal.like(self.product, reset_less=True)
         outer_product = Signal.like(self.product, reset_less=True)
-        m.d.sync += [
-            a_r.eq(self.a),
-            b_r.eq(self.b),
-            inner_product.eq(a_r * b_r),
-            outer_product.eq(inner_product),
-        ]
+        with m.If(self.enable) if self.global_stall else nullcontext():
+            m.d.sync += [
+                a_r.eq(self.a),
+                b_r.eq(self.b),
+                inner_product.eq(a_r * b_r),
+                outer_product.eq(inner_product),
+            ]
         return outer_product
 
     def _require(self, fits: bool) -> None:

@@ -120,6 +120,11 @@ class StageComponent(wiring.Component, Generic[StageT]):
             yield Folding(lanes_in, lanes, cycles, lanes * len(cls.products(stage)))
 
     @classmethod
+    def compact_folding(cls, stage: StageT, frame: Frame) -> Folding | None:
+        """Give any folding that is narrower still, which only a compact core is slow enough for."""
+        return None
+
+    @classmethod
     def products(cls, stage: StageT) -> list[Product]:
         """List the multiplications of the narrowest folding. By default each lane has them all."""
         return []

@@ -20,6 +20,7 @@ from .base import Folding, StageComponent, divisors
 from .rows import Passes
 
 _ROUND_TRIP = 4  # cycles from reading a word of a short line until its new value can be read
+_SERIAL_ROUND_TRIP = 8  # the same, for any sum that is kept a sample at a time
 _STRIPS = 2  # that the buffer for the raster holds
 
 
@@ -33,7 +34,7 @@ class OverlapAdd(StageComponent[stages.OverlapAdd]):
     Ports
     -----
     i : In(stream of lanes_in[0] samples)
-        One or more whole columns of a patch, up to a beat a cycle.
+        One or more whole columns of a patch, or a single sample, up to a beat a cycle.
     o : Out(stream of a beat's pixels)
         The picture, line by line. A strip begins once the last row of patches over it is in.
     """
@@ -54,6 +55,16 @@ class OverlapAdd(StageComponent[stages.OverlapAdd]):
             giving = grid.stride * frame.line_beats
             cycles = grid.count(frame.height) * max(taking, regrouping, giving)
             yield Folding((grid.patch * columns,), 1, cycles)
+
+    @classmethod
+    def compact_folding(cls, stage: stages.OverlapAdd, frame: Frame) -> Folding | None:
+        """One sample a beat takes a single lane of adders, and RAM in place of their registers."""
+        grid = frame.grid
+        if frame.pixels_per_beat > 1 or grid.margin * grid.patch < _SERIAL_ROUND_TRIP:
+            return None
+        if frame.width < _ROUND_TRIP:
+            return None
+        return Folding((1,), 1, frame.elements(stage.inputs[0]))
 
     @classmethod
     def line_latency(cls, stage: stages.OverlapAdd, frame: Frame) -> float:
@@ -77,11 +88,13 @@ class OverlapAdd(StageComponent[stages.OverlapAdd]):
         format = stage.inputs[0].format
         sum_format = Format.holding(format.low * grid.coverage, format.high * grid.coverage)
         shape = Shape(sum_format.width, signed=True)
-        columns = len(self.i.payload) // grid.patch
+        serial = len(self.i.payload) < grid.patch
+        columns = 1 if serial else len(self.i.payload) // grid.patch
         closing = min(columns, grid.stride)  # the columns that a beat can finish
 
         beat = p.admit(self.i)
-        x = Counter(m, "x", grid.patch // columns, beat)
+        y = Counter(m, "y", grid.patch, beat) if serial else None
+        x = Counter(m, "x", grid.patch // columns, y.wraps if y else beat)
         column = Counter(m, "column", grid.count(width), x.wraps)
         row = Counter(m, "row", grid.count(self.frame.height), column.wraps)
         margin_patches = grid.margin // grid.stride
@@ -94,7 +107,14 @@ class OverlapAdd(StageComponent[stages.OverlapAdd]):
         finished = beat & past_left & closes
 
         values = p.retime(list(self.i.payload))
-        if grid.margin:
+        if y:
+            stays_open = x.at_least(closing_beats)
+            total = self._sum_across_serially(m, p, values[0], shape, beat, stays_open)
+            line_open = y.at_least(grid.stride)
+            has_above = ~y.at_least(grid.margin)
+            values = [self._sum_down_serially(m, p, total, shape, finished, has_above, line_open)]
+            finished = finished & ~line_open
+        elif grid.margin:
             stays_open = [x.value >= closing_beats for _ in range(closing)]
             stays_open += [Const(1)] * (columns - closing)
             values = self._sum_across(m, p, values, shape, beat, stays_open)
@@ -172,15 +192,55 @@ class OverlapAdd(StageComponent[stages.OverlapAdd]):
         m.d.comb += lines.store(write, p.align(address, values_at), Cat(left_open))
         return closed
 
+    def _sum_across_serially(
+        self, m: Module, p: Pipeline, value: Value, shape: Shape, beat: Value, stays_open: Value
+    ) -> Value:
+        """Do as ``_sum_across`` does for one sample, with the waiting columns in a RAM."""
+        grid = self.frame.grid
+        value_at = p.latency
+        waiting = p.memory(shape.width, grid.margin * grid.patch)
+        arrived = p.arrives(beat)
+        address = Counter(m, "waiting", waiting.depth, arrived).value
+        before = p.fetch(waiting, address).as_signed()
+        (total,) = p.step([(p.align(value, value_at) + before)[: shape.width].as_signed()])
+        kept = Mux(p.align(stays_open), total, 0)
+        m.d.comb += waiting.store(p.arrives(beat), p.align(address, value_at), kept)
+        return total
+
+    def _sum_down_serially(
+        self,
+        m: Module,
+        p: Pipeline,
+        value: Value,
+        shape: Shape,
+        finished: Value,
+        has_above: Value,
+        stays_open: Value,
+    ) -> Value:
+        """Do as ``_sum_down`` does for one sample. The open lines queue in a RAM for a row."""
+        value_at = p.latency
+        lines = p.memory(shape.width, self.frame.width * self.frame.grid.margin)
+        tail = Counter(m, "tail", lines.depth, p.arrives(finished & has_above))
+        stored = p.fetch(lines, tail.value).as_signed()
+        (above,) = p.step([Mux(p.align(has_above), stored, 0)])
+        (total,) = p.step([(p.align(value, value_at) + above)[: shape.width].as_signed()])
+        head = Counter(m, "head", lines.depth, p.arrives(finished & stays_open))
+        m.d.comb += lines.store(head.step, head.value, total)
+        return total
+
     def _rasterize(self, m: Module, p: Pipeline, columns: stream.Interface) -> None:
         """Read each strip once for each of its lines. Lines below the picture are dropped."""
         frame = self.frame
         stride = frame.grid.stride
         beats = frame.line_beats
         wire = replace(self.stage.output, length=stride)
-        columns = regrouped(m, columns, wire, frame.width, frame.pixels_per_beat)
-        signature = lanes_of(wire.format, len(columns.payload))
-        strips = ReorderBuffer(signature, beats, [(stride, 0), (beats, 1)])
+        serial = len(columns.payload) < stride
+        if serial:
+            strips = ReorderBuffer(self.o.signature, beats * stride, [(stride, 1), (beats, stride)])
+        else:
+            columns = regrouped(m, columns, wire, frame.width, frame.pixels_per_beat)
+            signature = lanes_of(wire.format, len(columns.payload))
+            strips = ReorderBuffer(signature, beats, [(stride, 0), (beats, 1)])
         m.submodules.strips = strips
         wiring.connect(m, columns, strips.i)
 
@@ -193,5 +253,5 @@ class OverlapAdd(StageComponent[stages.OverlapAdd]):
         pixels = []
         for start in range(0, len(values), stride):
             column = Array(values[start : start + stride])
-            pixels.append(column[line.value])
+            pixels.append(column[0 if serial else line.value])
         p.emit(self.o, p.step(pixels), beat & inside)

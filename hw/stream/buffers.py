@@ -2,10 +2,9 @@
 
 from collections.abc import Sequence
 
-from amaranth import Cat, Module, Signal, Value
+from amaranth import Module, Signal, Value
 from amaranth.lib import stream, wiring
 from amaranth.lib.wiring import In, Out
-from amaranth.utils import ceil_log2
 
 from ..parts.counters import Counter, Level
 from .lanes import fire
@@ -88,39 +87,37 @@ class ReorderBuffer(_Buffer):
     def elaborate(self, platform: object) -> Module:
         m = Module()
         p = Pipeline(m, platform)
-        bits = ceil_log2(self.length)
-        blocks = max(2, _smallest_ram(platform) >> bits)
+        blocks = max(2, _smallest_ram(platform) // self.length)
+        depth = blocks * self.length
         written = Counter(m, "written", self.length, fire(self.i))
-        head = Counter(m, "head", blocks, written.wraps)
+        head = Counter(m, "head", depth, fire(self.i))
 
         reading = Signal()
-        offset, block_read = self._run_loops(m, bits, reading)
-        tail = Counter(m, "tail", blocks, block_read)
+        address, block_read = self._run_loops(m, blocks, reading)
         whole = Level(m, "whole", blocks, written.wraps, block_read)
         m.d.comb += self.i.ready.eq(whole.room)
         m.d.comb += reading.eq(whole.any & p.room)
-        write_address = Cat(written.value, head.value)
-        read_address = Cat(offset, tail.value)
-        self._store(p, blocks << bits, write_address, read_address, reading)
+        self._store(p, depth, head.value, address, reading)
         return m
 
-    def _run_loops(self, m: Module, bits: int, reading: Value) -> tuple[Value, Value]:
-        """Step the loops. Returns the offset to read in a block, and when that block is done."""
-        offset = Signal(bits)
-        jump = Signal(bits)
+    def _run_loops(self, m: Module, blocks: int, reading: Value) -> tuple[Value, Value]:
+        """Step the loops, within one over the blocks. Returns the address, and a block's end."""
+        address = Signal(range(blocks * self.length))
+        jump = Signal.like(address)
         step = reading
         inner_done = 1
         travel = 0
-        for level, (count, stride) in reversed(list(enumerate(self.loops))):
+        loops = [(blocks, self.length), *self.loops]
+        for level, (count, stride) in reversed(list(enumerate(loops))):
             loop = Counter(m, f"loop{level}", count, step)
-            # When a loop steps, the offset gains its stride and loses the inner loops' travel.
+            # When a loop steps, the address gains its stride and loses the inner loops' travel.
             with m.If(inner_done):
-                m.d.comb += jump.eq((stride - travel) % 2**bits)
+                m.d.comb += jump.eq((stride - travel) % 2 ** len(jump))
             step = loop.wraps
             inner_done = inner_done & loop.last
             travel += (count - 1) * stride
-        with m.If(step):
-            m.d.sync += offset.eq(0)
+        with m.If(loop.wraps):
+            m.d.sync += address.eq(0)
         with m.Elif(reading):
-            m.d.sync += offset.eq(offset + jump)
-        return offset, step
+            m.d.sync += address.eq(address + jump)
+        return address, loop.step

@@ -1,21 +1,48 @@
 """The end of a pipeline that never stalls."""
 
-from amaranth import Module, Signal
+from amaranth import Cat, Module, Signal, Value
 from amaranth.hdl import ShapeLike
 from amaranth.lib import memory, stream, wiring
 from amaranth.lib.wiring import In, Out
-from amaranth.utils import ceil_log2
+from amaranth.utils import ceil_log2, exact_log2
 
-from ..parts.counters import Level
 from ..vendor.ecp5 import in_logic
 from .lanes import fire
 
 _CREDIT_CYCLES = 5  # enough for a pushed entry to leave, and for its credit to show in ``room``
+# The bits that a longest-period LFSR of each width feeds back.
+_TAPS = {
+    1: (0,),
+    2: (1, 0),
+    3: (2, 1),
+    4: (3, 2),
+    5: (4, 2),
+    6: (5, 4),
+    7: (6, 5),
+    8: (7, 5, 4, 3),
+    9: (8, 4),
+}
 
 
 def full_rate_depth(latency: int) -> int:
     """Find the depth that passes a beat a cycle, with ``latency`` from ``reserve`` to ``push``."""
     return 2 ** ceil_log2(latency + _CREDIT_CYCLES)
+
+
+class _Pointer:
+    """Visits each of ``depth`` places in turn, as a de Bruijn counter, which takes a single LUT.
+
+    A core has hundreds of these FIFOs, whose binary counters would outweigh their entries.
+    """
+
+    def __init__(self, m: Module, name: str, depth: int, step: Value) -> None:
+        bits = exact_log2(depth)
+        self.place = Signal(bits, name=name)
+        kept = self.place[:-1]
+        linear = Cat(self.place[tap] for tap in _TAPS[bits]).xor()
+        self.following = Cat(linear ^ (kept == 0), kept)
+        with m.If(step):
+            m.d.sync += self.place.eq(self.following)
 
 
 class OutputFifo(wiring.Component):
@@ -42,7 +69,7 @@ class OutputFifo(wiring.Component):
         self.depth = depth
         super().__init__(
             {
-                "room": Out(1),
+                "room": Out(1, init=1),
                 "reserve": In(1),
                 "push": In(1),
                 "data": In(shape),
@@ -57,25 +84,26 @@ class OutputFifo(wiring.Component):
         m.submodules.entries = entries
         write = entries.write_port()
         read = entries.read_port(domain="comb")
-        head = Signal(range(depth))
-        tail = Signal(range(depth))
         taken = fire(self.o)
         freed = Signal()
-
         m.d.sync += freed.eq(taken)
-        with m.If(self.push):
-            m.d.sync += head.eq(head + 1)
-        with m.If(taken):
-            m.d.sync += tail.eq(tail + 1)
-        stored = Level(m, "stored", depth, self.push, taken)
-        reserved = Level(m, "reserved", depth, self.reserve, freed)
+
+        head = _Pointer(m, "head", depth, self.push)
+        tail = _Pointer(m, "tail", depth, taken)
+        with m.If(self.push | taken):
+            m.d.sync += self.o.valid.eq(self.push | (tail.following != head.place))
+
+        # The credits have their own pointers, which can lie near the pipeline's entrance.
+        reserved = _Pointer(m, "reserved", depth, self.reserve)
+        released = _Pointer(m, "released", depth, freed)
+        with m.If(self.reserve | freed):
+            m.d.sync += self.room.eq(freed | (reserved.following != released.place))
+
         m.d.comb += [
-            write.addr.eq(head),
+            write.addr.eq(head.place),
             write.data.eq(self.data),
             write.en.eq(self.push),
-            read.addr.eq(tail),
+            read.addr.eq(tail.place),
             self.o.payload.eq(read.data),
-            self.o.valid.eq(stored.any),
-            self.room.eq(reserved.room),
         ]
         return m

@@ -13,8 +13,8 @@ from ...model.fixed.formats import Format
 from ..parts.memory import Memory
 from ..parts.multiplier import Multiplier
 from ..parts.serial_multiplier import SerialMultiplier
+from ..parts.stalling import has_global_stall
 from ..parts.tables import Table, shape_for
-from ..vendor.ice40 import targets_ice40
 from .lanes import shape_of
 from .output_fifo import OutputFifo, full_rate_depth
 
@@ -24,8 +24,8 @@ class Pipeline:
 
     Each step adds registers. ``latency`` is the cycles from the entrance to the latest step.
     A beat may enter only while ``room`` is high. Data has no reset. Nothing in it stalls, because
-    each result has a place reserved in a small FIFO. An iCE40 has no RAM in logic for those, so
-    there it has a ``global_stall``: all its registers stand still while a result waits.
+    each result has a place reserved in a small FIFO. With a ``global_stall`` there is no FIFO,
+    and all its registers stand still while a result waits. That is smaller, and slower.
 
     With an ``interval`` above 1, ``admit`` keeps beats so many cycles apart, and products are made
     in logic. A value is then right only in the cycle in which its beat passes.
@@ -35,9 +35,10 @@ class Pipeline:
         self.m = m
         self.interval = interval
         self._admitted: list[Value] = []  # flags a beat at each latency, if there is an interval
+        self._beats_per_result = 1  # at the least
         self.latency = 0
         self.room = Signal()
-        self.global_stall = targets_ice40(platform)
+        self.global_stall = has_global_stall(platform)
         self.fifo_depth = getattr(platform, "output_fifo_depth", None)  # proofs choose their own
 
     def advancing(self) -> AbstractContextManager:
@@ -188,7 +189,7 @@ class Pipeline:
             return self._multiply_in_logic(lefts, rights)
         products = []
         for left, right in zip(lefts, rights, strict=True):
-            multiplier = Multiplier(left.shape(), right.shape())
+            multiplier = Multiplier(left.shape(), right.shape(), self.global_stall)
             self.m.submodules += multiplier
             self.m.d.comb += [
                 multiplier.a.eq(left),
@@ -235,7 +236,7 @@ class Pipeline:
     def accumulate(
         self, values: Sequence[Value], format: Format, beat: Value, last: Value
     ) -> list[Value]:
-        """Sum each lane over beats. ``beat`` and ``last``, which ends a sum, are at latency 0."""
+        """Sum each lane over two or more beats. ``beat`` and a sum's ``last`` are at latency 0."""
         totals = [Signal(shape_of(format), name="total", reset_less=True) for _ in values]
         first = Signal(init=1)
         ending = self.align(last)
@@ -244,6 +245,7 @@ class Pipeline:
             for total, value in zip(totals, values, strict=True):
                 self.m.d.sync += total.eq(Mux(first, 0, total) + value)
         self.latency += 1
+        self._beats_per_result = 2
         return list(totals)
 
     def round_and_saturate(
@@ -289,7 +291,8 @@ class Pipeline:
             self.m.d.comb += port.valid.eq(has_result)
             self.m.d.comb += self.room.eq(~has_result | port.ready)
         else:
-            depth = self.fifo_depth or full_rate_depth(math.ceil(self.latency / self.interval))
+            under_way = math.ceil(self.latency / self.interval / self._beats_per_result)
+            depth = self.fifo_depth or full_rate_depth(under_way)
             fifo = OutputFifo(port.payload.shape(), depth)
             self.m.submodules += fifo
             wiring.connect(self.m, fifo.o, wiring.flipped(port))

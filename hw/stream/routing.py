@@ -10,7 +10,7 @@ from amaranth.lib.wiring import In, Out
 from ...model.fixed.formats import Format
 from ...model.fixed.wires import Wire
 from ..parts.counters import Counter
-from ..vendor.ice40 import targets_ice40
+from ..parts.stalling import has_global_stall
 from .lanes import lanes_of, shape_of
 from .pipeline import Pipeline
 
@@ -173,10 +173,10 @@ class Fork(wiring.Component):
     Ports
     -----
     i : In(signature)
-        Up to a beat a cycle, while both outputs' small FIFOs have room. An iCE40 has no such
-        FIFOs, so there a beat waits on this port until both readers have it.
+        Up to a beat a cycle, while both outputs' small FIFOs have room. With a global stall there
+        are no FIFOs, and a beat waits on this port until both readers have it.
     o : Out(signature).array(2)
-        Each beat, two cycles later at the earliest. On an iCE40 it shows in the same cycle.
+        Each beat, two cycles later at the earliest. With a global stall it shows at once.
     """
 
     def __init__(self, signature: stream.Signature) -> None:
@@ -184,7 +184,7 @@ class Fork(wiring.Component):
 
     def elaborate(self, platform: object) -> Module:
         m = Module()
-        if targets_ice40(platform):
+        if has_global_stall(platform):
             self._without_buffers(m)
         else:
             self._with_buffers(m, platform)

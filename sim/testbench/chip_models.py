@@ -28,11 +28,13 @@ module MULT18X18D #(parameter {parameters}) (
   logic signed [35:0] inner, product;
   assign {{{_pins("P", 36)}}} = product;
   always @(posedge CLK0) begin
-    if (SOURCEA || SOURCEB || RST0 || !CE0) $fatal(1, "MULT18X18D: a control pin is not modelled");
-    a <= {{SIGNEDA & A17, {_pins("A", 18)}}};
-    b <= {{SIGNEDB & B17, {_pins("B", 18)}}};
-    inner <= a * b;
-    product <= inner;
+    if (SOURCEA || SOURCEB || RST0) $fatal(1, "MULT18X18D: a control pin is not modelled");
+    if (CE0) begin
+      a <= {{SIGNEDA & A17, {_pins("A", 18)}}};
+      b <= {{SIGNEDB & B17, {_pins("B", 18)}}};
+      inner <= a * b;
+      product <= inner;
+    end
   end
 endmodule
 """
