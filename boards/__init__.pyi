@@ -12,4 +12,6 @@ from .host.programmer import program as program
 from .host.selftest import SelfTest as SelfTest
 from .host.selftest import selftest as selftest
 from .host.status import Status as Status
+from .listing import BoardInfo as BoardInfo
+from .listing import list_boards as list_boards
 from .target import Target as Target

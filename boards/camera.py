@@ -99,7 +99,7 @@ class CameraSystem(SerialSystem):
         self._show(m, platform, memory.ports[0])
         if recurrent:
             self._keep_history(m, memory.ports[1], mux.demo_active)
-        elif self.design.external_delays:
+        elif self.design.plan.external_delays:
             self._keep_delay_lines(m, platform, memory.ports[1:])
         return m
 
@@ -145,7 +145,7 @@ class CameraSystem(SerialSystem):
     ) -> None:
         bridge = self.bridge
         plan = self.design.plan
-        delays = self.design.external_delays
+        delays = self.design.plan.external_delays
         never_reset = reset_domain(m, "delays", Const(0))
         for index, (delay, port) in enumerate(zip(delays, ports, strict=True)):
             fifo = sdram_fifo.SdramFifo(plan, delay.wire, index, len(delays))
@@ -181,7 +181,7 @@ class CameraSystem(SerialSystem):
 def _queued_wires(design: Design) -> list[Wire]:
     """List the signals that wait in the SDRAM: a state, or those of the longest delay lines."""
     states = design.plan.datapath.sinks[1:]
-    return [*states, *(delay.wire for delay in design.external_delays)]
+    return [*states, *(delay.wire for delay in design.plan.external_delays)]
 
 
 def _sensor_rate(design: Design) -> float:

@@ -1,15 +1,13 @@
 """All that the gateware of one build depends on."""
 
-import math
 from copy import copy
 from dataclasses import dataclass
-from functools import cached_property
+from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
 
 from ..hw.accumulator import Shutter
-from ..hw.circuit import Circuit, ExternalDelay
 from ..hw.planning import Plan
 from ..model.model import Model
 
@@ -38,15 +36,8 @@ class Design:
         """Whether the gateware sums bit-planes, which takes a counter for every pixel."""
         return bool(self.plan.startup_cycles or self.shutter)
 
-    @cached_property
-    def external_delays(self) -> list[ExternalDelay]:
-        """The core's delay lines that are in the board's SDRAM."""
-        if math.isinf(self.plan.most_delay_bits):
-            return []
-        return Circuit(self.plan, self.plan.datapath.stages).external_delays
-
     def fitted(self, platform: Any) -> Any:
         """Copy a board's or a chip's platform, and give the copy this ``sparsest_block``."""
-        platform = copy(platform)
+        platform = copy(platform or SimpleNamespace())
         platform.sparsest_block = self.sparsest_block
         return platform

@@ -5,7 +5,7 @@ from collections import Counter
 
 from ..hw.planning import Plan
 from ..model.support.errors import JotnetError
-from .estimation import LINKS, stage_in
+from .fitting import LINKS, stage_in
 from .toolchain import Routed, RoutedClock
 
 _SAME_RATE = 1e-3  # nextpnr rounds a clock's period

@@ -7,30 +7,35 @@ from pathlib import Path
 
 from amaranth.build.run import BuildPlan
 
+from ..hw.resources import RESOURCES
 from ..hw.vendor.conversion import collector_paused
-from ..hw.vendor.yowasp import run_tool
+from ..hw.vendor.native import native_tool
+from ..hw.vendor.yowasp import GOWIN_PACKER, run_tool
 from ..model.support.errors import JotnetError
-from .catalog import Board
+from ..model.support.threads import core_count
+from .board import Board
 from .design import Design
+from .systems import UsbSystem
 
 ROUTE_LOG = "nextpnr.log"
 ROUTERS = ("router1", "router2")
+NEXTPNR = {"ecp5": "nextpnr-ecp5", "ice40": "nextpnr-ice40", "gowin": "nextpnr-himbaechel-gowin"}
+"""The families that open tools place and route."""
+
 _STALL_SECONDS = 900  # router1's last arcs can take five silent minutes, and still be routed
-_FILES = {"ecp5": "--lpf top.lpf --textcfg top.config", "ice40": "--pcf top.pcf --asc top.config"}
+_FILES = {
+    "ecp5": "--lpf top.lpf --textcfg top.config",
+    "ice40": "--pcf top.pcf --asc top.config",
+    "gowin": "--vopt cst=top.cst --write top.config",
+}
 _CELLS = {
-    "luts": {"ecp5": "TRELLIS_COMB", "ice40": "ICESTORM_LC"},
-    "flip_flops": {"ecp5": "TRELLIS_FF"},
-    "multipliers": {"ecp5": "MULT18X18D", "ice40": "ICESTORM_DSP"},
-    "block_rams": {"ecp5": "DP16KD", "ice40": "ICESTORM_RAM"},
-    "pins": {"ecp5": "TRELLIS_IO", "ice40": "SB_IO"},
+    "luts": {"ecp5": "TRELLIS_COMB", "ice40": "ICESTORM_LC", "gowin": "LUT4"},
+    "flip_flops": {"ecp5": "TRELLIS_FF", "gowin": "DFF"},
+    "multipliers": {"ecp5": "MULT18X18D", "ice40": "ICESTORM_DSP", "gowin": "MULT18X18"},
+    "block_rams": {"ecp5": "DP16KD", "ice40": "ICESTORM_RAM", "gowin": "BSRAM"},
+    "pins": {"ecp5": "TRELLIS_IO", "ice40": "SB_IO", "gowin": "IOB"},
 }
-_NAMES = {
-    "luts": "LUTs",
-    "flip_flops": "flip-flops",
-    "multipliers": "multipliers",
-    "block_rams": "block RAMs",
-    "pins": "pins",
-}
+_NAMES = RESOURCES | {"pins": "pins"}
 
 
 @dataclass(frozen=True)
@@ -58,12 +63,33 @@ def prepare(board: Board, design: Design) -> BuildPlan:
     return platform.prepare(top, "top", debug_verilog=False, emit_src=False)
 
 
-def place_and_route(board: Board, folder: Path, seed: int, router: str) -> Routed:
+def chip_options(board: Board, clock_mhz: float) -> str:
+    """Give nextpnr's options for a board's chip, and for any clock that no file constrains."""
+    platform = board.platform()
+    if board.family == "gowin":
+        family = platform._chipdb_device
+        return f"--device {platform.part} --vopt family={family} --freq {clock_mhz:g}"
+    device = platform._nextpnr_device_options[platform.device]
+    if board.family == "ice40":
+        die = platform._nextpnr_package_options.get(platform.device, "")
+        return f"{device} --package {platform.package.lower()}{die}"
+    package = platform._nextpnr_package_options[platform.package].upper()
+    # nextpnr's block RAM delays for 5G parts look three times too good, so they are timed as plain.
+    options = f"{device.replace('um5g', 'um')} --package {package} --speed {platform.speed}"
+    if board.system is UsbSystem:  # no constraint passes through the two-way pin of its clock
+        options += " --freq 60"
+    return options
+
+
+def place_and_route(board: Board, chip: str, folder: Path, seed: int, router: str) -> Routed:
     """Run nextpnr. Timing is left for the caller to judge, so that a miss still has its figures."""
-    options = f"--quiet --timing-allow-fail --seed {seed} {board.chip} {_FILES[board.family]}"
+    tool = NEXTPNR[board.family]
+    options = f"--quiet --timing-allow-fail --seed {seed} {chip} {_FILES[board.family]}"
     options += f" --json top.json --router {router} --log {ROUTE_LOG} --report top.out"
+    if native_tool(tool):  # the wheels have no threads
+        options += f" --threads {core_count()}"
     try:
-        run_tool(f"nextpnr-{board.family}", options.split(), folder, ROUTE_LOG, _STALL_SECONDS)
+        run_tool(tool, options.split(), folder, ROUTE_LOG, _STALL_SECONDS)
     except JotnetError:
         _require_room(folder / ROUTE_LOG, board.family)
         raise
@@ -97,21 +123,30 @@ def _read_report(file: Path, family: str) -> Routed:
         for net, clock in report["fmax"].items()
     }
     resources = {
-        resource: report["utilization"][cells[family]]
+        resource: report["utilization"].get(cells[family], {"used": 0, "available": 0})
         for resource, cells in _CELLS.items()
         if family in cells
     }
     return Routed(clocks, resources)
 
 
+def commands_of(folder: Path) -> list[list[str]]:
+    """Read the commands that Amaranth has written for the platform's own tools."""
+    return json.loads((folder / "build_top.json").read_text())["commands"]
+
+
 def pack(board: Board, folder: Path) -> Path:
     """Pack the routed design in a folder, and return the bitstream's path."""
-    if board.device:
-        config = folder / "top.config"
-        text = re.sub(r"\.device \S+", f".device {board.device}", config.read_text(), count=1)
-        config.write_text(text)
     if board.family == "ice40":
         run_tool("icepack", ["top.config", "top.bit"], folder)
+    elif board.family == "gowin":
+        # A board's options free the configuration pins that it uses for other things.
+        options = [word for word in commands_of(folder)[-1] if word.startswith("--")]
+        device = board.platform()._chipdb_device
+        run_tool(GOWIN_PACKER, ["-d", device, "-o", "top.bit", *options, "top.config"], folder)
     else:
+        config = folder / "top.config"
+        device = f".device {board.platform().device}"  # which may have been timed as another
+        config.write_text(re.sub(r"\.device \S+", device, config.read_text(), count=1))
         run_tool("ecppack", ["--compress", "--input", "top.config", "--bit", "top.bit"], folder)
     return folder / "top.bit"

@@ -1,16 +1,19 @@
 """Build a bitstream that meets timing."""
 
 import argparse
+from pathlib import Path
+from typing import Any
 
 from ..boards import build
 from ..boards.toolchain import ROUTERS
+from ..boards.vendor_project import PROJECT
 from . import options, targets
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
     targets.add_target(parser)
     options.add_number(parser, "--seed", 1, "the placer's first seed")
-    options.add_number(parser, "--seeds", 1, "how many seeds to try, until one meets timing")
+    options.add_number(parser, "--seeds", 1, "how many seeds to try, side by side, until one meets timing")
     options.add(
         parser,
         "--router",
@@ -34,7 +37,7 @@ def run(arguments: argparse.Namespace) -> None:
     print(f"{report['model']} at {report['width']}x{report['height']} on {report['board']}")
     for name, clock in report["clocks"].items():
         label = f"{name} clock"
-        print(f"{label:<12} {clock['mhz']:g} MHz; routed for {clock['fmax_mhz']:.1f} MHz")
+        print(f"{label:<12} {clock['mhz']:g} MHz; {_timing(clock['fmax_mhz'], report)}")
     targets.print_rates(
         report["frames_per_second"], report["cycles_per_pixel"], report["link_frames_per_second"]
     )
@@ -44,3 +47,15 @@ def run(arguments: argparse.Namespace) -> None:
     for name, amount in report["resources"].items():
         print(f"{name.replace('_', ' '):<12} {amount['used']:,} of {amount['available']:,}")
     print(f"wrote {arguments.output}")
+    if not report["bitstream"]:
+        project = Path(arguments.output, PROJECT)
+        print(
+            "There is no bitstream: no vendor's tool has run this design, and the resources are "
+            f"Yosys's count.\nWith the tool on PATH, run build_top.sh or build_top.bat in {project}."
+        )
+
+
+def _timing(fmax_mhz: float | None, report: dict[str, Any]) -> str:
+    if fmax_mhz:
+        return f"routed for {fmax_mhz:.1f} MHz"
+    return "met, by the vendor's report" if report["bitstream"] else "not timed, nor is the rate"

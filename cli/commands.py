@@ -19,6 +19,7 @@ _GROUPS = {
         "quantize": "give a model fixed-point formats",
     },
     "FPGA": {
+        "boards": "list the boards",
         "estimate": "estimate a build's resources and frame rate",
         "build": "build a bitstream that meets timing",
         "program": "load a bitstream into a board",

@@ -3,13 +3,12 @@
 import argparse
 
 from ..boards import program
-from ..boards.catalog import BOARDS
 from . import options
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
     options.add(parser, "build DIR", "the folder that `build` wrote, or a bitstream")
-    options.add(parser, "--board", "default: the one in report.json", choices=BOARDS)
+    options.add(parser, "--board B", "default: the one in report.json")
     options.add_switch(parser, "--flash", "keep it after the power is off")
     options.add(parser, "--cable", "openFPGALoader's name of another adapter")
 

@@ -3,13 +3,22 @@
 import argparse
 
 from ..boards import Target
-from ..boards.catalog import BOARDS, DEFAULT_BOARD
+from ..boards.catalog import DEFAULT_BOARD
 from ..model import load_model
 from . import options
 
 
-def add_target(parser: argparse.ArgumentParser) -> None:
-    options.add(parser, "--board", "the target board", choices=BOARDS, default=DEFAULT_BOARD)
+def add_target(parser: argparse.ArgumentParser, takes_part: bool = False) -> None:
+    either = parser.add_mutually_exclusive_group()
+    what = "a name from `jotnet boards`, or your own platform as module:Class"
+    options.add(either, "--board B", what, default=DEFAULT_BOARD)
+    if takes_part:
+        options.add(either, "--part P", "a chip with no board, such as xc7a100t")
+    options.add(
+        parser,
+        "--uart RX,TX",
+        "two pins for the host's UART, such as pmod_0:1,pmod_0:2, and perhaps an I/O standard",
+    )
     group = parser.add_argument_group("each board has defaults that fit it")
     options.add(group, "--model M", options.MODEL_HELP)
     options.add(group, "--size WxH", "the picture's size", type=options.size)
@@ -28,7 +37,14 @@ def add_target(parser: argparse.ArgumentParser) -> None:
 def target(arguments: argparse.Namespace) -> Target:
     """Make the target that the options of ``add_target`` describe."""
     model = load_model(arguments.model) if arguments.model else None
-    return Target(arguments.board, model, **options.core(arguments), loadable=arguments.loadable)
+    return Target(
+        arguments.board,
+        model,
+        **options.core(arguments),
+        loadable=arguments.loadable,
+        uart=arguments.uart,
+        part=getattr(arguments, "part", None),
+    )
 
 
 def print_rates(core: float, cycles_per_pixel: float, links: dict[str, float]) -> None:

@@ -1,7 +1,6 @@
 """Wiring stages together: forks, delay lines and width converters, as the plan dictates."""
 
-import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from typing import NamedTuple
 
 from amaranth import Cat, Elaboratable, Module
@@ -19,7 +18,6 @@ from .stages import gateware_of
 from .stream.buffers import Fifo
 from .stream.lanes import lanes_of
 from .stream.routing import Fork, PixelConverters, RegisterFork, WidthConverter
-from .timetable import Delays
 
 
 class _Reader(NamedTuple):
@@ -28,14 +26,6 @@ class _Reader(NamedTuple):
     stage: Stage
     port: stream.Interface
     lanes: int
-
-
-class ExternalDelay(NamedTuple):
-    """A delay line that is too long for the chip. It must be able to hold so many ``beats``."""
-
-    wire: Wire
-    role: str
-    beats: int
 
 
 def _input_name(index: int) -> str:
@@ -59,7 +49,7 @@ class Circuit(wiring.Component):
     o, o1, ... : Out(stream of plan.lanes(wire) samples)
         One for each signal that the stages make and do not read. Each may be stalled at any time.
     to_delay0, ... : Out(stream of plan.lanes(wire) samples)
-        One for each of the ``external_delays``. It may be stalled at any time.
+        One for each of the plan's ``external_delays``. It may be stalled at any time.
     from_delay0, ... : In(stream of plan.lanes(wire) samples)
         The same beats, in order. All of a frame must come back without any of the next going out.
     """
@@ -73,7 +63,6 @@ class Circuit(wiring.Component):
             for stage in stages
         }
         self.last = self.parts[stages[-1].name]
-        self.external_delays = list(self._too_long([*self.sources, *(s.output for s in stages)]))
 
         ports = {}
         for index, wire in enumerate(self.sources):
@@ -86,24 +75,12 @@ class Circuit(wiring.Component):
 
     @property
     def delay_ports(self) -> dict[str, wiring.Member]:
-        """The streams to each of the ``external_delays``, and back from it."""
+        """The streams to each of the plan's ``external_delays``, and back from it."""
         ports = {}
-        for index, delay in enumerate(self.external_delays):
+        for index, delay in enumerate(self.plan.external_delays):
             ports[f"to_delay{index}"] = Out(self._stream(delay.wire))
             ports[f"from_delay{index}"] = In(self._stream(delay.wire))
         return ports
-
-    def _too_long(self, wires: Sequence[Wire]) -> Iterator[ExternalDelay]:
-        """Find the delay lines of pixels that have more bits than the plan allows."""
-        if math.isinf(self.plan.most_delay_bits):
-            return
-        for wire in wires:
-            if not wire.per_pixel:
-                continue
-            for index, depths in enumerate(self._delays(wire)):
-                beats = sum(depths.shared)
-                if beats * self.plan.lanes(wire) * wire.format.width > self.plan.most_delay_bits:
-                    yield ExternalDelay(wire, f"delay{index}", beats)
 
     @property
     def inputs(self) -> list[stream.Interface]:
@@ -143,13 +120,6 @@ class Circuit(wiring.Component):
                     readers.append(_Reader(part.stage, port, lanes))
         return sorted(readers, key=lambda reader: self.plan.starts_at(reader.stage))
 
-    def _delays(self, wire: Wire) -> list[Delays]:
-        """Size the delay lines before each of a signal's readers."""
-        stages = [reader.stage for reader in self._readers(wire)]
-        if not stages:
-            return []
-        return self.plan.delays(wire, stages, waits=wire in self.sources)
-
     def _distribute(self, m: Module, wire: Wire, source: stream.Interface) -> None:
         """Bring a signal to its readers, earliest first, along one chain of delay lines."""
 
@@ -158,8 +128,8 @@ class Circuit(wiring.Component):
             wiring.connect(m, upstream, part.i)
 
         def delayed(role: str, depths: Sequence[int], port: stream.Interface) -> stream.Interface:
-            for index, external in enumerate(self.external_delays):
-                if external.wire == wire and external.role == role:
+            for index, external in enumerate(self.plan.external_delays):
+                if external.wire == wire and role == f"delay{external.reader}":
                     wiring.connect(m, port, wiring.flipped(getattr(self, f"to_delay{index}")))
                     return wiring.flipped(getattr(self, f"from_delay{index}"))
             for part, depth in enumerate(depths):
@@ -171,7 +141,8 @@ class Circuit(wiring.Component):
         readers = self._readers(wire)
         if not readers:
             return
-        delays = self._delays(wire)
+        stages = [reader.stage for reader in readers]
+        delays = self.plan.delays(wire, stages, waits=wire in self.sources)
         per_frame = isinstance(wire, FrameWire)
         pixels = self.plan.frame.pixels_of(wire)
         lanes = self.plan.lanes(wire) // pixels

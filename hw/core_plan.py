@@ -4,6 +4,7 @@ import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 from ..model.fixed.datapath import Datapath
 from ..model.fixed.stages import Lookup, Mark, Precision, Stage
@@ -16,6 +17,14 @@ from .timetable import STAGE_CYCLES, Delays, Timetable
 from .vendor import ice40
 
 _INSTANT = 1e-9  # rows; it keeps float rounding from asking for a delay line
+
+
+class ExternalDelay(NamedTuple):
+    """A delay line of so many ``beats`` is outside the core, before one ``reader`` of a signal."""
+
+    wire: Wire
+    reader: int
+    beats: int
 
 
 @dataclass(frozen=True, eq=False)
@@ -175,6 +184,25 @@ class Plan:
             delays.append(Delays(depths))
             now = start
         return delays
+
+    @cached_property
+    def external_delays(self) -> list[ExternalDelay]:
+        """The delay lines of pixels that have more than ``most_delay_bits``."""
+        if math.isinf(self.most_delay_bits):
+            return []
+        stages = self.datapath.stages
+        found = []
+        for wire in (*self.datapath.sources, *(stage.output for stage in stages)):
+            readers = [stage for stage in stages for read in stage.inputs if read == wire]
+            if not readers or not wire.per_pixel:
+                continue
+            readers.sort(key=self.starts_at)
+            delays = self.delays(wire, readers, waits=wire in self.datapath.sources)
+            for reader, depths in enumerate(delays):
+                beats = sum(depths.shared)
+                if beats * self.lanes(wire) * wire.format.width > self.most_delay_bits:
+                    found.append(ExternalDelay(wire, reader, beats))
+        return found
 
     def beats_in(self, wire: Wire, rows: float) -> int:
         """Count the beats of a signal that pass in the time of some rows, with a patch to spare."""

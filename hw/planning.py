@@ -16,7 +16,6 @@ from ..model.support.errors import JotnetError, require_choice, require_number, 
 from .core_plan import Plan
 from .foldings import SLACK, Foldings
 from .repetition import with_narrow_delay
-from .stages import component_for, frame_of
 
 DEFAULT_CLOCK_MHZ = 100.0
 ECP5_85F_MULTIPLIERS = 156
@@ -140,16 +139,6 @@ def _obstacle(foldings: Foldings, budget: float, multipliers: int) -> str:
 def relaxed(fast: Plan, cycles: float) -> Plan:
     """Plan a smaller core than ``fast``, which may be busy for up to ``cycles`` a frame."""
     return Foldings(fast.datapath, fast.frame).balanced(max(cycles, fast.busy_cycles))
-
-
-def compacted(core: Plan) -> Plan:
-    """Make a plan compact. It needs no more cycles, and far less logic, but has a slower clock."""
-    foldings = dict(core.stages)
-    for stage in core.datapath.stages:
-        narrower = component_for(stage).compact_folding(stage, frame_of(stage, core.frame))
-        if narrower and narrower.cycles <= core.busy_cycles:
-            foldings[stage.name] = narrower
-    return replace(core, stages=foldings, compact=True)
 
 
 def takes_planes(model: Model, choice: bool | None) -> bool:

@@ -1,28 +1,43 @@
-"""Counting the multipliers and block RAMs of a design, without synthesis."""
+"""Counting the multipliers and block RAMs of a design, and estimating its logic."""
 
 import math
+from collections import Counter
 from collections.abc import Iterator
 
 from amaranth import Elaboratable, Instance, Shape
 from amaranth.hdl import Fragment, MemoryInstance
 
-from .parts.memory import DEEPEST_IN_LOGIC, Memory
+from .logic import logic_of
+from .parts.memory import DEEPEST_IN_LOGIC, Memory, fewest_blocks
+from .parts.multiplier import Multiplier
 from .stream.crossing import DualClockFifo
-from .vendor import ecp5, ice40
 from .vendor.conversion import collector_paused
+from .vendor.parts import ICE40, Family
 
-_PRIMITIVES = {"MULT18X18D": "multipliers", "SB_MAC16": "multipliers", "DP16KD": "block_rams"}
+RESOURCES = {
+    "luts": "LUTs",
+    "flip_flops": "flip-flops",
+    "multipliers": "multipliers",
+    "block_rams": "block RAMs",
+}
+"""The kinds of resource, and what messages call them."""
+
+_FEWEST_BLOCK_BITS = 256  # with no RAM in logic, a smaller memory is made of flip-flops
 
 
-def blocks_by_part(
-    design: Elaboratable, platform: object
-) -> Iterator[tuple[tuple[str, ...], str, int]]:
-    """List each hard block: the names of the submodules above it, its kind, and how many it is."""
+def resources_by_part(
+    design: Elaboratable, platform: object, family: Family
+) -> Iterator[tuple[tuple[str, ...], Counter[str]]]:
+    """List what each module takes of the ``RESOURCES``, with the names of the submodules above."""
     for path, fragment in _walk(_elaborated(design, platform)):
         if isinstance(fragment, MemoryInstance):
-            yield path, "block_rams", _inferred_blocks(fragment, platform)
-        elif isinstance(fragment, Instance) and fragment.type in _PRIMITIVES:
-            yield path, _PRIMITIVES[fragment.type], 1
+            yield path, _inferred(fragment, family)
+        elif isinstance(fragment, Instance):
+            yield path, Counter(block_rams=int(fragment.type == "DP16KD"))
+        elif any(isinstance(origin, Multiplier) for origin in fragment.origins or ()):
+            yield path, Counter(multipliers=1)
+        else:
+            yield path, logic_of(fragment, family)
 
 
 def sparsest_block(design: Elaboratable, platform: object, excess: int, most_bits: float) -> float:
@@ -73,15 +88,36 @@ def _size(memory: MemoryInstance) -> tuple[int, int]:
     return Shape.cast(memory._data.shape).width, memory._data.depth
 
 
-def _inferred_blocks(memory: MemoryInstance, platform: object) -> int:
-    """Count what Yosys makes of a memory: the fewest blocks of one shape, unless it suits logic."""
+def _inferred(memory: MemoryInstance, family: Family) -> Counter[str]:
+    """Estimate what synthesis makes of a memory: blocks, or else logic."""
     width, depth = _size(memory)
-    if ice40.targets_ice40(platform):
-        shapes = ice40.BLOCK_SHAPES
-        in_blocks = memory._attrs.get("ram_style") == "block"
-    else:
-        shapes = ecp5.BLOCK_SHAPES
-        in_blocks = depth > DEEPEST_IN_LOGIC and memory._attrs.get("ram_style") != "distributed"
-    if not in_blocks:
-        return 0
-    return min(math.ceil(width / wide) * math.ceil(depth / deep) for wide, deep in shapes.items())
+    writable = bool(memory._write_ports)
+    if _in_blocks(memory, family):
+        return Counter(block_rams=_blocks(memory, family))
+    if not writable:
+        return Counter(luts=width * math.ceil(depth / 2**family.lut_inputs))
+    cell = family.lut_ram
+    if not cell:
+        return Counter(flip_flops=width * depth, luts=width * depth // 2)
+    banks = math.ceil(depth / cell.depth)
+    choosing = width * math.ceil((banks - 1) / (family.lut_inputs - 2))
+    return Counter(luts=banks * math.ceil(width / cell.width) * cell.luts + choosing)
+
+
+def _blocks(memory: MemoryInstance, family: Family) -> int:
+    width, depth = _size(memory)
+    shapes = family.block_shapes
+    if memory._write_ports or family is ICE40 or not memory._attrs:
+        return fewest_blocks(width, depth, shapes)
+    # Yosys lays a deep ROM's banks side by side in the blocks' words.
+    return min(math.ceil(width * math.ceil(depth / deep) / wide) for wide, deep in shapes.items())
+
+
+def _in_blocks(memory: MemoryInstance, family: Family) -> bool:
+    width, depth = _size(memory)
+    style = memory._attrs.get("ram_style")
+    if style or family is ICE40:
+        return style == "block"
+    if memory._write_ports and not family.lut_ram:
+        return width * depth >= _FEWEST_BLOCK_BITS
+    return depth > DEEPEST_IN_LOGIC

@@ -16,9 +16,9 @@ from .simulator import BoardSimulator
 from .uart_cable import UartCable
 
 # The lowest bits of a word on the sensor's pins. The data lies above them.
-_VALID = 1
-_START = 2
-_DATA_SHIFT = 2
+VALID = 1
+START = 2
+DATA_SHIFT = 2
 
 # A trial has at least so many frames, and at least so many rows in all.
 _LEAST_FRAMES = 2  # so that one frame's history passes through the SDRAM
@@ -59,15 +59,28 @@ def plane_words(planes: np.ndarray, shutter: Shutter) -> np.ndarray:
     padded = np.pad(planes, [(0, 0), (0, 0), (0, padding)])
     packed = np.packbits(padded.astype(bool), axis=-1, bitorder="little")
     data = packed.view(f"<u{shutter.word // 8}").reshape(len(planes), -1).astype(np.uint64)
-    flags = np.full(shutter.plane_words, _VALID, np.uint64)
-    flags[0] = _VALID | _START
-    return (data << _DATA_SHIFT) | flags
+    flags = np.full(shutter.plane_words, VALID, np.uint64)
+    flags[0] = VALID | START
+    return (data << DATA_SHIFT) | flags
+
+
+def camera_simulator(design: Design, progress: bool) -> BoardSimulator:
+    """Simulate a whole camera, whose screen nobody watches."""
+    sim = BoardSimulator(CameraSystem(design), "ecp5", progress)
+    sim.mhz.pop("shift", None)
+    return sim
+
+
+def lost_any(sim: BoardSimulator, frames: int) -> bool:
+    """Ask a camera whether it has counted a fault, or fewer than so many frames."""
+    counters = Connection(UartCable(sim), _STATUS_SECONDS).status().counters
+    faults = counters["sensor_overruns"] + counters["sensor_misframed"]
+    return bool(faults) or counters["sensor_frames"] < frames
 
 
 def sustained_rate(design: Design, core_fps: float, progress: bool) -> tuple[int, str]:
     """Simulate the whole board, and do as ``search_rate`` does."""
-    sim = BoardSimulator(CameraSystem(design), "ecp5", progress)
-    sim.mhz.pop("shift", None)  # nobody watches the screen
+    sim = camera_simulator(design, progress)
     try:
         return search_rate(sim, core_fps)
     finally:
@@ -117,12 +130,10 @@ def try_rate(sim: BoardSimulator, planes_per_second: int, frames: int | None = N
     sim.mhz["sensor"] = planes_per_second * shutter.plane_words / 1e6
     counts = _send_scene(sim, shutter, frames)
 
-    counters = Connection(UartCable(sim), _STATUS_SECONDS).status().counters
-    faults = counters["sensor_overruns"] + counters["sensor_misframed"]
-    if faults or counters["sensor_frames"] < frames:
+    if lost_any(sim, frames):
         return Trial(lost_planes=True)
 
-    pictures = design.plan.datapath.output.format.real(_await_pictures(sim, frames))
+    pictures = design.plan.datapath.output.format.real(await_pictures(sim, frames))
     expected = FIXED.run(counts[..., None], design.model, design.bad)
     right_pixels = np.count_nonzero(pictures == expected[: len(pictures)])
     return Trial(lost_planes=False, wrong_pixels=int(expected.size - right_pixels))
@@ -163,7 +174,7 @@ def _scene(width: int, time: float) -> np.ndarray:
     return np.where(in_bar, _BAR, across * _RAMP_TOP)
 
 
-def _await_pictures(sim: BoardSimulator, frames: int) -> np.ndarray:
+def await_pictures(sim: BoardSimulator, frames: int) -> np.ndarray:
     """Run on until the core has finished some frames. Fewer come back if it never does."""
     cycles = max(sim.system.design.plan.cycles_per_frame // _LOOKS_PER_FRAME, 1)
     for _ in range(_DRAIN_FRAMES * _LOOKS_PER_FRAME):

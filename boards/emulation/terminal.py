@@ -9,11 +9,10 @@ from dataclasses import replace
 
 from ...model.support.arguments import checked
 from ...model.support.errors import JotnetError
-from ..catalog import find_board
 from ..design import Design
 from ..estimation import design_and_estimate, require_fit
 from ..systems import UsbSystem
-from ..target import Target
+from ..target import Target, board_of
 from .cable import Cable
 from .simulator import BoardSimulator
 from .uart_cable import UartCable
@@ -31,7 +30,9 @@ _SETTLING_SECONDS = 0.005  # of simulated silence, after which the board has not
 
 def plug_in(target: Target, design: Design | None = None, progress: bool = False) -> Cable:
     """Simulate a board that has just been programmed, and return the cable to it."""
-    board = find_board(target.board)
+    board = board_of(target)
+    if target.part:
+        raise JotnetError(f"a part alone, such as {board.name}, has no link; give `board=`")
     if design is None:
         design, _ = design_and_estimate(target)
     sim = BoardSimulator(board.system(design), board.family, progress)
@@ -74,11 +75,11 @@ def emulate(
 
 
 def _with_quick_defaults(target: Target) -> Target:
-    board = find_board(target.board)
+    board = board_of(target)
     width = _WIDTH if target.width is None else target.width
     height = _HEIGHT if target.height is None else target.height
     clock_mhz = target.clock_mhz
-    if clock_mhz is None and board.system is not UsbSystem:
+    if clock_mhz is None and board.clock.pll and board.system is not UsbSystem:
         clock_mhz = min(board.clock_mhz, _UART_CLOCK_MHZ)
     return replace(target, width=width, height=height, clock_mhz=clock_mhz)
 

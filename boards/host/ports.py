@@ -13,6 +13,7 @@ from ...model.support.errors import JotnetError
 from ..protocol import BAUD
 
 _POLL_SECONDS = 0.1  # the longest that closing waits for the reading thread
+_RECEIVE_QUEUE_BYTES = 2**20
 
 
 class LinkError(JotnetError):
@@ -54,6 +55,9 @@ class SerialPort:
         # FTDI bridges otherwise hold each reply for 16 ms. Other ports have no such setting.
         with suppress(AttributeError, NotImplementedError, ValueError):
             self._serial.set_low_latency_mode(True)
+        # Windows queues only 4,096 bytes, which is 14 ms. Elsewhere the size cannot be set.
+        with suppress(AttributeError):
+            self._serial.set_buffer_size(rx_size=_RECEIVE_QUEUE_BYTES)
         self._reader = threading.Thread(target=self._read_on, daemon=True)
         self._reader.start()
 

@@ -9,8 +9,41 @@ from pathlib import Path
 from ...model.support.arguments import checked
 from ...model.support.errors import JotnetError
 from ...model.support.files import PathLike, reading
-from ..catalog import find_board
-from ..flow import REPORT, bitstream_name
+from ..report import BITSTREAMS, REPORT
+
+# openFPGALoader's name for the boards whose names begin so. The first match counts.
+_LOADER_NAMES = {
+    "alchitry-au": "alchitry_au",
+    "arrow-deca": "deca",
+    "arty-a7-35": "arty_a7_35t",
+    "arty-a7-100": "arty_a7_100t",
+    "arty-s7-25": "arty_s7_25",
+    "arty-s7-50": "arty_s7_50",
+    "arty-z7": "arty_z7_20",
+    "cmod-a7-15": "cmoda7_15t",
+    "cmod-a7-35": "cmoda7_35t",
+    "cmod-s7": "cmod_s7",
+    "de0-cv": None,
+    "de0nano": "de0nano",
+    "de0": "de0",
+    "de1-soc": "de1Soc",
+    "de10-lite": "de10lite",
+    "de10-nano": "de10nano",
+    "ecp5-5g-evn": "ecp5_evn",
+    "ecpix5": "ecpix5",
+    "fomu": "fomu",
+    "genesys2": "genesys2",
+    "ice40-hx8k-b-evn": "ice40_generic",
+    "icebreaker-bitsy": "icebreaker-bitsy",
+    "icebreaker": "ice40_generic",
+    "kc705": "kc705",
+    "kcu105": "kcu105",
+    "nexys4ddr": "nexys_a7_100",
+    "orangecrab": "orangeCrab",
+    "tang-nano-9k": "tangnano9k",
+    "tang-primer-20k": "tangprimer20k",
+    "ulx3s": "ulx3s",
+}
 
 
 @checked
@@ -25,8 +58,8 @@ def program(
     source = Path(build)
     if not source.exists():
         raise JotnetError(f"there is no build or bitstream {source}; `jotnet build` makes one")
-    target = find_board(_board_name(source, board))
-    file = source / bitstream_name(target) if source.is_dir() else source
+    board = _board_name(source, board)
+    file = _bitstream_in(source) if source.is_dir() else source
     with reading(file, "bitstream") as path:
         bitstream = str(path.absolute())
 
@@ -34,7 +67,7 @@ def program(
     if cable:
         command += ["-c", cable]
     else:
-        command += ["-b", target.programmer]
+        command += ["-b", _loader_name(board)]
     if flash:
         command.append("-f")
     command.append(bitstream)
@@ -44,6 +77,22 @@ def program(
             f"openFPGALoader failed with status {status}. Check the cable, and that you may use "
             "the USB device"
         )
+
+
+def _bitstream_in(folder: Path) -> Path:
+    """Find a build's bitstream. If there is none, give the usual name, for the error."""
+    paths = [folder / name for name in BITSTREAMS.values()]
+    return next((path for path in paths if path.exists()), paths[0])
+
+
+def _loader_name(board: str) -> str:
+    matches = [name for start, name in _LOADER_NAMES.items() if board.startswith(start)]
+    if ":" in board or not matches or not matches[0]:
+        raise JotnetError(
+            f"openFPGALoader has no cable for {board}; name your adapter with `cable=`, or load "
+            "the bitstream with the board's own programmer"
+        )
+    return matches[0]
 
 
 def _board_name(source: Path, given: str | None) -> str:

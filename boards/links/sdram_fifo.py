@@ -8,6 +8,7 @@ from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 from amaranth.utils import ceil_log2
 
+from ...hw.core_plan import ExternalDelay
 from ...hw.parts.counters import Counter, Level, registered
 from ...hw.planning import Plan
 from ...hw.stream.lanes import fire, lanes_of
@@ -41,6 +42,11 @@ def frame_bursts(plan: Plan, wire: Wire) -> int:
 def region_bursts(regions: int) -> int:
     """The bursts that each of so many FIFOs has room for."""
     return _BANK_BURSTS >> ceil_log2(regions)
+
+
+def holds(plan: Plan, delay: ExternalDelay, regions: int) -> bool:
+    """Tell whether one of so many FIFOs has room for a delay line, and as much again to spare."""
+    return 2 * delay.beats * beat_words(plan, delay.wire) <= region_bursts(regions) * BURST
 
 
 class SdramFifo(wiring.Component):

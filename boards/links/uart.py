@@ -12,7 +12,7 @@ from ..protocol import BAUD
 from .streams import BYTES
 
 _PHASE_BITS = 14
-_SLOWEST_MHZ = 6 * BAUD / 1e6  # six samples a bit
+SLOWEST_MHZ = 6 * BAUD / 1e6  # six samples a bit
 
 
 class Uart(wiring.Component):
@@ -34,8 +34,8 @@ class Uart(wiring.Component):
     """
 
     def __init__(self, clock_mhz: float) -> None:
-        if clock_mhz < _SLOWEST_MHZ:
-            raise JotnetError(f"the UART needs a clock of {_SLOWEST_MHZ:g} MHz or more")
+        if clock_mhz < SLOWEST_MHZ:
+            raise JotnetError(f"the UART needs a clock of {SLOWEST_MHZ:g} MHz or more")
         self.step = round(2**_PHASE_BITS * BAUD / (clock_mhz * 1e6))
         super().__init__(
             {"rx_pin": In(1, init=1), "tx_pin": Out(1, init=1), "rx": Out(BYTES), "tx": In(BYTES)}

@@ -11,12 +11,13 @@ from amaranth.lib.wiring import In, Out
 from amaranth.utils import exact_log2
 
 from ..vendor import ecp5, ice40
+from ..vendor.platforms import has_open_tools
 from .counters import registered
 
 DEEPEST_IN_LOGIC = 64  # words; a deeper memory is cheaper in block RAM
 _DEEPEST_ICE40_ROM_IN_LOGIC = 128  # an iCE40 runs out of blocks first
 _DEEPEST_MOVED_TO_LOGIC = 512  # eight banks in logic
-_ROM_COST = 0.5  # a LUT holds twice as many bits of a ROM as of a RAM
+_ROM_COST = 0.5  # in registered banks, a LUT holds twice as many bits of a ROM as of a RAM
 _MOST_BANKS = 8  # choosing among more would set the clock rate
 _BANKS_WORTH_A_BLOCK = 100  # so the number of banks only breaks ties
 
@@ -38,6 +39,11 @@ def _banks(depth: int, port: int) -> int:
 
 def _blocks(width: int, depth: int, port: int) -> int:
     return _banks(depth, port) * math.ceil(width / port)
+
+
+def fewest_blocks(width: int, depth: int, shapes: Mapping[int, int] = ecp5.BLOCK_SHAPES) -> int:
+    """Count the blocks that synthesis makes of a memory, which all have one of the ``shapes``."""
+    return min(math.ceil(width / wide) * math.ceil(depth / deep) for wide, deep in shapes.items())
 
 
 def _best_port(width: int, depth: int, has_contents: bool = False) -> int:
@@ -136,7 +142,7 @@ class Memory(wiring.Component):
         if self.depth > _DEEPEST_MOVED_TO_LOGIC:
             return math.inf
         bits = self.width * self.depth / self.blocks
-        return bits if self.writable else _ROM_COST * bits
+        return bits if self.writable or self.global_stall else _ROM_COST * bits
 
     def _moved_to_logic(self, platform: object) -> bool:
         return self.bits_per_block <= getattr(platform, "sparsest_block", 0)
@@ -169,6 +175,10 @@ class Memory(wiring.Component):
         return "distributed" if self.writable else "logic"
 
     def _read_stalling(self, m: Module, platform: object, write: _Write) -> Value:
+        if not has_open_tools(platform):  # vendors' tools infer RAM only from the usual pattern
+            port = self._inferred(m, self.address, write, "sync")
+            m.d.comb += port.en.eq(self.enable)
+            return port.data
         style = {"ram_style": self._style(platform), "no_rw_check": 1}
         # Yosys heeds no_rw_check only where it finds the register itself. Without that it
         # builds a bypass around each block.

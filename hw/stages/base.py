@@ -29,7 +29,7 @@ class Folding:
     For ``startup_cycles`` before each frame it gives nothing, and all later stages wait. Where a
     beat holds several pixels, the samples are those of each.
 
-    A stage with an ``interval`` above 1 takes a beat only once in so many cycles. It has
+    A stage with an ``interval`` above 1 takes a beat only once in so many cycles. It may have
     ``logic_multipliers``, which are digit-serial, in place of the chip's own ``multipliers``.
     """
 
@@ -104,7 +104,8 @@ class StageComponent(wiring.Component, Generic[StageT]):
     def elaborate(self, platform: object) -> Module:
         m = Module()
         self.platform = platform
-        self.build(m, Pipeline(m, platform, self.folding.interval))
+        in_logic = self.folding.logic_multipliers > 0
+        self.build(m, Pipeline(m, platform, self.folding.interval, in_logic))
         return m
 
     def build(self, m: Module, p: Pipeline) -> None:

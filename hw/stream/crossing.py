@@ -8,8 +8,7 @@ from amaranth.lib.cdc import FFSynchronizer
 from amaranth.lib.wiring import In, Out
 from amaranth.utils import exact_log2
 
-from ..parts.memory import DEEPEST_IN_LOGIC
-from ..vendor.ecp5 import BLOCK_SHAPES
+from ..parts.memory import DEEPEST_IN_LOGIC, fewest_blocks
 from .lanes import fire
 
 _DEEPEST_MOVED_TO_LOGIC = 128  # words; a read chooses among them all within one cycle
@@ -58,10 +57,7 @@ class DualClockFifo(wiring.Component):
     @property
     def blocks(self) -> int:
         """The number of an ECP5's block RAMs that its entries would take."""
-        return min(
-            math.ceil(self.width / wide) * math.ceil(self.depth / deep)
-            for wide, deep in BLOCK_SHAPES.items()
-        )
+        return fewest_blocks(self.width, self.depth)
 
     @property
     def bits_per_block(self) -> float:

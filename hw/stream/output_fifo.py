@@ -10,6 +10,7 @@ from ..vendor.ecp5 import in_logic
 from .lanes import fire
 
 _CREDIT_CYCLES = 5  # enough for a pushed entry to leave, and for its credit to show in ``room``
+_LEAST_DEPTH = 16  # a LUT RAM has so many, and a spare address pin would take a LUT to tie it
 # The bits that a longest-period LFSR of each width feeds back.
 _TAPS = {
     1: (0,),
@@ -26,7 +27,7 @@ _TAPS = {
 
 def full_rate_depth(latency: int) -> int:
     """Find the depth that passes a beat a cycle, with ``latency`` from ``reserve`` to ``push``."""
-    return 2 ** ceil_log2(latency + _CREDIT_CYCLES)
+    return max(2 ** ceil_log2(latency + _CREDIT_CYCLES), _LEAST_DEPTH)
 
 
 class _Pointer:

@@ -27,13 +27,16 @@ class Pipeline:
     each result has a place reserved in a small FIFO. With a ``global_stall`` there is no FIFO,
     and all its registers stand still while a result waits. That is smaller, and slower.
 
-    With an ``interval`` above 1, ``admit`` keeps beats so many cycles apart, and products are made
-    in logic. A value is then right only in the cycle in which its beat passes.
+    With an ``interval`` above 1, ``admit`` keeps beats so many cycles apart. A value is then right
+    only in the cycle in which its beat passes, and products can be made ``in_logic``.
     """
 
-    def __init__(self, m: Module, platform: object, interval: int = 1) -> None:
+    def __init__(
+        self, m: Module, platform: object, interval: int = 1, in_logic: bool = False
+    ) -> None:
         self.m = m
         self.interval = interval
+        self.in_logic = in_logic
         self._admitted: list[Value] = []  # flags a beat at each latency, if there is an interval
         self._beats_per_result = 1  # at the least
         self.latency = 0
@@ -185,7 +188,7 @@ class Pipeline:
 
     def multiply(self, lefts: Sequence[Value], rights: Sequence[Value]) -> list[Value]:
         """Multiply each pair, in a multiplier of its own."""
-        if self.interval > 1:
+        if self.in_logic:
             return self._multiply_in_logic(lefts, rights)
         products = []
         for left, right in zip(lefts, rights, strict=True):
@@ -237,16 +240,19 @@ class Pipeline:
         self, values: Sequence[Value], format: Format, beat: Value, last: Value
     ) -> list[Value]:
         """Sum each lane over two or more beats. ``beat`` and a sum's ``last`` are at latency 0."""
-        totals = [Signal(shape_of(format), name="total", reset_less=True) for _ in values]
-        first = Signal(init=1)
         ending = self.align(last)
-        with self.m.If(self.arrives(beat)):
-            self.m.d.sync += first.eq(ending)
-            for total, value in zip(totals, values, strict=True):
-                self.m.d.sync += total.eq(Mux(first, 0, total) + value)
-        self.latency += 1
+        arrived = self.arrives(beat)
+        sums = []
+        for value in values:
+            # Clearing the total after a sum takes no LUT, where leaving it out of the next would.
+            total = Signal(shape_of(format), name="total")
+            grown = Signal(shape_of(format), name="sum")
+            self.m.d.comb += grown.eq(total + value)
+            with self.m.If(arrived):
+                self.m.d.sync += total.eq(Mux(ending, 0, grown))
+            sums.append(grown)
         self._beats_per_result = 2
-        return list(totals)
+        return self.step(sums)
 
     def round_and_saturate(
         self, values: Sequence[Value], fraction: int, format: Format

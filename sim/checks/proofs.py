@@ -144,7 +144,7 @@ PROOFS: dict[str, tuple[Callable[[], _Subject], _ProofPlatform]] = {
     **{f"{name}-ice40": (make, _ICE40) for name, make in _PARTS.items()},
     "overlap-add-ice40": (partial(_stage, _OVERLAP_ADD, _OVERLAPPING), _ICE40),
     "overlap-add-tiled-ice40": (partial(_stage, _OVERLAP_ADD, _TILED), _ICE40),
-    # These have the depths that cores build.
+    # Cores build these depths, from 16 up.
     "outlet": (_outlet, replace(_ECP5, output_fifo_depth=8)),
     "outlet-16": (_outlet, replace(_ECP5, output_fifo_depth=16)),
     "outlet-32": (_outlet, replace(_ECP5, output_fifo_depth=32)),

@@ -25,7 +25,7 @@ class Netlist(wiring.Component):
         with tempfile.TemporaryDirectory(prefix="jotnet-") as scratch:
             folder = Path(scratch)
             (folder / "top.il").write_text(rtlil.convert(core, platform=platform, emit_src=False))
-            synthesize(family, folder)
+            synthesize(family, folder, core._circuit.plan.compact)
             # Single wires with short names simulate far faster than slices of long vectors.
             run_yosys(
                 f"read_json top.json; cd top; splitnets; opt_clean -purge; rename -hide w:* c:*; "

@@ -41,4 +41,4 @@ def test_every_output_fifo_has_a_proved_depth(name):
             proved |= fifo_depths(make()[0], platform)
     model = load_model(name)
     core = Core(plan(model, width=640, height=480, planes=name.startswith("spad")))
-    assert {8, 16} <= fifo_depths(core, PLATFORMS["ecp5"]) <= proved
+    assert {16} <= fifo_depths(core, PLATFORMS["ecp5"]) <= proved
