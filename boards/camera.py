@@ -8,8 +8,9 @@ from amaranth.lib import stream, wiring
 from amaranth.lib.cdc import PulseSynchronizer
 from amaranth.lib.wiring import In, Out, flipped
 
-from ..hw.accumulator import Accumulator, marked_words
+from ..hw.accumulator import Accumulator
 from ..hw.parts.stalling import stalling_if
+from ..hw.sensor.shutter import marked_words
 from ..hw.stream.buffers import Fifo
 from ..model.fixed.wires import Wire
 from ..model.model import Model

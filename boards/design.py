@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from ..hw.accumulator import Shutter
 from ..hw.planning import Plan
+from ..hw.sensor.shutter import Shutter
 from ..model.model import Model
 
 
@@ -35,6 +35,11 @@ class Design:
     def sums_planes(self) -> bool:
         """Whether the gateware sums bit-planes, which takes a counter for every pixel."""
         return bool(self.plan.startup_cycles or self.shutter)
+
+    @property
+    def is_crowded(self) -> bool:
+        """Whether the design had to shrink to fit its chip, so that synthesis should favour area."""
+        return self.plan.compact or self.sparsest_block > 0
 
     def fitted(self, platform: Any) -> Any:
         """Copy a board's or a chip's platform, and give the copy this ``sparsest_block``."""

@@ -86,7 +86,7 @@ def fit_to_chip(target: Target, design: Design) -> Fit:
     if fit.is_roomy or target.part or board.part.family is not ECP5:
         return fit
     compact = _compact(target, board)
-    return compact if compact and compact.is_roomy else fit
+    return compact if compact and compact.excess_blocks <= 0 else fit
 
 
 def _save_block_rams(fit: Fit, logic_bits: float) -> Fit:

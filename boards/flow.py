@@ -101,14 +101,16 @@ def _cache_key(
     """Hash all that a bitstream depends on, except the placer's seed."""
     netlist_edits = inspect.getsource(constants)
     chip = toolchain.chip_options(board, design.clock_mhz)
-    settings = [tools, recipe(board.family, design.plan.compact), chip, router, netlist_edits]
+    settings = [tools, recipe(board.family, design.is_crowded), chip, router, netlist_edits]
     return hashlib.sha256(inputs.digest() + repr(settings).encode()).hexdigest()[:32]
 
 
-def _synthesize(board: Board, design: Design, inputs: BuildPlan, work: Path, progress: bool) -> None:
+def _synthesize(
+    board: Board, design: Design, inputs: BuildPlan, work: Path, progress: bool
+) -> None:
     inputs.extract(work)
     announce("3/5 synthesizing with Yosys", progress)
-    synthesize(board.family, work, design.plan.compact)
+    synthesize(board.family, work, design.is_crowded)
     if board.family == "ecp5":
         constants.localize_constants(work / "top.json")
 

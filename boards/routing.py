@@ -38,7 +38,9 @@ class Router:
         for first in range(0, len(seeds), at_once):
             batch = seeds[first : first + at_once]
             names = " and ".join(map(str, batch))
-            announce(f"4/5 placing and routing with seed {names}, which takes minutes", self.progress)
+            announce(
+                f"4/5 placing and routing with seed {names}, which takes minutes", self.progress
+            )
             with ThreadPoolExecutor(at_once) as pool:
                 results = [pool.submit(self._route_seed, seed) for seed in batch]
             for seed, result in zip(batch, results, strict=True):

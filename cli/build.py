@@ -13,7 +13,9 @@ from . import options, targets
 def configure(parser: argparse.ArgumentParser) -> None:
     targets.add_target(parser)
     options.add_number(parser, "--seed", 1, "the placer's first seed")
-    options.add_number(parser, "--seeds", 1, "how many seeds to try, side by side, until one meets timing")
+    options.add_number(
+        parser, "--seeds", 1, "how many seeds to try, side by side, until one meets timing"
+    )
     options.add(
         parser,
         "--router",

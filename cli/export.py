@@ -2,10 +2,10 @@
 
 import argparse
 
-from ..hw.accumulator import WORDS
 from ..hw.export.files import export
 from ..hw.export.interface import DEFAULT_NAME
 from ..hw.planning import DEFAULT_CLOCK_MHZ
+from ..hw.sensor.shutter import WORDS
 from ..model import load_model
 from . import options
 

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from amaranth import Cat, Elaboratable, Module
+from amaranth import Cat, Elaboratable, Module, Signal
 from amaranth.hdl import Fragment
 from amaranth.lib import stream, wiring
 from amaranth.lib.wiring import In, Out
@@ -52,14 +52,20 @@ class Circuit(wiring.Component):
         One for each of the plan's ``external_delays``. It may be stalled at any time.
     from_delay0, ... : In(stream of plan.lanes(wire) samples)
         The same beats, in order. All of a frame must come back without any of the next going out.
+
+    If the plan has a variable size, the signals ``height`` and ``width`` set it, as in ``Core``.
     """
 
     def __init__(self, plan: Plan, stages: Sequence[Stage]) -> None:
         self.plan = plan
         self.sources = sources_of(stages)
         self.sinks = sinks_of(stages)
+        self.height = Signal(range(plan.frame.height + 1))
+        self.width = Signal(range(plan.frame.width + 1))
+        self._size = Module() if plan.variable_size else None
+        frame = plan.sized(self._size, self.height, self.width)
         self.parts = {
-            stage.name: gateware_of(stage, plan.frame, plan.stages[stage.name], plan.loadable)
+            stage.name: gateware_of(stage, frame, plan.stages[stage.name], plan.loadable)
             for stage in stages
         }
         self.last = self.parts[stages[-1].name]
@@ -95,6 +101,8 @@ class Circuit(wiring.Component):
 
     def elaborate(self, platform: object) -> Elaboratable | Fragment:
         m = Module()
+        if self._size:
+            m.submodules.size = self._size
         for wire, port in zip(self.sources, self.inputs, strict=True):
             self._distribute(m, wire, wiring.flipped(port))
         for name, part in self.parts.items():

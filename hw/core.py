@@ -41,6 +41,8 @@ class Core(wiring.Component):
         Replaces a row of the weights and tables, in any cycle.
     mask : In(MASK_BUS), if the plan has a writable mask
         Replaces 16 pixels of the bad-pixel mask, in any cycle.
+    height, width : In(bits of the largest), if the plan has a variable size
+        Each is from ``plan.least_side`` up. After a change, the core needs 48 cycles of reset.
     to_delay0, from_delay0, ... : streams, only in a board's design that is short of block RAM
         They lead to the longest delay lines, as in ``Circuit``.
     """
@@ -62,6 +64,9 @@ class Core(wiring.Component):
             ports["load"] = In(self._circuit.load.shape())
         if plan.writable_mask:
             ports["mask"] = In(MASK_BUS)
+        if plan.variable_size:
+            ports["height"] = In(len(self._circuit.height))
+            ports["width"] = In(len(self._circuit.width))
         self.delay_ports = self._circuit.delay_ports
         super().__init__(ports | self.delay_ports)
 
@@ -81,6 +86,9 @@ class Core(wiring.Component):
             wiring.connect(m, wiring.flipped(outer), inner)
         for name in self.delay_ports:
             wiring.connect(m, wiring.flipped(getattr(self, name)), getattr(circuit, name))
+        if circuit.plan.variable_size:
+            m.d.comb += circuit.height.eq(self.height)
+            m.d.comb += circuit.width.eq(self.width)
         if circuit.plan.loadable:
             m.d.comb += circuit.load.eq(self.load)
         mask_stage = circuit.plan.writable_mask

@@ -17,8 +17,8 @@ import numpy as np
 
 from ..model.model import Model
 from ..model.support.errors import JotnetError
-from .accumulator import Shutter
 from .planning import Plan, plan, takes_planes
+from .sensor.shutter import Shutter
 
 HEADROOM = 1.03
 """How much faster than a free-running sensor's frames a core is planned, so that it catches up."""
@@ -130,6 +130,7 @@ class CoreInput:
         multipliers: int,
         pixels_per_cycle: int | None,
         loadable: bool,
+        variable_size: bool = False,
     ) -> Plan:
         """Plan the smallest core that keeps up with ``fps``, or without it the fastest."""
         core = plan(
@@ -144,6 +145,7 @@ class CoreInput:
             most_planes=self.most_planes,
             pixels_per_cycle=pixels_per_cycle,
             writable_mask=self.writable_mask,
+            variable_size=variable_size,
         )
         return replace(core, loadable=loadable)
 

@@ -6,9 +6,13 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
 
+from amaranth import Module, Value
+
 from ..model.fixed.datapath import Datapath
 from ..model.fixed.stages import Lookup, Mark, Precision, Stage
 from ..model.fixed.wires import Frame, FrameWire, Wire
+from .parts.lengths import Setting
+from .parts.size import VariableFrame
 from .parts.tables import Table
 from .stages import component_for
 from .stages.base import Folding, one_patch
@@ -16,6 +20,7 @@ from .stream.lanes import shape_of
 from .timetable import STAGE_CYCLES, Delays, Timetable
 from .vendor import ice40
 
+_LEAST_SIDE = 8  # so that a word of counters is stored before it comes round again
 _INSTANT = 1e-9  # rows; it keeps float rounding from asking for a delay line
 
 
@@ -32,7 +37,8 @@ class Plan:
     """Holds a datapath, a frame size, and how wide each stage is built. ``plan`` makes one.
 
     A ``compact`` core has a global stall in each stage, and no output FIFOs. A delay line of more
-    than ``most_delay_bits`` is left out of the core, whose ports lead to it.
+    than ``most_delay_bits`` is left out of the core, whose ports lead to it. With a
+    ``variable_size``, the ``frame`` is the largest.
     """
 
     datapath: Datapath
@@ -41,6 +47,24 @@ class Plan:
     loadable: bool = False
     compact: bool = False
     most_delay_bits: float = math.inf
+    variable_size: bool = False
+
+    @property
+    def coarsest_scale(self) -> int:
+        return max(stage.output.scale for stage in self.datapath.stages)
+
+    @property
+    def least_side(self) -> int:
+        """The smallest side that can be set at run time, which is a patch at every scale."""
+        return max(self.frame.grid.patch << self.coarsest_scale, _LEAST_SIDE)
+
+    def sized(self, m: Module, height: Value, width: Value) -> Frame:
+        """Give the frame for gateware in ``m``. With a ``variable_size``, it follows the sides."""
+        if not self.variable_size:
+            return self.frame
+        heights = Setting(height, self.least_side, self.frame.height)
+        widths = Setting(width, self.least_side, self.frame.width)
+        return VariableFrame.make(m, self.frame, heights, widths, self.coarsest_scale)
 
     @property
     def multipliers(self) -> int:

@@ -44,6 +44,7 @@ def plan(
     most_planes: int | None = None,
     pixels_per_cycle: int | None = None,
     writable_mask: bool = False,
+    variable_size: bool = False,
 ) -> Plan:
     """Plan the smallest core that reaches ``fps``; without it, the fastest within ``multipliers``.
 
@@ -52,7 +53,8 @@ def plan(
     and with ``writable_mask`` can be replaced at run time.
     Where the number of planes is a setting, the core takes up to ``most_planes``: by default
     65,535 as counts, or the model's own number as bit-planes. ``pixels_per_cycle`` is 1, 2 or 4;
-    by default the fewest that reach ``fps``, and 1 without it.
+    by default the fewest that reach ``fps``, and 1 without it. With a ``variable_size``, the size
+    is the largest, and the core has ports for the present one.
     """
     require_whole("the width", width, 1, 10**9)
     require_whole("the height", height, 1, 10**9)
@@ -77,12 +79,23 @@ def plan(
     if pixels_per_cycle is not None:
         require_choice("the pixels a cycle", pixels_per_cycle, PIXELS_PER_CYCLE)
         beat_widths = [int(pixels_per_cycle)]
+    if variable_size and pixels_per_cycle not in (None, 1):
+        raise JotnetError("a core of variable size takes one pixel a cycle")
+    if variable_size:
+        beat_widths = [1]
 
     frame = datapath.frame(height, width)
     frames = [replace(frame, pixels_per_beat=pixels) for pixels in beat_widths]
     if fps is None:
-        return Foldings(datapath, frames[0]).fastest(multipliers)
-    return _smallest(model.name, datapath, frames, fps, clock_mhz, multipliers)
+        core = Foldings(datapath, frames[0]).fastest(multipliers)
+    else:
+        core = _smallest(model.name, datapath, frames, fps, clock_mhz, multipliers)
+    if variable_size and min(width, height) < core.least_side:
+        raise JotnetError(
+            f"the size is {width}x{height}, and a core of variable size for {model.name} needs "
+            f"sides of {core.least_side} or more"
+        )
+    return replace(core, variable_size=variable_size)
 
 
 def _smallest(

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...hw.accumulator import Shutter
+from ...hw.sensor.shutter import Shutter
 from ...model.engines.cpu import FIXED
 from ...model.support.errors import JotnetError
 from ...model.support.seeds import seeded

@@ -8,7 +8,7 @@ from amaranth import Module, Signal
 from amaranth.lib import data, stream, wiring
 from amaranth.lib.wiring import In, Out, flipped
 
-from ...hw.accumulator import marked_words
+from ...hw.sensor.shutter import marked_words
 from ...hw.stream.buffers import Fifo
 from ...hw.stream.lanes import fire
 from ...model.fixed.wires import PlaneWire, Wire

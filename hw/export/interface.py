@@ -6,8 +6,8 @@ from dataclasses import dataclass
 
 from ...model.fixed.wires import Wire
 from ...model.support.errors import JotnetError
-from ..accumulator import Shutter
 from ..planning import Plan
+from ..sensor.shutter import Shutter
 
 DEFAULT_NAME = "jotnet_core"
 _KEYWORDS = """

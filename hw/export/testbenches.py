@@ -12,7 +12,7 @@ from ...model.fixed.front_end import BIT
 from ...model.fixed.wires import Wire
 from ...model.model import Model
 from ...model.support.seeds import seeded
-from ..accumulator import Shutter
+from ..sensor.shutter import Shutter
 from .beats import write_beats
 from .interface import Clocks, Interface
 from .ports import ports_of

@@ -4,6 +4,7 @@ import numpy as np
 from amaranth import Cat, Const, Module, Mux, Signal, Value
 from amaranth.hdl._ast import Assign
 
+from .lengths import Length, Setting, most_of, value_of
 from .tables import shape_for
 
 
@@ -32,24 +33,41 @@ class Counter:
         High during the step that returns the count to 0.
     """
 
-    def __init__(self, m: Module, name: str, length: int, step: Value) -> None:
+    def __init__(self, m: Module, name: str, length: Length, step: Value) -> None:
         self.m = m
+        self.length = length
         self.step = step
-        self.value = Signal(range(length), name=name)
+        self.value = Signal(range(most_of(length)), name=name)
         self.last: Value = Const(1)
-        if length > 1:
+        if isinstance(length, Setting):
+            self._count_to_setting(name, length)
+        elif length > 1:
             self.last = Signal(name=f"{name}_last")
             with m.If(step):
                 m.d.sync += self.value.eq(Mux(self.last, 0, self.value + 1))
                 m.d.sync += self.last.eq(self.value == length - 2)
         self.wraps = step & self.last
 
-    def at_least(self, count: int) -> Signal:
+    def _count_to_setting(self, name: str, length: Setting) -> None:
+        """Count to a length that changes only while the count is 0."""
+        m = self.m
+        last_but_one = registered(m, length.value - 2, f"{name}_last_but_one")
+        reached = Signal(name=f"{name}_last")
+        self.last = reached
+        if length.least < 2:
+            self.last = reached | registered(m, length.value == 1, f"{name}_single")
+        with m.If(self.step):
+            m.d.sync += self.value.eq(Mux(self.last, 0, self.value + 1))
+            m.d.sync += reached.eq(self.value == last_but_one)
+
+    def at_least(self, count: Length) -> Signal:
         """Make a registered flag that is high while the value is ``count`` or more."""
-        reached = Signal(init=count == 0, name=f"{self.value.name}_from_{count}")
+        name = f"{self.value.name}_from_{'setting' if isinstance(count, Setting) else count}"
+        reached = Signal(init=count == 0, name=name)
         if count:
+            before = value_of(self.m, count - 1, f"{name}_before")
             with self.m.If(self.step):
-                self.m.d.sync += reached.eq(~self.last & (reached | (self.value == count - 1)))
+                self.m.d.sync += reached.eq(~self.last & (reached | (self.value == before)))
         return reached
 
     def look_up(self, table: np.ndarray, name: str) -> Value:
@@ -73,6 +91,17 @@ class Counter:
         if isinstance(self.last, Signal):
             statements.append(self.last.eq(0))
         return statements
+
+
+def ring_address(m: Module, name: str, slots: int, length: Length, step: Value) -> Value:
+    """Step through a ring of ``slots``, which lie the largest ``length`` apart."""
+    if not isinstance(length, Setting):
+        return Counter(m, name, slots * length, step).value
+    place = Counter(m, f"{name}_place", length, step)
+    start = Signal(range(slots * length.most), name=f"{name}_start")
+    with m.If(place.wraps):
+        m.d.sync += start.eq(Mux(start == (slots - 1) * length.most, 0, start + length.most))
+    return start + place.value
 
 
 class Level:

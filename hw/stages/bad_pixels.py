@@ -58,7 +58,7 @@ class Mark(StageComponent[stages.Mark]):
             m.d.comb += rom.store(self.bus.write, self.bus.address, self.bus.word)
 
         beat = p.admit(self.i)
-        place = Counter(m, "pixel", self.frame.height * self.frame.line_beats, beat)
+        place = Counter(m, "pixel", self.size.beats, beat)
         address = Signal(range(len(words)))
         part = Signal(range(parts))
         with m.If(place.wraps):
@@ -97,8 +97,8 @@ class Fill(StageComponent[stages.Fill]):
 
     def build(self, m: Module, p: Pipeline) -> None:
         beat = p.admit(self.i, self.j)
-        x = Counter(m, "x", self.frame.line_beats, beat)
-        y = Counter(m, "y", self.frame.height, x.wraps)
+        x = Counter(m, "x", self.size.line_beats, beat)
+        y = Counter(m, "y", self.size.height, x.wraps)
         arriving = [self.i.payload, self.j.payload, x.value == 0, y.value == 0]
         pixels, marks, first_column, first_row = p.step(arriving)
 

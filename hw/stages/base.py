@@ -13,6 +13,7 @@ from ...model.fixed.stages import Stage
 from ...model.fixed.wires import Frame, FrameWire, Wire
 from ..parts.counters import Counter
 from ..parts.serial_multiplier import Product
+from ..parts.size import Size, places_of
 from ..parts.tables import Table, load_bus
 from ..stream.lanes import lanes_of
 from ..stream.pipeline import Pipeline
@@ -101,6 +102,11 @@ class StageComponent(wiring.Component, Generic[StageT]):
     def inputs(self) -> list[stream.Interface]:
         return [getattr(self, name) for name in _INPUT_PORTS[: len(self.stage.inputs)]]
 
+    @property
+    def size(self) -> Size:
+        """The frame's size, which may be set at run time. Memories are sized by ``frame``."""
+        return Size.of(self.frame)
+
     def elaborate(self, platform: object) -> Module:
         m = Module()
         self.platform = platform
@@ -155,7 +161,7 @@ class StageComponent(wiring.Component, Generic[StageT]):
             patch_ends = Counter(m, "sample", phases, beat).wraps
             m.d.comb += [port.ready.eq(patch_ends) for port in single]
         if kept:
-            beats = self.frame.elements(self.stage.output) // self.folding.lanes_out
+            beats = places_of(self.frame, self.stage.output) * phases
             frame_ends = Counter(m, "beat", beats, beat).wraps
             with m.If(frame_ends):
                 m.d.sync += [port.valid.eq(0) for port in kept]

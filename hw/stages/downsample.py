@@ -1,6 +1,5 @@
 """Binning a picture to the next coarser scale."""
 
-import math
 from collections.abc import Iterator
 
 import numpy as np
@@ -10,6 +9,7 @@ from amaranth.lib import data, wiring
 from ...model.fixed import stages
 from ...model.fixed.wires import Frame
 from ..parts.counters import Counter
+from ..parts.lengths import Length, ceil_div, most_of
 from ..stream.buffers import Fifo
 from ..stream.lanes import lanes_of
 from ..stream.pipeline import Pipeline
@@ -48,8 +48,8 @@ class Downsample(StageComponent[stages.Downsample]):
         frame = self.frame
         output = self.stage.output
         beat = p.admit(self.i)
-        x = Counter(m, "x", frame.line_beats, beat)
-        y = Counter(m, "y", frame.height, x.wraps)
+        x = Counter(m, "x", self.size.line_beats, beat)
+        y = Counter(m, "y", self.size.height, x.wraps)
         odd_line = _is_odd(y)
         if frame.pixels_per_beat == 1:
             pairs = self._pair_of_beats(m, p, beat, x)
@@ -57,7 +57,7 @@ class Downsample(StageComponent[stages.Downsample]):
         else:
             pairs = self._pairs_in_beat(p, x)
             closes = beat
-        words = math.ceil(frame.width / 2 / len(pairs))
+        words = ceil_div(self.size.width, 2 * len(pairs))
         sums = self._sum_down(m, p, pairs, words, closes, odd_line)
         fraction = self.stage.inputs[0].format.fraction + 1
         bins = p.round_and_saturate(sums, fraction, output.format)
@@ -66,7 +66,7 @@ class Downsample(StageComponent[stages.Downsample]):
             p.emit(self.o, bins, gives)
             return
 
-        m.submodules.spread = spread = Fifo(lanes_of(output.format, len(bins)), words)
+        m.submodules.spread = spread = Fifo(lanes_of(output.format, len(bins)), most_of(words))
         p.emit(wiring.flipped(spread.i), bins, gives)
         _, columns, _ = frame.shape(output)
         wiring.connect(m, regrouped(m, spread.o, output, columns, 1), wiring.flipped(self.o))
@@ -92,12 +92,18 @@ class Downsample(StageComponent[stages.Downsample]):
         return p.step(pairs)
 
     def _sum_down(
-        self, m: Module, p: Pipeline, pairs: list[Value], words: int, closes: Value, odd_line: Value
+        self,
+        m: Module,
+        p: Pipeline,
+        pairs: list[Value],
+        words: Length,
+        closes: Value,
+        odd_line: Value,
     ) -> list[Value]:
         """Add an odd line's pairs to those above them, and an even line's to themselves."""
         pairs_at = p.latency
         layout = data.ArrayLayout(pairs[0].shape(), len(pairs))
-        line = p.memory(layout.size, words)
+        line = p.memory(layout.size, most_of(words))
         arrived = p.arrives(closes)
         odd_line = p.align(odd_line)
         address = Counter(m, "address", words, arrived).value

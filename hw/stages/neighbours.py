@@ -8,6 +8,8 @@ from ...model.fixed import stages
 from ...model.fixed.wires import Frame
 from ...model.network.resampling import NEIGHBOURS
 from ..parts.counters import Counter
+from ..parts.lengths import most_of, value_of
+from ..parts.size import grid_of
 from ..stream.lanes import fire
 from ..stream.pipeline import Pipeline
 from .base import Folding, StageComponent, divisors, one_patch
@@ -41,9 +43,10 @@ class Neighbours(StageComponent[stages.Neighbours]):
         return 2 * one_patch(frame)
 
     def build(self, m: Module, p: Pipeline) -> None:
-        rows, columns, length = self.frame.shape(self.stage.inputs[0])
-        beats = length // self.folding.lanes_out
-        slots = columns + _BEHIND + _AHEAD
+        (source,) = self.stage.inputs
+        rows, columns = grid_of(self.frame, source)
+        beats = source.length // self.folding.lanes_out
+        slots = most_of(columns) + _BEHIND + _AHEAD
         ring = p.memory(len(self.i.payload.as_value()), slots * beats)
         head = Counter(m, "head", slots * beats, fire(self.i))
         written = Counter(m, "written", beats, fire(self.i))
@@ -67,7 +70,7 @@ class Neighbours(StageComponent[stages.Neighbours]):
         right = x.last & ~column.last
         above = ~y.last & row.at_least(1)
         across = Mux(left, -beats, Mux(right, beats, 0))
-        up = Mux(above, -columns * beats, 0)
+        up = Mux(above, -value_of(m, columns * beats, "row_beats"), 0)
         place, offset = p.step([centre + beat.value, across + up])
         (place,) = p.step([place + offset])
         (address,) = p.step([_wrapped(place, slots * beats)])

@@ -12,6 +12,7 @@ from ...model.fixed import stages
 from ...model.fixed.formats import Format
 from ...model.fixed.wires import Frame
 from ..parts.counters import Counter
+from ..parts.lengths import ceil_div, value_of
 from ..stream.buffers import ReorderBuffer
 from ..stream.lanes import lanes_of
 from ..stream.pipeline import Pipeline
@@ -84,7 +85,7 @@ class OverlapAdd(StageComponent[stages.OverlapAdd]):
     def build(self, m: Module, p: Pipeline) -> None:
         stage = self.stage
         grid = self.frame.grid
-        width = self.frame.width
+        size = self.size
         format = stage.inputs[0].format
         sum_format = Format.holding(format.low * grid.coverage, format.high * grid.coverage)
         shape = Shape(sum_format.width, signed=True)
@@ -95,14 +96,15 @@ class OverlapAdd(StageComponent[stages.OverlapAdd]):
         beat = p.admit(self.i)
         y = Counter(m, "y", grid.patch, beat) if serial else None
         x = Counter(m, "x", grid.patch // columns, y.wraps if y else beat)
-        column = Counter(m, "column", grid.count(width), x.wraps)
-        row = Counter(m, "row", grid.count(self.frame.height), column.wraps)
+        column = Counter(m, "column", size.columns, x.wraps)
+        row = Counter(m, "row", size.rows, column.wraps)
         margin_patches = grid.margin // grid.stride
         past_left = column.at_least(margin_patches)
         past_top = row.at_least(margin_patches)
         # A patch finishes its first ``stride`` columns, and the last patch those in the picture.
         closing_beats = grid.stride // closing
-        last_closing_beats = ((width - 1) % grid.stride) // closing + 1
+        last_columns = (size.width - 1) % grid.stride
+        last_closing_beats = value_of(m, last_columns // closing + 1, "last_closing_beats")
         closes = x.value < Mux(column.last, last_closing_beats, closing_beats)
         finished = beat & past_left & closes
 
@@ -171,7 +173,7 @@ class OverlapAdd(StageComponent[stages.OverlapAdd]):
         depth = math.ceil(self.frame.width / columns)
         lines = p.memory(layout.size, depth)
         used = p.arrives(finished)
-        address = Counter(m, "address", depth, used).value
+        address = Counter(m, "address", ceil_div(self.size.width, columns), used).value
 
         above = []
         for stored_column in layout(p.fetch(lines, address)):
@@ -220,11 +222,12 @@ class OverlapAdd(StageComponent[stages.OverlapAdd]):
         """Do as ``_sum_down`` does for one sample. The open lines queue in a RAM for a row."""
         value_at = p.latency
         lines = p.memory(shape.width, self.frame.width * self.frame.grid.margin)
-        tail = Counter(m, "tail", lines.depth, p.arrives(finished & has_above))
+        samples = self.size.width * self.frame.grid.margin
+        tail = Counter(m, "tail", samples, p.arrives(finished & has_above))
         stored = p.fetch(lines, tail.value).as_signed()
         (above,) = p.step([Mux(p.align(has_above), stored, 0)])
         (total,) = p.step([(p.align(value, value_at) + above)[: shape.width].as_signed()])
-        head = Counter(m, "head", lines.depth, p.arrives(finished & stays_open))
+        head = Counter(m, "head", samples, p.arrives(finished & stays_open))
         m.d.comb += lines.store(head.step, head.value, total)
         return total
 
@@ -232,7 +235,7 @@ class OverlapAdd(StageComponent[stages.OverlapAdd]):
         """Read each strip once for each of its lines. Lines below the picture are dropped."""
         frame = self.frame
         stride = frame.grid.stride
-        beats = frame.line_beats
+        beats = self.size.line_beats
         wire = replace(self.stage.output, length=stride)
         serial = len(columns.payload) < stride
         if serial:
@@ -247,8 +250,9 @@ class OverlapAdd(StageComponent[stages.OverlapAdd]):
         beat = p.admit(strips.o)
         x = Counter(m, "out_x", beats, beat)
         line = Counter(m, "out_line", stride, x.wraps)
-        strip = Counter(m, "out_strip", math.ceil(frame.height / stride), line.wraps)
-        inside = ~strip.last | (line.value <= (frame.height - 1) % stride)
+        strip = Counter(m, "out_strip", ceil_div(self.size.height, stride), line.wraps)
+        last_line = value_of(m, (self.size.height - 1) % stride, "last_line")
+        inside = ~strip.last | (line.value <= last_line)
         values = list(strips.o.payload)
         pixels = []
         for start in range(0, len(values), stride):

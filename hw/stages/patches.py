@@ -3,6 +3,7 @@
 import math
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from statistics import mode
 
 import numpy as np
@@ -12,7 +13,9 @@ from amaranth.utils import ceil_log2, exact_log2
 
 from ...model.fixed import stages
 from ...model.fixed.wires import Frame
-from ..parts.counters import Counter, registered
+from ..parts.counters import Counter, registered, ring_address
+from ..parts.edge_tables import look_up_row
+from ..parts.lengths import Setting, value_of
 from ..parts.memory import Memory
 from ..stream.lanes import fire, shape_of
 from ..stream.pipeline import Pipeline
@@ -89,14 +92,14 @@ class Patches(StageComponent[stages.Patches]):
         beat = running & p.room
         y = Counter(m, "y", 1 if by_column else grid.patch, beat)
         x = Counter(m, "x", grid.patch // columns, y.wraps)
-        column = Counter(m, "column", grid.count(width), x.wraps)
+        column = Counter(m, "column", self.size.columns, x.wraps)
         position = Signal(range(len(grid.sources(width))))  # in the line with its margins
         with m.If(column.wraps):
             m.d.sync += position.eq(0)
         with m.Elif(y.wraps):
             m.d.sync += position.eq(position + Mux(x.last, columns - grid.margin, columns))
 
-        written = Counter(m, "written", self.frame.line_beats, fire(self.i))
+        written = Counter(m, "written", self.size.line_beats, fire(self.i))
         slots = self._keep_lines(m, p, running, written.wraps, column.wraps)
         if by_column:
             words = self._read_columns(m, p, position, columns, slots, written)
@@ -110,9 +113,9 @@ class Patches(StageComponent[stages.Patches]):
         width = self.frame.width
         depth = self._ring * width
         (offset,) = p.step([self._reflected(m, position, self.frame.grid.sources(width))])
-        head = Counter(m, "head", depth, fire(self.i))
+        head = ring_address(m, "head", self._ring, self.size.width, fire(self.i))
         lines = p.memory(len(self.i.payload.as_value()), depth)
-        m.d.comb += lines.store(fire(self.i), head.value, self.i.payload)
+        m.d.comb += lines.store(fire(self.i), head, self.i.payload)
         line_starts = Array(range(0, depth, width))
         (start,) = p.step([line_starts[p.align(slot)]])
         (address,) = p.step([start + p.align(offset, 1)])
@@ -177,6 +180,8 @@ class Patches(StageComponent[stages.Patches]):
 
     def _reflected(self, m: Module, position: Value, sources: np.ndarray) -> Value:
         """Look up ``sources[position]``. Away from the edges, it is the position and a constant."""
+        if isinstance(self.size.width, Setting):  # then a beat has one column
+            return self._reflected_at(m, position, self.size.width)
         offsets = (sources - np.arange(len(sources))).tolist()
         usual = mode(offsets)
         source_column = Signal(range(sources.max() + 1))
@@ -188,6 +193,20 @@ class Patches(StageComponent[stages.Patches]):
                         m.d.comb += source_column.eq(place + offset)
         return source_column
 
+    def _reflected_at(self, m: Module, position: Value, width: Setting) -> Value:
+        """Find the column under a position, in a line that is at least a patch wide."""
+        margin = self.frame.grid.margin
+        right_edge = value_of(m, width + margin, "right_edge")
+        mirror = value_of(m, width * 2 + (margin - 1), "mirror")
+        source_column = Signal(range(width.most))
+        with m.If(position < margin):
+            m.d.comb += source_column.eq(margin - 1 - position)
+        with m.Elif(position < right_edge):
+            m.d.comb += source_column.eq(position - margin)
+        with m.Else():
+            m.d.comb += source_column.eq(mirror - position)
+        return source_column
+
     def _keep_lines(
         self, m: Module, p: Pipeline, running: Signal, line_written: Value, row_read: Value
     ) -> Array:
@@ -195,8 +214,8 @@ class Patches(StageComponent[stages.Patches]):
         ring = self._ring
         release_latency = _STALLING_RELEASE_LATENCY if p.global_stall else _RELEASE_LATENCY
         done = p.arrives(row_read, p.latency - release_latency)
-        row = Counter(m, "row", self.frame.grid.count(self.frame.height), done)
-        needed, freed, *offsets = self._row_plan(m, row.value)
+        row = Counter(m, "row", self.size.rows, done)
+        needed, freed, *offsets = self._row_plan(m, row)
 
         stored = Signal(range(ring + 1))
         oldest = Signal(range(ring))
@@ -221,15 +240,23 @@ class Patches(StageComponent[stages.Patches]):
             slots.append(registered(m, _wrapped(unwrapped, ring), f"slot{line}"))
         return Array(slots)
 
-    def _row_plan(self, m: Module, row: Value) -> Sequence[Signal]:
+    def _row_plan(self, m: Module, row: Counter) -> Sequence[Value]:
         """Look up a row of ``_row_table``, a cycle later. All but the edges' rows are alike."""
+        patch = self.frame.grid.patch
+        names = ["needed", "freed", *(f"offset{line}" for line in range(patch))]
+        if isinstance(self.size.height, Setting):
+
+            def table_of(height: int) -> np.ndarray:
+                return _row_table(replace(self.frame, height=height))
+
+            entries = look_up_row(row, names, self.size.height, table_of, self.frame.grid.stride)
+            return [registered(m, entry) for entry in entries]
+
         rows_with = defaultdict(list)
         for index, entry in enumerate(_row_table(self.frame).tolist()):
             rows_with[tuple(entry)].append(index)
         usual = max(rows_with, key=lambda entry: len(rows_with[entry]))
 
-        patch = self.frame.grid.patch
-        names = ["needed", "freed", *(f"offset{line}" for line in range(patch))]
         fields = [Signal(range(patch + 1), name=name, reset_less=True) for name in names]
 
         def assign(entry: Sequence[int]) -> None:
@@ -237,7 +264,7 @@ class Patches(StageComponent[stages.Patches]):
                 m.d.sync += field.eq(value)
 
         assign(usual)
-        with m.Switch(row):
+        with m.Switch(row.value):
             for entry, rows in rows_with.items():
                 if entry != usual:
                     with m.Case(*rows):

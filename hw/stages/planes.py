@@ -8,6 +8,7 @@ from amaranth.lib import data, wiring
 from ...model.fixed import stages
 from ...model.fixed.wires import Frame
 from ..parts.counters import Counter
+from ..parts.lengths import ceil_div, product
 from ..stream.pipeline import Pipeline
 from ..stream.routing import WidthConverter
 from .base import Folding, StageComponent, hold
@@ -63,7 +64,8 @@ class SumPlanes(StageComponent[stages.SumPlanes]):
             ready = ready & setting.valid
         m.d.comb += self.i.ready.eq(ready)
         m.d.comb += beat.eq(ready & self.i.valid)
-        word = Counter(m, "word", words, beat)
+        line_words = ceil_div(self.size.width, self.stage.inputs[0].length)
+        word = Counter(m, "word", product(m, line_words, self.size.height, "words"), beat)
         plane = Counter(m, "plane", self.stage.planes, word.wraps)
 
         last_plane = plane.last
@@ -78,7 +80,7 @@ class SumPlanes(StageComponent[stages.SumPlanes]):
             sums = p.step(list(self.i.payload))
 
         scatter = WidthConverter(
-            self.stage.output.format, len(sums), self.frame.pixels_per_beat, self.frame.width
+            self.stage.output.format, len(sums), self.frame.pixels_per_beat, self.size.width
         )
         m.submodules.scatter = scatter
         p.emit(wiring.flipped(scatter.i), sums, beat & last_plane)

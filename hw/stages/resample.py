@@ -1,6 +1,7 @@
 """Bringing pixels, or a coarser scale's patches, onto a grid of patches."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 from amaranth import Const, Module, Mux, Signal
@@ -8,7 +9,10 @@ from amaranth import Const, Module, Mux, Signal
 from ...model.fixed import stages
 from ...model.fixed.wires import Frame
 from ..parts.counters import Counter
-from ..stream.line_ring import TURNAROUND, LineRing, LineUse
+from ..parts.edge_tables import look_up
+from ..parts.lengths import most_of
+from ..parts.size import grid_of
+from ..stream.line_ring import TURNAROUND, LineRing, LineUse, Walk
 from ..stream.pipeline import Pipeline
 from .base import Folding, StageComponent, divisors
 from .rows import Passes, ring_passes
@@ -39,18 +43,29 @@ class Resample(StageComponent[stages.Resample]):
 
     def build(self, m: Module, p: Pipeline) -> None:
         stage = self.stage
-        _, source_columns, length = self.frame.shape(stage.inputs[0])
-        _, sources = stage.sources(self.frame)
-        beats = length // self.folding.lanes_out
-        ring = LineRing(p, self.i, _line_use(stage, self.frame), source_columns * beats)
+        frame = self.frame
+        (source,) = stage.inputs
+        lines, source_columns = grid_of(frame, source)
+        rows, columns = grid_of(frame, stage.output)
+        beats = source.length // self.folding.lanes_out
+
+        def use_at(height: int) -> LineUse:
+            return _line_use(stage, replace(frame, height=height))
+
+        def jumps_at(width: int) -> np.ndarray:
+            _, sources = stage.sources(replace(frame, width=width))
+            moves = np.diff(sources, append=sources[-1])
+            return (moves - 1) * beats + 1
+
+        walk = Walk(use_at, self.size.height, lines, rows, frame.grid.stride)
+        ring = LineRing(p, self.i, walk, source_columns * beats)
         beat = Counter(m, "beat", beats, ring.step)
-        column = Counter(m, "column", len(sources), beat.wraps)
+        column = Counter(m, "column", columns, beat.wraps)
         m.d.comb += ring.row_ends.eq(column.wraps)
 
         # The jumps between sources repeat, so their table is less logic than that of the sources.
-        moves = np.diff(sources, append=sources[-1])
-        jump = column.look_up((moves - 1) * beats + 1, "jump")
-        address = Signal(range(source_columns * beats))
+        jump = look_up(column, "jump", self.size.width, jumps_at, frame.grid.stride)
+        address = Signal(range(most_of(source_columns) * beats))
         with m.If(column.wraps):
             m.d.sync += address.eq(0)
         with m.Elif(ring.step):

@@ -10,7 +10,9 @@ from amaranth.lib import data, stream
 from ...model.fixed import stages
 from ...model.fixed.formats import Format
 from ...model.fixed.wires import Frame
-from ..parts.counters import Counter
+from ..parts.counters import Counter, registered
+from ..parts.lengths import Length, Setting, most_of
+from ..parts.size import grid_of
 from ..stream.lanes import lanes_of
 from ..stream.pipeline import Pipeline
 from .base import Folding, StageComponent, one_patch
@@ -61,8 +63,8 @@ class Smooth(StageComponent[stages.Smooth]):
         stage = self.stage
         lanes = self.folding.lanes_out
         format = stage.inputs[0].format
-        rows, columns, length = self.frame.shape(stage.output)
-        patch_beats = length // lanes
+        rows, columns = grid_of(self.frame, stage.output)
+        patch_beats = stage.output.length // lanes
 
         between = lanes_of(Format(format.width + _PASS_BITS, 0, format.signed), lanes).create()
         sums, gives = self._pass(p, self.i, rows, columns * patch_beats, stage.causal)
@@ -74,7 +76,7 @@ class Smooth(StageComponent[stages.Smooth]):
         p.emit(self.o, means, gives)
 
     def _pass(
-        self, p: Pipeline, source: stream.Interface, places: int, beats: int, causal: bool
+        self, p: Pipeline, source: stream.Interface, places: Length, beats: Length, causal: bool
     ) -> tuple[list[Value], Value]:
         """Sum along ``places`` of ``beats`` each. Returns the sums, and the steps that give one."""
         m = p.m
@@ -84,8 +86,11 @@ class Smooth(StageComponent[stages.Smooth]):
         beat = Counter(m, "beat", beats, step)
         place = Counter(m, "place", places + look_ahead, beat.wraps)
         flushing = place.at_least(places) if look_ahead else Const(0)
-        m.d.comb += source.ready.eq(p.room & ~flushing)
-        m.d.comb += step.eq(p.room & (source.valid | flushing))
+        may_step = p.room
+        if isinstance(beats, Setting) and beats.least * spacing < _ROUND_TRIP:
+            may_step = may_step & ~_rests(p, beat.wraps, beats)
+        m.d.comb += source.ready.eq(may_step & ~flushing)
+        m.d.comb += step.eq(may_step & (source.valid | flushing))
 
         taps = self._taps(p, source.payload, step, spacing * beats, 1 if causal else 2)
         has_behind = p.align(place.at_least(look_ahead + spacing))
@@ -102,22 +107,31 @@ class Smooth(StageComponent[stages.Smooth]):
         return sums, step & place.at_least(look_ahead)
 
     def _taps(
-        self, p: Pipeline, payload: data.View, step: Value, distance: int, count: int
+        self, p: Pipeline, payload: data.View, step: Value, distance: Length, count: int
     ) -> list[list[Value]]:
         """Give the lanes of this step's beat, and of ``count`` before, ``distance`` steps apart."""
         m = p.m
         layout = payload.shape()
-        if distance < _ROUND_TRIP:
+        if isinstance(distance, int) and distance < _ROUND_TRIP:
             (newest,) = p.step([payload])
             chain = Signal(layout.size * distance * count, reset_less=True)
             with m.If(p.arrives(step)):
                 m.d.sync += chain.eq(Cat(newest, chain))
             words = [chain.word_select(distance * (n + 1) - 1, layout.size) for n in range(count)]
         else:
-            ram = p.memory(layout.size * count, distance)
+            ram = p.memory(layout.size * count, most_of(distance))
             address = Counter(m, "address", distance, step)
             stored = p.fetch(ram, address.value)
             newest = p.align(payload)
             m.d.comb += ram.store(p.arrives(step), p.align(address.value), Cat(newest, stored))
             words = [stored.word_select(n, layout.size) for n in range(count)]
         return [list(layout(word)) for word in (newest, *words)]
+
+
+def _rests(p: Pipeline, row_ends: Value, beats: Setting) -> Value:
+    """Flag a pause after each row that is so short that its words would be read too soon."""
+    is_short = registered(p.m, beats.value < _ROUND_TRIP, "short_rows")
+    recent_ends = Signal(_ROUND_TRIP)
+    with p.advancing():
+        p.m.d.sync += recent_ends.eq(Mux(row_ends & is_short, -1, recent_ends[1:]))
+    return recent_ends[0]

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 from amaranth import Module, Mux, Signal, Value
@@ -11,7 +12,9 @@ from ...model.fixed import stages
 from ...model.fixed.stages.upsample import WEIGHT_BITS
 from ...model.fixed.wires import Frame
 from ..parts.counters import Counter
-from ..stream.line_ring import TURNAROUND, LineRing, LineUse
+from ..parts.lengths import Setting, ceil_div
+from ..parts.size import grid_of
+from ..stream.line_ring import TURNAROUND, LineRing, LineUse, Walk
 from ..stream.pipeline import Pipeline
 from ..stream.routing import regrouped
 from .base import Folding, StageComponent
@@ -52,11 +55,17 @@ class Upsample(StageComponent[stages.Upsample]):
         stage = self.stage
         (coarse,) = stage.inputs
         _, columns, _ = self.frame.shape(coarse)
-        words = _words(stage, self.frame)
+        lines, present_columns = grid_of(self.frame, coarse)
+        words = ceil_div(present_columns, self.frame.pixels_per_beat)
+
+        def use_at(height: int) -> LineUse:
+            return _line_use(stage, replace(self.frame, height=height))
+
         source = wiring.flipped(self.i)
         source = regrouped(m, source, coarse, columns, self.frame.pixels_per_beat)
-        ring = LineRing(p, source, _line_use(stage, self.frame), words)
-        x = Counter(m, "x", self.frame.line_beats + _LEAD, ring.step)
+        walk = Walk(use_at, self.size.height, lines, self.size.height, self.frame.grid.stride)
+        ring = LineRing(p, source, walk, words)
+        x = Counter(m, "x", self.size.line_beats + _LEAD, ring.step)
         m.d.comb += ring.row_ends.eq(x.wraps)
         second = x.value[0]
 
@@ -96,7 +105,7 @@ class Upsample(StageComponent[stages.Upsample]):
         A word's first beat is made while it is the window's latest, and its second a step later.
         """
         lanes = self.frame.pixels_per_beat
-        width = self.frame.width
+        width = self.size.width
         second = p.align(x.value[0])
         at_left = p.align(~x.at_least(_LEAD + 1))
         at_right = p.align(x.last)
@@ -108,7 +117,9 @@ class Upsample(StageComponent[stages.Upsample]):
             far = Mux(second, window[second_far], window[first_far])
             if lane == 0:
                 far = Mux(at_left, near, far)
-            if width % 2 == 0 and lane == (width - 1) % lanes:
+            if isinstance(width, Setting):
+                far = Mux(at_right & ~width.value[0], near, far)
+            elif width % 2 == 0 and lane == (width - 1) % lanes:
                 far = Mux(at_right, near, far)
             near = p.delay(near, 1)
             terms.append([near, p.delay(far, 1), near.shift_left(1)])

@@ -6,7 +6,8 @@ from amaranth import Module, Signal, Value
 from amaranth.lib import stream, wiring
 from amaranth.lib.wiring import In, Out
 
-from ..parts.counters import Counter, Level
+from ..parts.counters import Counter, Level, registered, ring_address
+from ..parts.lengths import Length, most_of, value_of
 from .lanes import fire
 from .pipeline import Pipeline
 
@@ -78,7 +79,7 @@ class ReorderBuffer(_Buffer):
     """
 
     def __init__(
-        self, signature: stream.Signature, length: int, loops: Sequence[tuple[int, int]]
+        self, signature: stream.Signature, length: Length, loops: Sequence[tuple[Length, int]]
     ) -> None:
         self.length = length
         self.loops = loops
@@ -87,35 +88,41 @@ class ReorderBuffer(_Buffer):
     def elaborate(self, platform: object) -> Module:
         m = Module()
         p = Pipeline(m, platform)
-        blocks = max(2, _smallest_ram(platform) // self.length)
-        depth = blocks * self.length
+        blocks = max(2, _smallest_ram(platform) // most_of(self.length))
+        depth = blocks * most_of(self.length)
         written = Counter(m, "written", self.length, fire(self.i))
-        head = Counter(m, "head", depth, fire(self.i))
+        head = ring_address(m, "head", blocks, self.length, fire(self.i))
 
         reading = Signal()
         address, block_read = self._run_loops(m, blocks, reading)
         whole = Level(m, "whole", blocks, written.wraps, block_read)
         m.d.comb += self.i.ready.eq(whole.room)
         m.d.comb += reading.eq(whole.any & p.room)
-        self._store(p, depth, head.value, address, reading)
+        self._store(p, depth, head, address, reading)
         return m
 
     def _run_loops(self, m: Module, blocks: int, reading: Value) -> tuple[Value, Value]:
         """Step the loops, within one over the blocks. Returns the address, and a block's end."""
-        address = Signal(range(blocks * self.length))
+        address = Signal(range(blocks * most_of(self.length)))
         jump = Signal.like(address)
         step = reading
         inner_done = 1
-        travel = 0
-        loops = [(blocks, self.length), *self.loops]
+        travel: int | Value = 0
+        loops = [(blocks, most_of(self.length)), *self.loops]
         for level, (count, stride) in reversed(list(enumerate(loops))):
             loop = Counter(m, f"loop{level}", count, step)
             # When a loop steps, the address gains its stride and loses the inner loops' travel.
+            distance = stride - travel
+            if isinstance(distance, int):
+                distance %= 2 ** len(jump)
+            else:
+                distance = registered(m, distance, f"jump{level}")
             with m.If(inner_done):
-                m.d.comb += jump.eq((stride - travel) % 2 ** len(jump))
+                m.d.comb += jump.eq(distance)
             step = loop.wraps
             inner_done = inner_done & loop.last
-            travel += (count - 1) * stride
+            if stride:
+                travel += value_of(m, (count - 1) * stride, f"travel{level}")
         with m.If(loop.wraps):
             m.d.sync += address.eq(0)
         with m.Elif(reading):

@@ -22,6 +22,12 @@ def synchronized(m: Module, value: Value, domain: str) -> Signal:
     return seen
 
 
+def mark_capture(platform: object, register: Signal, domain: str) -> None:
+    """Tell an export that a register in ``domain`` takes steady data from the other clock."""
+    if hasattr(platform, "mark_capture"):
+        platform.mark_capture(register, domain)
+
+
 def pulses(m: Module, pulse: Value, source: str, domain: str) -> Value:
     """Give a pulse in ``domain`` for each in ``source``, if they are a few cycles apart."""
     toggle = Signal(reset_less=True)
@@ -77,6 +83,7 @@ class DualClockFifo(wiring.Component):
         read = entries.read_port(domain="comb")
 
         word = Signal(width, reset_less=True)
+        mark_capture(platform, word, self.o_domain)
         valid = Signal(reset_less=True)
         waiting = Signal()
         moves = ~valid | self.o.ready

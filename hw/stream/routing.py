@@ -10,6 +10,7 @@ from amaranth.lib.wiring import In, Out
 from ...model.fixed.formats import Format
 from ...model.fixed.wires import Wire
 from ..parts.counters import Counter
+from ..parts.lengths import Length, Setting, ceil_div
 from ..parts.stalling import has_global_stall
 from .lanes import lanes_of, shape_of
 from .pipeline import Pipeline
@@ -29,7 +30,7 @@ class WidthConverter(wiring.Component):
     """
 
     def __init__(
-        self, format: Format, lanes_in: int, lanes_out: int, line: int | None = None
+        self, format: Format, lanes_in: int, lanes_out: int, line: Length | None = None
     ) -> None:
         self.format = format
         self.lanes_in = lanes_in
@@ -65,6 +66,11 @@ class WidthConverter(wiring.Component):
 
     def _in_padding(self, m: Module, step: Value) -> Value:
         """Flag the steps of a line that only the wider side has."""
+        if isinstance(self.line, Setting):
+            narrow = min(self.lanes_in, self.lanes_out)
+            common = math.lcm(self.lanes_in, self.lanes_out)
+            padded = ceil_div(self.line, common) * (common // narrow)
+            return Counter(m, "x", padded, step).at_least(ceil_div(self.line, narrow))
         if self.line:
             steps = self.line_cycles(self.lanes_in, self.lanes_out, self.line)
             used = math.ceil(self.line / min(self.lanes_in, self.lanes_out))
