@@ -3,7 +3,7 @@
 import argparse
 
 from ..hw.export.files import export
-from ..hw.export.interface import DEFAULT_NAME
+from ..hw.export.interface import DEFAULT_ADDRESS_BITS, DEFAULT_NAME
 from ..hw.planning import DEFAULT_CLOCK_MHZ
 from ..hw.sensor.shutter import WORDS
 from ..model import load_model
@@ -24,8 +24,18 @@ def configure(parser: argparse.ArgumentParser) -> None:
     options.add(
         parser, "--word N", "the pixels in a free-running sensor's word", type=int, choices=WORDS
     )
+    options.add_switch(parser, "--global-shutter", "count such a sensor in two banks, not rolling")
+    options.add(
+        parser, "--sensor-clock N", "its clock in MHz (default: as fast as its words)", type=float
+    )
+    options.add_switch(parser, "--variable-size", "set the size at run time; --size is the largest")
+    options.add(parser, "--part P", "the chip to plan for, such as xc7a100t")
+    options.add(parser, "--multipliers N", "the most multipliers that it may take", type=int)
     options.add(parser, "--name", "of the module, its files and C symbols", default=DEFAULT_NAME)
     options.add_switch(parser, "--control", "add an AXI4-Lite port for settings and counters")
+    options.add_number(
+        parser, "--address-bits", DEFAULT_ADDRESS_BITS, "of that port; Platform Designer wants 12"
+    )
     options.add_switch(parser, "--loadable", "let that port load other weights and tables")
     options.add_switch(parser, "--dma", "no tuser; frames are counted, and tlast ends each")
     options.add_output(parser, "DIR", "the folder for the files")
@@ -42,6 +52,9 @@ def run(arguments: argparse.Namespace) -> None:
         control=arguments.control,
         loadable=arguments.loadable,
         dma=arguments.dma,
+        **options.named(arguments, "variable_size", "global_shutter", "address_bits"),
+        **options.named(arguments, "part", "multipliers"),
+        sensor_clock_mhz=arguments.sensor_clock,
         progress=True,
     )
     print(

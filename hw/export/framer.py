@@ -4,7 +4,10 @@ from amaranth import Cat, Const, Module, Mux, Signal, Value
 from amaranth.lib import data, stream, wiring
 from amaranth.lib.wiring import In, Out
 
+from ...model.fixed.wires import PlaneWire
 from ..parts.counters import Counter
+from ..parts.lengths import ceil_div
+from ..parts.size import Size
 from ..stream.lanes import lanes_of
 from ..stream.pipeline import Pipeline
 from .interface import Interface
@@ -40,6 +43,14 @@ class Framer(wiring.Component):
         Pulses in the cycle after each beat that is filled or dropped.
     reset_history : In(1)
         A pulse asks that the next frame to begin has no history.
+    may_begin : In(1)
+        While it is low, the next frame waits.
+    give_up : In(1), with a sensor
+        Fills the rest of the present frame.
+    between_frames, begins, ends : Out(1)
+        No frame is under way; a frame's first beat moves; its last one does.
+    damaged : Out(1)
+        With ``ends``: some of this frame was filled or dropped. The next then has no history.
     o : Out(stream of the core's input samples)
         Whole frames with no markers, up to a beat a cycle.
     planes : Out(stream of one count), if the number of planes is a setting
@@ -48,13 +59,20 @@ class Framer(wiring.Component):
         Likewise a beat for each frame, which is 1 if it has no history.
     """
 
-    def __init__(self, interface: Interface) -> None:
+    def __init__(self, interface: Interface, size: Size) -> None:
         self.interface = interface
+        self.size = size
         datapath = interface.plan.datapath
         ports = {
             "i": In(marked_beats(interface)),
             "error": Out(1),
             "reset_history": In(1),
+            "may_begin": In(1),
+            "give_up": In(1),
+            "between_frames": Out(1),
+            "begins": Out(1),
+            "ends": Out(1),
+            "damaged": Out(1),
             "o": Out(lanes_of(datapath.source.format, interface.plan.lanes(datapath.source))),
         }
         if datapath.setting:
@@ -73,14 +91,17 @@ class Framer(wiring.Component):
         head = beats.payload[0]
 
         # Where the next beat for the core lies in its frame.
-        lines, columns, _ = frame.padded_shape(datapath.source)
+        source = datapath.source
+        in_planes = isinstance(source, PlaneWire)
+        line_beats = ceil_div(self.size.width, source.length) if in_planes else self.size.line_beats
+        lines, _, _ = frame.shape(source)
         fed = Signal()
         frame_ends = Signal()
-        x = Counter(m, "in_x", columns // frame.pixels_of(datapath.source), fed)
-        y = Counter(m, "in_y", frame.height, x.wraps)
+        x = Counter(m, "in_x", line_beats, fed)
+        y = Counter(m, "in_y", self.size.height, x.wraps)
         at_start = starts(m, fed, frame_ends)
         plane = Counter(m, "in_plane", lines // frame.height, y.wraps)
-        may_start = self._give_settings(m, fed & at_start)
+        may_start = self._give_settings(m) & self.may_begin
         last_plane = plane.last
         if datapath.setting:
             planes = Mux(at_start, head.planes, self.planes.payload[0])
@@ -104,7 +125,7 @@ class Framer(wiring.Component):
         long_line = Signal()
         short_frame = Signal()
         # A user in mid-frame waits at the head of the buffer until its frame can begin.
-        fill = short_line | short_frame | (beats.valid & user & ~at_start)
+        fill = short_line | short_frame | (((beats.valid & user) | self.give_up) & ~at_start)
         drop = ~fill & beats.valid & ~user & (at_start | long_line)
         take = ~fill & ~drop & beats.valid & p.room & (may_start | ~at_start)
         m.d.comb += fed.eq(take | (fill & p.room))
@@ -120,13 +141,24 @@ class Framer(wiring.Component):
         with m.Elif(drop & last):
             m.d.sync += long_line.eq(0)
 
+        too_long = take & x.last & ~last
+        was_damaged = Signal()
+        m.d.sync += was_damaged.eq(self.damaged & ~self.ends)
+        m.d.comb += [
+            self.between_frames.eq(at_start),
+            self.begins.eq(fed & at_start),
+            self.ends.eq(fed & frame_ends),
+            self.damaged.eq(was_damaged | fill | too_long),
+        ]
+
         (word,) = p.step([Mux(fill, 0, head.data)])
         lanes = self.o.payload.shape()(word)
         p.emit(self.o, list(lanes), fed)
         return m
 
-    def _give_settings(self, m: Module, begins: Value) -> Value:
-        """Offer a frame's settings as it ``begins``. Returns whether the last ones were taken."""
+    def _give_settings(self, m: Module) -> Value:
+        """Offer a frame's settings as it begins. Returns whether the last ones were taken."""
+        begins = self.begins
         datapath = self.interface.plan.datapath
         head = self.i.payload[0]
         settings = []
@@ -134,7 +166,8 @@ class Framer(wiring.Component):
             settings.append((self.planes, head.planes))
         if datapath.history:
             reset_pending = Signal()
-            m.d.sync += reset_pending.eq(self.reset_history | (reset_pending & ~begins))
+            asked = self.reset_history | (self.ends & self.damaged)
+            m.d.sync += reset_pending.eq(asked | (reset_pending & ~begins))
             settings.append((self.resets, head.reset_history | reset_pending))
         for port, value in settings:
             with m.If(begins):

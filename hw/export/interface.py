@@ -5,11 +5,14 @@ import re
 from dataclasses import dataclass
 
 from ...model.fixed.wires import Wire
-from ...model.support.errors import JotnetError
+from ...model.identity import DIGEST_BYTES
+from ...model.support.arguments import check_fields
+from ...model.support.errors import JotnetError, require_whole
 from ..planning import Plan
 from ..sensor.shutter import Shutter
 
 DEFAULT_NAME = "jotnet_core"
+DEFAULT_ADDRESS_BITS = 8
 _KEYWORDS = """
     accept_on alias always always_comb always_ff always_latch and assert assign assume automatic
     before begin bind bins binsof bit bool break buf bufif0 bufif1 byte case casex casez cell
@@ -40,7 +43,8 @@ class Interface:
     """Says which ports an exported core has around its ``plan``.
 
     ``control`` adds AXI4-Lite, and ``dma`` leaves out ``tuser``. With a ``shutter``, a free-running
-    sensor takes the input stream's place.
+    sensor takes the input stream's place. The control port has ``address_bits``, and shows the
+    model's ``digest``.
     """
 
     plan: Plan
@@ -48,6 +52,15 @@ class Interface:
     control: bool = False
     dma: bool = False
     shutter: Shutter | None = None
+    address_bits: int = DEFAULT_ADDRESS_BITS
+    digest: bytes = bytes(DIGEST_BYTES)
+
+    def __post_init__(self) -> None:
+        check_fields(self)
+        require_name(self.name)
+        require_whole("the address bits", self.address_bits, DEFAULT_ADDRESS_BITS, 16)
+        if self.plan.variable_size and not self.control:
+            raise JotnetError("a variable size is set through the registers; give `control=True`")
 
     @property
     def prefix(self) -> str:
@@ -61,10 +74,15 @@ class Interface:
 
 @dataclass(frozen=True)
 class Clocks:
-    """The rates at which an exported core is planned to run. Not every core has a sensor's."""
+    """The rates at which an exported core is planned to run. Not every core has a sensor's.
+
+    A sensor gives ``sensor_mhz`` million words a second. Its clock is ``sensor_clock_mhz``, which is
+    faster if it has cycles with no word.
+    """
 
     clock_mhz: float
     sensor_mhz: float | None = None
+    sensor_clock_mhz: float | None = None
 
 
 def item_width(wire: Wire) -> int:

@@ -8,26 +8,28 @@ from .interface import Interface
 
 Ports = dict[str, Member]
 
-CONTROL_PORTS: Ports = {
-    "awaddr": In(8),
-    "awvalid": In(1),
-    "wdata": In(32),
-    "wstrb": In(4),
-    "wvalid": In(1),
-    "bready": In(1),
-    "araddr": In(8),
-    "arvalid": In(1),
-    "rready": In(1),
-    "awready": Out(1),
-    "wready": Out(1),
-    "bresp": Out(2),
-    "bvalid": Out(1),
-    "arready": Out(1),
-    "rdata": Out(32),
-    "rresp": Out(2),
-    "rvalid": Out(1),
-}
-"""An AXI4-Lite subordinate."""
+
+def control_ports(address_bits: int) -> Ports:
+    """List the ports of an AXI4-Lite subordinate."""
+    return {
+        "awaddr": In(address_bits),
+        "awvalid": In(1),
+        "wdata": In(32),
+        "wstrb": In(4),
+        "wvalid": In(1),
+        "bready": In(1),
+        "araddr": In(address_bits),
+        "arvalid": In(1),
+        "rready": In(1),
+        "awready": Out(1),
+        "wready": Out(1),
+        "bresp": Out(2),
+        "bvalid": Out(1),
+        "arready": Out(1),
+        "rdata": Out(32),
+        "rresp": Out(2),
+        "rvalid": Out(1),
+    }
 
 
 def state_wire(plan: Plan) -> Wire:
@@ -99,6 +101,7 @@ def ports_of(interface: Interface) -> Ports:
         ports["m_axis_tuser"] = Out(1)
     ports["m_axis_tlast"] = Out(1)
     ports["m_axis_tready"] = In(1)
+    ports["bad_frame"] = Out(1)
 
     if interface.shutter:
         ports["sensor_clk"] = In(1)
@@ -110,8 +113,9 @@ def ports_of(interface: Interface) -> Ports:
         ports["sensor_stopped"] = Out(1)
 
     if interface.control:
-        for name, port in CONTROL_PORTS.items():
+        for name, port in control_ports(interface.address_bits).items():
             ports[f"s_axil_{name}"] = port
+        ports["irq"] = Out(1)
     elif datapath.setting:
         ports["planes"] = In(datapath.setting.format.width)
         if datapath.history:

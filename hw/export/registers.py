@@ -1,72 +1,102 @@
-"""An exported core's registers, and the AXI4-Lite port to them."""
+"""An exported core's registers."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from functools import partial
 from typing import Literal
 
-from amaranth import Cat, Module, Signal, Value
-from amaranth.lib import wiring
+from amaranth import Cat, Const, Mux, Value
+from amaranth.utils import exact_log2
 
-from ..parts.counters import registered
 from ..planning import Plan
 from .interface import Interface
-from .ports import CONTROL_PORTS
 from .state_memory import ALIGNMENT
 
 MAGIC = int.from_bytes(b"JOTN", "big")
-_REGISTER_BITS = 32
+REGISTER_BITS = 32
+DIGEST_WORDS = 4
 
-# AXI's responses.
-_OKAY = 0
-_SLAVE_ERROR = 2
+STATUS_BITS = {
+    "IDLE": "The core is halted, and has no burst under way",
+    "EMPTY": "No frame is in the core",
+    "PENDING": "A setting waits for a frame to end, or the core is halted",
+    "LAST_BAD": "The last frame that left was bad",
+}
+INTERRUPTS = {
+    "FRAME": "A frame has left",
+    "BAD_FRAME": "A bad frame has left",
+    "IDLE": "A halt has finished",
+    "FRAMING_ERROR": "A beat was filled in or dropped",
+    "MEMORY_ERROR": "The memory answered with an error",
+    "SENSOR_OVERRUN": "The sensor was too fast",
+    "SENSOR_MISFRAMED": "A plane had the wrong length",
+    "SENSOR_STOPPED": "The sensor's clock stopped",
+}
+"""The bits of ``IRQ_ENABLE`` and ``IRQ_STATUS``, from the lowest."""
 
 
 @dataclass(frozen=True)
 class Register:
-    """Describes a 32-bit register, ``offset`` bytes into the control port's addresses."""
+    """Describes a 32-bit register, ``offset`` bytes into the control port's addresses.
+
+    A write stores what ``accepted`` makes of it. A reset spares a register that is ``kept``.
+    """
 
     name: str
     offset: int
-    access: Literal["constant", "counter", "read-write", "write"]
+    access: Literal["constant", "counter", "status", "read-write", "write", "write 1 to clear"]
     meaning: str
     initial: int = 0
+    accepted: Callable[[Value], Value] = Value.cast
+    kept: bool = False
+
+
+def clamped(value: Value, least: int, most: int) -> Value:
+    return Mux(value > most, most, Mux(value < least, least, value))[: most.bit_length()]
 
 
 def register_map(interface: Interface) -> list[Register]:
     """List a core's registers. Each has the same offset in every core that has it."""
     plan = interface.plan
-    size = (plan.frame.height << 16) | plan.frame.width
     registers = [
         Register("ID", 0x00, "constant", "JOTN in ASCII", MAGIC),
-        Register("SIZE", 0x04, "constant", "The height in the upper half, and the width", size),
         Register("FRAMES", 0x08, "counter", "Frames that have left"),
         Register("FRAMING_ERRORS", 0x0C, "counter", "Beats that were filled in or dropped"),
+        Register("HALT", 0x40, "read-write", "1 halts the core", accepted=lambda word: word[0]),
+        Register("STATUS", 0x44, "status", "The core's state, as flags", initial=0b10),
+        Register("IRQ_ENABLE", 0x48, "read-write", "The events that raise irq", accepted=_events),
+        Register("IRQ_STATUS", 0x4C, "write 1 to clear", "The events that have happened"),
+        Register("FRAME_NUMBER", 0x50, "status", "Of the last frame that left, from 0", 2**32 - 1),
+        Register("BAD_FRAMES", 0x5C, "counter", "Frames that have left with bad_frame"),
+        *_size_registers(plan),
+        *_digest_registers(interface),
     ]
     if plan.datapath.setting:
-        most_planes = plan.datapath.setting.format.high
-        registers.append(Register("PLANES", 0x10, "read-write", "Planes in a frame", most_planes))
+        most = plan.datapath.setting.format.high
+        meaning = f"Planes in a frame, limited to between 1 and {most}"
+        accepted = partial(clamped, least=1, most=most)
+        registers.append(Register("PLANES", 0x10, "read-write", meaning, most, accepted))
+    if plan.datapath.setting or interface.shutter:
+        registers += [
+            Register("FIRST_PLANE", 0x54, "status", "The number of the last frame's first plane"),
+            Register("FRAME_PLANES", 0x58, "status", "The planes in the last frame"),
+        ]
     if plan.datapath.history:
-        address_meaning = f"Of the state's memory: a multiple of {ALIGNMENT}"
+        meaning = f"Of the state's memory, rounded down to a multiple of {ALIGNMENT}"
         registers += [
             Register("RESET_HISTORY", 0x14, "write", "The next frame to begin has no history"),
-            Register("STATE_ADDRESS", 0x18, "read-write", address_meaning),
-            Register(
-                "MEMORY_ERRORS", 0x1C, "counter", "Responses from that memory other than OKAY"
-            ),
+            Register("STATE_ADDRESS", 0x18, "read-write", meaning, accepted=_aligned),
+            Register("MEMORY_ERRORS", 0x1C, "counter", "That memory's responses other than OKAY"),
         ]
     if interface.shutter:
         registers += [
-            Register(
-                "SENSOR_OVERRUNS", 0x20, "counter", "Frames lost because the sensor was too fast"
-            ),
+            Register("SENSOR_OVERRUNS", 0x20, "counter", "Frames lost to a sensor that is too fast"),
             Register("SENSOR_MISFRAMED", 0x24, "counter", "Planes of the wrong length"),
             Register("SENSOR_STOPS", 0x28, "counter", "Times that the sensor's clock stopped"),
         ]
     if plan.writable_mask:
         registers += [
-            Register(
-                "MASK", 0x2C, "write", "In the lower half, the next 16 pixels of the bad-pixel mask"
-            ),
+            Register("MASK", 0x2C, "write", "In the lower half, the mask's next 16 pixels"),
             Register("MASK_WORD", 0x30, "write", "Which 16 pixels are next"),
         ]
     if plan.loadable:
@@ -75,91 +105,58 @@ def register_map(interface: Interface) -> list[Register]:
             Register("TABLE_ROW", 0x38, "write", "Which row is next"),
             Register("TABLE_STORE", 0x3C, "write", "Stores the row in the table of this number"),
         ]
-    return registers
+    return sorted(registers, key=lambda register: register.offset)
 
 
-def table_writes(plan: Plan) -> Iterator[tuple[str, int]]:
-    """List the registers and values that load a plan's weights and tables."""
-    for number, table in enumerate(plan.tables()):
+def _events(word: Value) -> Value:
+    return word[: len(INTERRUPTS)]
+
+
+def _aligned(address: Value) -> Value:
+    low_bits = exact_log2(ALIGNMENT)
+    return Cat(Const(0, low_bits), address[low_bits:])
+
+
+def _size_registers(plan: Plan) -> list[Register]:
+    frame = plan.frame
+    largest = (frame.height << 16) | frame.width
+    meaning = "The height in the upper half, and the width"
+    if not plan.variable_size:
+        return [Register("SIZE", 0x04, "constant", meaning, largest)]
+
+    def accepted(word: Value) -> Value:
+        width = clamped(word[:16], plan.least_side, frame.width)
+        height = clamped(word[16:], plan.least_side, frame.height)
+        return width | height.shift_left(16)
+
+    smallest = (plan.least_side << 16) | plan.least_side
+    return [
+        Register("SIZE", 0x04, "read-write", f"{meaning}, within the limits", largest, accepted),
+        Register("MIN_SIZE", 0x60, "constant", "The least SIZE", smallest),
+        Register("MAX_SIZE", 0x64, "constant", "The greatest SIZE", largest),
+    ]
+
+
+def digest_words(digest: bytes) -> list[int]:
+    return [int.from_bytes(digest[4 * n : 4 * n + 4], "big") for n in range(DIGEST_WORDS)]
+
+
+def _digest_registers(interface: Interface) -> Iterator[Register]:
+    """A loadable core's digest is written with its tables, and outlasts a reset as they do."""
+    loadable = interface.plan.loadable
+    for number, word in enumerate(digest_words(interface.digest)):
+        meaning = f"Word {number} of the model's digest"
+        access: Literal["constant", "read-write"] = "read-write" if loadable else "constant"
+        yield Register(f"DIGEST{number}", 0x70 + 4 * number, access, meaning, word, kept=loadable)
+
+
+def table_writes(interface: Interface) -> Iterator[tuple[str, int]]:
+    """List the registers and values that load a core's weights and tables, and then its digest."""
+    for number, table in enumerate(interface.plan.tables()):
         yield "TABLE_ROW", 0
         for row in table.words():
-            for low in reversed(range(0, table.width, _REGISTER_BITS)):
-                yield "TABLE_DATA", (row >> low) % 2**_REGISTER_BITS
+            for low in reversed(range(0, table.width, REGISTER_BITS)):
+                yield "TABLE_DATA", (row >> low) % 2**REGISTER_BITS
             yield "TABLE_STORE", number
-
-
-class RegisterFile(wiring.Component):
-    """Keeps some registers behind an AXI4-Lite port, with one read and one write at a time.
-
-    An access to no register, and a write of less than a word, get SLVERR.
-
-    Ports
-    -----
-    aw*, w*, b* : AXI4-Lite, 8 bits of address and 32 of data
-        Both ``ready`` rise for a cycle after both ``valid`` are seen. The response comes next.
-    ar*, r* : AXI4-Lite, 8 bits of address and 32 of data
-        ``arready`` rises for a cycle after ``arvalid`` is seen. The data comes next.
-
-    Attributes
-    ----------
-    values : 32 bits for each register, by name
-        Its contents. A write shows in the cycle after it is taken.
-    pulses : 1 bit for each register, by name
-        For a counter, an input that is counted two cycles later. For a writable register, an output
-        that is high in the first cycle of each value that is written.
-    """
-
-    def __init__(self, registers: list[Register]) -> None:
-        self.registers = registers
-        self.values = {}
-        self.pulses = {}
-        for register in registers:
-            name = register.name.lower()
-            self.values[register.name] = Signal(_REGISTER_BITS, name=name, init=register.initial)
-            self.pulses[register.name] = Signal(name=f"{name}_pulse")
-        super().__init__(CONTROL_PORTS)
-
-    def elaborate(self, platform: object) -> Module:
-        m = Module()
-        for register in self.registers:
-            if register.access == "counter":
-                count = self.values[register.name]
-                event = registered(m, self.pulses[register.name])
-                m.d.sync += count.eq(count + event)
-        self._write(m)
-        self._read(m)
-        return m
-
-    def _write(self, m: Module) -> None:
-        writable = [one for one in self.registers if one.access in ("write", "read-write")]
-        taking = Signal()
-        m.d.comb += self.awready.eq(taking)
-        m.d.comb += self.wready.eq(taking)
-        m.d.sync += taking.eq(self.awvalid & self.wvalid & ~taking & ~self.bvalid)
-        m.d.sync += self.bvalid.eq(taking | (self.bvalid & ~self.bready))
-        m.d.sync += Cat(self.pulses[register.name] for register in writable).eq(0)
-        with m.If(taking):
-            m.d.sync += self.bresp.eq(_SLAVE_ERROR)
-            for register in writable:
-                with m.If(_selects(self.awaddr, register) & self.wstrb.all()):
-                    m.d.sync += [
-                        self.values[register.name].eq(self.wdata),
-                        self.bresp.eq(_OKAY),
-                        self.pulses[register.name].eq(1),
-                    ]
-
-    def _read(self, m: Module) -> None:
-        m.d.sync += self.arready.eq(self.arvalid & ~self.arready & ~self.rvalid)
-        m.d.sync += self.rvalid.eq(self.arready | (self.rvalid & ~self.rready))
-        with m.If(self.arready):
-            m.d.sync += self.rdata.eq(0)
-            m.d.sync += self.rresp.eq(_SLAVE_ERROR)
-            for register in self.registers:
-                with m.If(_selects(self.araddr, register)):
-                    m.d.sync += self.rdata.eq(self.values[register.name])
-                    m.d.sync += self.rresp.eq(_OKAY)
-
-
-def _selects(address: Value, register: Register) -> Value:
-    """Compare an address with a register's, without the two bits that pick a byte."""
-    return address[2:] == register.offset // 4
+    for number, word in enumerate(digest_words(interface.digest)):
+        yield f"DIGEST{number}", word

@@ -14,11 +14,13 @@ from ...model.model import Model
 from ...model.support.seeds import seeded
 from ..sensor.shutter import Shutter
 from .beats import write_beats
+from .filling import filled, template
 from .interface import Clocks, Interface
 from .ports import ports_of
+from .scene import write_scene
 from .state_memory import PIXEL_BYTES, state_bytes
 
-_HERE = Path(__file__).parent
+_REGRESSION = ("regression.py", "regression_bench.py", "regression_scene.py")
 _FRAMES = 2  # the second shows that the first left nothing behind, or else the right history
 _DISTINCT_PLANES = 13  # a prime, so that they seldom repeat in step with the frames
 
@@ -54,14 +56,26 @@ def write_testbenches(
         latency += 2 * plan.cycles_per_frame
     timeout = min(_TIMEOUT_CYCLES + _TIMEOUT_LATENCIES * latency, _LONGEST_TIMEOUT)
 
-    values = _template_values(interface, clocks, planes)
+    values = _template_values(interface, clocks)
     values["TIMEOUT"] = timeout
     for name in input_sizes:
         values[f"IN_{name.upper()}"] = input_sizes[name]
         values[f"OUT_{name.upper()}"] = output_sizes[name]
-    (folder / f"rtl/{interface.name}_tb.v").write_text(_filled_template(interface, values))
-    (folder / "regression.py").write_text((_HERE / "regression.py").read_text())
-    return {"in": input_sizes, "out": output_sizes, "timeout": timeout}
+    applies = {
+        "SENSOR": interface.shutter is not None,
+        "STREAM": interface.shutter is None,
+        "MEMORY": datapath.history is not None,
+        "ADDRESS": datapath.history is not None and interface.control,
+    }
+    testbench = filled("testbench.v", values | {"PORTS": "@PORTS@"}, applies)
+    testbench = testbench.replace("@PORTS@", _connections(interface, planes, testbench))
+    (folder / f"rtl/{interface.name}_tb.v").write_text(testbench)
+    for name in _REGRESSION:  # they are not a package there
+        (folder / name).write_text(template(name).replace("from .regression", "from regression"))
+    vectors: dict[str, object] = {"in": input_sizes, "out": output_sizes, "timeout": timeout}
+    if interface.control:
+        vectors["scene"] = write_scene(model, interface, folder / "rtl/scene.mem")
+    return vectors
 
 
 def _input_frames(model: Model, interface: Interface) -> np.ndarray:
@@ -113,15 +127,16 @@ def _write_frames(interface: Interface, wire: Wire, frames: np.ndarray, path: Pa
     }
 
 
-def _template_values(interface: Interface, clocks: Clocks, planes: int | None) -> dict[str, object]:
+def _template_values(interface: Interface, clocks: Clocks) -> dict[str, object]:
     """Give the values for ``testbench.v`` that do not come from the vectors."""
     plan = interface.plan
     values: dict[str, object] = {
         "NAME": interface.name,
         "DMA": int(interface.dma),
+        "MAY_SEND": int(not (interface.control and plan.datapath.history)),
+        "ADDRESS_BITS": interface.address_bits,
         "UNIT": "pixels" if plan.pixels_per_cycle == 1 else "beats",
         "HALF_PERIOD": f"{500 / clocks.clock_mhz:.3f}",
-        "PORTS": _connections(interface, planes),
     }
     if clocks.sensor_mhz:
         # Rounded down, so that the sensor is no slower than planned.
@@ -134,31 +149,13 @@ def _template_values(interface: Interface, clocks: Clocks, planes: int | None) -
     return values
 
 
-def _filled_template(interface: Interface, values: dict[str, object]) -> str:
-    """Keep the ``// if NAME`` sections of ``testbench.v`` that apply, and fill each ``@NAME@``."""
-    applies = {
-        "SENSOR": interface.shutter is not None,
-        "STREAM": interface.shutter is None,
-        "MEMORY": interface.plan.datapath.history is not None,
-    }
-
-    def section(match: re.Match[str]) -> str:
-        name, body = match.groups()
-        return body if applies[name] else ""
-
-    text = (_HERE / "testbench.v").read_text()
-    text = re.sub(r"(?s)// if (\w+)\n(.*?)// end\n", section, text)
-    return re.sub(r"@(\w+)@", lambda match: str(values[match[1]]), text)
-
-
-def _connections(interface: Interface, planes: int | None) -> str:
+def _connections(interface: Interface, planes: int | None, testbench: str) -> str:
     """Connect each port to the testbench's signal of its name. Others are tied, or left open."""
-    template = (_HERE / "testbench.v").read_text()
     lines = []
     for name, port in ports_of(interface).items():
         if name == "planes":
             connection = f"{port.shape}'d{planes}"
-        elif re.search(rf"\b{name}\b", template):
+        elif re.search(rf"\b{name}\b", testbench):
             connection = name
         elif port.flow == In:
             connection = f"{port.shape}'d0"

@@ -2,10 +2,17 @@
 
 import re
 
-from ..vendor.conversion import gather_registers, to_verilog
-from .axi import AxiCore
-from .interface import Interface
+from amaranth.hdl import Fragment
+from amaranth.hdl._ir import PortDirection
+from amaranth.lib.wiring import In, Out
 
+from ..vendor.conversion import collector_paused, gather_registers, to_verilog
+from .axi import AxiCore
+from .crossings import MarkingPlatform
+from .interface import Interface
+from .naming import name_submodules, tidy
+
+_DIRECTIONS = {In: PortDirection.Input, Out: PortDirection.Output}
 _WAIVERS = {
     "WIDTHEXPAND": "operands are extended by Verilog's own rules, which the generator relies on",
     "WIDTHTRUNC": "a result keeps its low bits where the rest cannot be set, or are meant to wrap",
@@ -19,11 +26,18 @@ _WAIVERS = {
 
 def axi_verilog(interface: Interface) -> str:
     """Write plain Verilog, with no vendor's primitives. Module names begin with the core's."""
-    text = to_verilog(AxiCore(interface), interface.name, strip_internal_attrs=True)
-    text = gather_registers(text)
+    core = AxiCore(interface)
+    with collector_paused():
+        fragment = Fragment.get(core, MarkingPlatform(interface.name))
+    name_submodules(fragment)
+    members = core.signature.members
+    ports = [(name, getattr(core, name), _DIRECTIONS[port.flow]) for name, port in members.items()]
+    text = to_verilog(fragment, interface.name, ports=ports, strip_internal_attrs=True)
     # Each always @* waits on this register to run at time zero. In SystemVerilog a declaration's
     # value comes before that, and wakes nothing.
-    text = re.sub(r"reg (\\\$auto\$verilog_backend\S+ ) *= 0;", r"reg \1; initial \1 = 0;", text)
+    text = re.sub(r"\\\$auto\$verilog_backend\S+ ", "time_zero ", text)
+    text = re.sub(r"reg time_zero += 0;", "reg time_zero; initial time_zero = 0;", text)
+    text = gather_registers(tidy(text, interface.name))
     waivers = "".join(
         f"/* verilator lint_off {warning} */ // {reason}\n" for warning, reason in _WAIVERS.items()
     )

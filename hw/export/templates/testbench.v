@@ -21,6 +21,22 @@ module @NAME@_tb;
   integer sent = 0, received = 0, errors = 0, waited = 0;
   reg [15:0] noise = 16'hace1;  // makes the source idle and the sink stall
   always #@HALF_PERIOD@ aclk = ~aclk;
+  reg [7:0] age = 0;  // cycles since the reset, until the core has its settings
+  always @(posedge aclk) if (aresetn && !age[7]) age <= age + 8'd1;
+  reg may_send = @MAY_SEND@;
+// if ADDRESS
+
+  // The state lies at address 0.
+  reg s_axil_awvalid = 0;
+  wire s_axil_awready;
+  wire s_axil_wvalid = s_axil_awvalid;
+  wire [@ADDRESS_BITS@-1:0] s_axil_awaddr = 'h18;
+  wire [3:0] s_axil_wstrb = 4'hf;
+  always @(posedge aclk) begin
+    s_axil_awvalid <= age == 1 || s_axil_awvalid && !s_axil_awready;
+    may_send <= age[7];
+  end
+// end
 
 // if STREAM
   reg s_axis_tvalid = 0, s_axis_tuser = 0, s_axis_tlast = 0;
@@ -33,7 +49,7 @@ module @NAME@_tb;
     m_axis_tready <= noise[3] | noise[9];
     if (!s_axis_tvalid || s_axis_tready) begin
       s_axis_tvalid <= 0;
-      if (sent < IN_BEATS && (noise[0] | noise[6])) begin
+      if (may_send && sent < IN_BEATS && (noise[0] | noise[6])) begin
         s_axis_tvalid <= 1;
         s_axis_tdata  <= stimulus[sent];
         s_axis_tuser  <= sent % IN_FRAME == 0;
@@ -55,7 +71,7 @@ module @NAME@_tb;
 
   // Once the core has its settings: a word in every cycle, for ever.
   always @(posedge sensor_clk)
-    if (settled < 32) settled <= aresetn ? settled + 1 : 0;
+    if (settled < 32) settled <= age[7] ? settled + 1 : 0;
     else begin
       sensor_valid <= 1;
       sensor_data  <= stimulus[sent];
