@@ -38,7 +38,7 @@ class Design:
 
     @property
     def is_crowded(self) -> bool:
-        """Whether the design had to shrink to fit its chip, so that synthesis should favour area."""
+        """Whether the design had to shrink to fit its chip, so synthesis should favour area."""
         return self.plan.compact or self.sparsest_block > 0
 
     def fitted(self, platform: Any) -> Any:

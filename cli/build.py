@@ -53,7 +53,7 @@ def run(arguments: argparse.Namespace) -> None:
         project = Path(arguments.output, PROJECT)
         print(
             "There is no bitstream: no vendor's tool has run this design, and the resources are "
-            f"Yosys's count.\nWith the tool on PATH, run build_top.sh or build_top.bat in {project}."
+            f"Yosys's count.\nWith that tool, run build_top.sh or build_top.bat in {project}."
         )
 
 

@@ -24,8 +24,8 @@ _LEAST_SIDE = 8
 class Accumulator(wiring.Component):
     """Counts a free-running sensor's ones into frames, as a ``Shutter`` describes.
 
-    Any of the three faults below loses a frame, or cuts it short. To be sure of that, a frame's last
-    beat waits until the next frame begins. The domain ``sensor`` must have no reset.
+    Any of the three faults below loses a frame, or cuts it short. To be sure of that, a rolling
+    frame's last beat waits until the next frame begins. The domain ``sensor`` must have no reset.
 
     Ports
     -----
@@ -84,11 +84,14 @@ class Accumulator(wiring.Component):
         m.submodules.rows = rows
         wiring.connect(m, bank.o, rows.i)
         m.d.sync += self.overrun.eq(pulses(m, bank.overrun, "sensor", "sync"))
-        m.d.sync += self.misframed.eq(pulses(m, bank.misframed, "sensor", "sync"))
+        misframed = pulses(m, bank.misframed, "sensor", "sync")
         self._watch_clock(m)
 
         stale = rows.o.payload.epoch != bank.epoch
-        changing = self._hand_over_planes(m, bank, rows.o.valid & stale)
+        changing, settled = self._hand_over_planes(m, bank, rows.o.valid & stale)
+        if self.variable_size:  # planes of the new size are no fault, while that is on its way
+            misframed &= settled & ~changing
+        m.d.sync += self.misframed.eq(misframed)
         readout = Readout(shutter, spills, self._side("width"))
         m.submodules.readout = ResetInserter(changing)(readout)
         wiring.connect(m, rows.o, readout.i)
@@ -123,8 +126,11 @@ class Accumulator(wiring.Component):
         m.d.comb += bank.geometry.eq(held_size)
         return held_size != size
 
-    def _hand_over_planes(self, m: Module, bank: Counters, draining: Value) -> Value:
-        """Start a new ``epoch`` after a change or a stop. Returns whether one is on its way."""
+    def _hand_over_planes(self, m: Module, bank: Counters, draining: Value) -> tuple[Value, Value]:
+        """Start a new ``epoch`` after a change or a stop.
+
+        Returns whether one is about to start, and whether the counters have taken the last.
+        """
         held_planes = Signal.like(bank.planes, reset_less=True)
         held_epoch = Signal.like(bank.epoch, reset_less=True)
         m.d.comb += bank.planes.eq(held_planes)
@@ -145,7 +151,7 @@ class Accumulator(wiring.Component):
                 held_epoch.eq(~held_epoch),
                 restart_wanted.eq(0),
             ]
-        return registered(m, restart_wanted)
+        return registered(m, restart_wanted), settled
 
     def _watch_clock(self, m: Module) -> None:
         """Drive ``stopped``. A clock that has never run does not count as stopping."""

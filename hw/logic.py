@@ -102,7 +102,7 @@ class _Tally:
             for choice in choices:
                 self._read(choice, bits)
             varying = sum(not isinstance(choice, Const) for choice in choices)
-            self.counts["mux bits"] += bits * max(varying - 1, varying / 2)
+            self.counts["mux bits"] += round(bits * max(varying - 1, varying / 2))
         elif isinstance(value, _ast.Part):
             self._read(value.value, len(value.value))
             kind = "gate inputs" if isinstance(value.value, Const) else "mux bits"

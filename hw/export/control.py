@@ -33,7 +33,9 @@ def report_status(m: Module, registers: RegisterFile, flags: dict[str, Value]) -
     m.d.comb += registers.values["STATUS"].eq(Cat(flags[name] for name in STATUS_BITS))
 
 
-def report_frame(m: Module, registers: RegisterFile, leaves: Value, facts: dict[str, Value]) -> None:
+def report_frame(
+    m: Module, registers: RegisterFile, leaves: Value, facts: dict[str, Value]
+) -> None:
     """Number each frame as it ``leaves``, and keep some ``facts`` of it in registers."""
     number = registers.values["FRAME_NUMBER"]
     with m.If(leaves):

@@ -76,8 +76,8 @@ class Interface:
 class Clocks:
     """The rates at which an exported core is planned to run. Not every core has a sensor's.
 
-    A sensor gives ``sensor_mhz`` million words a second. Its clock is ``sensor_clock_mhz``, which is
-    faster if it has cycles with no word.
+    A sensor gives ``sensor_mhz`` million words a second. Its clock is ``sensor_clock_mhz``, which
+    is faster if it has cycles with no word.
     """
 
     clock_mhz: float

@@ -11,8 +11,12 @@ _ESCAPED = r"\\\S+ "
 _NAME = re.compile(rf"{_ESCAPED}|(?<![\w'$])[A-Za-z_]\w*")
 _UNNAMED = re.compile(r"\\\$\S+ |_\d+_")
 _STATEMENT = re.compile(r"^  (?=assign|always|[^ ]\S* +\S+ +\($)", re.MULTILINE)
-_TARGET = re.compile(rf"(?:assign |^ +(?:\S+: +)?)({_ESCAPED}|\w+)(?:\[[^=]*\])? +<?= ", re.MULTILINE)
-_INSTANCE = re.compile(rf"^  ({_ESCAPED}) ({_ESCAPED}|\w+) \(\n(.*?)^  \);\n", re.MULTILINE | re.DOTALL)
+_TARGET = re.compile(
+    rf"(?:assign |^ +(?:\S+: +)?)({_ESCAPED}|\w+)(?:\[[^=]*\])? +<?= ", re.MULTILINE
+)
+_INSTANCE = re.compile(
+    rf"^  ({_ESCAPED}) ({_ESCAPED}|\w+) \(\n(.*?)^  \);\n", re.MULTILINE | re.DOTALL
+)
 _PORT = re.compile(rf"^    \.({_ESCAPED}|\w+)\(", re.MULTILINE)
 
 ChildNames = Callable[[str], tuple[str, dict[str, str]]]

@@ -90,7 +90,9 @@ def register_map(interface: Interface) -> list[Register]:
         ]
     if interface.shutter:
         registers += [
-            Register("SENSOR_OVERRUNS", 0x20, "counter", "Frames lost to a sensor that is too fast"),
+            Register(
+                "SENSOR_OVERRUNS", 0x20, "counter", "Frames lost to a sensor that is too fast"
+            ),
             Register("SENSOR_MISFRAMED", 0x24, "counter", "Planes of the wrong length"),
             Register("SENSOR_STOPS", 0x28, "counter", "Times that the sensor's clock stopped"),
         ]

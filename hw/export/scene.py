@@ -81,7 +81,9 @@ def write_scene(model: Model, interface: Interface, path: Path) -> dict[str, Any
     for width, height in sizes(plan):
         cropped = {number: values[:height, :width] for number, values in counts.items()}
         for word, change in masks.items():
-            sinks = _sinks(model.quantized(), mask_at(plan, (width, height), change), width * height)
+            sinks = _sinks(
+                model.quantized(), mask_at(plan, (width, height), change), width * height
+            )
             for picture, number, history in _videos(sinks, cropped, bool(interface.shutter)):
                 pictures[_digest(plan, picture)].append([(width, height), number, word, history])
     return {

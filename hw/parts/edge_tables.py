@@ -92,7 +92,7 @@ def _codes(samples: np.ndarray, key: _Key) -> np.ndarray:
     fields = [index.clip(max=key.head), after.clip(max=key.tail)]
     fields += [index % key.period, pixels % key.size_period]
     shifts = np.cumsum([0, *_widths(key)])
-    return sum(field << shift for field, shift in zip(fields, shifts, strict=False))
+    return np.sum([field << shift for field, shift in zip(fields, shifts, strict=False)], axis=0)
 
 
 def _code(m: Module, counter: Counter, size: Setting, key: _Key) -> Value:

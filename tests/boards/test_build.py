@@ -91,15 +91,15 @@ def test_a_design_with_too_much_logic_is_told_what_it_lacks(tmp_path, monkeypatc
 
     monkeypatch.setattr(toolchain, "run_tool", failing)
     with pytest.raises(JotnetError, match=r"it needs 38,219 flip-flops of 24,288\. Try"):
-        toolchain.place_and_route(BOARDS["ulx3s-25f"], tmp_path, 1, "router1")
+        toolchain.place_and_route(BOARDS["ulx3s-25f"], "", tmp_path, 1, "router1")
     with pytest.raises(JotnetError, match="nextpnr-ecp5 failed"):
-        toolchain.place_and_route(BOARDS["icebreaker"], tmp_path, 1, "router1")
+        toolchain.place_and_route(BOARDS["icebreaker"], "", tmp_path, 1, "router1")
 
 
 @pytest.fixture
 def routed_at(monkeypatch, tmp_path):
     def supply(*fmax_by_seed, constraint=24, stalling=()):
-        def place_and_route(board, folder, seed, router):
+        def place_and_route(board, chip, folder, seed, router):
             if router == "router1" and seed in stalling:
                 raise Stalled("no progress")
             (folder / toolchain.ROUTE_LOG).write_text("routed")
@@ -148,7 +148,8 @@ def test_a_stalled_router_is_stopped_and_the_other_takes_over(routed_at, tmp_pat
         ({"width": 2000, "height": 100, "fps": 1}, "block RAMs"),
         ({"clock_mhz": 17, "fps": 1}, "the UART needs a clock of 18 MHz"),
         ({"model": WIDE, "fps": 1}, "multiplies samples of 17 bits"),
-        ({"board": "breadboard"}, "the boards are ulx3s-85f"),
+        ({"board": "breadboard"}, "there is no board 'breadboard'"),
+        ({"board": "arty-a7"}, "try arty-a7-100 or arty-a7-35|try arty-a7-35 or arty-a7-100"),
     ],
 )
 def test_the_impossible_is_refused_before_any_work(request_, message, tmp_path):

@@ -7,7 +7,7 @@ import pytest
 from peers import CorruptingCable, watch_screen
 from small_models import RECURRENT, SPAD, fixed_model
 
-from jotnet.boards import Connection, Target, flow
+from jotnet.boards import Connection, Target, flow, rates
 from jotnet.boards.camera import CameraSystem
 from jotnet.boards.catalog import BOARDS
 from jotnet.boards.emulation import free_running
@@ -153,11 +153,11 @@ def core_fps(sim):
 def test_the_reported_rate_of_planes_loses_none_and_a_higher_one_does(camera, monkeypatch):
     sim, design = camera.sim, camera.sim.system.design
     cycles = {"cycles_per_frame": design.plan.cycles_per_frame}
-    monkeypatch.setattr(flow, "_simulate", lambda *_: cycles)
+    monkeypatch.setattr(rates, "_simulate", lambda *_: cycles)
     monkeypatch.setattr(free_running, "BoardSimulator", lambda *_: sim)
-    rates = flow.measure_rates(BOARDS["ulx3s-85f"], design, 1, False)
-    rate, fps = rates["planes_per_second"], core_fps(sim)
-    assert rates["planes_limited_by"] == "core" and 0.85 * fps * MOST < rate < fps * MOST
+    measured = rates.measure_rates(BOARDS["ulx3s-85f"], design, 1, False)
+    rate, fps = measured["planes_per_second"], core_fps(sim)
+    assert measured["planes_limited_by"] == "core" and 0.85 * fps * MOST < rate < fps * MOST
 
     # Longer than the measurement, so that a backlog which grows would overflow.
     assert try_rate(sim, rate, frames=16) == Trial(lost_planes=False, wrong_pixels=0)
@@ -190,8 +190,8 @@ def test_no_rate_is_reported_if_one_photon_goes_astray(camera, monkeypatch):
 
 
 def test_a_build_that_is_too_slow_names_the_part_that_limits_it(tmp_path, monkeypatch):
-    monkeypatch.setattr(flow, "_simulate", lambda *_: {"cycles_per_frame": 1000})
-    monkeypatch.setattr(flow, "sustained_rate", lambda *_: (29 * MOST, "sensor"))
+    monkeypatch.setattr(rates, "_simulate", lambda *_: {"cycles_per_frame": 1000})
+    monkeypatch.setattr(rates, "sustained_rate", lambda *_: (29 * MOST, "sensor"))
     with pytest.raises(JotnetError, match=r"the sensor port reaches 29\.00 frames/s, short of 30;"):
         flow.build(Target("ulx3s-85f", MODEL, 8, 8, fps=30, most_planes=MOST), tmp_path)
 

@@ -5,13 +5,13 @@ import pytest
 from amaranth import ClockDomain, Module
 from amaranth.sim import Simulator
 
-from jotnet.hw.accumulator import Accumulator, Shutter
+from jotnet.hw import Accumulator, Shutter
 from jotnet.model import JotnetError
 from jotnet.model.fixed.wires import Frame
 from jotnet.model.network.patches import Grid
 
 
-def counted(shutter, planes, each, cycles_per_word):
+def counted(shutter, planes, each, cycles_per_word, numbers=None):
     """The whole frames that come out, while a word goes in at every edge of the sensor's clock."""
     m, frame, beats, faults = Module(), shutter.frame, [], []
     m.domains.sensor = ClockDomain(reset_less=True)
@@ -30,9 +30,11 @@ def counted(shutter, planes, each, cycles_per_word):
     async def core(ctx):
         ctx.set(dut.planes, each)
         ctx.set(dut.o.ready, 1)
-        async for _, _, valid, beat, *events in ctx.tick().sample(
-            dut.o.valid, dut.o.payload, dut.overrun, dut.misframed
+        async for _, _, valid, beat, number, *events in ctx.tick().sample(
+            dut.o.valid, dut.o.payload, getattr(dut, "first_plane", 0), dut.overrun, dut.misframed
         ):
+            if valid and beat.start and shutter.numbered:
+                numbers.append(number)
             beats.extend([beat.data] * valid)
             faults.append(any(events))
 
@@ -69,6 +71,19 @@ def test_a_frames_last_rows_and_the_next_frames_first_come_in_one_burst():
     planes = np.random.default_rng(0).random((2 * shutter.most + 3, 32, 160)) < 0.5
     frames = counted(shutter, planes, shutter.most, cycles_per_word=2.05)
     assert np.array_equal(frames, shutter.counts(planes, shutter.most, frames=1))
+
+
+@pytest.mark.parametrize("is_global", [False, True])
+def test_each_frame_is_of_the_planes_from_its_number_on(is_global):
+    shutter = Shutter(Frame(Grid(4, 2), 6, 21), 16, 9, is_global, numbered=True)
+    planes = np.random.default_rng(0).random((41, 6, 21)) < 0.5
+    numbers = []
+    frames = counted(shutter, planes, 8, cycles_per_word=2.3, numbers=numbers)
+    assert len(frames) >= 3
+    assert np.array_equal(frames, shutter.counts(planes, 8)[: len(frames)])
+    for frame, first in zip(frames, numbers, strict=False):
+        rows = slice(None) if is_global else 0
+        assert np.array_equal(frame[rows], planes[first : first + 8, rows].sum(axis=0))
 
 
 def test_a_plane_too_short_to_count_is_refused():

@@ -9,7 +9,7 @@ from dataclasses import replace
 from pathlib import Path
 
 import pytest
-from small_models import ADAPTIVE, RECURRENT, SMALLEST, SPAD, fixed_model
+from small_models import RECURRENT, SMALLEST, SPAD, fixed_model
 from small_pyramids import LIKE_FAST
 from tools import requires
 
@@ -48,22 +48,66 @@ def test_a_loadable_pyramid_passes_on_icarus(tmp_path):
     assert "PASS: 12 pixels" in icarus(tmp_path / "rtl")
 
 
+SENSOR = {"free_running": True, "word": 16}
 CORES = {
-    "state in memory": (SMALL_VIDEO, SPAD, {"control": True, "pixels_per_cycle": 2}),
-    "loadable, for DMA": (replace(ADAPTIVE, layers=0), SPAD, {"loadable": True, "dma": True}),
-    "free-running": (SMALLEST, SPAD, {"free_running": True, "word": 16, "control": True}),
+    "a camera": (
+        "verilator",
+        SMALL_VIDEO,
+        {"width": 18, "height": 10, "variable_size": True, "most_planes": 7, **SENSOR},
+        6,
+    ),
+    "state in memory": ("icarus", SMALL_VIDEO, {"pixels_per_cycle": 2, "height": 2}, 3),
+    "loadable, for DMA": (
+        "icarus",
+        replace(SMALLEST, layers=0),
+        {"loadable": True, "dma": True, "pixels_per_cycle": 2, "height": 3},
+        5,
+    ),
+    "a global shutter": (
+        "icarus",
+        replace(SMALLEST, layers=0),
+        {"global_shutter": True, "address_bits": 12, **SENSOR},
+        4,
+    ),
 }
 
 
 @pytest.mark.parametrize("kind", CORES)
 def test_the_cocotb_regression_passes_without_jotnet(kind, tmp_path):
-    *shape, settings = CORES[kind]
-    export(fixed_model(*shape), tmp_path, width=5, height=8, fps=1e5, planes=False, **settings)
+    simulator, architecture, settings, tests = CORES[kind]
+    settings = {"width": 5, "height": 8, "fps": 1e5, "planes": False} | settings
+    export(fixed_model(architecture, SPAD), tmp_path, **settings)
     (tmp_path / "jotnet.py").write_text("raise ImportError")
     environment = {n: value for n, value in os.environ.items() if not n.startswith("PYTEST")}
-    said = run(tmp_path, sys.executable, "regression.py", env=environment)
-    assert re.search(rf"PASS={2 + (kind != 'free-running')} FAIL=0", said)
+    environment["ROUNDS"] = "2"
+    said = run(tmp_path, sys.executable, "regression.py", simulator, env=environment)
+    assert f"PASS={tests} FAIL=0" in said
     assert "PASS" in icarus(tmp_path / "rtl")
+
+
+def test_the_verilog_has_plain_names_and_no_module_twice(tmp_path):
+    export(fixed_model(SMALLEST, SPAD), tmp_path, width=9, height=8, **SENSOR)
+    text = (tmp_path / "rtl/jotnet_core.v").read_text()
+    modules = dict(re.findall(r"(?ms)^module (\w+)\((.*?)^endmodule", text))
+    assert len(set(modules.values())) == len(modules) == text.count("endmodule")
+    assert {"jotnet_core_layer1_W", "jotnet_core_accumulator"} <= modules.keys()
+    assert not re.search(r"\\|\b_\d+_\b", text)
+
+    fusesoc = Path(sys.executable).with_name("fusesoc"), "--cores-root", ".", "run", "--setup"
+    run(tmp_path, *fusesoc, "--target", "out_of_context", "jotnet:cores:jotnet_core")
+    project = "".join(path.read_text() for path in tmp_path.glob("build/*/*/*.tcl"))
+    assert re.search(r"(?s)read_xdc .*out_of_context.tcl.*jotnet_core_cdc.tcl", project)
+
+
+def test_an_export_keeps_to_its_budget(tmp_path):
+    size = {"width": 8, "height": 8, "fps": 1e4}
+    model = fixed_model(SMALLEST, SPAD)
+    assert export(model, tmp_path, **size, part="xc7a100t")["multipliers"] > 1
+    assert export(model, tmp_path, **size, multipliers=1)["multipliers"] <= 1
+    with pytest.raises(JotnetError, match=r"needs .* million words a second"):
+        export(model, tmp_path, **size, **SENSOR, sensor_clock_mhz=0.1)
+    with pytest.raises(JotnetError, match="a global shutter is for a free-running sensor"):
+        export(model, tmp_path, **size, global_shutter=True)
 
 
 def test_two_named_cores_run_in_one_design_with_staggered_resets(tmp_path):

@@ -37,6 +37,7 @@ from .regression_scene import SCENE, SIZES, Camera, Settings, explanations, fram
 ROUNDS = int(os.environ.get("ROUNDS", "4"))  # of random writes
 SEED = int(os.environ.get("SEED", "0"))
 MOST_STALE_FRAMES = 24  # that may be under way when a setting is written
+BRIEF_CYCLES = 10_000  # a frame; below this, optimising takes longer than it saves
 HEIGHTS = {OUTPUT["frame"]: 1} if CORE["dma"] else {OUTPUT["line"]: CORE["height"]}
 
 
@@ -286,7 +287,10 @@ def prepare_verilator() -> None:
     os.environ["VERILATOR_ROOT"] = subprocess.check_output(ask, text=True).strip()
     compiler = os.environ.get("CXX", "c++")
     tools = f"CXX={compiler} LINK={compiler} AR=ar PYTHON3=python3 CFG_CXXFLAGS_PCH_I=-include"
-    os.environ["MAKEFLAGS"] = f"{tools} {os.environ.get('MAKEFLAGS', '')}"
+    effort = "OPT_GLOBAL=-O0"
+    if CORE["planned_cycles_per_frame"] < BRIEF_CYCLES:
+        effort += " OPT_FAST=-O0 VM_PARALLEL_BUILDS=0"
+    os.environ["MAKEFLAGS"] = f"{tools} {effort} {os.environ.get('MAKEFLAGS', '')}"
 
 
 if __name__ == "__main__":
@@ -295,11 +299,13 @@ if __name__ == "__main__":
     simulator = sys.argv[1] if len(sys.argv) > 1 else "icarus"
     if not shutil.which("iverilog" if simulator == "icarus" else simulator):
         sys.exit(f"{simulator} is not on PATH")
+    options = []
     if simulator == "verilator":
         prepare_verilator()
+        options = ["--no-public-flat-rw", "--public-depth", "1"]  # so that it can optimise
     top = CORE["module"]
     runner = get_runner(simulator)
-    runner.build(sources=[HERE / f"rtl/{top}.v"], hdl_toplevel=top, always=True)
+    runner.build(sources=[HERE / f"rtl/{top}.v"], hdl_toplevel=top, build_args=options, always=True)
     results = runner.test(hdl_toplevel=top, test_module=Path(__file__).stem)
     tests, failures = get_results(results)
     sys.exit(1 if failures or not tests else 0)

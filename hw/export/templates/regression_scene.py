@@ -1,4 +1,4 @@
-"""A still scene that streams under changing settings, and what the fixed-point model makes of it."""
+"""A still scene that streams under changing settings, and the fixed-point model's pictures."""
 
 import hashlib
 import math
@@ -46,7 +46,7 @@ class Camera:
         self.sent = 0
         self.received = 0
         self._words = read_beats("scene.mem")
-        self._heights = {}
+        self._heights: dict[int, int] = {}
         for width, height in SIZES:
             line = math.ceil(width / CORE["pixels_per_cycle"])
             self._heights |= {line * height: 1} if CORE["dma"] else {line: height}
