@@ -101,7 +101,8 @@ def _cache_key(
     """Hash all that a bitstream depends on, except the placer's seed."""
     netlist_edits = inspect.getsource(constants)
     chip = toolchain.chip_options(board, design.clock_mhz)
-    settings = [tools, recipe(board.family, design.is_crowded), chip, router, netlist_edits]
+    scripts = recipe(board.family, design.is_crowded, design.plan.compact)
+    settings = [tools, scripts, chip, router, netlist_edits]
     return hashlib.sha256(inputs.digest() + repr(settings).encode()).hexdigest()[:32]
 
 
@@ -110,7 +111,7 @@ def _synthesize(
 ) -> None:
     inputs.extract(work)
     announce("3/5 synthesizing with Yosys", progress)
-    synthesize(board.family, work, design.is_crowded)
+    synthesize(board.family, work, design.is_crowded, design.plan.compact)
     if board.family == "ecp5":
         constants.localize_constants(work / "top.json")
 

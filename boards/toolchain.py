@@ -33,7 +33,7 @@ _CELLS = {
     "flip_flops": {"ecp5": "TRELLIS_FF", "gowin": "DFF"},
     "multipliers": {"ecp5": "MULT18X18D", "ice40": "ICESTORM_DSP", "gowin": "MULT18X18"},
     "block_rams": {"ecp5": "DP16KD", "ice40": "ICESTORM_RAM", "gowin": "BSRAM"},
-    "pins": {"ecp5": "TRELLIS_IO", "ice40": "SB_IO", "gowin": "IOB"},
+    "pins": {"ecp5": "TRELLIS_IO", "ice40": "SB_IO"},
 }
 _NAMES = RESOURCES | {"pins": "pins"}
 

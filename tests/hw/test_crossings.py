@@ -2,7 +2,6 @@
 
 import json
 import re
-from dataclasses import replace
 from fnmatch import fnmatchcase
 from functools import cache
 
@@ -15,7 +14,7 @@ from jotnet.hw.export.interface import Clocks
 from jotnet.hw.export.verilog import axi_verilog
 from jotnet.hw.vendor.synthesis import run_yosys
 
-MODEL = fixed_model(replace(SMALLEST, layers=0), SPAD)
+MODEL = fixed_model(SMALLEST, SPAD)
 SENSOR_INPUTS = ("sensor_valid", "sensor_start", "sensor_data")
 
 

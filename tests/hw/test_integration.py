@@ -59,13 +59,13 @@ CORES = {
     "state in memory": ("icarus", SMALL_VIDEO, {"pixels_per_cycle": 2, "height": 2}, 3),
     "loadable, for DMA": (
         "icarus",
-        replace(SMALLEST, layers=0),
+        SMALLEST,
         {"loadable": True, "dma": True, "pixels_per_cycle": 2, "height": 3},
         5,
     ),
     "a global shutter": (
         "icarus",
-        replace(SMALLEST, layers=0),
+        SMALLEST,
         {"global_shutter": True, "address_bits": 12, **SENSOR},
         4,
     ),

@@ -3,8 +3,9 @@ import re
 import pytest
 
 from jotnet.hw import Core, plan
-from jotnet.hw.resources import blocks_by_part
+from jotnet.hw.resources import resources_by_part
 from jotnet.hw.vendor.ecp5 import Ecp5
+from jotnet.hw.vendor.parts import ECP5
 from jotnet.model import JotnetError
 
 VGA, HD = {"width": 640, "height": 480}, {"width": 1920, "height": 1080}
@@ -13,7 +14,7 @@ VGA, HD = {"width": 640, "height": 480}, {"width": 1920, "height": 1080}
 @pytest.mark.parametrize(("fps", "multipliers"), [(5, 4), (30, 16), (60, 32), (300, 128)])
 def test_the_fewest_multipliers_that_reach_the_rate(lowlight, fps, multipliers):
     core = plan(lowlight, **VGA, fps=fps)
-    built = sum(n for _, kind, n in blocks_by_part(Core(core), Ecp5()) if kind == "multipliers")
+    built = sum(part["multipliers"] for _, part in resources_by_part(Core(core), Ecp5(), ECP5))
     assert core.multipliers == multipliers == built
     assert core.cycles_per_frame * fps < 100e6
 
@@ -62,7 +63,7 @@ def test_a_low_rate_needs_no_multiplier_of_the_chips(model):
 def test_without_a_rate_logic_serves_only_where_multipliers_are_too_few(lowlight):
     assert plan(lowlight, **VGA, multipliers=4).logic_multipliers == 0
     core = plan(lowlight, **VGA, multipliers=3)
-    built = sum(n for _, kind, n in blocks_by_part(Core(core), Ecp5()) if kind == "multipliers")
+    built = sum(part["multipliers"] for _, part in resources_by_part(Core(core), Ecp5(), ECP5))
     assert (core.multipliers, core.logic_multipliers, built) == (3, 1, 3)
 
 
