@@ -20,7 +20,7 @@ from .links.dvi import Dvi
 from .links.frame_store import FrameStore
 from .links.history_store import HistoryStore
 from .links.source_mux import SourceMux
-from .links.streams import ClockDomainCrossing, add, chain, one_lane, reset_domain
+from .links.streams import ClockDomainCrossing, add, chain, one_lane, reset_domain, through_register
 from .links.tone_mapping import GREY_PAIRS, ToneMapper
 from .systems import SerialSystem
 
@@ -169,7 +169,10 @@ class CameraSystem(SerialSystem):
         dvi = add(m, "dvi", in_pixel(Dvi(FrameStore.latency)))
         skipped = add(m, "skipped", PulseSynchronizer("pixel", "sync"))
 
-        chain(m, bridge.display, tone_mapper, crossing, queue, sink=store.i)
+        pixels = bridge.display
+        if self.design.plan.compact:  # whose stalls would reach back through every stage
+            pixels = through_register(display, "pixel", pixels)
+        chain(m, pixels, tone_mapper, crossing, queue, sink=store.i)
         wiring.connect(m, store.port, port)
         wiring.connect(m, dvi.scan, store.scan)
         m.d.comb += skipped.i.eq(store.skipped)

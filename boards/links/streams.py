@@ -81,6 +81,17 @@ def holding_register(
     return payload, full
 
 
+def through_register(m: Module, name: str, source: stream.Interface) -> stream.Interface:
+    """Pass on a beat in at most every second cycle, with no path back to the source's ``ready``."""
+    payload, full = holding_register(m, name, source)
+    output = stream.Signature(source.payload.shape()).create()
+    m.d.comb += output.payload.eq(payload)
+    m.d.comb += output.valid.eq(full)
+    with m.If(full & output.ready):
+        m.d.sync += full.eq(0)
+    return output
+
+
 class ClockDomainCrossing(wiring.Component):
     """Carries a stream from one clock to another, through an asynchronous FIFO of 16 beats.
 

@@ -50,6 +50,9 @@ def write_testbenches(
     results = datapath.follow(frames, plan.frame, [planes] * _FRAMES)
     expected = np.stack([pixels for pixels, *_ in results])[..., None]
     output_sizes = _write_frames(interface, datapath.output, expected, folder / "rtl/expected.mem")
+    if datapath.history and not interface.control:
+        alone = datapath.run(frames[-1], plan.frame, planes)[None, ..., None]
+        _write_frames(interface, datapath.output, alone, folder / "rtl/without_history.mem")
 
     latency = plan.latency(datapath.stages)
     if interface.shutter:  # one frame clears the counters, and the next is counted

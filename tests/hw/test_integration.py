@@ -56,10 +56,10 @@ CORES = {
         {"width": 18, "height": 10, "variable_size": True, "most_planes": 7, **SENSOR},
         6,
     ),
-    "state in memory": ("icarus", SMALL_VIDEO, {"pixels_per_cycle": 2, "height": 2}, 3),
+    "state in memory": ("icarus", SMALL_VIDEO, {"pixels_per_cycle": 2, "height": 4}, 3),
     "loadable, for DMA": (
-        "icarus",
-        SMALLEST,
+        "verilator",
+        replace(ADAPTIVE, layers=0),
         {"loadable": True, "dma": True, "pixels_per_cycle": 2, "height": 3},
         5,
     ),

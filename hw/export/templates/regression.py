@@ -87,9 +87,8 @@ async def the_port_resets_the_history(dut: Dut) -> None:
     await bench.start()
     await bench.write("RESET_HISTORY", 1)
     first, second = split(await run_vectors(bench), OUTPUT["frame"])
-    expected = split(beats("expected.mem"), OUTPUT["frame"])
-    assert first == expected[0]
-    assert second != expected[1]
+    assert first == beats("expected.mem")[: OUTPUT["frame"]]
+    assert second == beats("without_history.mem")
 
 
 @cocotb.test(skip="TABLE_DATA" not in REGISTERS)
