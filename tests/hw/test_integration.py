@@ -9,7 +9,7 @@ from dataclasses import replace
 from pathlib import Path
 
 import pytest
-from small_models import RECURRENT, SMALLEST, SPAD, fixed_model
+from small_models import ADAPTIVE, RECURRENT, SMALLEST, SPAD, fixed_model
 from small_pyramids import LIKE_FAST
 from tools import requires
 

@@ -254,6 +254,8 @@ async def the_c_driver_runs_the_core(dut: Dut) -> None:
 
     @resume
     async def start_input() -> None:
+        if FREE_RUNNING:
+            await bench.settle_sensor()
         camera.run()
 
     @resume
