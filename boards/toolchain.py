@@ -4,7 +4,9 @@ import json
 import re
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
+from amaranth.build.plat import TemplatedPlatform
 from amaranth.build.run import BuildPlan
 
 from ..hw.resources import RESOURCES
@@ -55,12 +57,22 @@ class Routed:
     resources: dict[str, dict[str, int]]
 
 
+class _Terse(TemplatedPlatform):
+    """Sets Amaranth's options after a board's class, since some of those pass each one on twice."""
+
+    def toolchain_prepare(self, fragment: Any, name: str, **options: Any) -> BuildPlan:
+        options |= {"debug_verilog": False, "emit_src": False}
+        return super().toolchain_prepare(fragment, name, **options)
+
+
 @collector_paused()
 def prepare(board: Board, design: Design) -> BuildPlan:
     """Make the tools' input files. They name no source line, so only the design changes them."""
-    platform = design.fitted(board.platform())
+    kind = type(board.platform())
+    terse = type(kind.__name__, (kind, _Terse), {})
+    platform = design.fitted(terse())
     top = board.top(board.system(design), platform)
-    return platform.prepare(top, "top", debug_verilog=False, emit_src=False)
+    return platform.prepare(top, "top")
 
 
 def chip_options(board: Board, clock_mhz: float) -> str:

@@ -38,7 +38,8 @@ class Echo(SerialSystem):
 
     def __init__(self, design):
         self.design = design
-        wiring.Component.__init__(self, {"uart_rx": wiring.In(1), "uart_tx": wiring.Out(1)})
+        outputs = dict.fromkeys(("uart_tx", "host_active"), wiring.Out(1))
+        wiring.Component.__init__(self, {"uart_rx": wiring.In(1), **outputs})
 
     def elaborate(self, platform):
         m, heard = Module(), Signal()

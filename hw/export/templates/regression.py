@@ -220,7 +220,7 @@ async def under_random_writes_each_frame_is_exact_or_marked(dut: Dut) -> None:
         bad_frames += await await_settings(camera)
         bad_frames += await await_settings(camera, history=int(RECURRENT))
     assert await bench.read("BAD_FRAMES") >= bad_frames
-    dut._log.info("%d frames, of which %d were marked", camera.received, bad_frames)
+    cocotb.log.info("%d frames, of which %d were marked", camera.received, bad_frames)
     await camera.change(camera.settings._replace(mask=SCENE["masks"][0]))  # a reset spares it
 
 

@@ -1,7 +1,9 @@
 """Drivers and monitors for the ports of the core in this folder."""
 
 import json
+import logging
 import random
+import warnings
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 from itertools import count
@@ -25,6 +27,8 @@ OUTPUT = CORE["vectors"]["out"]
 REGISTERS = CORE["registers"]
 FREE_RUNNING = CORE["input"] == "free-running"
 RECURRENT = bool(CORE["state_bytes"])
+
+warnings.filterwarnings("ignore", category=DeprecationWarning, module="cocotbext")
 
 PERIOD_PS = 10_000
 STATE_ADDRESS = 0x1230_0000
@@ -65,6 +69,7 @@ class Bench:
         self.lines: Queue[tuple[list[int], bool, bool]] = Queue()
         self.memory_offers = 0
         dut.aresetn.value = 0
+        logging.getLogger(f"cocotb.{dut._name}").setLevel(logging.WARNING)  # not every burst
         Clock(dut.aclk, PERIOD_PS, "ps").start(start_high=False)
 
         def attach(kind: type, bus: Any, prefix: str, **settings: int) -> Any:
