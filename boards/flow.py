@@ -59,13 +59,13 @@ def build(
     board = board_of(target)
     design, estimate = require_fit(target)
     inputs = toolchain.prepare(board, design)
+    folder = make_folder(output)
     blocks = f"{estimate.multipliers} multipliers and {estimate.block_rams} block RAMs"
     announce(f"1/5 estimated to fit, with {blocks}", progress)
     if board.family not in toolchain.NEXTPNR:
-        return _build_project(target, design, estimate, inputs, make_folder(output), progress)
+        return _build_project(target, design, estimate, inputs, folder, progress)
 
     tools = {tool: tool_version(tool) for tool in ("yosys", toolchain.NEXTPNR[board.family])}
-    folder = make_folder(output)
     key = _cache_key(board, design, inputs, tools, router)
     tried = range(seed, seed + seeds)
     entries = {number: cache_folder() / "builds" / f"{key}-{number}" for number in tried}

@@ -84,6 +84,10 @@ class Camera:
         self.received += 1
         return frame
 
+    def _frames_out(self) -> int:
+        """Count the frames that have left. With DMA, ``change`` waits while nobody takes them."""
+        return self.received + (self.bench.lines.qsize() if CORE["dma"] else 0)
+
     def _plane(self, number: int) -> Lines:
         """Crop one of the scene's planes, or its counts."""
         width, height = self.settings.size
@@ -120,7 +124,7 @@ class Camera:
                     self.sent += 1
                 # A tiny frame may still wait in the input's buffer. A cut one ends with the next.
                 may_be_cut = "MAX_SIZE" in REGISTERS or CORE["input"] == "planes"
-                while (CORE["dma"] or not may_be_cut) and self.received < self.sent:
+                while (CORE["dma"] or not may_be_cut) and self._frames_out() < self.sent:
                     await bench.cycles(10)
                 if RECURRENT:
                     await bench.write("RESET_HISTORY", 1)
