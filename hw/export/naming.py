@@ -169,14 +169,15 @@ def _renamed(body: str, names: dict[str, str], child_names: ChildNames) -> str:
 
 def _sorted_declarations(body: str) -> str:
     """Sort the plain wires, whose order followed from names that told identical modules apart."""
-    header, *lines = body.splitlines(keepends=True)
+    header, header_end, rest = body.partition(";\n")
+    lines = rest.splitlines(keepends=True)
     places = [
         index
         for index, line in enumerate(lines)
         if line.startswith("  wire ") and not lines[index - 1].startswith("  (*")
     ]
-    ports = set(_NAME.findall(header))
+    ports = set(_NAME.findall(header))  # whose wires must stay behind their directions
     places = [index for index in places if _NAME.findall(lines[index])[-1] not in ports]
     for index, line in zip(places, sorted(lines[index] for index in places), strict=True):
         lines[index] = line
-    return header + "".join(lines)
+    return header + header_end + "".join(lines)

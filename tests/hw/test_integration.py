@@ -13,6 +13,7 @@ from small_models import ADAPTIVE, RECURRENT, SMALLEST, SPAD, fixed_model
 from small_pyramids import LIKE_FAST
 from tools import requires
 
+from jotnet.hw.vendor.synthesis import run_yosys
 from jotnet.model import JotnetError
 from jotnet.sim import export
 from jotnet.sim.tools.verilator import find_verilator
@@ -83,6 +84,7 @@ def test_the_cocotb_regression_passes_without_jotnet(kind, tmp_path):
     said = run(tmp_path, sys.executable, "regression.py", simulator, env=environment)
     assert f"PASS={tests} FAIL=0" in said
     assert "PASS" in icarus(tmp_path / "rtl")
+    run_yosys("read_verilog rtl/jotnet_core.v", tmp_path)
 
 
 def test_the_verilog_has_plain_names_and_no_module_twice(tmp_path):
