@@ -27,9 +27,14 @@ def find_mismatch(run: Run, logs: Mapping[str, StreamLog]) -> Mismatch | None:
     if device.looped:
         logs = _without_next_frame(run, logs, expected)
     recorded = [stage for stage in device.stages if stage.name in logs]
+
+    def progress(stage: Stage) -> tuple[bool, int]:
+        log = logs[stage.name]
+        return log.stalled, len(log.values) // expected[stage.name][0].size
+
     # A stage that hangs cuts all the others short, so wrong samples are looked for first.
-    # Those before it are merely stalled.
-    idle_first = sorted(recorded, key=lambda stage: logs[stage.name].stalled)
+    # Those before it are merely stalled, or starved in a later frame.
+    idle_first = sorted(recorded, key=progress)
     for check, stages in ((_wrong_sample, recorded), (_wrong_stream, idle_first)):
         for stage in stages:
             log = logs[stage.name]
