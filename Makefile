@@ -106,7 +106,7 @@ best: TRAIN = $(PHOTOGRAPHS) --form adaptive --patch 6 --stride 3 --atoms 36 --l
 fast quality uhd best spad spad-video: QUANTIZE = $(PHOTOGRAPHS)
 
 PYRAMID_PICTURES = --pictures '$(or $(PHOTOS),$(error set PHOTOS to a folder of photographs))'
-spad-fast: TRAIN = $(PYRAMID_PICTURES) --form pyramid --separable --steps 54000 --pixels 100000000
+spad-fast: TRAIN = $(PYRAMID_PICTURES) --form pyramid --separable --steps 18000 --pixels 60000000
 spad-best: TRAIN = $(PYRAMID_PICTURES) --form pyramid --atoms 96 --features 32 --layers 2 \
     --scales 3 --reduction 2 --coarse-atoms 64 --coarse-features 32 --coarse-layers 1 \
     --steps 17000 --pixels 80000000 --learning-rate 0.0015

@@ -188,8 +188,6 @@ class PyramidPass(ForwardPass):
 class PyramidObjective(StabilizedObjective):
     """A flat picture passes unchanged whatever the weights are, so the atoms are all free."""
 
-    scored = (np.s_[:],)  # a crop's edges too, since they are reflected as a frame's are
-
     def parameters(self, weights: Weights) -> Weights:
         parameters = {name: np.array(value) for name, value in weights.items()}
         for block in blocks(self.shape):

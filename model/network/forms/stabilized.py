@@ -77,9 +77,6 @@ class StabilizedPass(AdaptivePass):
 
 
 class StabilizedObjective(AdaptiveObjective):
-    scored: ClassVar[tuple[slice, ...]] = INSIDE
-    """The loss counts these pixels of a batch."""
-
     def last_mean_atom(self) -> int:
         return self.shape.atoms - 1
 
@@ -88,7 +85,7 @@ class StabilizedObjective(AdaptiveObjective):
         xp = estimate.__array_namespace__()
         planes = light[0].ravel()
         whites = light[1].ravel()
-        errors = xp.mean((estimate - truth)[self.scored] ** 2, axis=(-2, -1)) / whites**2
+        errors = xp.mean((estimate - truth)[INSIDE] ** 2, axis=(-2, -1)) / whites**2
         floors = _ERROR_FLOOR * (planes * whites) ** _FLOOR_EXPONENT
         return xp.mean(xp.log(errors + floors))
 
