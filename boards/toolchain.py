@@ -25,6 +25,7 @@ NEXTPNR = {"ecp5": "nextpnr-ecp5", "ice40": "nextpnr-ice40", "gowin": "nextpnr-h
 """The families that open tools place and route."""
 
 _STALL_SECONDS = 900  # router1's last arcs can take five silent minutes, and still be routed
+_ARCS_LEFT = re.compile(r"^Info: +\d+ \|[ \d]+\|[ \d]+\| +(\d+)\|", re.MULTILINE)
 _FILES = {
     "ecp5": "--lpf top.lpf --textcfg top.config",
     "ice40": "--pcf top.pcf --asc top.config",
@@ -101,11 +102,19 @@ def place_and_route(board: Board, chip: str, folder: Path, seed: int, router: st
     if native_tool(tool):  # the wheels have no threads
         options += f" --threads {core_count()}"
     try:
-        run_tool(tool, options.split(), folder, ROUTE_LOG, _STALL_SECONDS)
+        run_tool(tool, options.split(), folder, ROUTE_LOG, _STALL_SECONDS, routing_progress)
     except JotnetError:
         _require_room(folder / ROUTE_LOG, board.family)
         raise
     return _read_report(folder / "top.out", board.family)
+
+
+def routing_progress(log: str) -> int:
+    """Give the fewest arcs that router1 has had left, or until it reports any, the log's length.
+
+    Under congestion it goes on printing, while it rips up as many arcs as it routes.
+    """
+    return min(map(int, _ARCS_LEFT.findall(log)), default=len(log))
 
 
 def _require_room(log: Path, family: str) -> None:

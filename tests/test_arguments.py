@@ -16,8 +16,8 @@ CAPTURE, PICTURES = simulate(PICTURE, MODEL), {"a": np.kron(PICTURE, np.ones((4,
 WRONG = [None, object(), "nonsense", b"bytes", -1.5, [object()], {1: object()}, np.array(["a"])]
 WRONG += [[[1], [2, 3]], MODEL.sensor, np.ones(3), len]
 RESULTS = """
-    BenchResult Connection DemoResult Estimate Finding Injection Inspection JotnetError LinkError
-    Model PartEstimate Plan Proof Regression Score SelfTest Status Written
+    BenchResult BoardInfo Connection DemoResult Estimate Finding Injection Inspection JotnetError
+    LinkError Model PartEstimate Plan Proof Regression Score SelfTest Status Written
 """.split()
 PUBLIC = {
     f"{module.__name__}.{name}": getattr(module, name)

@@ -141,6 +141,13 @@ def test_a_stalled_router_is_stopped_and_the_other_takes_over(routed_at, tmp_pat
         run_tool("sleeper", ["-c", "import time; time.sleep(600)"], tmp_path, "log", 0.1)
 
 
+def test_a_router_that_rips_up_as_much_as_it_routes_makes_no_progress():
+    row = "Info:     163000 |    25945     136869 |  138   847 | {:9}|       1.87     743.96|\n"
+    logs = ["".join(map(row.format, (900, 500, 700, 600, 400)[:rows])) for rows in (2, 4, 5)]
+    assert [toolchain.routing_progress(log) for log in logs] == [500, 500, 400]
+    assert toolchain.routing_progress("placing") != toolchain.routing_progress("placing on")
+
+
 @pytest.mark.parametrize(
     ("request_", "message"),
     [

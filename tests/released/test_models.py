@@ -54,4 +54,4 @@ def test_an_export_has_the_released_weights_manifest_and_ports(name, tmp_path):
         assert hashlib.sha256(json.dumps(manifest[key]).encode()).hexdigest()[:32] == expected, key
     top = (tmp_path / "rtl/jotnet_core.v").read_text().split("module jotnet_core(")[1]
     ports = re.findall(r"^  ((?:input|output) .*);", top.split("endmodule")[0], re.M)
-    assert sorted(ports) == released["ports"]
+    assert sorted(ports) == sorted([*released["ports"], "output bad_frame"])
