@@ -12,8 +12,27 @@ from .tops.generic import has_uart
 _LINKS = {CameraSystem: ["sensor", "dvi", "uart"], UsbSystem: ["usb"], SerialSystem: ["uart"]}
 
 # The default builds that docs/results.md has figures of.
-_ROUTED: set[str] = set()
-_SYNTHESIZED: set[str] = set()
+_ROUTED = {
+    "blackice",
+    "blackice-ii",
+    "colorlight-5a75b-r7-0",
+    "ecpix5-45f",
+    "ecpix5-85f",
+    "ice40-hx8k-b-evn",
+    "icebreaker",
+    "icepi-zero",
+    "icesugar",
+    "icesugar-pro",
+    "supercon19badge",
+    "tang-nano-9k",
+    "tang-primer-20k",
+    "ulx3s-12f",
+    "ulx3s-25f",
+    "ulx3s-85f",
+    "upduino-v3",
+    "versa-ecp5",
+}
+_SYNTHESIZED = {"arty-a7-100", "de10-lite"}
 
 
 @dataclass(frozen=True)
