@@ -43,7 +43,7 @@ _MEANINGS = {
 
 def configure(parser: argparse.ArgumentParser) -> None:
     options.add_pictures(parser, "train")
-    options.add(parser, "--clips FOLDER", "videos to learn motion from, for the recurrent form")
+    options.add(parser, "--clips FOLDER", "videos to learn motion from, for a recurrent form")
     options.add_output(parser, "MODEL", "the model file")
     options.add(parser, "--name", "the model's name (default: the file's)")
     options.add_sensor(parser)
@@ -55,6 +55,8 @@ def configure(parser: argparse.ArgumentParser) -> None:
     options.add(parser, "--trainer", text, choices=TRAINERS, default=Recipe.trainer)
     options.add(parser, "--loss", "default: log for HDR sensors, or squared", choices=LOSSES)
     options.add(parser, "--start M", "go on from this model's weights, sensor and shape")
+    text = "start each array from the first of these models that has it, cut to size"
+    parser.add_argument("--weights-from", metavar="M", nargs="+", default=[], help=text)
     text = "give the pyramid's finest scale a dictionary that is a matrix along each axis"
     options.add_switch(parser, "--separable", text)
     options.add_dictionary(parser, "start from ISTA on it")
@@ -144,6 +146,7 @@ def run(arguments: argparse.Namespace) -> None:
         recipe=options.filled(Recipe, arguments),
         dictionary=dictionary,
         start=start,
+        weights_from=[load_model(name) for name in arguments.weights_from],
         clips=read_clips(arguments.clips) if arguments.clips else None,
         checkpoint=checkpoint,
         name=arguments.name or Path(arguments.output).stem,

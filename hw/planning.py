@@ -16,6 +16,7 @@ from ..model.support.errors import JotnetError, require_choice, require_number, 
 from .core_plan import Plan
 from .foldings import SLACK, Foldings
 from .repetition import with_narrow_delay
+from .stages import component_for
 
 DEFAULT_CLOCK_MHZ = 100.0
 ECP5_85F_MULTIPLIERS = 156
@@ -75,9 +76,12 @@ def plan(
         datapath = with_planes(datapath, model.sensor)
     if fps is not None:
         require_number("the frame rate", fps, 1e-3, 1e6)
-    beat_widths: Sequence[int] = PIXELS_PER_CYCLE
+    widest = most_pixels_per_cycle(datapath)
+    beat_widths = [pixels for pixels in PIXELS_PER_CYCLE if pixels <= widest]
     if pixels_per_cycle is not None:
         require_choice("the pixels a cycle", pixels_per_cycle, PIXELS_PER_CYCLE)
+        if pixels_per_cycle > widest:
+            raise JotnetError(f"a core for {model.name} takes at most {widest} pixel a cycle")
         beat_widths = [int(pixels_per_cycle)]
     if variable_size and pixels_per_cycle not in (None, 1):
         raise JotnetError("a core of variable size takes one pixel a cycle")
@@ -96,6 +100,11 @@ def plan(
             f"sides of {core.least_side} or more"
         )
     return replace(core, variable_size=variable_size)
+
+
+def most_pixels_per_cycle(datapath: Datapath) -> int:
+    """Give the widest beat that every stage's gateware can take."""
+    return min(component_for(stage).most_pixels_per_beat for stage in datapath.stages)
 
 
 def _smallest(

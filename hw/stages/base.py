@@ -77,6 +77,7 @@ class StageComponent(wiring.Component, Generic[StageT]):
     """
 
     relates_pixels: ClassVar[bool] = False
+    most_pixels_per_beat: ClassVar[int] = 4
 
     def __init__(
         self, stage: StageT, frame: Frame, folding: Folding, loadable: bool = False

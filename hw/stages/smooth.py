@@ -15,10 +15,10 @@ from ..parts.lengths import Length, Setting, most_of
 from ..parts.size import grid_of
 from ..stream.lanes import lanes_of
 from ..stream.pipeline import Pipeline
+from ..stream.recirculation import ROUND_TRIP
 from .base import Folding, StageComponent, one_patch
 from .rows import Passes
 
-_ROUND_TRIP = 8  # cycles from reading a word of RAM until its new value can be read
 _PASS_BITS = 2  # a pass's weights add up to 4
 
 
@@ -87,7 +87,7 @@ class Smooth(StageComponent[stages.Smooth]):
         place = Counter(m, "place", places + look_ahead, beat.wraps)
         flushing = place.at_least(places) if look_ahead else Const(0)
         may_step = p.room
-        if isinstance(beats, Setting) and beats.least * spacing < _ROUND_TRIP:
+        if isinstance(beats, Setting) and beats.least * spacing < ROUND_TRIP:
             may_step = may_step & ~_rests(p, beat.wraps, beats)
         m.d.comb += source.ready.eq(may_step & ~flushing)
         m.d.comb += step.eq(may_step & (source.valid | flushing))
@@ -112,7 +112,7 @@ class Smooth(StageComponent[stages.Smooth]):
         """Give the lanes of this step's beat, and of ``count`` before, ``distance`` steps apart."""
         m = p.m
         layout = payload.shape()
-        if isinstance(distance, int) and distance < _ROUND_TRIP:
+        if isinstance(distance, int) and distance < ROUND_TRIP:
             (newest,) = p.step([payload])
             chain = Signal(layout.size * distance * count, reset_less=True)
             with m.If(p.arrives(step)):
@@ -130,8 +130,8 @@ class Smooth(StageComponent[stages.Smooth]):
 
 def _rests(p: Pipeline, row_ends: Value, beats: Setting) -> Value:
     """Flag a pause after each row that is so short that its words would be read too soon."""
-    is_short = registered(p.m, beats.value < _ROUND_TRIP, "short_rows")
-    recent_ends = Signal(_ROUND_TRIP)
+    is_short = registered(p.m, beats.value < ROUND_TRIP, "short_rows")
+    recent_ends = Signal(ROUND_TRIP)
     with p.advancing():
         p.m.d.sync += recent_ends.eq(Mux(row_ends & is_short, -1, recent_ends[1:]))
     return recent_ends[0]

@@ -1,6 +1,5 @@
 """Each stage's kernel. Most are the stage's own model, traced."""
 
-from collections.abc import Callable
 from functools import singledispatch
 
 import numpy as np
@@ -8,12 +7,11 @@ import numpy as np
 from ..fixed import stages
 from ..fixed.stages import smooth
 from ..fixed.wires import Frame
-from . import products, resampling
-from .code import LANES, vector_constant, vector_of
+from . import motion, products, resampling
+from .code import LANES
 from .rows import Kernel
-from .vectors import Traced, Vector, bits_for
-
-_LAST_COLUMN = 2**30  # beyond any frame, and leaves room to add to it in 32 bits
+from .sums import sum_over_samples
+from .vectors import Traced
 
 
 @singledispatch
@@ -34,24 +32,10 @@ write_kernel.register(resampling.write_downsample)
 write_kernel.register(resampling.write_upsample)
 write_kernel.register(resampling.write_resample)
 write_kernel.register(resampling.write_neighbours)
-
-
-def _sum_over_samples(kernel: Kernel, count: int, term: Callable[[], Traced]) -> Traced:
-    """Add up ``term()`` while ``kernel.sample`` runs through a pixel's samples."""
-    # The sum's width is known only once the term is traced. LLVM drops the unused variable.
-    totals = {bits: kernel.variable(vector_of(f"i{bits}")) for bits in (32, 64)}
-    for bits, total in totals.items():
-        kernel.store(vector_of(f"i{bits}"), "zeroinitializer", total)
-    with kernel.loop(count) as sample:
-        kernel.sample = sample
-        value = kernel.vector(term())
-        low = count * value.low
-        high = count * value.high
-        bits = bits_for(low, high)
-        type = vector_of(f"i{bits}")
-        before = kernel.load(type, totals[bits])
-        kernel.store(type, kernel.binary("add", type, before, value.with_bits(bits)), totals[bits])
-    return Vector.from_register(kernel, kernel.load(type, totals[bits]), bits, low, high)
+write_kernel.register(motion.write_window)
+write_kernel.register(motion.write_interpolate)
+write_kernel.register(motion.write_moments)
+write_kernel.register(motion.write_solve)
 
 
 @write_kernel.register
@@ -60,7 +44,7 @@ def _start(stage: stages.Start, kernel: Kernel) -> None:
     (counts,) = kernel.input_rows(stage)
     with kernel.columns(stage.output) as column:
         groups = counts.wire.length
-        total = _sum_over_samples(kernel, groups, lambda: counts.read(kernel.sample, column))
+        total = sum_over_samples(kernel, groups, lambda: counts.read(kernel.sample, column))
         result.write(0, column, total.look_up(stage.table))
 
 
@@ -76,7 +60,7 @@ def _gradient(stage: stages.Gradient, kernel: Kernel) -> None:
             return stage.shares(*operands)
 
         if stage.pooled:
-            exact = _sum_over_samples(kernel, stage.inputs[0].length, share)
+            exact = sum_over_samples(kernel, stage.inputs[0].length, share)
         else:
             exact = share()
         rounded = stage.output.format.round_and_saturate(exact, stage.fraction)
@@ -146,21 +130,16 @@ def _smooth(stage: stages.Smooth, kernel: Kernel) -> None:
     spacing = stage.spacing
     result = kernel.row(0, stage.output)
     rows = [kernel.row(number, wire) for number in (1, 2, 3)]
-    lane_numbers = Vector(kernel, vector_constant(range(LANES)), 0, LANES)
-
-    def in_each_lane(index: str) -> Traced:
-        narrow = kernel.convert("trunc", "i64", index, "i32")
-        return Vector(kernel, kernel.splat("i32", narrow, LANES), 0, _LAST_COLUMN)
 
     def column_sum(shift: int) -> Traced:
         own, above, below = (row.read(sample, kernel.index(column, plus=shift)) for row in rows)
         return 2 * own + above + (above if stage.causal else below)
 
     with kernel.loop(wire.length) as sample, kernel.columns(wire) as column:
-        x = in_each_lane(column) + lane_numbers
+        x = kernel.lane_columns(column)
         centre = column_sum(0)
         left = np.where(x < spacing, centre, column_sum(-spacing))
-        has_right = x + spacing < in_each_lane(kernel.width(wire))
+        has_right = x + spacing < kernel.in_each_lane(kernel.width(wire))
         right = np.where(has_right, column_sum(spacing), centre)
         sums = 2 * centre + left + right
         rounded = stage.output.format.round_and_saturate(

@@ -40,7 +40,22 @@ def rows_read(stage: stages.Stage, frame: Frame, row: int) -> list[Read]:
         return _clamped_rows(frame, source, nearest)
     if isinstance(stage, stages.Neighbours):
         return _clamped_rows(frame, source, row - 1, row)
+    if isinstance(stage, stages.Window) and not stage.axis:
+        return _clamped_rows(frame, source, *range(row - stage.before, row + stage.after + 1))
+    if isinstance(stage, stages.Moments):
+        return _rows_of_blocks(stage, frame, row)
     return [(wire, 0 if isinstance(wire, FrameWire) else row, 0) for wire in stage.inputs]
+
+
+def _rows_of_blocks(stage: stages.Moments, frame: Frame, row: int) -> list[Read]:
+    """List each line of the inputs, after the line above it, which tells if it is past the edge."""
+    top = row * stage.side
+    reads = []
+    for line in range(top, top + stage.side):
+        reads += _clamped_rows(frame, stage.inputs[-1], max(line - 1, top))
+        for wire in stage.inputs:
+            reads += _clamped_rows(frame, wire, line)
+    return reads
 
 
 def _clamped_rows(frame: Frame, wire: Wire, *rows: int) -> list[Read]:

@@ -14,11 +14,13 @@ import numpy as np
 from ..fixed.stages import Stage
 from ..fixed.wires import MOST_SCALE, Frame, FrameWire, Wire
 from ..network.patches import Grid
-from .code import LANES, Index, vector_of
+from .code import LANES, Index, vector_constant, vector_of
 from .vectors import Traced, Tracer, Vector
 
 PADDING = 16  # the widest margin, or spacing of a smoothing
 PARAMETERS = "ptr %memory, ptr %data, ptr %memos, ptr %sizes, ptr %rows"
+
+_LAST_COLUMN = 2**30  # beyond any frame, and leaves room to add to it in 32 bits
 
 # These are places in each scale's part of the array that ``sizes`` makes.
 _PIXEL_COLUMNS = 0
@@ -103,6 +105,15 @@ class Kernel(Tracer):
         """Loop over the first column of each vector in a row."""
         return self.loop(self.width(wire), LANES)
 
+    def in_each_lane(self, index: Index) -> Traced:
+        """Make a vector of an index that is no larger than a frame."""
+        narrow = self.convert("trunc", "i64", str(index), "i32")
+        return Vector(self, self.splat("i32", narrow, LANES), 0, _LAST_COLUMN)
+
+    def lane_columns(self, column: Index) -> Traced:
+        """Give each lane its column, in the vector that begins at one."""
+        return self.in_each_lane(column) + Vector(self, vector_constant(range(LANES)), 0, LANES)
+
 
 @dataclass(frozen=True)
 class Row:
@@ -176,9 +187,16 @@ class Row:
 
     def repeat_ends(self, sample: Index) -> None:
         """Copy a line's first and last column into the padding beside them."""
-        width = self.kernel.width(self.wire)
-        self._copy(sample, 0, -1)
-        self._copy(sample, self.kernel.index(width, plus=-1), width)
+        self.extend(sample, 1, 1, with_zeros=False)
+
+    def extend(self, sample: Index, before: int, after: int, with_zeros: bool) -> None:
+        """Fill so many columns of the padding at each end, with zeros or with the end's value."""
+        kernel = self.kernel
+        last = kernel.index(kernel.width(self.wire), plus=-1)
+        for end, offsets in ((0, range(-before, 0)), (last, range(1, after + 1))):
+            value = "0" if with_zeros else kernel.load("i32", self.address(sample, end))
+            for offset in offsets:
+                kernel.store("i32", value, self.address(sample, kernel.index(end, plus=offset)))
 
     def _copy(self, sample: Index, source: Index, target: Index) -> None:
         value = self.kernel.load("i32", self.address(sample, source))

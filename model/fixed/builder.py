@@ -5,9 +5,10 @@ from dataclasses import replace
 
 import numpy as np
 
+from ..network import flow
 from ..network.mlnet import mlnet
 from ..network.network import Network
-from ..network.operations import Operations, Role, Term
+from ..network.operations import LIMITS, Operations, Role, Term
 from ..network.resampling import NEIGHBOURS
 from ..network.shape import Weights
 from ..physics import stabilization
@@ -17,6 +18,7 @@ from .curves import CONSTANT, MAGNITUDE, PRECISION
 from .datapath import Datapath
 from .formats import Format
 from .stages.constants import PLANES_AT_KNOTS
+from .stages.interpolate import WEIGHT as TAP_WEIGHT
 from .stages.rate import ANGLES_AT_KNOTS
 from .stages.stabilize import FRACTION as ANGLE_FRACTION
 from .stages.stabilize import LOG_ODDS_AT_KNOTS
@@ -30,7 +32,7 @@ _STATE = Format(_MEAN.width + _FRAMES.width, 0, signed=False)
 # A history's signals have known ranges, which no calibration need find. The mean has five more
 # bits than a change, so that a 64th of the least change still moves it. It is signed, because to
 # clip its noise at zero would brighten the dark.
-_HISTORY_FORMATS = {
+_KNOWN_FORMATS = {
     "mean": _MEAN,
     "change": Format(18, 16),
     "step": Format(24, 22),
@@ -38,7 +40,12 @@ _HISTORY_FORMATS = {
     "spread": Format(13, 7, signed=False),
     "factor": Format(16, 13, signed=False),
     "share": Format(18, 17, signed=False),
+    "more_frames": Format(_FRAMES.width + 1, _FRAMES.fraction),
+    "level": Format(18, 6),
+    "score": Format(9, 5),
 }
+_LIMITED_WIDTHS = {"field": (flow.REACH * flow.PHASES).bit_length(), "ratio": 18, "evidence": 14}
+_MOMENT = Format(29, 3)
 _MARGIN = 1.1  # for pictures a little harder than the calibration set
 _OFFSETS = 32  # with more planes than this, the transform's offset no longer changes
 
@@ -96,8 +103,11 @@ class Builder(Operations):
 
     def _format(self, name: str, role: Role = "signal") -> Format:
         """Choose the format for a signal's calibrated range."""
-        if role in _HISTORY_FORMATS:
-            return _HISTORY_FORMATS[role]
+        if role in _KNOWN_FORMATS:
+            return _KNOWN_FORMATS[role]
+        if role in LIMITS:
+            width = _LIMITED_WIDTHS[role]
+            return Format(width, width - LIMITS[role].bit_length())
         extremes = self.ranges[name] * _MARGIN
         if role != "gradient":
             return self._fit(name, role, extremes)
@@ -274,6 +284,39 @@ class Builder(Operations):
     def precision(self, name: str, factor: Wire, constants: Wire) -> Wire:
         output = replace(factor, name=name, format=PRECISION)
         return self._add(stages.Precision((factor, constants), output))
+
+    def normalize(self, name: str, x: Wire, constants: Wire, role: Role = "signal") -> Wire:
+        output = replace(x, name=name, format=self._format(name, role))
+        return self._add(stages.Normalize((x, constants), output))
+
+    def _window(
+        self, name: str, x: Wire, axis: int, reach: int, zero_outside: bool = False
+    ) -> Wire:
+        output = replace(x, name=name, length=2 * reach + 1)
+        return self._add(stages.Window((x,), output, axis, reach, zero_outside))
+
+    def warp(
+        self, name: str, x: Wire, field: Wire, axis: int, scale: int, how: flow.Interpolation
+    ) -> Wire:
+        reach = (flow.REACH >> scale) + how.taps // 2 - 1
+        window = self._window(f"{name}_window", x, axis, reach, how.zero_outside)
+        # Rounding the running sums makes each phase's weights add up to exactly 1.
+        running_sums = TAP_WEIGHT.quantize(how.table(scale).cumsum(axis=1))
+        weights = np.diff(running_sums, axis=1, prepend=0)
+        return self._add(stages.Interpolate((window, field), replace(x, name=name), weights))
+
+    def moments(self, name: str, earlier: Wire, measured: Wire, scale: int) -> Wire:
+        column = self._window(f"{name}_column", earlier, 0, 1)
+        row = self._window(f"{name}_row", earlier, 1, 1)
+        output = Wire(name, _MOMENT, len(flow.MOMENTS), scale=flow.BLOCK_SCALE)
+        return self._add(stages.Moments((column, row, measured), output))
+
+    def solve(self, name: str, moments: Wire, axis: int, damping: int, scale: int) -> Wire:
+        format = self._format(name, "field")
+        output = Wire(name, format, scale=moments.scale)
+        shift = format.width - 1 - format.fraction - flow.step_exponent(scale)
+        damping <<= moments.format.fraction
+        return self._add(stages.Solve((moments,), output, axis, damping, shift))
 
     def unpack(self, name: str, history: Wire) -> tuple[Wire, Wire]:
         mean = stages.Field((history,), Wire(f"{name}.mean", _MEAN), 0)

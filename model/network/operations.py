@@ -16,7 +16,7 @@ from ..physics import stabilization
 from ..physics.bad_pixels import filled
 from ..physics.optics import PatchOptics
 from ..support.arrays import Array
-from . import resampling, shrinkage
+from . import flow, resampling, shrinkage
 from .gradient import GradientTerms
 from .observation import Observation
 from .patches import Grid
@@ -26,7 +26,10 @@ Signal = Any
 Term = tuple[np.ndarray | int, Signal]
 """A term of a sum is a signal after its sign: −1, 0 or 1, for all its samples or for each."""
 HistoryRole = Literal["mean", "change", "step", "frames", "spread", "factor", "share"]
-Role = Literal["signal", "feature", "gradient", "rho_address", "output"] | HistoryRole
+MotionRole = Literal["level", "field", "ratio", "evidence", "score", "more_frames"]
+Role = Literal["signal", "feature", "gradient", "rho_address", "output"] | HistoryRole | MotionRole
+LIMITS = {"field": flow.REACH << flow.BLOCK_SCALE, "ratio": 64, "evidence": 32}
+"""A signal in one of these roles saturates at this size, in float as in fixed point."""
 Probe = Callable[[str, Array], Array]
 """A probe is called with a signal's name and value, and returns the value to go on with."""
 
@@ -51,6 +54,8 @@ class Operations:
         if role == "gradient":
             limit = self.observation.clamp.limit
             value = value.clip(-limit, limit)
+        if role in LIMITS:
+            value = value.clip(-LIMITS[role], LIMITS[role])
         return self.probe(name, value) if self.probe else value
 
     def _size_at(self, scale: int) -> tuple[int, int]:
@@ -151,7 +156,7 @@ class Operations:
 
     def add(self, name: str, *terms: Term, role: Role = "signal") -> Signal:
         """Add signals up, each times its signs."""
-        return self._result(name, sum(signs * x for signs, x in terms))
+        return self._result(name, sum(signs * x for signs, x in terms), role)
 
     def smooth(self, name: str, x: Signal, spacing: int = 1, causal: bool = False) -> Signal:
         """Give the 1-2-1 mean of each sample over neighbouring patches, or pixels."""
@@ -190,6 +195,28 @@ class Operations:
         Wherever a ``precision`` is wanted, either this result or the frame's ``constants`` will do.
         """
         return constants._replace(precision=constants.precision * factor)
+
+    def normalize(self, name: str, x: Signal, constants: Signal, role: Role = "signal") -> Signal:
+        """Give a signal in units of one frame's noise."""
+        return self._result(name, x * constants.precision * stabilization.PRECISION_SCALE, role)
+
+    def warp(
+        self, name: str, x: Signal, field: Signal, axis: int, scale: int, how: flow.Interpolation
+    ) -> Signal:
+        """Move a picture at some scale along one axis, by a field at the same scale."""
+        return self._result(name, flow.warped(x, field, axis, scale, how))
+
+    def moments(self, name: str, earlier: Signal, measured: Signal, scale: int) -> Signal:
+        """Give each block's normal equations for the shift between two pictures at a scale."""
+        side = 1 << (flow.BLOCK_SCALE - scale)
+        return self._result(name, flow.moments(earlier, measured, side))
+
+    def solve(self, name: str, moments: Signal, axis: int, damping: int, scale: int) -> Signal:
+        """Give the field along an axis that solves the ``moments`` of pictures at a scale."""
+        sums = [moments[..., index : index + 1] for index in range(len(flow.MOMENTS))]
+        numerator, determinant = flow.cramer(sums, axis, damping)
+        step = numerator / determinant.clip(min=damping**2)  # which only rounding can fall below
+        return self._result(name, step * 2 ** flow.step_exponent(scale), "field")
 
     def unpack(self, name: str, history: Signal) -> tuple[Signal, Signal]:
         """Split a history into each pixel's mean and the number of frames in it."""

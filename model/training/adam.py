@@ -19,7 +19,10 @@ from .recipe import Recipe
 from .soap import scale_by_soap
 
 Forward = Callable[..., Array]
-"""A forward pass takes weights and counts, then any planes, then any history and its resets."""
+"""A forward pass takes weights and counts, then any planes, then any history and its resets.
+
+It gives the pictures, and with a history also the next one.
+"""
 
 _LEARNED_FRAMES = 3  # of a clip; the earlier ones only build up the history
 _STEPS_PER_WARMUP_STEP = 50  # the rate rises over the first 2 % of the steps
@@ -42,8 +45,8 @@ def jax_forward(network: Network, operations: Callable[..., Operations] = Operat
 
     def through_clips(
         weights: Weights, clips: Array, planes: Array, history: Array, resets: Array
-    ) -> Array:
-        """Give the last picture of each of the clips, ``(n, frames, H, W, 1)``."""
+    ) -> tuple[Array, Array]:
+        """Give the last picture of each of the clips, ``(n, frames, H, W, 1)``, and its history."""
         planes = jnp.asarray(planes, jnp.float32)[..., None]
         frames = jnp.asarray(clips, jnp.float32).swapaxes(0, 1)
         resets = resets.T[..., None, None, None]
@@ -57,12 +60,13 @@ def jax_forward(network: Network, operations: Callable[..., Operations] = Operat
             history, _ = advance(history, *frame)
             return history, None
 
-        early = (frames[:-_LEARNED_FRAMES], resets[:-_LEARNED_FRAMES])
-        history, _ = jax.lax.scan(build_up, history, early)
-        history = jax.lax.stop_gradient(history)
-        for index in range(-_LEARNED_FRAMES, 0):
+        learned = min(len(frames), _LEARNED_FRAMES)
+        if len(frames) > learned:
+            history, _ = jax.lax.scan(build_up, history, (frames[:-learned], resets[:-learned]))
+            history = jax.lax.stop_gradient(history)
+        for index in range(-learned, 0):
             history, picture = advance(history, frames[index], resets[index])
-        return picture
+        return picture, history
 
     return through_clips if form.recurrent else one_frame
 
@@ -119,20 +123,26 @@ class Adam:
             adams[rate] = optax.adam(schedule, b2=self._objective.second_moment)
         return optax.chain(clipping, optax.multi_transform(adams, rates))
 
-    def _log_loss(self, parameters: Weights, counts: Array, truth: Array, *light: Array) -> Array:
+    def _log_loss(
+        self, parameters: Weights, counts: Array, truth: Array, *light: Array
+    ) -> tuple[Array, Array | None]:
+        """Give the loss, and any history after the batch."""
         inputs = [counts]
         if light:
             planes, _whites, *past = light
             inputs += [planes, *past]
         estimate = self._run(self._objective.weights(parameters), *inputs)
-        return self._objective.log_loss(estimate, truth, *light)
+        history = None
+        if isinstance(estimate, tuple):
+            estimate, history = estimate
+        return self._objective.log_loss(estimate, truth, *light), history
 
     def _update(
         self, parameters: Weights, state: optax.OptState, *batch: Array
-    ) -> tuple[Weights, optax.OptState]:
-        gradients = jax.grad(self._log_loss)(parameters, *batch)
+    ) -> tuple[Weights, optax.OptState, Array | None]:
+        gradients, history = jax.grad(self._log_loss, has_aux=True)(parameters, *batch)
         updates, state = self._optimizer.update(gradients, state, parameters)
-        return optax.apply_updates(parameters, updates), state
+        return optax.apply_updates(parameters, updates), state, history
 
     @property
     def weights(self) -> Weights:
@@ -146,9 +156,11 @@ class Adam:
         structure = jax.tree.structure((self._parameters, self._state))
         self._parameters, self._state = jax.tree.unflatten(structure, map(jnp.asarray, state))
 
-    def step(self, *batch: np.ndarray) -> None:
-        self._parameters, self._state = self._compiled_update(self._parameters, self._state, *batch)
+    def step(self, *batch: np.ndarray) -> np.ndarray | None:
+        updated = self._compiled_update(self._parameters, self._state, *batch)
+        self._parameters, self._state, history = updated
+        return None if history is None else np.asarray(history)
 
     def score(self, examples: Examples) -> float:
-        log_loss = float(self._compiled_log_loss(self._parameters, *examples.whole))
-        return -10 / np.log(10) * log_loss
+        log_loss, _ = self._compiled_log_loss(self._parameters, *examples.whole)
+        return -10 / np.log(10) * float(log_loss)

@@ -19,6 +19,7 @@ from ..physics.stabilization import MOST_PLANES
 from ..support.seeds import seeded
 from ..support.threads import map_threads
 from .examples import Examples, SpadExamples, make_examples
+from .streams import from_no_history, make_clips
 from .video_examples import make_video_examples
 
 _MOST_PIXELS = 250_000  # more take longer, and hardly move the ranges
@@ -85,7 +86,11 @@ class Calibrator:
         sources = list(self.pictures.values())
         pixels = min(_MOST_PIXELS, sum(picture.size for picture in sources))
         rng = seeded(self.seed)
-        if self.network.architecture.recurrent:
+        form = self.network.architecture.definition
+        if form.follows_motion:
+            clips = make_clips(sources, [], form, pixels, rng, progress=self.progress)
+            return from_no_history(clips, form, rng)
+        if form.recurrent:
             return make_video_examples(sources, [], pixels, rng, self.progress)
         return make_examples(sources, self.network, pixels, rng, self.dimmest, self.progress)
 

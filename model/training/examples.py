@@ -56,6 +56,15 @@ class Examples:
         pictures = np.stack([self.pictures[window] for window in windows])
         return counts, pictures
 
+    def carry(self, histories: np.ndarray | None) -> None:
+        """Do nothing, because no batch depends on an earlier one."""
+
+    def state(self) -> list[np.ndarray]:
+        return []
+
+    def restore(self, state: list[np.ndarray]) -> None:
+        """Do nothing, because there is no state."""
+
     def _windows(self, number: int, rng: np.random.Generator) -> list[tuple[int, slice, slice]]:
         tiles, side, _ = self.pictures.shape
         size = min(self.crop, side)

@@ -12,6 +12,7 @@ from ..support.progress import announce, progress_bar
 from .checkpoints import Checkpoint, TrainingState
 from .examples import CROP, Examples, make_examples
 from .recipe import Recipe
+from .streams import Streams, from_no_history, make_clips
 from .video_examples import make_video_examples
 
 _VALIDATIONS = 20  # in one training, each with a checkpoint
@@ -30,7 +31,8 @@ class Trainer(Protocol):
 
     def restore(self, state: list[np.ndarray], steps: int) -> None: ...
 
-    def step(self, *batch: np.ndarray) -> None: ...
+    def step(self, *batch: np.ndarray) -> np.ndarray | None:
+        """Learn from a batch. For clips, give the histories after them."""
 
     def score(self, examples: Examples) -> float:
         """Give the PSNR on the loss's scale."""
@@ -50,28 +52,33 @@ def fit(
     training, validation = _examples(network, pictures, clips or {}, recipe, rng, progress)
     interval = max(recipe.steps // _VALIDATIONS, 1)
 
+    def arrays() -> list[np.ndarray]:
+        return trainer.state() + training.state()
+
     def states_after(start: TrainingState) -> Iterator[TrainingState]:
         best = start.best
         best_psnr = start.best_psnr
         bar = progress_bar("training", progress, range(start.step + 1, recipe.steps + 1))
         for step in bar:
-            trainer.step(*training.crops(recipe.batch, rng))
+            training.carry(trainer.step(*training.crops(recipe.batch, rng)))
             if step % interval == 0 or step == recipe.steps:
                 psnr = trainer.score(validation)
                 bar.set_postfix(f"validation {psnr:.2f} dB")
                 if psnr > best_psnr:
                     best = trainer.weights
                     best_psnr = psnr
-            yield TrainingState(step, rng.bit_generator.state, trainer.state(), best, best_psnr)
+            yield TrainingState(step, rng.bit_generator.state, arrays(), best, best_psnr)
 
     if checkpoint and checkpoint.state:
         start = checkpoint.state
         announce(f"resuming after step {start.step:,}", progress)
         rng.bit_generator.state = start.random_state
-        trainer.restore(start.trainer, start.step)
+        own = len(trainer.state())
+        trainer.restore(start.trainer[:own], start.step)
+        training.restore(start.trainer[own:])
     else:
         psnr = trainer.score(validation)
-        start = TrainingState(0, rng.bit_generator.state, trainer.state(), trainer.weights, psnr)
+        start = TrainingState(0, rng.bit_generator.state, arrays(), trainer.weights, psnr)
     if checkpoint:
         return checkpoint.follow(start, states_after(start), interval, progress)
     last = start
@@ -87,7 +94,7 @@ def _examples(
     recipe: Recipe,
     rng: np.random.Generator,
     progress: bool,
-) -> tuple[Examples, Examples]:
+) -> tuple[Examples | Streams, Examples]:
     """Make the examples for training, and those for validation."""
     form = network.architecture.definition
     if form.has_scales and len(pictures) >= _HELD_OUT_PICTURE:
@@ -95,6 +102,14 @@ def _examples(
     else:
         seen, held_out = hold_out(pictures)
     held_pixels = min(recipe.pixels // _HELD_OUT_PART, form.validation_pixels)
+    if form.follows_motion:
+        seen_clips, held_clips = hold_out(clips)
+        # A held-out strip of a clip would make every validation clip too narrow to follow.
+        wide = [clip for clip in held_clips if min(clip.shape[1:]) >= form.crop]
+        share = recipe.synthetic
+        played = make_clips(seen, seen_clips, form, recipe.pixels, rng, share, progress)
+        scored = make_clips(held_out, wide, form, held_pixels, rng, share)
+        return Streams(played, form.usual_photons), from_no_history(scored, form, rng)
     if form.recurrent:
         seen_clips, held_clips = hold_out(clips)
         return (

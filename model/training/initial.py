@@ -1,9 +1,11 @@
 """Where training starts."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
+from ..model import Model
 from ..network.cosines import cosine_atoms
 from ..network.gradient import Clamp, design_clamp
 from ..network.network import Architecture, Network
@@ -27,6 +29,25 @@ def initial_network(
     if start is None:
         return network
     return replace(network, weights=weights | {"start": start})
+
+
+def with_weights_from(network: Network, models: Sequence[Model]) -> Network:
+    """Replace each array by the leading part of the first model's that is at least as large."""
+    weights = dict(network.weights)
+    unreplaced = set(weights)
+    for model in models:
+        theirs = model.network.weights
+        names = {name for name in unreplaced & theirs.keys() if _holds(theirs[name], weights[name])}
+        if not names:
+            raise JotnetError(f"{model.name} has no further array that this network could take")
+        for name in names:
+            weights[name] = theirs[name][tuple(map(slice, weights[name].shape))]
+        unreplaced -= names
+    return replace(network, weights=weights)
+
+
+def _holds(larger: np.ndarray, smaller: np.ndarray) -> bool:
+    return larger.ndim == smaller.ndim and bool(np.greater_equal(larger.shape, smaller.shape).all())
 
 
 def network_from_dictionary(

@@ -65,30 +65,30 @@ def moved(scene: Callable[[], np.ndarray], side: int, rng: Rng) -> np.ndarray:
         object_share = _OBJECT_SHARE_IF_MOVING
     if rng.random() < object_share:
         path = _path(rng, side, _FASTEST_OBJECT)
-        cover = _sampled(_blobs(background.shape, rng), path, order=1)
+        cover = _sampled(blobs(background.shape, rng), path, order=1)
         objects = _sampled(scene(), path)
         clip = clip + cover * (objects - clip)
     return np.broadcast_to(clip, (FRAMES, side, side))
 
 
-def _blobs(shape: tuple[int, ...], rng: Rng) -> np.ndarray:
+def blobs(shape: tuple[int, ...], rng: Rng, largest: float = 16) -> np.ndarray:
     """Draw random outlines with soft edges, which are 1 inside."""
-    size = 2 * 8 ** rng.random()
+    size = 2 * (largest / 2) ** rng.random()
     field = ndimage.gaussian_filter(rng.normal(size=shape), size)
     inside = field > np.quantile(field, rng.uniform(0.5, 0.97))
     return ndimage.gaussian_filter(inside.astype(float), 0.6)
 
 
-def excerpt(clip: np.ndarray, side: int, rng: Rng) -> np.ndarray:
+def excerpt(clip: np.ndarray, side: int, rng: Rng, frames: int = FRAMES) -> np.ndarray:
     """Cut a piece from a real clip, at its own size or half, and at its own speed or twice."""
     zoom = rng.integers(1, 3) if min(clip.shape[1:]) >= 2 * side else 1
     stride = 1
-    if len(clip) >= 2 * FRAMES and rng.random() < _DOUBLE_SPEED_SHARE:
+    if len(clip) >= 2 * frames and rng.random() < _DOUBLE_SPEED_SHARE:
         stride = 2
-    extents = np.array([(FRAMES - 1) * stride + 1, zoom * side, zoom * side])
+    extents = np.array([(frames - 1) * stride + 1, zoom * side, zoom * side])
     t, y, x = rng.integers(0, np.array(clip.shape) - extents + 1)
-    part = clip[t::stride, y:, x:][:FRAMES, : zoom * side, : zoom * side]
-    return part.reshape(FRAMES, side, zoom, side, zoom).mean(axis=(2, 4))
+    part = clip[t::stride, y:, x:][:frames, : zoom * side, : zoom * side]
+    return part.reshape(frames, side, zoom, side, zoom).mean(axis=(2, 4))
 
 
 def varied(clip: np.ndarray, other: np.ndarray, rng: Rng) -> np.ndarray:
@@ -101,11 +101,11 @@ def varied(clip: np.ndarray, other: np.ndarray, rng: Rng) -> np.ndarray:
     if event < _CUT_BELOW:
         clip[when:] = other[when:]
     elif event < _DIMMING_BELOW:
-        clip[when:] *= _dimming(rng)
+        clip[when:] *= dimming(rng)
     elif event < _BRIGHTENING_BELOW:
-        clip[:when] *= _dimming(rng)
+        clip[:when] *= dimming(rng)
     return clip
 
 
-def _dimming(rng: Rng) -> float:
+def dimming(rng: Rng) -> float:
     return 1 - 0.95 * rng.random()

@@ -1,6 +1,6 @@
 """From pictures to a trained float model."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import asdict, replace
 
 import numpy as np
@@ -17,7 +17,7 @@ from ..support.files import PathLike
 from ..support.seeds import seeded
 from .checkpoints import Checkpoint
 from .fitting import Trainer, fit
-from .initial import initial_network, network_from_dictionary
+from .initial import initial_network, network_from_dictionary, with_weights_from
 from .recipe import Recipe
 from .sgd import RoundRobin
 
@@ -32,16 +32,20 @@ def train(
     dictionary: np.ndarray | None = None,
     clips: Mapping[str, Scene] | None = None,
     start: Model | None = None,
+    weights_from: Sequence[Model] = (),
     name: str = "custom",
     checkpoint: PathLike | None = None,
     progress: bool = False,
 ) -> Model:
     """Train on named pictures that run from 0 to 1, by default scikit-image's free ones.
 
-    The recurrent form moves them itself, and also learns from ``clips``, ``(frames, H, W)``.
+    A recurrent form moves them itself, and also learns from ``clips``, ``(frames, H, W)``.
     With a ``dictionary``, training starts from ISTA on it. With a model as its ``start``, it goes
-    on from that one's weights, sensor and architecture. The weights that do best on a
-    validation set are kept. The file ``checkpoint`` is written as it goes and on an interruption,
+    on from that one's weights, sensor and architecture. ``weights_from`` are models of other
+    shapes: an array starts as the leading part of the first one's that has its name.
+
+    The weights that do best on a validation set are kept.
+    The file ``checkpoint`` is written as it goes and on an interruption,
     and the same call then goes on from it, to the same model. The caller deletes it.
     """
     if start:
@@ -54,7 +58,7 @@ def train(
     rng = seeded(recipe.seed)
     clips = clips or {}
     if clips and not architecture.recurrent:
-        raise JotnetError("only the recurrent form learns from clips; choose it, or leave them out")
+        raise JotnetError("only a recurrent form learns from clips; choose one, or leave them out")
 
     origin: object
     if start:
@@ -66,6 +70,9 @@ def train(
     else:
         network = network_from_dictionary(sensor, architecture, dictionary)
         origin = "dictionary"
+    if weights_from:
+        network = with_weights_from(network, weights_from)
+        origin = [origin, *(model.name for model in weights_from)]
     untrained = Model(name, network)  # which checks the name before the long work
     trainer = _trainer(network, recipe)
 

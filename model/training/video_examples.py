@@ -72,6 +72,13 @@ def _history(rates: np.ndarray, planes: np.ndarray, rng: np.random.Generator) ->
     return np.stack([mean.clip(min=0), frames], axis=-1).astype(np.float32)
 
 
+def require_frames(clips: Sequence[np.ndarray]) -> None:
+    """Refuse a clip that is too short to learn from."""
+    for clip in clips:
+        if len(clip) < motion.FRAMES:
+            raise JotnetError(f"a clip has {len(clip)} frames; each needs at least {motion.FRAMES}")
+
+
 def make_video_examples(
     pictures: Sequence[np.ndarray],
     clips: Sequence[np.ndarray],
@@ -86,9 +93,7 @@ def make_video_examples(
     """
     still_side = tile_side(pictures)
     side = min(still_side, _SIDE, *(min(clip.shape[1:]) for clip in clips))
-    for clip in clips:
-        if len(clip) < motion.FRAMES:
-            raise JotnetError(f"a clip has {len(clip)} frames; each needs at least {motion.FRAMES}")
+    require_frames(clips)
 
     def scene() -> np.ndarray:
         picture = pictures[int(rng.integers(len(pictures)))]

@@ -36,7 +36,7 @@ from .regression import judge, runs_of
 from .testbenches import Testbenches
 
 MODELS = ("lowlight", "paper", "spad-4")
-"""With ``spad``, ``spad-video`` and ``spad-fast``, these models have every kind of stage."""
+"""With ``spad``, ``spad-fast`` and ``spad-motion``, these models have every kind of stage."""
 
 
 @dataclass(frozen=True)
@@ -143,8 +143,12 @@ def _mutants_of(device: Device) -> Iterator[tuple[str, type, Mutant]]:
             for name, mutant in STALL_MUTANTS.items():
                 yield f"a {part} {name}", kind, mutant
     elif device.plan.stages[device.output.name].logic_multipliers:
-        for name, mutant in (*_serial_arithmetic(device), *STALL_MUTANTS.items()):
-            yield name, component_for(device.stages[0]), mutant
+        (stage,) = device.stages
+        found = [*_serial_arithmetic(device), *STALL_MUTANTS.items()]
+        if not component_for(stage).products(stage):  # it is always in logic
+            found += _arithmetic(device)
+        for name, mutant in found:
+            yield name, component_for(stage), mutant
     else:
         found = [*_arithmetic(device), *_tables(device), *_control(device), *STALL_MUTANTS.items()]
         for name, mutant in found:

@@ -6,7 +6,14 @@ from functools import cached_property
 
 import numpy as np
 
-from ...hw.planning import ECP5_85F_MULTIPLIERS, Plan, plan, relaxed, takes_planes
+from ...hw.planning import (
+    ECP5_85F_MULTIPLIERS,
+    Plan,
+    most_pixels_per_cycle,
+    plan,
+    relaxed,
+    takes_planes,
+)
 from ...model.fixed.stages import Patches, Stage
 from ...model.model import Model
 from ...model.support.seeds import seeded
@@ -85,7 +92,9 @@ class Testbenches:
         return relaxed(masked, _SLOWER_BY * self.fastest.busy_cycles)
 
     def parallel(self) -> list[Device]:
-        """Make a core that takes 2 pixels a cycle, and a masked one that takes 4."""
+        """Make a core that takes 2 pixels a cycle, and a masked one that takes 4, if there are any."""
+        if most_pixels_per_cycle(self.fastest.datapath) == 1:
+            return []
         two = self._plan(self.width, self.height, pixels=2)
         four = self._plan(self.width, self.height, self._mask, pixels=4)
         return [Device.core(two, "frames-2-pixels"), Device.core(four, "frames-4-pixels")]

@@ -109,7 +109,7 @@ def test_training_learns_from_clips_and_can_go_on_from_a_model():
     recipe, settings = Recipe(12, 1, 0.003, 30_000), {"sensor": load_sensor("spad"), "clips": clips}
     model = train(pictures(), architecture=RECURRENT, recipe=recipe, **settings)
     assert model.training["pictures"] == ["blocks", "drift"]
-    with pytest.raises(JotnetError, match="only the recurrent form"):
+    with pytest.raises(JotnetError, match="only a recurrent form"):
         train(pictures(), recipe=recipe, **settings)
 
     uhd = load_model("uhd")

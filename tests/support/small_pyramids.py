@@ -19,3 +19,4 @@ LIKE_BEST = Architecture(
 LIKE_FAST = replace(
     LIKE_BEST, patch=4, stride=2, atoms=4, layers=0, scales=1, reduction=4, separable=True
 )
+LIKE_MOTION = replace(LIKE_BEST, patch=4, stride=2, layers=0, scales=1, form="motion")

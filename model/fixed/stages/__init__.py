@@ -8,11 +8,14 @@ from .base import KINDS, RoundingStage, Stage
 from .constants import Constants
 from .downsample import Downsample
 from .gradient import Gradient
+from .interpolate import Interpolate
 from .lookup import Lookup
 from .magnitude import Magnitude
 from .matvec import MatVec
+from .moments import Moments
 from .multiply import Multiply
 from .neighbours import Neighbours
+from .normalize import Normalize
 from .overlap_add import OverlapAdd
 from .patches import Patches
 from .planes import SumPlanes
@@ -22,8 +25,10 @@ from .rectify import Rectify
 from .resample import Resample
 from .shrink import Shrink
 from .smooth import Smooth
+from .solve import Solve
 from .stabilize import Stabilize
 from .start import Start
 from .state import Field, Pack
 from .transpose import Transpose
 from .upsample import Upsample
+from .window import Window

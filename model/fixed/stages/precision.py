@@ -10,7 +10,7 @@ from ..wires import Frame
 from .base import Rng, RoundingStage
 from .constants import are_constants
 
-_MOST_FACTOR_BITS = 18  # an ECP5 multiplier takes 18 bits
+MOST_FACTOR_BITS = 18  # an ECP5 multiplier takes 18 bits
 _DIRECTED_FRAMES = 6  # one for each of the directed sets of constants, and one for ties
 
 
@@ -32,7 +32,7 @@ class Precision(RoundingStage, kind="precision"):
         factor, constants = self.inputs
         return (
             factor.length == 1
-            and factor.format.width <= _MOST_FACTOR_BITS
+            and factor.format.width <= MOST_FACTOR_BITS
             and not factor.format.signed
             and are_constants(constants)
             and is_noise(self.output)

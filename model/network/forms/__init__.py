@@ -1,6 +1,6 @@
 """The forms of MLNet, each in a file of its own. ``base.Form`` says what a form declares."""
 
-from . import adaptive, coupled, independent, pyramid, recurrent, stabilized
+from . import adaptive, coupled, independent, motion, pyramid, recurrent, stabilized
 from .base import Form
 
 FORMS: dict[str, Form] = {
@@ -12,6 +12,7 @@ FORMS: dict[str, Form] = {
         adaptive.Adaptive(),
         recurrent.Recurrent(),
         pyramid.Pyramid(),
+        motion.Motion(),
     )
 }
 

@@ -76,6 +76,8 @@ class Form(ABC):
     """A SPAD's number of planes in a frame is a run-time setting, and it trains for any light."""
     recurrent: ClassVar[bool] = False
     """It keeps a history for each pixel from one frame to the next, and it trains on clips."""
+    follows_motion: ClassVar[bool] = False
+    """It warps its history, and so trains on long clips whose histories last from step to step."""
     has_scales: ClassVar[bool] = False
     """It works from coarse to fine, and so has the sizes that ``PYRAMID_SIZES`` names."""
     independent_patches: ClassVar[bool] = False

@@ -76,6 +76,8 @@ def blocks(shape: Shape) -> list[Block]:
 class PyramidPass(ForwardPass):
     base: Signal
     """This is the picture that the current scale corrects."""
+    patch_precision: Signal
+    """This is the precision of the current scale's patches."""
     features: Signal = None
     """These are the last block's features."""
 
@@ -83,7 +85,8 @@ class PyramidPass(ForwardPass):
         """Run the coarser scales, and then the start of the finest."""
         ops = self.ops
         self.constants = ops.constants("start.constants", self.planes)
-        self.measured = [ops.stabilize("start.u", self.counts, self.planes, self.constants)]
+        u = ops.stabilize("start.u", self.counts, self.planes, self.constants)
+        self.measured = [self.measure(u)]
         first, *later = blocks(self.shape)
         for scale in range(1, first.scale + 1):
             self.measured.append(ops.downsample(f"start.u{scale}", self.measured[-1]))
@@ -102,6 +105,18 @@ class PyramidPass(ForwardPass):
             current = block
         return z
 
+    def measure(self, u: Signal) -> Signal:
+        """Give what the scales take as the measurement."""
+        return u
+
+    def scale_precision(self, block: Block) -> Signal:
+        """Give the precision of each patch at the scale that a block starts."""
+        return self.constants
+
+    def pixel_precision(self) -> Signal:
+        """Give the precision of each measured pixel."""
+        return self.constants
+
     def layer(self, name: str, index: int, z: Signal) -> Signal:
         return self._step(blocks(self.shape)[index - self.shape.layers], z)
 
@@ -109,13 +124,14 @@ class PyramidPass(ForwardPass):
         ops = self.ops
         u = self._synthesize("output", blocks(self.shape)[-1], self.weights["D"], z)
         g = ops.residual("output.g", u, self.measured[0])
-        precision = self.constants  # the frame's, at every pixel
+        precision = self.pixel_precision()
         return detailed_rate(ops, self.weights["detail"], u, g, precision, self.constants)
 
     def _start_scale(self, block: Block, u: Signal, scale: int) -> Signal:
         """Give a scale's first code. Its base is the picture ``u``, enlarged from its ``scale``."""
         ops = self.ops
         name = block.name
+        self.patch_precision = self.scale_precision(block)
         self.base = u
         for finer in range(scale - 1, block.scale - 1, -1):
             self.base = ops.upsample(f"{name}.base{finer}", self.base, finer)
@@ -123,7 +139,7 @@ class PyramidPass(ForwardPass):
         reduction = 2 ** (scale - block.scale)
         step = (self.shape.stride, reduction)
         level = ops.resample(f"{name}.level", u, block.scale, step, LEVEL_EXPONENT)
-        level = ops.magnitude(f"{name}.level_size", level, self.constants)
+        level = ops.magnitude(f"{name}.level_size", level, self.patch_precision)
         context = [ops.matvec(f"{name}.L", self.weights[f"{name}.L"], level, "feature")]
         if block.handed:
             handed = ops.matvec(f"{name}.H", self.weights[f"{name}.H"], self.features, "feature")
@@ -139,7 +155,7 @@ class PyramidPass(ForwardPass):
         handed = ops.matvec(f"{name}.H", self.weights[f"{name}.H"], self.features, "feature")
         patches = ops.patches(f"{name}.pilot_patches", u)
         pilot = ops.matvec(f"{name}.V", self.weights[f"{name}.V"], patches)
-        magnitudes = ops.magnitude(f"{name}.pilot_size", pilot, self.constants)
+        magnitudes = ops.magnitude(f"{name}.pilot_size", pilot, self.patch_precision)
         edges = ops.matvec(f"{name}.U", self.weights[f"{name}.U"], magnitudes, "feature")
         return self._shrink(block, [handed, edges], b, z)
 
@@ -176,13 +192,13 @@ class PyramidPass(ForwardPass):
         M, N, S, bias, gain = (
             self.weights[f"{name}.{part}"] for part in ("M", "N", "S", "bias", "gain")
         )
-        magnitudes = ops.magnitude(f"{name}.size", b, self.constants)
+        magnitudes = ops.magnitude(f"{name}.size", b, self.patch_precision)
         mixed = ops.matvec(f"{name}.M", M, magnitudes, "feature")
         own = ops.rectify(f"{name}.own", bias[0], mixed, *context)
         near = ops.matvec(f"{name}.N", N, ops.neighbours(f"{name}.near", own), "feature")
         self.features = ops.rectify(f"{name}.features", bias[1], near)
         score = ops.matvec(f"{name}.S", S, self.features, "feature")
-        return ops.adaptive_shrink(f"{name}.z", gain, self.constants, [b, *earlier], score)
+        return ops.adaptive_shrink(f"{name}.z", gain, self.patch_precision, [b, *earlier], score)
 
 
 class PyramidObjective(StabilizedObjective):

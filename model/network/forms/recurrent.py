@@ -14,11 +14,12 @@ from ...support.errors import JotnetError
 from .. import history
 from ..operations import Signal
 from ..shape import Shape, Weights, WeightShapes
-from .adaptive import TYPICAL_MAGNITUDE
+from .adaptive import TYPICAL_MAGNITUDE, Adaptive
+from .base import ForwardPass
 from .stabilized import Stabilized, StabilizedObjective, StabilizedPass
 
 _MOTION_SPACINGS = (1, 2, 4)  # in patches, of the smoothings by which the gate sees motion nearby
-_GATE_RATES = {"gate_W": 1, "gate_A": 1 / 3, "gate_M": 3, "gate_N": 3, "mix": 3}
+GATE_RATES = {"gate_W": 1, "gate_A": 1 / 3, "gate_M": 3, "gate_N": 3, "mix": 3}
 
 
 def _gate_atoms(shape: Shape) -> int:
@@ -26,13 +27,15 @@ def _gate_atoms(shape: Shape) -> int:
     return shape.atoms // 2
 
 
-class RecurrentPass(StabilizedPass):
-    coarse_spacings = (1, 2)
+class RunningMean(ForwardPass):
+    """This is the part of a pass that adds a new frame to the history's mean."""
 
-    def measure(self, u: Signal) -> None:
+    constants: Signal
+
+    def average(self, u: Signal, mean: Signal, frames: Signal) -> Signal:
+        """Give the next mean, which also becomes the state, and set each patch's ``precision``."""
         ops = self.ops
         grid = self.shape.grid
-        mean, frames = ops.unpack("history", self.history)
         change = ops.add("gate.change", (1, u), (-1, mean), role="change")
         frames = ops.patches("gate.history", frames)
         frames = ops.matvec("gate.frames", history.centre(grid), frames, "frames")
@@ -40,23 +43,23 @@ class RecurrentPass(StabilizedPass):
         kept, real_change = self._gate(change, frames)
 
         frames = ops.lookup("mean.count", history.one_more, kept, "frames")
-        self.precision = self._precision("mean", history.precision_of_mean, frames)
-        step = self._step(change, real_change, frames)
+        self.precision = self.scaled_precision("mean", history.precision_of_mean, frames)
+        step = self._mean_step(change, real_change, frames)
         mean = ops.add("mean.fine", (1, mean), (1, step), role="mean")
         spread = ops.matvec("mean.spread", history.window(grid), frames, "spread")
         self.pixel_frames = ops.overlap_add("mean.frames", spread, "frames")
         ops.pack("mean.state", mean, self.pixel_frames)
-        self.measured = ops.add("mean.u", (1, mean), role="change")
+        return ops.add("mean.u", (1, mean), role="change")
 
     def pixel_precision(self) -> Signal:
-        return self._precision("output", history.precision_of_mean, self.pixel_frames)
+        return self.scaled_precision("output", history.precision_of_mean, self.pixel_frames)
 
     def _gate(self, change: Signal, frames: Signal) -> tuple[Signal, Signal]:
         """Give the frames that are kept, and the code of the change that stands above its noise."""
         ops = self.ops
         weights = self.weights
         b = ops.matvec("gate.W", weights["gate_W"], change)
-        precision = self._precision("gate", history.precision_of_change, frames)
+        precision = self.scaled_precision("gate", history.precision_of_change, frames)
         magnitudes = ops.magnitude("gate.size", b, precision)
         near = ops.smooth("gate.near", magnitudes, causal=True)
         context = ops.matvec("gate.M", weights["gate_M"], near)
@@ -74,7 +77,7 @@ class RecurrentPass(StabilizedPass):
         kept = ops.adaptive_shrink("gate.kept", weights["keep"], None, [frames], score)
         return kept, z
 
-    def _step(self, change: Signal, z: Signal, frames: Signal) -> Signal:
+    def _mean_step(self, change: Signal, z: Signal, frames: Signal) -> Signal:
         """The mean moves by the new frame's share of the change, and by the rest of its code."""
         ops = self.ops
         share = ops.lookup("mean.share", history.share, frames, "factor")
@@ -86,26 +89,36 @@ class RecurrentPass(StabilizedPass):
         both = ops.add("mean.both", (1, averaged), (1, followed), role="step")
         return ops.overlap_add("mean.step", both, "step")
 
-    def _precision(self, part: str, factor: Callable[[Array], Array], frames: Signal) -> Signal:
+    def scaled_precision(
+        self, part: str, factor: Callable[[Array], Array], frames: Signal
+    ) -> Signal:
         """Multiply one frame's precision by a ``factor`` of the number of frames."""
         factors = self.ops.lookup(f"{part}.factor", factor, frames, "factor")
         return self.ops.precision(f"{part}.precision", factors, self.constants)
+
+
+class RecurrentPass(RunningMean, StabilizedPass):
+    coarse_spacings = (1, 2)
+
+    def measure(self, u: Signal) -> None:
+        mean, frames = self.ops.unpack("history", self.history)
+        self.measured = self.average(u, mean, frames)
 
 
 class RecurrentObjective(StabilizedObjective):
     """The gate's scores are learned about a typical magnitude too."""
 
     def parameters(self, weights: Weights) -> Weights:
-        return super().parameters(weights) | _moved_biases(weights, TYPICAL_MAGNITUDE)
+        return super().parameters(weights) | moved_biases(weights, TYPICAL_MAGNITUDE)
 
     def weights(self, parameters: Weights) -> Weights:
-        return super().weights(parameters) | _moved_biases(parameters, -TYPICAL_MAGNITUDE)
+        return super().weights(parameters) | moved_biases(parameters, -TYPICAL_MAGNITUDE)
 
     def rate(self, name: str) -> float:
-        return _GATE_RATES.get(name, super().rate(name))
+        return GATE_RATES.get(name, super().rate(name))
 
 
-def _moved_biases(weights: Weights, magnitude: float) -> Weights:
+def moved_biases(weights: Weights, magnitude: float) -> Weights:
     """Add to the bias of each of the gate's scores what this magnitude adds to that score."""
     only_bias = np.array([[0], [magnitude]])
     moved = {}
@@ -113,6 +126,38 @@ def _moved_biases(weights: Weights, magnitude: float) -> Weights:
         slope = weights[gain][0] + weights[M].sum(-1)
         moved[gain] = weights[gain] + only_bias * slope
     return moved
+
+
+def gate_shapes(shape: Shape, atoms: int) -> WeightShapes:
+    """List the arrays of a gate that has so many atoms."""
+    pixels = shape.patch**2
+    return {
+        "gate_W": (atoms, pixels),
+        "gate_gain": (2, atoms),
+        "gate_M": (atoms, atoms),
+        "gate_A": (pixels, atoms),
+        "gate_signs": (2, atoms),
+        "gate_N": (atoms, atoms),
+        "mix": (2, atoms),
+        "keep": (2, 1),
+    }
+
+
+def initial_gate(shape: Shape, cosines: np.ndarray, atoms: int) -> Weights:
+    """A gate starts as the adaptive form's lowest atoms, and forgets where it sees change."""
+    weights = Adaptive().initial_weights(shape, cosines)
+    gain = weights["gain0"][:, :atoms].copy()
+    M = weights["M0"][:atoms, :atoms]
+    return {
+        "gate_W": weights["W0"][:atoms],
+        "gate_A": weights["D"][:, :atoms],
+        "gate_gain": gain - [[0], [1]],
+        "gate_M": M,
+        "gate_signs": gain,
+        "gate_N": M,
+        "mix": np.full((2, atoms), -8 / atoms),
+        "keep": np.array([[-0.7], [6]]),
+    }
 
 
 class Recurrent(Stabilized):
@@ -137,35 +182,11 @@ class Recurrent(Stabilized):
     analyses = (*Stabilized.analyses, "gate_W")
 
     def added_shapes(self, shape: Shape) -> WeightShapes:
-        atoms = _gate_atoms(shape)
-        pixels = shape.patch**2
-        return super().added_shapes(shape) | {
-            "gate_W": (atoms, pixels),
-            "gate_gain": (2, atoms),
-            "gate_M": (atoms, atoms),
-            "gate_A": (pixels, atoms),
-            "gate_signs": (2, atoms),
-            "gate_N": (atoms, atoms),
-            "mix": (2, atoms),
-            "keep": (2, 1),
-        }
+        return super().added_shapes(shape) | gate_shapes(shape, _gate_atoms(shape))
 
     def initial_weights(self, shape: Shape, cosines: np.ndarray) -> Weights:
-        """The gate starts as the lowest atoms of the start, and forgets where it sees change."""
-        weights = super().initial_weights(shape, cosines)
-        atoms = _gate_atoms(shape)
-        gain = weights["gain0"][:, :atoms].copy()
-        M = weights["M0"][:atoms, :atoms]
-        return weights | {
-            "gate_W": weights["W0"][:atoms],
-            "gate_A": weights["D"][:, :atoms],
-            "gate_gain": gain - [[0], [1]],
-            "gate_M": M,
-            "gate_signs": gain,
-            "gate_N": M,
-            "mix": np.full((2, atoms), -8 / atoms),
-            "keep": np.array([[-0.7], [6]]),
-        }
+        gate = initial_gate(shape, cosines, _gate_atoms(shape))
+        return super().initial_weights(shape, cosines) | gate
 
     def check_shape(self, shape: Shape) -> None:
         super().check_shape(shape)
