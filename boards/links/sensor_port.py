@@ -21,6 +21,7 @@ PLANE_PINS = 32  # those of them that a free-running sensor uses
 _FASTEST_MHZ = 75.0
 _SHARE_OF_CORE_CLOCK = 0.75  # so that the core's side always empties the clock crossing
 _FREE_RUNNING_MHZ = 50  # such a sensor's clock is timed for no less, if the core's allows it
+_FASTEST_ACROSS_CHIP_MHZ = 60  # a wire from the pins to the far side takes 10 ns
 _BLANKING = 1.25  # a sensor's cycles for each one that carries a word
 _LEAST_BUFFER_WORDS = 512  # a block RAM's least depth
 
@@ -95,6 +96,7 @@ class SensorPort(wiring.Component):
         # A frame comes as so many bursts, each a plane or a line.
         bursts = source.planes if isinstance(source, PlaneWire) else design.plan.frame.height
         self.depth = max(frame_words(design) // bursts, _LEAST_BUFFER_WORDS)
+        self._is_retimed = not design.shutter and sensor_mhz(design) > _FASTEST_ACROSS_CHIP_MHZ
         word = sensor_word(design)
         super().__init__(
             {
@@ -108,8 +110,9 @@ class SensorPort(wiring.Component):
         m = Module()
         crossing = add(m, "crossing", ClockDomainCrossing(self.o.signature, "sensor", "sync"))
         buffer = add(m, "buffer", Fifo(one_lane(self.o), self.depth))
-        m.d.sensor += crossing.i.payload.eq(self.i.payload)
-        m.d.sensor += crossing.i.valid.eq(self.i.valid)
+        arriving = self._retimed(m) if self._is_retimed else self.i
+        m.d.sensor += crossing.i.payload.eq(arriving.payload)
+        m.d.sensor += crossing.i.valid.eq(arriving.valid)
 
         word = Signal.like(self.o.payload, reset_less=True)
         word_valid = Signal()
@@ -125,3 +128,10 @@ class SensorPort(wiring.Component):
             m.d.sync += dropping.eq(~fire(buffer.i))
         wiring.connect(m, buffer.o, flipped(self.o))
         return m
+
+    def _retimed(self, m: Module) -> stream.Interface:
+        """Add a register, so that no cycle has both a long wire and the crossing's logic."""
+        halfway = self.o.signature.create()
+        m.d.sensor += halfway.payload.eq(self.i.payload)
+        m.d.sensor += halfway.valid.eq(self.i.valid)
+        return halfway
