@@ -8,7 +8,7 @@ from ..model.io.clips import holds_only_clips
 from ..model.io.tables import json_text, write_csv, write_json
 from ..model.solvers.methods import METHODS
 from ..model.support.files import check_output
-from ..studies.clips import CLIP_METHODS, evaluate_clips
+from ..studies.clips import CLIP_METHODS, evaluate_clips, shaken_clips
 from ..studies.evaluation import (
     MLNET_METHODS,
     SCORED_METHODS,
@@ -22,7 +22,11 @@ from .tables import print_table
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
-    options.add(parser, "folder FOLDER", "pictures; or videos, for which the model is spad-video")
+    options.add(
+        parser,
+        "folder FOLDER",
+        "pictures or videos; by default spad-video scores videos, and spad-motion shaken stills",
+    )
     either = parser.add_mutually_exclusive_group()
     options.add_model(either)
     options.add_baseline_sensor(either)
@@ -34,6 +38,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     )
     options.add_rows(parser)
     options.add_peak(parser)
+    options.add_shake(parser)
     options.add(
         parser,
         "--methods A,B",
@@ -49,7 +54,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> None:
     path = check_output(arguments.output, (".csv", ".json")) if arguments.output else None
     methods = arguments.methods.split(",") if arguments.methods else None
-    if holds_only_clips(arguments.folder):
+    if arguments.shake is not None or holds_only_clips(arguments.folder):
         scores = _of_clips(arguments, methods)
     else:
         scores = _of_pictures(arguments, methods)
@@ -97,11 +102,16 @@ def _of_pictures(arguments: argparse.Namespace, methods: list[str] | None) -> li
 
 def _of_clips(arguments: argparse.Namespace, methods: list[str] | None) -> list[Score]:
     if arguments.sensor or arguments.rows:
-        raise JotnetError("--sensor and --rows are for pictures, and this folder holds videos")
-    model = load_model(arguments.model if options.given(arguments, "model") else "spad-video")
+        raise JotnetError("--sensor and --rows are for single pictures, and not for videos")
+    is_shaken = arguments.shake is not None
+    usual = "spad-motion" if is_shaken else "spad-video"
+    model = load_model(arguments.model if options.given(arguments, "model") else usual)
     if methods == ["all"]:
         methods = installed(CLIP_METHODS)
-    clips = read_clips(arguments.folder)
+    if is_shaken:
+        clips = shaken_clips(read_pictures(arguments.folder), arguments.shake, arguments.seed)
+    else:
+        clips = read_clips(arguments.folder)
     return evaluate_clips(
         clips,
         model,

@@ -11,9 +11,7 @@ from . import captures, options
 from .messages import counted, tell, with_flags
 
 _MOST_PIXELS_FOR_BEST = 10**8  # of output, which spad-best makes in about a minute
-_MODELS = (
-    "spad-best for the best frames, spad-fast for speed, spad-video to keep earlier frames' photons"
-)
+_MODELS = "spad-best for the best frames, spad-fast for speed, spad-motion to keep earlier photons"
 
 
 def configure(parser: argparse.ArgumentParser) -> None:

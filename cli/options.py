@@ -186,6 +186,11 @@ def add_baseline_sensor(parser: argparse._ActionsContainer) -> None:
     add(parser, "--sensor S", f"for methods other than mlnet, in place of a model: {SENSOR_HELP}")
 
 
+def add_shake(parser: argparse.ArgumentParser) -> None:
+    text = "film each still with a hand-held camera, at this RMS speed in pixels a frame"
+    add(parser, "--shake SPEED", text, type=float)
+
+
 def add_peak(parser: argparse.ArgumentParser) -> None:
     add(
         parser,

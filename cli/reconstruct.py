@@ -36,6 +36,10 @@ def configure(parser: argparse.ArgumentParser) -> None:
     options.add_baseline_sensor(either)
     text = "for spad, the planes that make a frame (default: 256, or all of a shorter capture)"
     options.add(parser, "--planes N", text, type=int)
+    text = "begin a frame every N planes, so that frames overlap, for slow motion"
+    options.add(parser, "--hop N", text, type=int)
+    text = "align a SPAD's planes to the middle of their frame, for a camera or a scene that moves"
+    options.add_switch(parser, "--align", text)
     text = "the others need only a sensor: with --planes or --summed, by default spad"
     options.add(parser, "--method", text, choices=("mlnet", *METHODS), default="mlnet")
     text = "rtl is the simulated gateware (default: fixed, or float for an unquantized model)"
@@ -111,6 +115,8 @@ def run(arguments: argparse.Namespace) -> None:
             arguments.capture,
             model,
             planes=arguments.planes,
+            hop=arguments.hop,
+            align=arguments.align,
             layout=captures.layout(arguments),
             frames=arguments.frames,
             bad_pixels=options.masks(arguments),

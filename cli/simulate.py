@@ -2,7 +2,15 @@
 
 import argparse
 
-from ..model import load_model, read_picture, simulate, simulate_video, write_capture
+from ..model import (
+    JotnetError,
+    load_model,
+    read_picture,
+    shake,
+    simulate,
+    simulate_video,
+    write_capture,
+)
 from ..model.io.clips import is_clip
 from ..model.support.files import check_output
 from ..recordings.captures import CAPTURE_SUFFIXES
@@ -17,14 +25,24 @@ def configure(parser: argparse.ArgumentParser) -> None:
     )
     options.add(parser, "--summed N", "store the sum of each N planes, not their bits", type=int)
     options.add_peak(parser)
-    options.add_number(parser, "--seed", 0, "the seed of the photon noise")
+    options.add_shake(parser)
+    options.add_number(parser, "--frames", 32, "with --shake, the frames to film")
+    options.add_number(parser, "--seed", 0, "the seed of the photon noise and of the shake")
     options.add_output(parser, "CAPTURE", "a .npy file")
 
 
 def run(arguments: argparse.Namespace) -> None:
     model = load_model(arguments.model)
     settings = options.named(arguments, "peak", "seed", "planes", "summed")
-    if is_clip(arguments.image):
+    if arguments.shake is None:
+        options.warn_unused(arguments, ["frames"], "without --shake")
+    if arguments.shake is not None:
+        if is_clip(arguments.image):
+            raise JotnetError(f"--shake films a still, and {arguments.image} is a video")
+        picture = read_picture(arguments.image)
+        clip = shake(picture, arguments.shake, frames=arguments.frames, seed=arguments.seed)
+        shape = simulate_video(clip, arguments.output, model, **settings, progress=True)
+    elif is_clip(arguments.image):
         shape = simulate_video(arguments.image, arguments.output, model, **settings, progress=True)
     else:
         picture = read_picture(arguments.image)

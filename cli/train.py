@@ -36,7 +36,7 @@ _MEANINGS = {
     "learning_rate": "the highest learning rate",
     "pixels": "pixels of captures to simulate beforehand",
     "dimmest": "the lowest white to train for, as a share of the sensor's peak",
-    "synthetic": "scales the share of drawn scenes, in the adaptive and pyramid forms",
+    "synthetic": "scales the share of drawn scenes, in the adaptive, pyramid and motion forms",
     "seed": "the seed of everything random",
 }
 

@@ -39,6 +39,7 @@ from .physics.metrics import psnr as psnr
 from .physics.presets import exposures_sensor as exposures_sensor
 from .physics.presets import hdr_sensor as hdr_sensor
 from .physics.sensor import Sensor as Sensor
+from .physics.shake import shake as shake
 from .solvers.ksvd import learn_dictionary as learn_dictionary
 from .solvers.methods import solve as solve
 from .solvers.settings import Solver as Solver

@@ -27,6 +27,8 @@ def reconstruct_file(
     model: Model | Sensor,
     *,
     planes: int | None = None,
+    hop: int | None = None,
+    align: bool = False,
     layout: Layout | None = None,
     frames: slice | None = None,
     bad_pixels: BadPixels = None,
@@ -53,6 +55,9 @@ def reconstruct_file(
 
     For ``spad`` and ``spad-video``, K is ``planes``; by default 256, or all of a shorter capture.
     Methods other than ``mlnet`` also take a ``Sensor`` in place of the model.
+
+    With a ``hop``, a frame begins every so many planes, so frames may overlap. With ``align``, a
+    SPAD's planes are aligned to the middle of their frame before they are summed.
 
     ``frames`` is a range of stored images. ``engine`` is a name or a board's ``Connection``; by
     default ``fixed``, or ``float`` where that cannot run. ``solver.stride`` also applies to
@@ -85,6 +90,8 @@ def reconstruct_file(
         capture,
         model,
         planes=planes,
+        hop=hop,
+        align=align,
         layout=layout,
         frames=frames,
         bad_pixels=bad_pixels,
@@ -104,6 +111,8 @@ def reconstruct_frames(
     model: Model | Sensor,
     *,
     planes: int | None = None,
+    hop: int | None = None,
+    align: bool = False,
     layout: Layout | None = None,
     frames: slice | None = None,
     bad_pixels: BadPixels = None,
@@ -122,6 +131,8 @@ def reconstruct_frames(
         capture,
         model,
         planes=planes,
+        hop=hop,
+        align=align,
         layout=layout,
         frames=frames,
         bad_pixels=bad_pixels,

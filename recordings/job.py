@@ -1,13 +1,15 @@
 """A recording that is open, has had its passes, and is ready to give frames."""
 
+import math
 from collections.abc import Generator, Iterator
 from contextlib import closing, contextmanager
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
 from ..model.model import Engine, Model
-from ..model.physics.sensor import Sensor
+from ..model.physics.sensor import USE_SPAD, Sensor
 from ..model.solvers.settings import Solver
 from ..model.support.errors import JotnetError
 from ..model.support.files import PathLike
@@ -15,9 +17,11 @@ from ..model.support.progress import progress_bar
 from .calibration import Calibration
 from .passes.defects import find_defects
 from .passes.exposures import Exposures, cut_into_frames
+from .passes.windows import SlidingSum, Summing, Windows
 from .readers.layout import Layout
 from .readers.recording import Recording
 from .reconstructor import Reconstructor
+from .steps.count import OnesCounter
 from .steps.mask import BadPixels, given_masks
 from .steps.pipeline import Steps
 from .workers import Cluster, Threads, Workers
@@ -25,12 +29,18 @@ from .workers import Cluster, Threads, Workers
 
 @dataclass(frozen=True, eq=False)
 class Job:
-    """Some frames of a recording, and what makes them. ``doubts`` come from its passes."""
+    """Some frames of a recording, and what makes them. ``doubts`` come from its passes.
+
+    The reconstructor reads the ``source``. ``steps`` have the sensor's masks and corrections, which
+    for ``aligned`` frames are applied before it.
+    """
 
     subject: Model | Sensor
     exposures: Exposures
+    source: Recording | Windows
     reconstructor: Reconstructor
     steps: Steps
+    aligned: bool
     workers: Workers
     doubts: list[str]
     progress: bool
@@ -40,9 +50,9 @@ class Job:
         exposures = self.exposures
         # A single frame shows the progress of its own work, and many show their number.
         alone = exposures.count == 1 and isinstance(self.workers, Threads)
-        images = exposures.whole[first * exposures.images_per_frame :]
+        images = range(self._first_image(first), self._first_image(exposures.count))
         frames = self.reconstructor.stream(
-            exposures.recording, images, self.workers, self.progress and alone
+            self.source, images, self.workers, self.progress and alone
         )
         with closing(frames):
             shown = self.progress and not alone
@@ -50,8 +60,13 @@ class Job:
 
     def sample(self, frames: list[int]) -> Generator[np.ndarray]:
         """Yield some frames, each made with no history."""
-        firsts = [self.exposures.first_image(frame) for frame in frames]
-        return self.reconstructor.sample(self.exposures.recording, firsts)
+        return self.reconstructor.sample(self.source, list(map(self._first_image, frames)))
+
+    def _first_image(self, frame: int) -> int:
+        """Find the source's image at which a frame begins, or would after the last."""
+        if isinstance(self.source, Windows):
+            return frame
+        return self.exposures.images.start + frame * self.exposures.images_per_frame
 
     def closing_notes(self) -> list[str]:
         """List what the user should know once the frames are made."""
@@ -70,6 +85,8 @@ def open_job(
     model: Model | Sensor,
     *,
     planes: int | None = None,
+    hop: int | None = None,
+    align: bool = False,
     layout: Layout | None = None,
     frames: slice | None = None,
     bad_pixels: BadPixels = None,
@@ -88,21 +105,43 @@ def open_job(
         mask_shapes.append(calibration.bad_pixels.shape)
 
     with closing(Recording(capture, layout, mask_shapes)) as recording:
-        exposures = cut_into_frames(recording, frames, model, planes)
+        exposures = cut_into_frames(recording, frames, model, planes, hop)
+        if align and not exposures.sensor.is_spad:
+            raise JotnetError(f"`align=True` is for SPAD arrays. {USE_SPAD}")
         defects = find_defects(exposures, bad_pixels, calibration)
-        reconstructor = Reconstructor(
+        has_windows = align or exposures.planes_apart != exposures.sensor.frames
+        counter = OnesCounter(exposures.sensor.frames) if has_windows else exposures.counter
+        reconstructor_with = partial(
+            Reconstructor,
             model,
             planes=exposures.sensor.frames,
-            summed=exposures.counter.summed,
-            full_scale=exposures.counter.full_scale,
-            bad_pixels=defects.masks,
-            calibration=defects.calibration,
+            summed=counter.summed,
+            full_scale=counter.full_scale,
             method=method,
             engine=engine,
             solver=solver,
         )
+        reconstructor = reconstructor_with(
+            bad_pixels=defects.masks, calibration=defects.calibration
+        )
         steps = reconstructor.steps_for(recording)
+        source: Recording | Windows = recording
+        if align:
+            from .alignment.aligner import Aligner
+
+            aligner = Aligner(exposures.counter, steps.bad, defects.calibration)
+            source = Windows(exposures, aligner)
+            reconstructor = reconstructor_with(calibration=aligner.even_calibration())
+        elif has_windows:
+            source = Windows(exposures, _plain_summing(exposures))
+        reconstructor.interleave(math.ceil(exposures.sensor.frames / exposures.planes_apart))
         doubts = [*recording.notes, *exposures.notes, *defects.notes]
         doubts += steps.estimator.doubts(exposures.size)
         workers = Cluster(scheduler) if scheduler else Threads()
-        yield Job(model, exposures, reconstructor, steps, workers, doubts, progress)
+        yield Job(model, exposures, source, reconstructor, steps, align, workers, doubts, progress)
+
+
+def _plain_summing(exposures: Exposures) -> Summing:
+    if exposures.recording.parallel:
+        return exposures.counter
+    return SlidingSum(exposures.counter, exposures.images_apart)

@@ -86,6 +86,11 @@ def _check_outputs(
         raise JotnetError("an MP4 has 8 bits; for 16, write a folder of PNGs")
     if standard_error is None:
         return
+    if job.aligned:
+        raise JotnetError(
+            "aligned frames have no standard errors, because their pixels are interpolated and "
+            "differ in their planes; leave out `align=True`"
+        )
     job.steps.standard_error(np.zeros((0, *job.exposures.size)))  # only one method has them
     if writer_for(standard_error).for_display:
         raise JotnetError(f"standard errors need a data file, and {standard_error} holds levels")

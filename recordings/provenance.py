@@ -13,11 +13,15 @@ def describe_video(job: Job, presentation: Presentation) -> Video:
     exposures = job.exposures
     provenance = _method_of(job)
     provenance["planes"] = exposures.sensor.frames
+    if exposures.hop:
+        provenance["hop"] = exposures.hop
+    if job.aligned:
+        provenance["aligned"] = "yes"
     provenance["units"] = "photons/s" if presentation.per_second else "photons/plane"
     plane_time = plane_time_of(job, presentation)
     frame_seconds = None
     if plane_time:
-        frame_seconds = plane_time * exposures.sensor.frames
+        frame_seconds = plane_time * exposures.planes_apart
         provenance["plane_seconds"] = plane_time
         provenance["frame_seconds"] = frame_seconds
     return Video(

@@ -94,6 +94,7 @@ class Reconstructor:
                 raise JotnetError("a calibration is for SPAD arrays, and this sensor is none")
             calibration.check()
             self._masks.append(calibration.bad_pixels)
+        self._videos = 1
         self._state = State()
         self._light = LightWarnings()
         self._steps: Steps | None = None  # made for the first planes, which give the masks' size
@@ -163,7 +164,7 @@ class Reconstructor:
     @checked
     def restore(self, path: PathLike) -> None:
         """Go on from what ``save`` wrote, for the same model and number of planes."""
-        state = load_state(path, self.planes, self._digest(), self._in_float)
+        state = load_state(path, self.planes, self._digest(), self._in_float, self._videos)
         if state.pending % self._counter.planes_per_image:
             raise JotnetError(
                 f"{path} has {state.pending} pending planes, and sums of {self._counter.summed} "
@@ -181,6 +182,14 @@ class Reconstructor:
     @property
     def state(self) -> State:
         return self._state
+
+    def interleave(self, videos: int) -> None:
+        """Make the frames of so many videos in turn, each with a history of its own.
+
+        Where frames overlap, each then follows the last that ended before it, and no history holds
+        a photon twice.
+        """
+        self._videos = videos
 
     def members_of(self, state: State) -> dict[str, np.ndarray | int]:
         """Give the arrays of a file from which ``restore`` takes this state."""
@@ -240,9 +249,24 @@ class Reconstructor:
                 yield self._follow(steps, ones)
 
     def _follow(self, steps: Steps, ones: np.ndarray) -> list[Reconstruction]:
+        if self._videos > 1 and self.recurrent:
+            return [self._follow_in_turn(steps, frame) for frame in ones]
         frames, history = steps.follow(ones, self._state.history)
         self._state = replace(self._state, history=history)
         return frames
+
+    def _follow_in_turn(self, steps: Steps, ones: np.ndarray) -> Reconstruction:
+        """The state has each video's channels, and the video whose turn it is comes first."""
+        channels = len(ones)
+        waiting = self._state.history
+        (frame,), history = steps.follow(
+            ones[None], None if waiting is None else waiting[:channels]
+        )
+        assert history is not None
+        if waiting is None:
+            waiting = np.zeros_like(history).repeat(self._videos, axis=0)
+        self._state = replace(self._state, history=np.concatenate([waiting[channels:], history]))
+        return frame
 
     def _hand_on(self, frames: list[Reconstruction]) -> Iterable[np.ndarray]:
         self._state = replace(self._state, frames=self.frames + len(frames))

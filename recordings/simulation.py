@@ -1,6 +1,6 @@
-"""The recording that a sensor would make of a video file."""
+"""The recording that a sensor would make of a video."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from itertools import chain
 
 import numpy as np
@@ -10,6 +10,8 @@ from ..model.engines.samples import simulate
 from ..model.io.by_name import checked_by_name
 from ..model.io.clips import clip_frames
 from ..model.model import Model
+from ..model.support.arrays import Scene
+from ..model.support.errors import JotnetError
 from ..model.support.files import PathLike, check_output, refuse_overwriting, writing
 from ..model.support.progress import progress_bar
 from ..model.support.seeds import seeded
@@ -18,7 +20,7 @@ from .captures import CAPTURE_SUFFIXES
 
 @checked_by_name
 def simulate_video(
-    video: PathLike,
+    video: PathLike | Scene,
     output: PathLike,
     model: Model,
     *,
@@ -30,14 +32,20 @@ def simulate_video(
 ) -> tuple[int, ...]:
     """Write a ``.npy`` with the capture of each frame in turn, as ``simulate`` makes it.
 
-    Returns its shape.
+    ``video`` is a file or a clip, ``(frames, H, W)``. Returns the capture's shape.
     """
     rng = seeded(seed)
     target = check_output(output, CAPTURE_SUFFIXES)
-    refuse_overwriting(target, video)
+    if isinstance(video, np.ndarray):
+        if video.ndim != 3:
+            raise JotnetError(f"the clip has shape {video.shape}; expected (frames, height, width)")
+        frames: Iterable[np.ndarray] = video
+    else:
+        refuse_overwriting(target, video)
+        frames = clip_frames(video)
 
     def captures() -> Iterator[np.ndarray]:
-        for frame in progress_bar("frames", progress, clip_frames(video)):
+        for frame in progress_bar("frames", progress, frames):
             frame_seed = int(rng.integers(2**32))
             yield simulate(frame, model, peak=peak, seed=frame_seed, planes=planes, summed=summed)
 

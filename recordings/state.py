@@ -41,8 +41,8 @@ def state_members(state: State, planes: int, digest: bytes) -> dict[str, np.ndar
     }
 
 
-def load_state(path: PathLike, planes: int, digest: bytes, in_float: bool) -> State:
-    """Read a state, and refuse one that is for other frames or another history."""
+def load_state(path: PathLike, planes: int, digest: bytes, in_float: bool, videos: int) -> State:
+    """Read a state of so many ``videos``, and refuse one for other frames or another history."""
     with reading(path, "state", protect=False) as source:
         members = read_members(source, _KEYS, "`Reconstructor.save`")
         if members["jotnet_state"] != _VERSION:
@@ -61,11 +61,11 @@ def load_state(path: PathLike, planes: int, digest: bytes, in_float: bool) -> St
             ones=members["ones"] if members["ones"].ndim > 1 else None,
             history=members["history"] if members["history"].ndim > 1 else None,
         )
-        _require_consistent(state, planes, in_float)
+        _require_consistent(state, planes, in_float, videos)
         return state
 
 
-def _require_consistent(state: State, planes: int, in_float: bool) -> None:
+def _require_consistent(state: State, planes: int, in_float: bool, videos: int) -> None:
     require_whole("its number of frames", state.frames, 0, 2**62)
     require_whole("its number of pending planes", state.pending, 0, planes - 1)
     ones = state.ones
@@ -74,7 +74,8 @@ def _require_consistent(state: State, planes: int, in_float: bool) -> None:
     else:
         sound = ones.dtype == np.uint16 and ones.ndim == 3 and len(ones) in (1, 3)
         sound = sound and ones.max() <= state.pending
-        sound = sound and (state.history is None or _fits(state.history, ones.shape, in_float))
+        shape = (videos * len(ones), *ones.shape[1:])
+        sound = sound and (state.history is None or _fits(state.history, shape, in_float))
     if not sound:
         raise JotnetError("its counts and its history do not belong together: it is damaged")
 

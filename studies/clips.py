@@ -11,6 +11,7 @@ from ..model.io.by_name import checked_by_name
 from ..model.model import Model
 from ..model.physics.metrics import sensor_psnr, sensor_ssim
 from ..model.physics.sensor import Sensor
+from ..model.physics.shake import shake
 from ..model.solvers import spad
 from ..model.solvers.tuning import best_setting
 from ..model.support.arrays import Scene
@@ -23,6 +24,7 @@ from .evaluation import MLNET_METHODS, Score, Trial, installed, network_methods
 CLIP_METHODS = (*MLNET_METHODS, "binned", "sliding-sum", "bm3d")
 UNSCORED = 8
 """The frames at a clip's start that only fill a method's memory."""
+_SHAKEN_VIEW = (176, 256)  # the most rows and columns of a shaken still
 # What the sliding sum tries: frames in the window, and the Gaussian's sigma in pixels.
 _WINDOWS = (1, 2, 3, 4, 6, 9, 16, 32)
 _SIGMAS = np.arange(0, 4.1, 0.25).tolist()
@@ -104,6 +106,17 @@ class ClipTrial:
                 return
             best = max(best, psnr)
             yield psnr, pictures
+
+
+def shaken_clips(
+    pictures: Mapping[str, np.ndarray], speed: float, seed: int = 0
+) -> dict[str, np.ndarray]:
+    """Film the middle of each picture with a hand-held camera, each on a path of its own."""
+    clips = {}
+    for index, (name, picture) in enumerate(pictures.items()):
+        height, width = map(min, picture.shape, _SHAKEN_VIEW)
+        clips[name] = shake(picture, speed, size=(height, width), seed=seed + index)
+    return clips
 
 
 @checked_by_name

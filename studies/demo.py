@@ -63,7 +63,7 @@ class _Comparison(NamedTuple):
 def demo(output: PathLike = "out/demo", *, progress: bool = False) -> DemoResult:
     """Capture and reconstruct a photograph with ``lowlight`` and with ``spad``.
 
-    It writes ``demo.png``, ``demo-spad.png`` and, with ``spad-video``, ``demo-video.mp4``. It also
+    It writes ``demo.png``, ``demo-spad.png`` and a moving camera's ``demo-video.mp4``. It also
     leaves two samples: ``photo.png``, and ``recording.npy``, which holds packed bit-planes. Where
     gateware cannot be simulated, only the float and fixed engines run.
     """

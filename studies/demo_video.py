@@ -1,4 +1,4 @@
-"""A short SPAD video: the raw sums, ``spad`` and ``spad-video``, side by side."""
+"""A short SPAD video: the raw sums, ``spad``, ``spad-video`` and ``spad-motion``, side by side."""
 
 from pathlib import Path
 
@@ -9,6 +9,7 @@ from scipy import ndimage
 from ..model import simulate, write_capture
 from ..model.io.models import load_model
 from ..model.io.pictures import contact_sheet, demo_picture, to_bytes
+from ..model.physics.shake import shake
 from ..model.solvers.spad import binned
 from ..model.support.files import writing
 from ..recordings.steps.tone import Display
@@ -16,11 +17,14 @@ from ..recordings.writers.mp4 import write_mp4
 from ..recordings.writers.video import OutputFrame, Video
 from .clips import UNSCORED, ClipTrial
 
+_MODELS = ("spad", "spad-video", "spad-motion")
 _PLANES = 16
 _WHITE = 0.5  # photons a plane
 _FRAMES = 60
 _FPS = 20
 _PAN_STARTS = 40  # the frame
+_SIDE = 256
+_SHAKE = 1  # pixels a frame
 _DISC_RADIUS = 28  # pixels
 # Noise does not compress, so the WebP has only every second frame, at a low quality.
 _WEBP_STEP = 2
@@ -29,14 +33,29 @@ _WEBP_QUALITY = 30
 _HOT_PIXELS = ((9, 101), (40, 17), (77, 64), (115, 90))
 
 
-def demo_clip() -> np.ndarray:
-    """Make a clip of the demo's photograph behind a disc that crosses it. Then the camera pans."""
+def panned_clip() -> np.ndarray:
+    """Film the demo's photograph behind a disc that crosses it. Then the camera pans."""
     photograph = demo_picture()
-    rows, columns = np.indices((256, 256))
-    frames = []
+    rows, columns = np.indices((_SIDE, _SIDE))
+    scenes = []
     for time in range(_FRAMES):
         pan = 0.6 * max(time - _PAN_STARTS, 0)
-        scene = ndimage.map_coordinates(photograph, [rows + 48, columns + 112 + pan], order=1)
+        scenes.append(
+            ndimage.map_coordinates(photograph, [rows + 48, columns + 112 + pan], order=1)
+        )
+    return _behind_a_disc(np.stack(scenes))
+
+
+def hand_held_clip() -> np.ndarray:
+    """Film the same with a camera that shakes."""
+    photograph = demo_picture()[:384, :480]
+    return _behind_a_disc(shake(photograph, _SHAKE, frames=_FRAMES, size=(_SIDE, _SIDE)))
+
+
+def _behind_a_disc(scenes: np.ndarray) -> np.ndarray:
+    rows, columns = np.indices(scenes.shape[1:])
+    frames = []
+    for time, scene in enumerate(scenes):
         disc_x = 6.0 * time - 30
         disc_y = 190 - 50 * np.sin(time / 14)
         radius = np.hypot(rows - disc_y, columns - disc_x)
@@ -52,7 +71,7 @@ def write_sample_recording(folder: Path) -> Path:
     The file is ``recording.npy``, a photon cube with eight pixels to a byte. Returns its path.
     """
     model = load_model("spad")
-    clip = demo_clip().reshape(_FRAMES, 128, 2, 128, 2).mean(axis=(2, 4))
+    clip = panned_clip().reshape(_FRAMES, 128, 2, 128, 2).mean(axis=(2, 4))
     captures = [
         simulate(frame, model, planes=_PLANES, peak=_WHITE, seed=seed)
         for seed, frame in enumerate(clip)
@@ -67,8 +86,8 @@ def write_sample_recording(folder: Path) -> Path:
 
 def demo_video(folder: Path) -> tuple[Path, dict[str, float]]:
     """Write ``demo-video.mp4`` and a smaller WebP. Return the first, and each mean PSNR."""
-    models = [load_model(name).with_planes(_PLANES) for name in ("spad", "spad-video")]
-    trial = ClipTrial.capture("the demo", demo_clip(), models[0].sensor.at_peak(_WHITE), 0)
+    models = [load_model(name).with_planes(_PLANES) for name in _MODELS]
+    trial = ClipTrial.capture("the demo", hand_held_clip(), models[0].sensor.at_peak(_WHITE), 0)
     videos = {f"{_PLANES} planes": binned(trial.sensor, trial.ones)}
     videos |= {model.name: trial.network(model) for model in models}
     scores = {name: float(trial.psnrs(video)[UNSCORED:].mean()) for name, video in videos.items()}
@@ -77,7 +96,7 @@ def demo_video(folder: Path) -> tuple[Path, dict[str, float]]:
     sheets = []
     for time in range(_FRAMES):
         panels = {title: to_bytes(video[time], _WHITE) for title, video in titled.items()}
-        sheets.append(contact_sheet(panels, columns=3))
+        sheets.append(contact_sheet(panels, columns=2))
     path = folder / "demo-video.mp4"
     display = Display(255, "linear")
     frames = (OutputFrame(number, sheet, display) for number, sheet in enumerate(sheets))

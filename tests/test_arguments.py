@@ -41,6 +41,7 @@ OWN = {
     "evaluate": {"methods": ["binned"], "pictures": {"a": PICTURE}},
     "evaluate_clips": {"model": "spad", "methods": ["binned"], "planes": 4},
     "train": {"pictures": PICTURES, "recipe": api.Recipe(trainer="sgd")},
+    "shake": {"speed": 1},
     "solve": {"method": "binned"},
     "Sensor": vars(MODEL.sensor),
 }

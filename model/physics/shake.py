@@ -2,9 +2,41 @@
 
 import numpy as np
 
+from ..support.arguments import checked
+from ..support.arrays import Scene
+from ..support.errors import JotnetError, require_number, require_whole
+from ..support.seeds import seeded
+
 _INERTIA = 0.9  # of a velocity lasts from a frame to the next
 _JOLT = np.sqrt(1 - _INERTIA**2)  # which keeps the velocity's spread at the speed
 _ROLL = np.radians(0.1)  # for each pixel of speed
+_MOST_PIXELS = 2**29  # in a clip, which is then 2 GiB
+
+
+@checked
+def shake(
+    picture: Scene,
+    speed: float,
+    *,
+    frames: int = 32,
+    size: tuple[int, int] | None = None,
+    seed: int = 0,
+) -> np.ndarray:
+    """Film a picture with a hand-held camera, as a clip ``(frames, H, W)``.
+
+    ``speed`` is the RMS of the shift along each axis, in pixels a frame, and of the roll, in tenths
+    of a degree. ``size`` is the view's height and width, by default the picture's. The middle frame
+    is centred on the picture, which beyond its edges reflects.
+    """
+    if picture.ndim != 2 or not np.isfinite(picture).all():
+        raise JotnetError(f"expected a grey picture of finite numbers; got shape {picture.shape}")
+    height, width = size or picture.shape
+    require_whole("the view's height", height, 1, _MOST_PIXELS)
+    require_whole("the view's width", width, 1, _MOST_PIXELS)
+    require_whole("the frames of this size", frames, 1, _MOST_PIXELS // (height * width))
+    require_number("the speed", speed, 0, 1000)
+    path = shaken_path(speed, frames, seeded(seed))
+    return views(picture.astype(float), path - path[frames // 2], (height, width))
 
 
 def shaken_path(speed: float, frames: int, rng: np.random.Generator, axes: int = 3) -> np.ndarray:
@@ -33,7 +65,7 @@ def views(scene: np.ndarray, path: np.ndarray, size: tuple[int, int], order: int
     for frame, (down, across, roll, *zoom) in zip(frames, path, strict=True):
         turn = np.exp(_ROLL * complex(sum(zoom), roll))
         matrix = np.array([[turn.real, -turn.imag], [turn.imag, turn.real]])
-        offset = scene_centre + (down, across) - matrix @ view_centre
+        offset = scene_centre + np.array([down, across]) - matrix @ view_centre
         ndimage.affine_transform(
             scene, matrix, offset, size, frame, order, mode="mirror", prefilter=False
         )

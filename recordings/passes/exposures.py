@@ -8,7 +8,7 @@ from ...model.model import Model
 from ...model.physics.presets import SENSORS
 from ...model.physics.sensor import USE_SPAD, Sensor
 from ...model.planes import any_planes, sensor_of, usual_planes, with_planes
-from ...model.support.errors import JotnetError
+from ...model.support.errors import JotnetError, require_whole
 from ..readers.hints import is_eight_bit_mean, skipped_value
 from ..readers.recording import Recording
 from ..steps.count import OnesCounter
@@ -16,32 +16,45 @@ from ..steps.count import OnesCounter
 
 @dataclass(frozen=True, eq=False)
 class Exposures:
-    """Some stored ``images`` of a recording, as frames of the ``sensor``'s number of planes."""
+    """Some stored ``images`` of a recording, as frames of the ``sensor``'s number of planes.
+
+    With a ``hop``, a frame begins every so many planes, and otherwise where the last one ends.
+    """
 
     recording: Recording
     images: range
     sensor: Sensor
     counter: OnesCounter
     notes: list[str]
+    hop: int | None = None
 
     @property
     def images_per_frame(self) -> int:
         return self.sensor.images_in_frame(self.counter.summed)
 
     @property
+    def images_apart(self) -> int:
+        """The images from the start of one frame to that of the next."""
+        return self.planes_apart // self.counter.planes_per_image
+
+    @property
+    def planes_apart(self) -> int:
+        return self.hop or self.sensor.frames
+
+    @property
     def count(self) -> int:
         """The number of whole frames."""
-        return len(self.images) // self.images_per_frame
+        return (len(self.images) - self.images_per_frame) // self.images_apart + 1
 
     @property
     def leftover(self) -> int:
         """The number of planes at the end that are too few for another frame."""
-        return len(self.images) % self.images_per_frame * self.counter.planes_per_image
+        return (self.images.stop - self.window(self.count - 1).stop) * self.counter.planes_per_image
 
     @property
     def whole(self) -> range:
-        """The images that make whole frames."""
-        return self.images[: self.count * self.images_per_frame]
+        """The images up to the end of the last whole frame."""
+        return range(self.images.start, self.window(self.count - 1).stop)
 
     @property
     def size(self) -> tuple[int, int]:
@@ -53,7 +66,12 @@ class Exposures:
         return sorted({int(number) for number in np.linspace(0, self.count - 1, most).round()})
 
     def first_image(self, frame: int) -> int:
-        return self.images[frame * self.images_per_frame]
+        return self.images[frame * self.images_apart]
+
+    def window(self, frame: int) -> range:
+        """Give a frame's images."""
+        first = self.first_image(frame)
+        return range(first, first + self.images_per_frame)
 
     def total(self, planes: int | None) -> tuple[np.ndarray, int]:
         """Count about the first so many planes, or all. Returns the ones, and the planes taken."""
@@ -67,6 +85,7 @@ def cut_into_frames(
     stored: slice | None,
     subject: Model | Sensor = SENSORS["spad"],
     planes: int | None = None,
+    hop: int | None = None,
 ) -> Exposures:
     """Cut a range of ``stored`` images into frames of ``planes``, or as suits the subject."""
     try:
@@ -76,7 +95,14 @@ def cut_into_frames(
         counter, notes = _find_counter(recording, images, summed, any_planes(subject))
     except JotnetError as error:  # a doubt about the reading may be the cause
         raise JotnetError(". Also, ".join([str(error), *recording.notes])) from error
-    return Exposures(recording, images, sensor, counter, notes)
+    if hop is not None:
+        require_whole("the hop", hop, 1, 10**9)
+        if hop % counter.planes_per_image:
+            raise JotnetError(
+                f"a frame begins with a stored image, and `hop={hop}` is not a multiple of the "
+                f"{counter.planes_per_image} planes in each"
+            )
+    return Exposures(recording, images, sensor, counter, notes, hop)
 
 
 def _images_in(stored: slice | None, length: int) -> range:

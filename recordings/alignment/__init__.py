@@ -1,0 +1,1 @@
+"""Aligning the planes of a frame to its middle, before they are summed."""
