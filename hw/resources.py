@@ -12,7 +12,7 @@ from .parts.memory import DEEPEST_IN_LOGIC, Memory, fewest_blocks
 from .parts.multiplier import Multiplier
 from .stream.crossing import DualClockFifo
 from .vendor.conversion import collector_paused
-from .vendor.parts import ICE40, Family
+from .vendor.parts import ICE40, XILINX, Family
 
 RESOURCES = {
     "luts": "LUTs",
@@ -23,6 +23,9 @@ RESOURCES = {
 """The kinds of resource, and what messages call them."""
 
 _FEWEST_BLOCK_BITS = 256  # with no RAM in logic, a smaller memory is made of flip-flops
+# For Xilinx's chips, Yosys makes a memory in logic if that takes fewer LUTs than so many a block.
+_XILINX_RAM_LUTS_A_BLOCK = 64
+_XILINX_ROM_LUTS_A_BLOCK = 129
 
 
 def resources_by_part(
@@ -101,7 +104,13 @@ def _inferred(memory: MemoryInstance, family: Family) -> Counter[str]:
         return Counter(flip_flops=width * depth, luts=width * depth // 2)
     banks = math.ceil(depth / cell.depth)
     choosing = width * math.ceil((banks - 1) / (family.lut_inputs - 2))
-    return Counter(luts=banks * math.ceil(width / cell.width) * cell.luts + choosing)
+    return Counter(luts=_lut_ram_luts(width, depth, family) + choosing)
+
+
+def _lut_ram_luts(width: int, depth: int, family: Family) -> int:
+    cell = family.lut_ram
+    assert cell
+    return math.ceil(depth / cell.depth) * math.ceil(width / cell.width) * cell.luts
 
 
 def _blocks(memory: MemoryInstance, family: Family) -> int:
@@ -120,4 +129,9 @@ def _in_blocks(memory: MemoryInstance, family: Family) -> bool:
         return style == "block"
     if memory._write_ports and not family.lut_ram:
         return width * depth >= _FEWEST_BLOCK_BITS
+    if family is XILINX and depth > DEEPEST_IN_LOGIC:
+        blocks = _blocks(memory, family)
+        if memory._write_ports:
+            return _lut_ram_luts(width, depth, family) > _XILINX_RAM_LUTS_A_BLOCK * blocks
+        return width * depth > _XILINX_ROM_LUTS_A_BLOCK * 2**family.lut_inputs * blocks
     return depth > DEEPEST_IN_LOGIC

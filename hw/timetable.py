@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..model.fixed.datapath import Datapath
-from ..model.fixed.stages import Downsample, Stage
+from ..model.fixed.stages import Downsample, Field, Interpolate, Stage
 from ..model.fixed.wires import Frame, FrameWire, PlaneWire, Wire
 from .parts.memory import leanest_parts
 from .row_times import RowTimes
@@ -47,7 +47,8 @@ class Timetable:
     """Times the passes of each stage, for frames that follow at the slowest stage's rate.
 
     All stages first run as soon as they can. Each is then put off until its readers need it,
-    unless it leads to a coarser scale, so that rows wait where they are smallest.
+    unless it makes a signal smaller or one that does so waits for it. So rows wait where they are
+    smallest.
     """
 
     def __init__(self, datapath: Datapath, frame: Frame, foldings: Mapping[str, Folding]) -> None:
@@ -62,15 +63,34 @@ class Timetable:
         self._durations = self._common_durations()
 
         self._times: dict[Stage, RowTimes] = {}
-        for stage in stages:
-            self._times[stage] = self._soonest(stage)
-        hurried: set[Stage] = set()
+        self._time_soonest(stages)
+        hurried = self._hurried(stages)
+        # At a frame's end, all the rows that have waited are free at once. At full speed they
+        # would only pile up again further on.
+        for stage in hurried:
+            if not frame_of(stage, frame).scale:
+                alike = [other for other in stages if self._kind(other) == self._kind(stage)]
+                most_passes = max(self._passes[other].count for other in alike)
+                self._durations[stage] = self._period / most_passes
+        self._time_soonest(stages)
         for stage in reversed(stages):
             readers = [other for other in stages if stage.output in other.inputs]
-            if isinstance(stage, Downsample) or hurried.intersection(readers):
-                hurried.add(stage)
-            elif readers:
+            if readers and stage not in hurried:
                 self._times[stage] = self._just_in_time(stage, readers)
+
+    def _time_soonest(self, stages: Sequence[Stage]) -> None:
+        for stage in stages:
+            self._times[stage] = self._soonest(stage)
+
+    def _hurried(self, stages: Sequence[Stage]) -> set[Stage]:
+        """Find the stages that make a signal smaller, and those that they wait for."""
+        hurried = set()
+        awaited: set[Wire] = set()
+        for stage in reversed(stages):
+            if isinstance(stage, Downsample | Field | Interpolate) or stage.output in awaited:
+                hurried.add(stage)
+                awaited.add(max(stage.inputs, key=self.ready_at))
+        return hurried
 
     def starts_at(self, stage: Stage) -> float:
         """Give the cycle at which a stage reads a frame's first row."""
@@ -134,14 +154,16 @@ class Timetable:
 
         Few beats fit between stages on the same kind of row, so all go at the slowest's pace.
         """
-        kinds = {}
         slowest: dict[tuple[int, bool], float] = defaultdict(float)
         for stage, passes in self._passes.items():
-            of_patches = stage.output.per_patch or stage.inputs[0].per_patch
-            kind = (frame_of(stage, self._frame).scale, of_patches)
-            kinds[stage] = kind
+            kind = self._kind(stage)
             slowest[kind] = max(slowest[kind], self._foldings[stage.name].cycles / passes.count)
-        return {stage: slowest[kind] for stage, kind in kinds.items()}
+        return {stage: slowest[self._kind(stage)] for stage in self._passes}
+
+    def _kind(self, stage: Stage) -> tuple[int, bool]:
+        """Give the scale of a stage's rows, and whether they are of patches."""
+        of_patches = stage.output.per_patch or stage.inputs[0].per_patch
+        return frame_of(stage, self._frame).scale, of_patches
 
     def _latency(self, stage: Stage) -> float:
         multiplying = _PRODUCTS_IN_TURN * (self._foldings[stage.name].interval - 1)

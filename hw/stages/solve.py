@@ -58,7 +58,7 @@ class Solve(StageComponent[stages.Solve]):
     def _divide(
         self, m: Module, p: Pipeline, beat: Value, magnitude: Value, divisor: Value
     ) -> Value:
-        """Find a bit of the quotient in each cycle. From a magnitude of the divisor up, all are 1."""
+        """Find a bit of the quotient in each cycle. If it is too large, all its bits are 1."""
         compared_at = p.latency
         (saturates,) = p.step([magnitude >= divisor])
         magnitude = p.align(magnitude, compared_at)

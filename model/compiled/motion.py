@@ -13,7 +13,7 @@ from .vectors import Traced, Vector
 
 
 def _differs(kernel: Kernel, row: Row, other: Row) -> Traced:
-    """Tell whether two rows are different ones. In place of one beyond an edge, the last repeats."""
+    """Tell whether two rows are different ones. Beyond an edge, the last row repeats."""
     flag = kernel.binary("icmp ne", "ptr", row.start, other.start)
     number = kernel.convert("zext", "i1", flag, "i32")
     return Vector(kernel, kernel.splat("i32", number, LANES), 0, 1)

@@ -38,7 +38,7 @@ class Found:
 
 def find_weights(arrays: Arrays, by_row: bool) -> Found:
     """Recognise a file's arrays, and the form that they belong to."""
-    for form in FORMS.values():
+    for form in reversed(FORMS.values()):  # a later form also has the marker of one it extends
         if form.has_scales and any(form.weight_name(_parts(one)) == form.marker for one in arrays):
             return Found(form, _weights_of_scales(form, arrays, by_row), None)
     layered: dict[str, Layers] = defaultdict(dict)

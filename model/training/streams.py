@@ -73,7 +73,7 @@ def _filmed(scene: Callable[[], np.ndarray], side: int, rng: Rng) -> np.ndarray:
 
 def _back_and_forth(time: int | np.ndarray, frames: int) -> np.ndarray:
     """Give the frame that shows at some time, in a clip that turns round at each end."""
-    return abs((time + frames - 1) % (2 * frames - 2) - (frames - 1))
+    return np.abs((time + frames - 1) % (2 * frames - 2) - (frames - 1))
 
 
 def make_clips(

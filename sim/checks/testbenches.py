@@ -92,7 +92,7 @@ class Testbenches:
         return relaxed(masked, _SLOWER_BY * self.fastest.busy_cycles)
 
     def parallel(self) -> list[Device]:
-        """Make a core that takes 2 pixels a cycle, and a masked one that takes 4, if there are any."""
+        """Make a core that takes 2 pixels a cycle, and a masked one that takes 4, if it can."""
         if most_pixels_per_cycle(self.fastest.datapath) == 1:
             return []
         two = self._plan(self.width, self.height, pixels=2)

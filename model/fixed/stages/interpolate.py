@@ -43,7 +43,7 @@ class Interpolate(RoundingStage, kind="interpolate"):
         return self.weigh(np.split(window, window.shape[-1], -1), field), self.fraction
 
     def weigh(self, samples: list[np.ndarray], field: np.ndarray) -> np.ndarray:
-        """Give the exact sums. The samples pass a barrel shifter, since compiled code traces this."""
+        """Give the exact sums. It is a barrel shifter, because compiled code traces it."""
         format = self.inputs[1].format
         place = field - format.low
         for bit in reversed(range(self.phase_bits, format.width)):

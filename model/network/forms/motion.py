@@ -35,9 +35,9 @@ class _FlowStep(NamedTuple):
 
 _FLOW_STEPS = (_FlowStep(2, 4, causal=True), _FlowStep(1, 4, True), _FlowStep(1, 12, False))
 
+_SMOOTH_SCALE = 2  # the number of frames and the evidence change so slowly that this holds them
 # The evidence for the warped history is smoothed at these spacings in turn, in patches.
 _EVIDENCE_SPACINGS = (1, 2, 4)
-_EVIDENCE_SCALE = 2
 _EVIDENCE_EXPONENT = 4  # which makes a telling amount about 1
 _CHOICE_FEATURES = 8
 
@@ -46,22 +46,50 @@ class MotionPass(RunningMean, PyramidPass):
     def measure(self, u: Signal) -> Signal:
         ops = self.ops
         mean, frames = ops.unpack("history", self.history)
-        unmoved = ops.add("flow.history", (1, mean), role="change")
-        fields = self._find_motion(u, unmoved)
+        vectors = self._find_motion(u, ops.add("flow.history", (1, mean), role="change"))
+        coarse_fields = self._enlarge("warp", vectors, flow.BLOCK_SCALE, _SMOOTH_SCALE)
+        fields = self._enlarge("warp", coarse_fields, _SMOOTH_SCALE, 0)
+        # It is rounded a second time, so that in gateware only the mean waits for the fields.
+        unmoved = ops.add("warp.history", (1, mean), role="change")
         moved = self._warp("warp.mean", unmoved, fields, 0, flow.LANCZOS)
-        moved_frames = self._warp("warp.frames", frames, fields, 0, flow.LINEAR)
-
         difference = ops.add("choice.difference", (1, moved), (-1, unmoved), role="change")
-        share = self._choose(u, mean, difference)
-        step = ops.multiply("choice.step", difference, share, "change")
-        mean = ops.add("choice.mean", (1, mean), (1, step), role="mean")
-        more = ops.add("choice.more", (1, moved_frames), (-1, frames), role="more_frames")
-        more = ops.multiply("choice.more_share", more, share, "more_frames")
-        frames = ops.add("choice.frames", (1, frames), (1, more), role="frames")
 
-        measured = self.average(u, mean, frames)
+        share = self._choose(u, mean, difference)
+        shares = ops.matvec("choice.window", history.window(self.shape.grid), share, "share")
+        pixel_share = ops.overlap_add("choice.share", shares, "factor")
+        step = ops.multiply("choice.step", difference, pixel_share, "change")
+        mean = ops.add("choice.mean", (1, mean), (1, step), role="mean")
+        measured = self.average(u, mean, self._moved_frames(frames, coarse_fields, share))
         self.frames_at = [self.pixel_frames]
         return measured
+
+    def _moved_frames(self, frames: Signal, fields: list[Signal], share: Signal) -> Signal:
+        """Give each patch the frames in the history that it takes, with this share of the warp."""
+        ops = self.ops
+        frames = self._coarse("history.frames", frames)
+        moved = self._warp("warp.frames", frames, fields, _SMOOTH_SCALE, flow.LINEAR)
+        moved = self._on_patches("choice.moved_frames", moved, -_SMOOTH_SCALE)
+        unmoved = self._on_patches("choice.unmoved_frames", frames, -_SMOOTH_SCALE)
+        more = ops.add("choice.more", (1, moved), (-1, unmoved), role="more_frames")
+        more = ops.multiply("choice.more_share", more, share, "more_frames")
+        return ops.add("choice.frames", (1, unmoved), (1, more), role="frames")
+
+    def _coarse(self, name: str, pixels: Signal) -> Signal:
+        for scale in range(1, _SMOOTH_SCALE + 1):
+            pixels = self.ops.downsample(f"{name}{scale}", pixels)
+        return pixels
+
+    def _on_patches(self, name: str, coarse: Signal, exponent: int) -> Signal:
+        step = (self.shape.stride, 2**_SMOOTH_SCALE)
+        return self.ops.resample(name, coarse, 0, step, exponent)
+
+    def frames_of_patches(self, frames: Signal) -> Signal:
+        return frames
+
+    def pixel_precision(self) -> Signal:
+        """The frames are interpolated again, so that in gateware they wait as patches."""
+        frames = self.frames_of_pixels("output")
+        return self.scaled_precision("output", history.precision_of_mean, frames)
 
     def scale_precision(self, block: Block) -> Signal:
         if not block.scale:
@@ -76,7 +104,7 @@ class MotionPass(RunningMean, PyramidPass):
         return self.scaled_precision(block.name, history.precision_of_mean, frames)
 
     def _find_motion(self, u: Signal, earlier: Signal) -> list[Signal]:
-        """Give the field along each axis, at full size."""
+        """Give each block's vector, as a field along each axis."""
         ops = self.ops
         measured_at = self._coarse_pictures("flow.new", u)
         earlier_at = self._coarse_pictures("flow.old", earlier)
@@ -85,7 +113,7 @@ class MotionPass(RunningMean, PyramidPass):
             name = f"flow{number}"
             picture = earlier_at[step.scale]
             if vectors:
-                fields = self._enlarge(name, vectors, step.scale)
+                fields = self._enlarge(name, vectors, flow.BLOCK_SCALE, step.scale)
                 picture = self._warp(f"{name}.warp", picture, fields, step.scale, flow.LANCZOS)
             sums = ops.moments(f"{name}.moments", picture, measured_at[step.scale], step.scale)
             sums = ops.smooth(f"{name}.window1", sums)
@@ -95,10 +123,10 @@ class MotionPass(RunningMean, PyramidPass):
                 for axis, letter in enumerate(_AXIS_NAMES)
             ]
             vectors = self._added(name, vectors, steps) if vectors else steps
-        return self._enlarge("warp", vectors, 0)
+        return vectors
 
     def _coarse_pictures(self, name: str, picture: Signal) -> dict[int, Signal]:
-        """Give a picture in units of its noise, by scale. The blur widens the first step's reach."""
+        """Give a picture in units of its noise, by scale. A blur widens the first step's reach."""
         ops = self.ops
         half = ops.downsample(f"{name}1", picture)
         half = ops.normalize(f"{name}1_normalized", half, self.constants, "level")
@@ -111,10 +139,10 @@ class MotionPass(RunningMean, PyramidPass):
             for letter, vector, step in zip(_AXIS_NAMES, vectors, steps, strict=True)
         ]
 
-    def _enlarge(self, name: str, vectors: list[Signal], scale: int) -> list[Signal]:
+    def _enlarge(self, name: str, vectors: list[Signal], start: int, scale: int) -> list[Signal]:
         fields = []
         for letter, field in zip(_AXIS_NAMES, vectors, strict=True):
-            for finer in range(flow.BLOCK_SCALE - 1, scale - 1, -1):
+            for finer in range(start - 1, scale - 1, -1):
                 field = self.ops.upsample(f"{name}.{letter}{finer}", field, finer)
             fields.append(field)
         return fields
@@ -128,7 +156,7 @@ class MotionPass(RunningMean, PyramidPass):
         return x
 
     def _choose(self, u: Signal, unmoved: Signal, difference: Signal) -> Signal:
-        """Give the warped history's share in each pixel, from the two histories' likelihoods."""
+        """Give the warped history's share in each patch, from the two histories' likelihoods."""
         ops = self.ops
         weights = self.weights
         residual = ops.add("choice.residual", (1, u), (-1, unmoved), role="change")
@@ -138,10 +166,8 @@ class MotionPass(RunningMean, PyramidPass):
         both = ops.add("choice.both", (1, residual), (1, moved_residual))
         ratio = ops.multiply("choice.ratio", apart, both, "ratio")  # a difference of two squares
 
-        for scale in range(1, _EVIDENCE_SCALE + 1):
-            ratio = ops.downsample(f"choice.ratio{scale}", ratio)
-        step = (self.shape.stride, 2**_EVIDENCE_SCALE)
-        ratio = ops.resample("choice.patches", ratio, 0, step, _EVIDENCE_EXPONENT)
+        ratio = self._coarse("choice.ratio", ratio)
+        ratio = self._on_patches("choice.patches", ratio, _EVIDENCE_EXPONENT)
         terms = []
         for index, spacing in enumerate(_EVIDENCE_SPACINGS):
             causal = spacing == _EVIDENCE_SPACINGS[-1]
@@ -150,9 +176,7 @@ class MotionPass(RunningMean, PyramidPass):
             terms.append(ops.matvec(f"choice.E{spacing}", weights["choice_E"][index], evidence))
         features = ops.rectify("choice.features", weights["choice_bias"], *terms)
         score = ops.matvec("choice.S", weights["choice_S"], features, "score")
-        share = ops.lookup("choice.gain", shrinkage.gain, score, "factor")
-        shares = ops.matvec("choice.window", history.window(self.shape.grid), share, "share")
-        return ops.overlap_add("choice.share", shares, "factor")
+        return ops.lookup("choice.gain", shrinkage.gain, score, "factor")
 
 
 class MotionObjective(PyramidObjective):

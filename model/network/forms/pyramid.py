@@ -273,7 +273,7 @@ class Pyramid(Stabilized):
     validation_pixels = 2_000_000
 
     marker = f"{FINEST}.W"
-    analyses = ("W", "V")
+    analyses: ClassVar[tuple[str, ...]] = ("W", "V")
 
     def weight_shapes(self, shape: Shape) -> WeightShapes:
         shapes: WeightShapes = {}

@@ -35,21 +35,30 @@ class RunningMean(ForwardPass):
     def average(self, u: Signal, mean: Signal, frames: Signal) -> Signal:
         """Give the next mean, which also becomes the state, and set each patch's ``precision``."""
         ops = self.ops
-        grid = self.shape.grid
         change = ops.add("gate.change", (1, u), (-1, mean), role="change")
-        frames = ops.patches("gate.history", frames)
-        frames = ops.matvec("gate.frames", history.centre(grid), frames, "frames")
+        frames = self.frames_of_patches(frames)
         change = ops.patches("gate.patches", change)
         kept, real_change = self._gate(change, frames)
 
         frames = ops.lookup("mean.count", history.one_more, kept, "frames")
+        self.patch_frames = frames
         self.precision = self.scaled_precision("mean", history.precision_of_mean, frames)
         step = self._mean_step(change, real_change, frames)
         mean = ops.add("mean.fine", (1, mean), (1, step), role="mean")
-        spread = ops.matvec("mean.spread", history.window(grid), frames, "spread")
-        self.pixel_frames = ops.overlap_add("mean.frames", spread, "frames")
+        self.pixel_frames = self.frames_of_pixels("mean")
         ops.pack("mean.state", mean, self.pixel_frames)
         return ops.add("mean.u", (1, mean), role="change")
+
+    def frames_of_patches(self, frames: Signal) -> Signal:
+        """Give each patch its number of the history's ``frames``."""
+        patches = self.ops.patches("gate.history", frames)
+        return self.ops.matvec("gate.frames", history.centre(self.shape.grid), patches, "frames")
+
+    def frames_of_pixels(self, part: str) -> Signal:
+        """Interpolate the number of frames in the next mean, from each patch to each pixel."""
+        window = history.window(self.shape.grid)
+        spread = self.ops.matvec(f"{part}.spread", window, self.patch_frames, "spread")
+        return self.ops.overlap_add(f"{part}.frames", spread, "frames")
 
     def pixel_precision(self) -> Signal:
         return self.scaled_precision("output", history.precision_of_mean, self.pixel_frames)
