@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 PACKAGES := $(patsubst %/__init__.py,%,$(wildcard */__init__.py))
 
-.PHONY: demo simulators test lint thorough installs platforms bitstream benchmark lowlight fast quality uhd best tiny paper hdr spad spad-fast spad-best spad-video spad-4 spad-16 spad-64 dictionaries
+.PHONY: demo simulators test lint thorough installs platforms bitstream benchmark lowlight fast quality uhd best tiny paper hdr spad spad-fast spad-best spad-video spad-motion spad-4 spad-16 spad-64 dictionaries
 
 # Without a recent Verilator on PATH, install conda-forge's if a conda client is present. Only the
 # one program is linked onto PATH, because its environment also has a Python, make and a compiler.
@@ -62,7 +62,7 @@ lint: .venv/.installed-dev
 
 thorough: .venv/.installed-dev
 	$(install-verilator)
-	$(BIN)/jotnet mutate lowlight paper spad-4 spad spad-video spad-fast
+	$(BIN)/jotnet mutate lowlight paper spad-4 spad spad-fast spad-motion
 	$(BIN)/jotnet prove
 	$(BIN)/jotnet verify tiny --only netlist-ecp5 netlist-ice40
 	for model in model/shipped/*.jotnet; do $(BIN)/jotnet verify --long $$model || exit; done
@@ -98,8 +98,8 @@ fast: TRAIN = $(PHOTOGRAPHS) --atoms 6 --rho square --steps 16000 --batch 12 --p
 quality: TRAIN = $(PHOTOGRAPHS) --patch 6 --atoms 28 --layers 2 --rho square \
     --steps 36000 --batch 12 --learning-rate 0.003
 spad: TRAIN = $(PHOTOGRAPHS) --sensor spad --steps 56000 --pixels 60000000
-spad-video: TRAIN = $(PHOTOGRAPHS) --clips '$(or $(CLIPS),$(error set CLIPS to a folder of videos))' \
-    --steps 30000 --pixels 14000000 --learning-rate 0.003
+VIDEOS = --clips '$(or $(CLIPS),$(error set CLIPS to a folder of videos))'
+spad-video: TRAIN = $(PHOTOGRAPHS) $(VIDEOS) --steps 30000 --pixels 14000000 --learning-rate 0.003
 uhd: TRAIN = $(PHOTOGRAPHS) --form adaptive --atoms 6 --layers 0 --steps 20000 --learning-rate 0.003
 best: TRAIN = $(PHOTOGRAPHS) --form adaptive --patch 6 --stride 3 --atoms 36 --layers 3 \
     --steps 70000 --pixels 20000000 --learning-rate 0.0025
@@ -110,13 +110,15 @@ spad-fast: TRAIN = $(PYRAMID_PICTURES) --form pyramid --separable --steps 18000 
 spad-best: TRAIN = $(PYRAMID_PICTURES) --form pyramid --atoms 96 --features 32 --layers 2 \
     --scales 3 --reduction 2 --coarse-atoms 64 --coarse-features 32 --coarse-layers 1 \
     --steps 17000 --pixels 80000000 --learning-rate 0.0015
-spad-fast spad-best: QUANTIZE = $(PYRAMID_PICTURES)
+spad-motion: TRAIN = $(PYRAMID_PICTURES) $(VIDEOS) --form motion --weights-from spad-best spad-video \
+    --steps 20000 --pixels 20000000 --learning-rate 0.0008
+spad-fast spad-best spad-motion: QUANTIZE = $(PYRAMID_PICTURES)
 
 SPADS := spad-4 spad-16 spad-64
 $(SPADS): TRAIN = --sensor $@ --patch 8 --stride 4 --atoms 32 --layers 2 \
     --dimmest 0.08 --steps 6000 --batch 12
 
-lowlight fast quality uhd best paper hdr spad spad-fast spad-best spad-video $(SPADS): .venv/.installed-dev
+lowlight fast quality uhd best paper hdr spad spad-fast spad-best spad-video spad-motion $(SPADS): .venv/.installed-dev
 	mkdir -p out
 	$(BIN)/jotnet train --name $@ $(TRAIN) -o out/$@-float.jotnet
 	$(BIN)/jotnet quantize out/$@-float.jotnet $(QUANTIZE) --plot out/$@-ranges.png \

@@ -1,6 +1,6 @@
-"""What spad-video gains over spad, in the mean and in its worst frame.
+"""What a recurrent model gains over spad, in the mean and in its worst frame.
 
-python tests/benchmarks/video.py CLIPS
+python tests/benchmarks/video.py CLIPS [MODEL]
 """
 
 import sys
@@ -11,7 +11,8 @@ from jotnet.model import load_model, read_clips
 from jotnet.model.io.pictures import demo_picture
 from jotnet.studies.clips import UNSCORED, ClipTrial
 
-MODELS = [load_model(name).with_planes(16) for name in ("spad", "spad-video")]
+NAME = sys.argv[2] if len(sys.argv) > 2 else "spad-video"
+MODELS = [load_model(name).with_planes(16) for name in ("spad", NAME)]
 
 
 def scores(clip, white, seed):
@@ -25,9 +26,10 @@ def report(title, clips, white):
     gains = {name: both[1] - both[0] for name, both in each.items()}
     worst = min(gains, key=lambda name: gains[name].min())
     print(
-        f"{title}, white {white}: spad {spad:.2f} dB, spad-video {video:.2f} dB; the worst frame "
+        f"{title}, white {white}: spad {spad:.2f} dB, {NAME} {video:.2f} dB; the worst frame "
         f"gains {gains[worst].min():.2f} dB, number {gains[worst].argmin()} of {worst}"
     )
+    print("   ", *(f"{name} {both[1, UNSCORED:].mean():.2f}" for name, both in each.items()))
 
 
 clips = read_clips(sys.argv[1])
