@@ -27,9 +27,11 @@ _SCORED_AFTER = 10  # frames of a validation clip, from no history
 
 _REAL_SHARE = 0.3  # of the clips, if there are real ones
 _INVERTED_SHARE = 0.15
-_FIXED_CAMERA_SHARE = 0.3
-_OBJECT_SHARE_IF_FIXED = 0.75
+_FIXED_CAMERA_SHARE = 0.4
+_OBJECT_SHARE_IF_FIXED = 0.85
 _OBJECT_SHARE_IF_MOVING = 0.35
+_FIGURE_SHARE = 0.6  # of the objects are small figures, and the rest a layer of blobs
+_MOST_FIGURES = 6
 _LARGEST_BLOB = 24  # the width of the blur that outlines an object, in pixels
 # Speeds are in pixels a frame.
 _SLOWEST = 0.1
@@ -64,11 +66,28 @@ def _filmed(scene: Callable[[], np.ndarray], side: int, rng: Rng) -> np.ndarray:
     else:
         clip = views(background, _path(rng, _FASTEST_CAMERA), size)
         object_share = _OBJECT_SHARE_IF_MOVING
-    if rng.random() < object_share:
-        path = _path(rng, _FASTEST_OBJECT)
-        outlines = motion.blobs(background.shape, rng, _LARGEST_BLOB)
-        clip = clip + views(outlines, path, size, order=1) * (views(scene(), path, size) - clip)
-    return clip
+    if rng.random() >= object_share:
+        return clip
+    if rng.random() < _FIGURE_SHARE:
+        for _ in range(rng.integers(1, _MOST_FIGURES + 1)):
+            clip = _with_figure(clip, rng)
+        return clip
+    path = _path(rng, _FASTEST_OBJECT)
+    outlines = motion.blobs(background.shape, rng, _LARGEST_BLOB)
+    return clip + views(outlines, path, size, order=1) * (views(scene(), path, size) - clip)
+
+
+def _with_figure(clip: np.ndarray, rng: Rng) -> np.ndarray:
+    """Add a small ellipse of two greys, which goes its own way and changes its shape."""
+    side = clip.shape[-1]
+    places = rng.uniform(0, side, 2) + _path(rng, _FASTEST_OBJECT)[:, :2]
+    radii = 2 * 8 ** rng.random(2) * np.exp(0.15 * rng.normal(size=(_CLIP_FRAMES, 2)))
+    offsets = (np.arange(side) - places[..., None]) / radii[..., None]
+    down = offsets[:, 0, :, None].astype(np.float32)
+    across = offsets[:, 1, None, :].astype(np.float32)
+    cover = ((1 - np.hypot(down, across)) * float(radii.min()) + 0.5).clip(0, 1)
+    greys = np.where(down < rng.uniform(-1, 1), *rng.random(2, np.float32) ** 1.5)
+    return clip + cover * (greys - clip)
 
 
 def _back_and_forth(time: int | np.ndarray, frames: int) -> np.ndarray:
