@@ -98,4 +98,4 @@ class Aligner:
             offset = offset * factor
         # One dark rate goes back on, so that no count falls below zero.
         unlit = math.exp(-self._mean_dark(calibration))
-        return replace(burst, scale=scale * unlit, offset=1 - (1 - offset) * unlit)
+        return replace(burst, correction=(scale * unlit, 1 - (1 - offset) * unlit))

@@ -11,14 +11,13 @@ from ...model.physics.bad_pixels import Mask, filled
 class Burst:
     """Holds short sums of ``ones``, each ``(channels, H, W)``, and the ``planes`` in each.
 
-    A share of ones is corrected by ``scale`` and then ``offset``, for dark counts and gains.
+    Any ``correction`` has a factor and then an offset for each share of ones.
     """
 
     ones: list[np.ndarray]
     planes: list[int]
     bad: Mask = None
-    scale: np.ndarray | float = 1
-    offset: np.ndarray | float = 0
+    correction: tuple[np.ndarray, np.ndarray] | None = None
 
     def __len__(self) -> int:
         return len(self.ones)
@@ -33,7 +32,10 @@ class Burst:
 
     def shares(self, index: int) -> np.ndarray:
         """Give a sum's corrected shares of ones. A bad pixel shows a neighbour's."""
-        shares = self.ones[index] / np.float32(self.planes[index]) * self.scale + self.offset
+        shares = self.ones[index] * np.float32(1 / self.planes[index])
+        if self.correction:
+            scale, offset = self.correction
+            shares = shares * scale + offset
         if self.bad is not None:
             shares = np.stack([filled(channel, self.bad) for channel in shares])
         return shares.astype(np.float32, copy=False)

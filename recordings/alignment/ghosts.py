@@ -54,7 +54,7 @@ class GhostTest:
             worst = scores if worst is None else np.maximum(scores, _doubled(worst, scores.shape))
         if worst is None:
             return seen.astype(np.float32)
-        worst = ndimage.maximum_filter(worst, 3)
+        worst = _widened(_widened(worst).T).T
         weights = ((_REJECTED - worst) / (_REJECTED - _TRUSTED)).clip(0, 1)
         return _doubled(weights, shares.shape) * seen
 
@@ -71,6 +71,14 @@ class GhostTest:
         now = difference**2 / (own + difference.clip(min=0) / (2 * planes) + shared)
         of_late = lasting**2 / (left_of_own * (own + lasting.clip(min=0) / (2 * planes)) + shared)
         return np.sqrt(np.maximum(now, of_late)) * (binning / _WINDOW_NOISE)
+
+
+def _widened(scores: np.ndarray) -> np.ndarray:
+    """Give each row the highest scores of its own and of its two neighbours."""
+    highest = scores.copy(order="K")
+    np.maximum(highest[1:], scores[:-1], out=highest[1:])
+    np.maximum(highest[:-1], scores[1:], out=highest[:-1])
+    return highest
 
 
 def _doubled(blocks: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:

@@ -3,9 +3,10 @@
 from typing import NamedTuple
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 _STEPS = 4  # to a pixel, of the grid on which ones are added up
-_LOBES = 4  # of the Lanczos kernel that leads from that grid to the pixels
+_LOBES = 6  # of the Lanczos kernel that leads from that grid to the pixels
 _MARGIN = _LOBES * _STEPS
 _SOUND_WEIGHT = 0.5  # of the nearest pixels'; with less, the kernel's negative lobes dominate
 
@@ -66,10 +67,10 @@ class Merged(NamedTuple):
     planes: np.ndarray
 
 
-def merge(parts: list[Sums]) -> Merged:
+def merge(earlier: Sums, later: Sums) -> Merged:
     """Interpolate the sums at the pixels. Planes that did not move pass unchanged."""
-    nearest = np.sum([part.nearest for part in parts], axis=0)
-    filtered = np.sum([_decimated(_decimated(part.fine, 1), 2) for part in parts], axis=0)
+    nearest = earlier.nearest + later.nearest
+    filtered = _decimated(_decimated(earlier.fine + later.fine, 1), 2)
     planes = nearest[-1]
     is_sound = abs(filtered[-1] - planes) < (1 - _SOUND_WEIGHT) * planes
     chosen = np.where(is_sound, filtered, nearest)
@@ -77,13 +78,10 @@ def merge(parts: list[Sums]) -> Merged:
 
 
 def _decimated(fine: np.ndarray, axis: int) -> np.ndarray:
-    lines = np.moveaxis(fine, axis, 0)
-    length = len(lines) - 2 * _MARGIN
-    total = lines[_MARGIN:-_MARGIN:_STEPS].copy(order="K")
-    for offset in range(1 - _MARGIN, _MARGIN):
-        if offset % _STEPS:
-            distance = offset / _STEPS
-            weight = float(np.sinc(distance) * np.sinc(distance / _LOBES))
-            first = _MARGIN + offset
-            total += weight * lines[first : first + length : _STEPS]
-    return np.moveaxis(total, 0, axis)
+    """Filter along an axis, at the place of each pixel."""
+    distances = np.arange(-_MARGIN, _MARGIN + 1) / _STEPS
+    kernel = (np.sinc(distances) * np.sinc(distances / _LOBES)).round(9).astype(np.float32)
+    windows = sliding_window_view(
+        np.ascontiguousarray(np.moveaxis(fine, axis, 1)), len(kernel), axis=1
+    )[:, ::_STEPS]
+    return np.moveaxis(windows @ kernel, 1, axis)

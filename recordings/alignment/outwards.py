@@ -112,7 +112,7 @@ def merge_outwards(burst: Burst, earlier: Tracker, later: Tracker) -> Aligned:
         expected = Expectation(merged, denoised.mean(axis=0))
         map_threads(partial(_add_ring, reference, expected, ring), halves, "aligning", False)
         added = sum(burst.planes[index] for half in halves for index in half.order[ring])
-        merged = merge([half.sums for half in halves])
+        merged = merge(*(half.sums for half in halves))
         aligned = _completed(merged, denoised, aligned.planes + added)
         done = ring.stop
     return aligned
