@@ -111,7 +111,7 @@ spad-best: TRAIN = $(PYRAMID_PICTURES) --form pyramid --atoms 96 --features 32 -
     --scales 3 --reduction 2 --coarse-atoms 64 --coarse-features 32 --coarse-layers 1 \
     --steps 17000 --pixels 80000000 --learning-rate 0.0015
 spad-motion: TRAIN = $(PYRAMID_PICTURES) $(VIDEOS) --form motion --weights-from spad-best spad-video \
-    --steps 20000 --pixels 20000000 --learning-rate 0.0008
+    --steps 29000 --pixels 20000000 --learning-rate 0.0008
 spad-fast spad-best spad-motion: QUANTIZE = $(PYRAMID_PICTURES)
 
 SPADS := spad-4 spad-16 spad-64

@@ -47,10 +47,12 @@ def test_formats_2_and_4_give_their_pictures_also_when_saved_again(folder, sourc
             assert np.allclose(run(engine="float"), floats, 1e-8, 1e-12)
 
 
-@pytest.mark.parametrize("name", ["uhd", "best", "spad-video"])
-def test_format_3_gives_its_videos_also_when_saved_again(name, tmp_path):
+@pytest.mark.parametrize(
+    ("version", "name"), [(3, "uhd"), (3, "best"), (3, "spad-video"), (5, "spad-motion")]
+)
+def test_formats_3_and_5_give_their_videos_also_when_saved_again(version, name, tmp_path):
     save_model(tmp_path / "again", released := load_model(name))
-    stored = np.load(FORMAT_1.with_name("format-3") / "videos.npz")
+    stored = np.load(FORMAT_1.with_name(f"format-{version}") / "videos.npz")
     counts = stored[f"{name}-counts"]
     for model in (released, load_model(tmp_path / "again")):
         assert np.array_equal(FIXED.run(counts, model), stored[f"{name}-fixed"])
