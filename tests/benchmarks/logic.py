@@ -1,8 +1,10 @@
 """An exported core's logic on a 7-series part: by estimate, by Yosys, and with a variable size.
 
-python tests/benchmarks/logic.py
+python tests/benchmarks/logic.py [motion]
 """
 
+import re
+import sys
 import tempfile
 from pathlib import Path
 
@@ -22,6 +24,17 @@ def synthesized(model, **settings):
         return count_cells(find_part(PART), folder, "rtl/jotnet_core.v", "jotnet_core")
 
 
+def motion():
+    """Yosys takes a quarter of an hour to read the RAMs' zeros, which change no count."""
+    with tempfile.TemporaryDirectory() as name:
+        folder = Path(name)
+        export("spad-motion", folder, width=512, height=512, fps=60, clock_mhz=130, part="xc7a200t")
+        text = (folder / "rtl/jotnet_core.v").read_text()
+        zeros = r"initial begin\n(?: *\w+\[\d+\] = \d+'h0+;\n)++ *end"
+        (folder / "core.v").write_text(re.sub(zeros, "", text))
+        print(dict(count_cells(find_part("xc7a200t"), folder, "core.v", "jotnet_core", False)))
+
+
 def main():
     for model in ("lowlight", "spad", "spad-video"):
         estimated = estimate(Target(part=PART, model=model, **FRAME))
@@ -32,4 +45,4 @@ def main():
 
 
 if __name__ == "__main__":
-    main()
+    motion() if "motion" in sys.argv else main()

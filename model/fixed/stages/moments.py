@@ -11,7 +11,8 @@ from .base import Rng, RoundingStage
 
 _MOST_SAMPLE_BITS = 18  # an ECP5 multiplier takes 18 bits
 _MOST_HALVINGS = 3  # a compiled kernel reads no further past a line's end
-_DIRECTED_FRAMES = 64
+_DIRECTED_BLOCKS = 600  # results are rare, and a stall must find enough of them to fill a FIFO
+_FEWEST_DIRECTED_FRAMES = 32
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,10 +75,12 @@ class Moments(RoundingStage, kind="moments"):
     def directed(self, frame: Frame, lanes: int, cycles: float, rng: Rng) -> list[np.ndarray]:
         """Try frames of every magnitude, and two even ones whose products are the largest."""
         format = self.inputs[0].format
-        shifts = rng.integers(format.width, size=(_DIRECTED_FRAMES, 1, 1, 1))
+        rows, columns, _ = frame.shape(self.output)
+        frames = max(_DIRECTED_BLOCKS // (rows * columns), _FEWEST_DIRECTED_FRAMES)
+        shifts = rng.integers(format.width, size=(frames, 1, 1, 1))
         drawn = []
         for wire in self.inputs:
-            shape = (_DIRECTED_FRAMES, *frame.shape(wire))
+            shape = (frames, *frame.shape(wire))
             drawn.append(rng.integers(format.low, format.high, shape, endpoint=True) >> shifts)
         column, row, measured = drawn
         column[:2] = (format.high, 0, format.low)
