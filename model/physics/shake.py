@@ -30,6 +30,8 @@ def shake(
     """
     if picture.ndim != 2 or not np.isfinite(picture).all():
         raise JotnetError(f"expected a grey picture of finite numbers; got shape {picture.shape}")
+    if size is not None and len(size) != 2:
+        raise JotnetError(f"the size is {size}; expected (height, width)")
     height, width = size or picture.shape
     require_whole("the view's height", height, 1, _MOST_PIXELS)
     require_whole("the view's width", width, 1, _MOST_PIXELS)

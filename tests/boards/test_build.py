@@ -84,7 +84,7 @@ def test_a_native_tool_is_used_only_if_it_runs_and_is_recent(tmp_path, monkeypat
 
 
 def test_a_design_with_too_much_logic_is_told_what_it_lacks(tmp_path, monkeypatch):
-    def failing(tool, arguments, folder, log, timeout):
+    def failing(tool, arguments, folder, log, timeout, progress):
         counts = "Info: \t TRELLIS_FF: 38219/24288 157%\nInfo: \t TRELLIS_COMB:  9000/ 24288 37%\n"
         (folder / log).write_text(counts)
         raise JotnetError("nextpnr-ecp5 failed")

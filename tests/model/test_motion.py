@@ -7,7 +7,7 @@ import pytest
 from small_models import SPAD, float_model, pictures
 from small_pyramids import LIKE_MOTION
 
-from jotnet.model import JotnetError, import_weights, load_model, shake
+from jotnet.model import JotnetError, Recipe, import_weights, load_model, shake, train
 from jotnet.model.engines.cpu import FIXED, FLOAT
 from jotnet.model.io.pictures import demo_picture
 from jotnet.model.network.forms import FORMS
@@ -77,6 +77,15 @@ def test_training_can_start_from_parts_of_other_models():
     assert np.array_equal(weights["choice_S"], network.weights["choice_S"])
     with pytest.raises(JotnetError, match="no further array"):
         with_weights_from(network, [best, replace(best, name="again")])
+
+
+def test_training_moves_the_choice_the_gate_and_the_pyramid():
+    start = float_model(LIKE_MOTION, SPAD)
+    trained = train(pictures(), start=start, recipe=Recipe(20, 2, 0.003, 20_000))
+    for name in ("choice_S", "gate_W", "D"):
+        assert not np.allclose(
+            trained.network.weights[name], start.network.weights[name], atol=1e-4
+        )
 
 
 def test_a_stream_gets_its_own_history_back_also_after_a_checkpoint():
