@@ -15,7 +15,7 @@ _INERTIA = 0.5  # of the last change is expected again
 _SURPRISE = np.array([6, 6, 1.5, 3])  # the standard deviations of a pose about the expected one
 _SURPRISE_PRECISION = np.diag(1 / _SURPRISE**2)
 _OUTLIER = 20  # a node whose own step would gain this χ² has half its weight
-_MODEL_ERROR = 0.3  # pixels; no node is believed to be more exact, however strong its edges
+_MODEL_ERROR = 0.1  # pixels; no node is believed to be more exact, however strong its edges
 
 
 def pose_fields(nodes: Nodes) -> np.ndarray:
