@@ -70,9 +70,10 @@ def warped(x: Array, field: Array, axis: int, scale: int, how: Interpolation) ->
     )
 
 
-def block_sums(x: Array, side: int) -> Array:
-    """Add up each square block of pixels. One that passes an edge has fewer."""
-    xp = x.__array_namespace__()
+def block_moments(terms: list[Array], side: int) -> Array:
+    """Add up the terms' ``MOMENTS`` in each square block. One that passes an edge has fewer."""
+    xp = terms[0].__array_namespace__()
+    x = xp.concatenate([terms[left] * terms[right] for left, right in MOMENTS], -1)
     *batch, rows, columns, length = x.shape
     padding = [(0, 0)] * len(batch) + [(0, -rows % side), (0, -columns % side), (0, 0)]
     blocks = xp.pad(x, padding).reshape(*batch, -(-rows // side), side, -1, side, length)
@@ -81,11 +82,9 @@ def block_sums(x: Array, side: int) -> Array:
 
 def moments(earlier: Array, measured: Array, side: int) -> Array:
     """Give each block's normal equations for the shift that makes ``earlier`` fit ``measured``."""
-    xp = earlier.__array_namespace__()
     terms = [shifted(earlier, axis, 1) - shifted(earlier, axis, -1) for axis in (0, 1)]
     terms.append(measured - earlier)
-    products = [terms[left] * terms[right] for left, right in MOMENTS]
-    return block_sums(xp.concatenate(products, -1), side)
+    return block_moments(terms, side)
 
 
 def cramer(sums: list[Array], axis: int, damping: Array) -> tuple[Array, Array]:

@@ -190,7 +190,8 @@ class Streams:
             elif index == when and rng.random() < _CHANGE_OF_LIGHT:
                 settings[_DIMMING] = motion.dimming(rng) if settings[_DIMMING] == 1 else 1
             settings[_TIME] += 1
-            clip, turns, time = settings[[_CLIP, _TURNS, _TIME]].astype(int)
-            frame = np.rot90(self.clips[clip, _back_and_forth(time, _CLIP_FRAMES)], turns)
+            clip = self.clips[int(settings[_CLIP])]
+            shown = _back_and_forth(int(settings[_TIME]), _CLIP_FRAMES)
+            frame = np.rot90(clip[shown], int(settings[_TURNS]))
             frames.append(frame.astype(np.float32) * float(settings[_WHITE] * settings[_DIMMING]))
         return np.stack(frames), restarts & (np.arange(_STEP_FRAMES) == when)

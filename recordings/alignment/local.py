@@ -4,6 +4,7 @@ from functools import cache
 
 import numpy as np
 
+from ...model.network.flow import cramer
 from .reference import Fit
 
 _LOCAL_PRIOR = 2  # the standard deviation of a step, in pixels
@@ -28,8 +29,11 @@ def local_step(fit: Fit, planes: float) -> tuple[np.ndarray, np.ndarray]:
     """Give each node's step from the pixels around it, and the χ² that it would gain."""
     down, across = planes * windowed(fit.gradient, _STEP_WINDOW)
     (own_down, cross), (_, own_across) = planes * windowed(fit.hessian, _STEP_WINDOW)
-    own_down = own_down + 1 / _LOCAL_PRIOR**2
-    own_across = own_across + 1 / _LOCAL_PRIOR**2
-    step = np.stack([cross * across - own_across * down, cross * down - own_down * across])
-    step /= (own_down * own_across - cross**2).clip(min=1 / _LOCAL_PRIOR**4)
+    sums = [own_down, own_across, cross, down, across]
+    damping = 1 / _LOCAL_PRIOR**2
+    components = []
+    for axis in (0, 1):
+        numerator, determinant = cramer(sums, axis, damping)
+        components.append(-numerator / determinant.clip(min=damping**2))
+    step = np.stack(components)
     return step, -(step[0] * down + step[1] * across)

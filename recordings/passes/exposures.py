@@ -52,11 +52,6 @@ class Exposures:
         return (self.images.stop - self.window(self.count - 1).stop) * self.counter.planes_per_image
 
     @property
-    def whole(self) -> range:
-        """The images up to the end of the last whole frame."""
-        return range(self.images.start, self.window(self.count - 1).stop)
-
-    @property
     def size(self) -> tuple[int, int]:
         """A picture's height and width."""
         return self.sensor.picture_size(self.recording.shape)

@@ -10,9 +10,9 @@ from ..curves import look_up
 from ..formats import Format
 from ..wires import Frame
 from .base import Rng, RoundingStage, TableUse
+from .precision import MOST_FACTOR_BITS
 
 WEIGHT = Format(14, 12)
-_MOST_SAMPLE_BITS = 18  # an ECP5 multiplier takes 18 bits
 _DIRECTED_ROUNDS = 8  # through every displacement, so that some meet the worst signs
 
 
@@ -66,7 +66,7 @@ class Interpolate(RoundingStage, kind="interpolate"):
             and whole_bits >= 1
             and field.format.signed
             and not field.format.limit
-            and window.format.width <= _MOST_SAMPLE_BITS
+            and window.format.width <= MOST_FACTOR_BITS
             and window.length == 2**whole_bits + taps - 1
             and field.length == 1
             and self.output.length == 1

@@ -6,10 +6,10 @@ import numpy as np
 
 from ...network import flow
 from ...network.patches import Grid
-from ..wires import Frame, Wire
+from ..wires import Frame
 from .base import Rng, RoundingStage
+from .precision import MOST_FACTOR_BITS
 
-_MOST_SAMPLE_BITS = 18  # an ECP5 multiplier takes 18 bits
 _MOST_HALVINGS = 3  # a compiled kernel reads no further past a line's end
 _DIRECTED_BLOCKS = 600  # results are rare, and a stall must find enough of them to fill a FIFO
 _FEWEST_DIRECTED_FRAMES = 32
@@ -35,8 +35,7 @@ class Moments(RoundingStage, kind="moments"):
     def exact(self, frame: Frame, /, *operands: np.ndarray) -> tuple[np.ndarray, int]:
         column, row, measured = operands
         terms = self.terms(np.split(column, 3, -1), np.split(row, 3, -1), measured)
-        products = [terms[left] * terms[right] for left, right in flow.MOMENTS]
-        return flow.block_sums(np.concatenate(products, -1), self.side), self.fraction
+        return flow.block_moments(terms, self.side), self.fraction
 
     def terms(
         self, column: list[np.ndarray], row: list[np.ndarray], measured: np.ndarray
@@ -48,9 +47,7 @@ class Moments(RoundingStage, kind="moments"):
 
     def _places_fit(self) -> bool:
         scales = {wire.scale for wire in self.inputs}
-        of_pixels = all(
-            type(wire) is Wire and wire.per_pixel for wire in (*self.inputs, self.output)
-        )
+        of_pixels = all(wire.per_pixel for wire in (*self.inputs, self.output))
         halvings = self.output.scale - min(scales)
         return (
             of_pixels and len(scales) == 1 and min(scales) > 0 and 1 <= halvings <= _MOST_HALVINGS
@@ -62,7 +59,7 @@ class Moments(RoundingStage, kind="moments"):
             [wire.length for wire in self.inputs] == [3, 3, 1]
             and all(wire.format == format for wire in self.inputs)
             and format.signed
-            and format.width <= _MOST_SAMPLE_BITS
+            and format.width <= MOST_FACTOR_BITS
             and self.output.length == len(flow.MOMENTS)
         )
 

@@ -15,10 +15,9 @@ from .. import flow, history, shrinkage
 from ..objective import Objective
 from ..operations import Signal
 from ..shape import Shape, Weights, WeightShapes
-from .adaptive import TYPICAL_MAGNITUDE
 from .base import ForwardPass
 from .pyramid import Block, Pyramid, PyramidObjective, PyramidPass
-from .recurrent import GATE_RATES, RunningMean, gate_shapes, initial_gate, moved_biases
+from .recurrent import GateObjective, RunningMean, gate_shapes, initial_gate
 
 _MOST_GATE_ATOMS = 16
 _AXIS_NAMES = ("y", "x")
@@ -179,16 +178,7 @@ class MotionPass(RunningMean, PyramidPass):
         return ops.lookup("choice.gain", shrinkage.gain, score, "factor")
 
 
-class MotionObjective(PyramidObjective):
-    def parameters(self, weights: Weights) -> Weights:
-        return super().parameters(weights) | moved_biases(weights, TYPICAL_MAGNITUDE)
-
-    def weights(self, parameters: Weights) -> Weights:
-        return super().weights(parameters) | moved_biases(parameters, -TYPICAL_MAGNITUDE)
-
-    def rate(self, name: str) -> float:
-        return GATE_RATES.get(name, super().rate(name))
-
+class MotionObjective(GateObjective, PyramidObjective):
     def decay(self, name: str) -> float:
         is_of_a_block = "." in name
         return super().decay(name) if is_of_a_block else 0

@@ -12,6 +12,7 @@ import numpy as np
 from ...support.arrays import Array
 from ...support.errors import JotnetError
 from .. import history
+from ..objective import Objective
 from ..operations import Signal
 from ..shape import Shape, Weights, WeightShapes
 from .adaptive import TYPICAL_MAGNITUDE, Adaptive
@@ -19,7 +20,7 @@ from .base import ForwardPass
 from .stabilized import Stabilized, StabilizedObjective, StabilizedPass
 
 _MOTION_SPACINGS = (1, 2, 4)  # in patches, of the smoothings by which the gate sees motion nearby
-GATE_RATES = {"gate_W": 1, "gate_A": 1 / 3, "gate_M": 3, "gate_N": 3, "mix": 3}
+_GATE_RATES = {"gate_W": 1, "gate_A": 1 / 3, "gate_M": 3, "gate_N": 3, "mix": 3}
 
 
 def _gate_atoms(shape: Shape) -> int:
@@ -114,20 +115,24 @@ class RecurrentPass(RunningMean, StabilizedPass):
         self.measured = self.average(u, mean, frames)
 
 
-class RecurrentObjective(StabilizedObjective):
-    """The gate's scores are learned about a typical magnitude too."""
+class GateObjective(Objective):
+    """This adds the gate to an objective. Its scores are learned about a typical magnitude too."""
 
     def parameters(self, weights: Weights) -> Weights:
-        return super().parameters(weights) | moved_biases(weights, TYPICAL_MAGNITUDE)
+        return super().parameters(weights) | _moved_biases(weights, TYPICAL_MAGNITUDE)
 
     def weights(self, parameters: Weights) -> Weights:
-        return super().weights(parameters) | moved_biases(parameters, -TYPICAL_MAGNITUDE)
+        return super().weights(parameters) | _moved_biases(parameters, -TYPICAL_MAGNITUDE)
 
     def rate(self, name: str) -> float:
-        return GATE_RATES.get(name, super().rate(name))
+        return _GATE_RATES.get(name, super().rate(name))
 
 
-def moved_biases(weights: Weights, magnitude: float) -> Weights:
+class RecurrentObjective(GateObjective, StabilizedObjective):
+    """This is the stabilized form's objective, with a gate."""
+
+
+def _moved_biases(weights: Weights, magnitude: float) -> Weights:
     """Add to the bias of each of the gate's scores what this magnitude adds to that score."""
     only_bias = np.array([[0], [magnitude]])
     moved = {}
