@@ -11,7 +11,7 @@ import numpy as np
 
 from ..model.support.errors import JotnetError, require_number, require_whole
 from ..model.support.files import make_folder, naming_failure, reading
-from ..model.support.scratch import remove_leftovers, scratch_folder
+from ..model.support.scratch import remove_killed_run, scratch_folder
 from .job import Job
 from .members import read_members, write_members
 from .presentation import Presentation
@@ -72,7 +72,8 @@ class Journal:
             return frame
 
         make_folder(self._folder)
-        remove_leftovers(self._folder)
+        with naming_failure(self._folder):
+            remove_killed_run(self._folder)
         latest = self._saved
         # The scratch folder only tells other runs that this one is alive.
         with naming_failure(self._folder), scratch_folder(self._folder):

@@ -58,6 +58,23 @@ def remove_leftovers(home: Path) -> None:
                 shutil.rmtree(home / name, ignore_errors=True)
 
 
+def remove_killed_run(home: Path) -> None:
+    """Remove the leftovers in a folder that only one run uses at a time.
+
+    If that run is known to have ended, those that it was killed too soon to sign are its own too.
+    """
+    scratches = [path for path in home.iterdir() if is_scratch(path)]
+    if any(_owner(scratch) is _Owner.ENDED for scratch in scratches):
+        for scratch in filter(_is_unsigned, scratches):
+            shutil.rmtree(scratch, ignore_errors=True)
+    remove_leftovers(home)
+
+
+def _is_unsigned(scratch: Path) -> bool:
+    lock = scratch / _LOCK
+    return not lock.is_file() or not lock.stat().st_size
+
+
 def _owner(scratch: Path) -> _Owner:
     try:
         if not (scratch / _LOCK).is_file():

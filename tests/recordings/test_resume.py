@@ -112,3 +112,13 @@ def test_a_log_gets_plain_lines_of_progress(jotnet, monkeypatch):
     jotnet("reconstruct in.npy --planes 8 --model spad -o out.npy")
     assert "\nframes: 10 of 40, 25%, about " in jotnet.warnings
     assert "\r" not in jotnet.warnings
+
+
+def test_scratch_folders_that_a_killed_job_had_not_yet_signed_are_removed(jotnet):
+    line = "reconstruct in.npy --planes 8 --model spad --resume -o resumed"
+    assert interrupt(line, signal.SIGKILL, 11) == -signal.SIGKILL
+    for name in ("0123456789ab", "123456789abc"):
+        Path(f"resumed/.{name}.part").mkdir()
+    Path("resumed/.123456789abc.part/lock").touch()
+    jotnet(line)
+    assert not list(Path("resumed").glob(".*.part"))
