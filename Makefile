@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 PACKAGES := $(patsubst %/__init__.py,%,$(wildcard */__init__.py))
 
-.PHONY: demo simulators test lint thorough installs platforms bitstream benchmark lowlight fast quality uhd best tiny paper hdr spad spad-fast spad-best spad-video spad-motion spad-4 spad-16 spad-64 dictionaries
+.PHONY: demo simulators test lint thorough installs platforms bitstream benchmark lowlight fast quality uhd best tiny paper hdr spad spad-fast spad-best spad-video spad-motion spad-colour spad-4 spad-16 spad-64 dictionaries
 
 # Without a recent Verilator on PATH, install conda-forge's if a conda client is present. Only the
 # one program is linked onto PATH, because its environment also has a Python, make and a compiler.
@@ -62,7 +62,7 @@ lint: .venv/.installed-dev
 
 thorough: .venv/.installed-dev
 	$(install-verilator)
-	$(BIN)/jotnet mutate lowlight paper spad-4 spad spad-fast spad-motion
+	$(BIN)/jotnet mutate lowlight paper spad-4 spad spad-fast spad-motion spad-colour
 	$(BIN)/jotnet prove
 	$(BIN)/jotnet verify tiny --only netlist-ecp5 netlist-ice40
 	for model in model/shipped/*.jotnet; do $(BIN)/jotnet verify --long $$model || exit; done
@@ -123,6 +123,16 @@ lowlight fast quality uhd best paper hdr spad spad-fast spad-best spad-video spa
 	$(BIN)/jotnet train --name $@ $(TRAIN) -o out/$@-float.jotnet
 	$(BIN)/jotnet quantize out/$@-float.jotnet $(QUANTIZE) --plot out/$@-ranges.png \
 	    -o model/shipped/$@.jotnet
+
+# FILTER is a picture of the colour SwissSPAD2's filter map.
+TRAIN_COLOUR = train --name $@ $(PYRAMID_PICTURES) --coarse-layers 1 --steps 36000 --pixels 80000000
+spad-colour: .venv/.installed-dev
+	mkdir -p out
+	$(BIN)/jotnet $(TRAIN_COLOUR) --cfa '$(or $(FILTER),$(error set FILTER to a filter map))' \
+	    -o out/$@-white.jotnet
+	$(BIN)/jotnet $(TRAIN_COLOUR) --cfa RGGB -o out/$@-float.jotnet
+	$(BIN)/jotnet quantize out/$@-float.jotnet --alternative out/$@-white.jotnet \
+	    $(PYRAMID_PICTURES) --plot out/$@-ranges.png -o model/shipped/$@.jotnet
 
 tiny: .venv/.installed
 	mkdir -p out

@@ -1,5 +1,6 @@
 """A part with no board, which holds an exported core alone."""
 
+from dataclasses import replace
 from typing import Any, NoReturn
 
 from amaranth import Elaboratable
@@ -14,6 +15,8 @@ from .board import Board
 from .design import Design
 from .systems import System
 from .tops.pll import ClockSource
+
+_KINTEX_MHZ = 200.0  # an assumption: its fabric is far faster than the ECP5's, which routes at 126
 
 
 class _AnyClock(ClockSource):
@@ -51,4 +54,5 @@ def bare_part(name: str) -> Board:
         raise JotnetError(f"a part alone, such as {part.name}, has no pins; give `board=`")
 
     clock = _AnyClock(DEFAULT_CLOCK_MHZ, None)
-    return Board(part.name, no_pins, BareSystem, no_pins, part, clock)
+    board = Board(part.name, no_pins, BareSystem, no_pins, part, clock)
+    return replace(board, fastest_mhz=_KINTEX_MHZ) if part.name.startswith("xc7k") else board

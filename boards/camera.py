@@ -67,7 +67,9 @@ class CameraSystem(SerialSystem):
 
     @classmethod
     def reserved_multipliers(cls, model: Model) -> int:
-        """The tone mapper takes one for its logarithm, if the model is for any light."""
+        """The tone mapper takes one for each channel's logarithm, if it is for any light."""
+        if model.architecture.colour:
+            return 3
         return 1 if model.any_planes else 0
 
     @classmethod
@@ -159,14 +161,14 @@ class CameraSystem(SerialSystem):
     def _show(self, m: Module, platform: Any, port: wiring.PureInterface) -> None:
         bridge = self.bridge
         in_pixel = DomainRenamer("pixel")
-        place = screen.Placement.of(self.design.plan.frame)
+        place = self.design.placement
         display = reset_domain(m, "display", bridge.flushing)
         tone_mapper = ToneMapper(self.design)
         add(display, "tone_mapper", stalling_if(self.design.plan.compact, tone_mapper, platform))
         crossing = add(m, "crossing", ClockDomainCrossing(GREY_PAIRS, "sync", "pixel"))
         queue = add(m, "queue", in_pixel(Fifo(one_lane(crossing.o), _QUEUED_PAIRS)))
         store = add(m, "frame_store", in_pixel(FrameStore(place)))
-        dvi = add(m, "dvi", in_pixel(Dvi(FrameStore.latency)))
+        dvi = add(m, "dvi", in_pixel(Dvi(FrameStore.latency, place.colour)))
         skipped = add(m, "skipped", PulseSynchronizer("pixel", "sync"))
 
         pixels = bridge.display
@@ -199,7 +201,7 @@ def _sensor_rate(design: Design) -> float:
 
 def _sdram_rate(design: Design) -> float:
     """The frames a second that the SDRAM stores, in the time that the screen leaves."""
-    place = screen.Placement.of(design.plan.frame)
+    place = design.placement
     picture_bursts = frame_store.line_bursts(place) * place.height
     scan_bursts = picture_bursts << place.zoom  # a line is read each time that it is shown
     spare_bursts = sdram.BURSTS_PER_SECOND - screen.REFRESH_HZ * scan_bursts

@@ -10,6 +10,7 @@ import numpy as np
 from ..hw.planning import Plan
 from ..hw.sensor.shutter import Shutter
 from ..model.model import Model
+from .links.screen import Placement
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,6 +36,11 @@ class Design:
     def sums_planes(self) -> bool:
         """Whether the gateware sums bit-planes, which takes a counter for every pixel."""
         return bool(self.plan.startup_cycles or self.shutter)
+
+    @property
+    def placement(self) -> Placement:
+        """Where its pictures lie on a screen."""
+        return Placement.of(self.plan.frame, self.model.architecture.colour)
 
     @property
     def is_crowded(self) -> bool:

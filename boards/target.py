@@ -10,9 +10,9 @@ from ..hw.core_input import CoreInput
 from ..hw.planning import Plan, TooSlow
 from ..hw.vendor import ice40
 from ..model.io.by_name import load_named
-from ..model.io.models import load_model
+from ..model.io.models import COLOUR_MODEL, load_model
 from ..model.model import Model
-from ..model.physics.bad_pixels import pixel_mask
+from ..model.physics.cfa import Cfa
 from ..model.support.arguments import check_fields
 from ..model.support.errors import JotnetError
 from .bare import bare_part
@@ -38,7 +38,8 @@ class Target:
 
     ``board`` is a name that ``list_boards`` gives, or a platform as ``module:Class``. ``uart`` is
     ``RX,TX``: two pins for the host's link. A ``part`` takes the board's place, for an estimate of
-    the exported core alone.
+    the exported core alone. ``cfa`` is the sensor's colour filter, which makes the default model
+    ``spad-colour``.
     """
 
     board: str = DEFAULT_BOARD
@@ -55,6 +56,7 @@ class Target:
     free_running: bool | None = None
     uart: str | None = None
     part: str | None = None
+    cfa: Cfa | None = None
 
     def __post_init__(self) -> None:
         check_fields(self, load_named)
@@ -80,8 +82,8 @@ def board_of(target: Target) -> Board:
 
 def design_for(target: Target, board: Board, fastest: bool = False) -> Design:
     """Do as ``Target.design`` does, with the clocks and the chip of some ``board``."""
-    model = target.model or load_model(board.model)
-    model = model.with_planes(target.most_planes)
+    model = target.model or load_model(COLOUR_MODEL if target.cfa else board.model)
+    model = model.with_planes(target.most_planes).with_cfa(target.cfa)
     core_input = _core_input(target, board, model)
     fps = None if fastest else target.rate
     core, clock_mhz = _plan_and_clock(target, board, core_input, fps)
@@ -89,7 +91,7 @@ def design_for(target: Target, board: Board, fastest: bool = False) -> Design:
         core = compacted(core)
     if board.family == "ice40":
         _require_ice40_widths(model, core)
-    bad = pixel_mask(target.bad_pixels, model.sensor, core.frame.height, core.frame.width)
+    bad = model.mask(target.bad_pixels, core.frame.height, core.frame.width)
     return Design(model, core, clock_mhz, bad, shutter=core_input.shutter(core, PLANE_PINS))
 
 

@@ -12,6 +12,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     captures.add_capture(parser, "DARK")
     text = "a recording of an evenly lit field, stored as DARK is, for gains and dead pixels"
     options.add(parser, "--flat LIT", text)
+    options.add_cfa(parser, "with --flat, the sensor's colour filter")
     text = "a .npz, for reconstruct's --dark, and for --bad-pixels anywhere"
     options.add(parser, "--output FILE", text, default="calibration.npz")
 
@@ -19,7 +20,12 @@ def configure(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> None:
     check_output(arguments.output, (".npz",))
     layout = captures.layout(arguments)
-    found = calibrate(arguments.capture, layout, frames=arguments.frames, flat=arguments.flat)
+    if not arguments.flat:
+        options.warn_unused(arguments, ["cfa"], "without --flat")
+    cfa = options.cfa(arguments)
+    found = calibrate(
+        arguments.capture, layout, frames=arguments.frames, flat=arguments.flat, cfa=cfa
+    )
     save_calibration(arguments.output, found)
     good = ~found.bad_pixels
     dead = found.dead_pixels
@@ -34,3 +40,5 @@ def run(arguments: argparse.Namespace) -> None:
             f"the flat field has {dead.sum():,} dead pixels ({dead.mean():.2%}); the others' gains "
             f"spread by {found.gains[good].std():.1%}"
         )
+    if found.white_gain:
+        print(f"the white pixels count {found.white_gain:.3g} times the mean of the colours")

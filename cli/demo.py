@@ -27,6 +27,8 @@ def run(arguments: argparse.Namespace) -> None:
         scores += f"; {result.spad_mismatches} mismatches"
     print(f"spad: {scores}")
     print(f"wrote {result.spad_picture}")
+    print(f"colour: {_listed(result.colour_psnr)}")
+    print(f"wrote {result.colour_picture}")
     print(f"video: {_listed(result.video_psnr)}")
     print(f"wrote {result.video}")
     print(f"wrote {result.photo}, a sample photograph")

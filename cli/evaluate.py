@@ -6,7 +6,8 @@ from dataclasses import asdict
 from ..model import JotnetError, Model, Sensor, load_model, load_sensor, read_clips, read_pictures
 from ..model.io.clips import holds_only_clips
 from ..model.io.tables import json_text, write_csv, write_json
-from ..model.solvers.methods import METHODS
+from ..model.planes import cfa_of, with_cfa
+from ..model.solvers.methods import METHODS, MOSAIC_METHODS
 from ..model.support.files import check_output
 from ..studies.clips import CLIP_METHODS, evaluate_clips, shaken_clips
 from ..studies.evaluation import (
@@ -38,6 +39,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     )
     options.add_rows(parser)
     options.add_peak(parser)
+    options.add_cfa(parser, "score in colour, through this filter")
     options.add_shake(parser)
     options.add(
         parser,
@@ -83,10 +85,12 @@ def _print_scores(scores: list[Score]) -> None:
 
 
 def _of_pictures(arguments: argparse.Namespace, methods: list[str] | None) -> list[Score]:
-    pictures = read_pictures(arguments.folder, arguments.rows)
+    model = with_cfa(_model(arguments, methods), options.cfa(arguments))
+    colour = cfa_of(model) is not None
+    pictures = read_pictures(arguments.folder, arguments.rows, colour=colour)
     if methods == ["all"]:
-        methods = installed(METHODS if arguments.sensor else SCORED_METHODS)
-    model = _model(arguments, methods)
+        baselines = MOSAIC_METHODS if colour else METHODS
+        methods = installed(baselines if arguments.sensor else (*MLNET_METHODS, *baselines))
     solver = options.solver(arguments)
     return evaluate(
         pictures,
@@ -101,8 +105,8 @@ def _of_pictures(arguments: argparse.Namespace, methods: list[str] | None) -> li
 
 
 def _of_clips(arguments: argparse.Namespace, methods: list[str] | None) -> list[Score]:
-    if arguments.sensor or arguments.rows:
-        raise JotnetError("--sensor and --rows are for single pictures, and not for videos")
+    if arguments.sensor or arguments.rows or arguments.cfa:
+        raise JotnetError("--sensor, --rows and --cfa are for single pictures, and not for videos")
     is_shaken = arguments.shake is not None
     usual = "spad-motion" if is_shaken else "spad-video"
     model = load_model(arguments.model if options.given(arguments, "model") else usual)
@@ -126,7 +130,7 @@ def _of_clips(arguments: argparse.Namespace, methods: list[str] | None) -> list[
 def _model(arguments: argparse.Namespace, methods: list[str] | None) -> Model | Sensor:
     if arguments.sensor:
         return load_sensor(arguments.sensor)
-    only_baselines = methods and MLNET_METHODS.keys().isdisjoint(methods)
+    only_baselines = methods and methods != ["all"] and MLNET_METHODS.keys().isdisjoint(methods)
     if only_baselines and arguments.planes is not None and not options.given(arguments, "model"):
         return load_sensor("spad")
-    return load_model(arguments.model)
+    return load_model(options.model_name(arguments))

@@ -8,6 +8,7 @@ from ..hw.planning import DEFAULT_CLOCK_MHZ
 from ..hw.sensor.shutter import WORDS
 from ..model import load_model
 from . import options
+from .messages import tell
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -42,7 +43,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> None:
-    model = load_model(options.model_subject(arguments))
+    model = load_model(options.model_name(arguments))
     core = export(
         model,
         arguments.output,
@@ -57,6 +58,8 @@ def run(arguments: argparse.Namespace) -> None:
         sensor_clock_mhz=arguments.sensor_clock,
         progress=True,
     )
+    if not arguments.cfa:
+        tell("note", model.filter_notes())
     print(
         f"wrote {arguments.output}: weights, manifest.json, and rtl/{core['module']}.v for "
         f"{core['width']}x{core['height']} pixels from {core['input']}, "

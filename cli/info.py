@@ -10,11 +10,12 @@ from .tables import print_table
 
 def configure(parser: argparse.ArgumentParser) -> None:
     options.add_model_subject(parser)
+    options.add_cfa(parser, "describe a colour model's weights for this filter")
     options.add_switch(parser, "--json", "print JSON")
 
 
 def run(arguments: argparse.Namespace) -> None:
-    facts = load_model(options.model_subject(arguments)).describe()
+    facts = load_model(options.model_name(arguments)).with_cfa(options.cfa(arguments)).describe()
     if arguments.json:
         print(json.dumps(facts, indent=2))
         return

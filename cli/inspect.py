@@ -6,6 +6,7 @@ import shlex
 from dataclasses import asdict
 from pathlib import Path
 
+from ..model.io.models import COLOUR_MODEL
 from ..recordings.inspection import FEW_PLANES, Inspection, inspect_capture
 from . import captures, options
 from .messages import counted, tell, with_flags
@@ -17,16 +18,21 @@ _MODELS = "spad-best for the best frames, spad-fast for speed, spad-motion to ke
 def configure(parser: argparse.ArgumentParser) -> None:
     captures.add_capture(parser)
     options.add(parser, "--output SHEET", "a .png, for a contact sheet of up to 12 frames")
+    options.add_cfa(parser)
     options.add_switch(parser, "--json", "print JSON")
 
 
 def run(arguments: argparse.Namespace) -> None:
     layout = captures.layout(arguments)
     found = inspect_capture(
-        arguments.capture, layout, frames=arguments.frames, sheet=arguments.output
+        arguments.capture,
+        layout,
+        frames=arguments.frames,
+        sheet=arguments.output,
+        cfa=options.cfa(arguments),
     )
     flags = captures.layout_flags(layout)
-    command = _command(arguments.capture, flags, arguments.frames, found)
+    command = _command(arguments.capture, flags, arguments.frames, found, arguments.cfa)
     if arguments.json:
         notes = [with_flags(note) for note in found.notes]
         print(json.dumps(asdict(found) | {"notes": notes, "command": command}, indent=2))
@@ -85,7 +91,9 @@ def _model(found: Inspection) -> str:
     return "spad-best" if pixels <= _MOST_PIXELS_FOR_BEST else "spad-fast"
 
 
-def _command(capture: str, flags: list[str], frames: slice | None, found: Inspection) -> str:
+def _command(
+    capture: str, flags: list[str], frames: slice | None, found: Inspection, cfa: str | None
+) -> str:
     """Write the command line that reconstructs the capture."""
     if capture.startswith("-"):  # it would be taken for a flag
         capture = "./" + capture
@@ -93,7 +101,8 @@ def _command(capture: str, flags: list[str], frames: slice | None, found: Inspec
     if frames:
         stop = "" if frames.stop is None else frames.stop
         words += ["--frames", f"{frames.start}:{stop}"]
-    words += ["--model", _model(found), "--planes", str(found.planes)]
+    words += ["--model", COLOUR_MODEL, f"--cfa={cfa}"] if cfa else ["--model", _model(found)]
+    words += ["--planes", str(found.planes)]
     if found.needs_mask:
         words += ["--bad-pixels", "auto"]
     is_video = _total_planes(found) >= 2 * found.planes

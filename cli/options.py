@@ -8,10 +8,11 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from ..model import JotnetError, Solver, load_dictionary, read_mask, read_pictures
+from ..model import Cfa, JotnetError, Solver, load_cfa, load_dictionary, read_mask, read_pictures
 from ..model.io.hdr import HDR_SUFFIXES
-from ..model.io.models import DEFAULT_MODEL
-from ..model.io.pictures import free_pictures, tone_mapped
+from ..model.io.models import COLOUR_MODEL, DEFAULT_MODEL
+from ..model.io.pictures import free_colour_pictures, free_pictures, tone_mapped
+from ..model.physics.cfa import BAYER_ORDERS
 from ..model.physics.presets import SENSORS
 from ..model.solvers.settings import STARTS, STEP_RULES
 from ..recordings.readers.masks import HOT_ABOVE, joined
@@ -86,15 +87,20 @@ def add_model(parser: argparse._ActionsContainer) -> None:
     add(parser, "--model M", MODEL_HELP, default=DEFAULT_MODEL)
 
 
+def model_name(arguments: argparse.Namespace) -> str:
+    """Give the model that was named, or else the default, which with ``--cfa`` is in colour."""
+    if getattr(arguments, "subject", None):
+        return arguments.subject
+    if getattr(arguments, "cfa", None) and not given(arguments, "model"):
+        return COLOUR_MODEL
+    return arguments.model
+
+
 def add_model_subject(parser: argparse.ArgumentParser) -> None:
     """Declare the model that a command is about, which may come with or without ``--model``."""
     either = parser.add_mutually_exclusive_group()
     add(either, "subject M", MODEL_HELP, nargs="?")
     add(either, "--model M", "the same, as a flag", default=DEFAULT_MODEL)
-
-
-def model_subject(arguments: argparse.Namespace) -> str:
-    return arguments.subject or arguments.model
 
 
 def add_output(parser: argparse.ArgumentParser, metavar: str, what: str) -> None:
@@ -139,19 +145,19 @@ def add_pictures(parser: argparse.ArgumentParser, purpose: str) -> None:
     add_switch(parser, "--with-free", "add the free photographs")
 
 
-def pictures(arguments: argparse.Namespace) -> dict[str, np.ndarray] | None:
+def pictures(arguments: argparse.Namespace, colour: bool = False) -> dict[str, np.ndarray] | None:
     """Read the pictures that ``add_pictures`` describes. None stands for the free ones."""
     if not arguments.pictures:
         if arguments.rows or arguments.tone_map:
             raise JotnetError("--rows and --tone-map are for your own pictures; give --pictures")
         return None
-    own = read_pictures(arguments.pictures, arguments.rows)
+    own = read_pictures(arguments.pictures, arguments.rows, colour=colour)
     if arguments.tone_map:
         for name in own:
             if name.lower().endswith(HDR_SUFFIXES):
                 own[name] = tone_mapped(own[name])
     if arguments.with_free:
-        return free_pictures() | own
+        return (free_colour_pictures() if colour else free_pictures()) | own
     return own
 
 
@@ -198,6 +204,15 @@ def add_peak(parser: argparse.ArgumentParser) -> None:
         "the photons per jot per plane at a picture's white (default: the sensor's peak)",
         type=float,
     )
+
+
+def add_cfa(parser: argparse._ActionsContainer, what: str = "the sensor's colour filter") -> None:
+    orders = ", ".join(BAYER_ORDERS)
+    add(parser, "--cfa FILTER", f"{what}: {orders}, or a picture of its map in RGB and white")
+
+
+def cfa(arguments: argparse.Namespace) -> Cfa | None:
+    return None if arguments.cfa is None else load_cfa(arguments.cfa)
 
 
 def add_bad_pixels(parser: argparse.ArgumentParser, further: str = "") -> None:
@@ -256,6 +271,7 @@ def add_input(parser: argparse.ArgumentParser) -> None:
         type=int,
     )
     add_bad_pixels(parser)
+    add_cfa(parser)
 
 
 def core(arguments: argparse.Namespace) -> dict[str, Any]:
@@ -274,6 +290,7 @@ def core(arguments: argparse.Namespace) -> dict[str, Any]:
         "most_planes": arguments.planes,
         "pixels_per_cycle": arguments.pixels_per_cycle,
         "free_running": free_running,
+        "cfa": cfa(arguments),
     }
 
 

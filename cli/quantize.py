@@ -31,6 +31,8 @@ def configure(parser: argparse.ArgumentParser) -> None:
     options.add(parser, "--name", "a new name for the model")
     text = "keep this model's formats, so that a loadable build of it takes the result"
     options.add(parser, "--like M", text)
+    text = "a colour model for the other kind of filter, whose weights the result also holds"
+    options.add(parser, "--alternative M", text)
     options.add_number(parser, "--seed", 0, "the seed of the calibration captures")
     for name, what in _WIDTHS.items():
         text = f"bits of {what} (default: to suit the sensor)"
@@ -65,13 +67,13 @@ def _widths(arguments: argparse.Namespace) -> Widths:
 
 def run(arguments: argparse.Namespace) -> None:
     widths = _widths(arguments)
-    model = load_model(options.model_subject(arguments))
+    model = load_model(options.model_name(arguments))
     if arguments.sweep:
         _sweep(model, widths, arguments)
         return
 
     like = load_model(arguments.like) if arguments.like else None
-    pictures = options.pictures(arguments)
+    pictures = options.pictures(arguments, model.architecture.colour)
     target = check_output(arguments.output)
     plot = check_output(arguments.plot or target.with_name(f"{target.stem}-ranges.png"), (".png",))
     if plot.resolve() == target.resolve():
@@ -82,6 +84,7 @@ def run(arguments: argparse.Namespace) -> None:
         pictures,
         widths=widths,
         like=like,
+        alternative=load_model(arguments.alternative) if arguments.alternative else None,
         fine_tune=arguments.fine_tune,
         checkpoint=checkpoint,
         seed=arguments.seed,
@@ -93,16 +96,19 @@ def run(arguments: argparse.Namespace) -> None:
     plot_ranges(plot, model)
     _report(model)
     print_against_binning(model)
+    if model.alternative:
+        print("for the other kind of filter:")
+        _report_loss(model.alternative)
     print(f"wrote {target} and {plot}")
 
 
 def _sweep(model: Model, widths: Widths, arguments: argparse.Namespace) -> None:
     if arguments.fine_tune or arguments.plot or arguments.like:
         raise JotnetError("--sweep goes with none of --fine-tune, --plot and --like")
-    options.warn_unused(arguments, ["name"], "with --sweep, which writes no model")
+    options.warn_unused(arguments, ["name", "alternative"], "with --sweep, which writes no model")
     name, choices = arguments.sweep
     candidates = [widths.setting(name, bits) for bits in choices]
-    pictures = options.pictures(arguments)
+    pictures = options.pictures(arguments, model.architecture.colour)
     losses = sweep_widths(model, candidates, pictures, seed=arguments.seed, progress=True)
     rows = [(str(bits), f"{loss:.3f}") for bits, loss in zip(choices, losses, strict=True)]
     print_table([(f"{name} bits", "dB lost"), *rows], right_from=0)
@@ -126,6 +132,11 @@ def _report(model: Model) -> None:
             )
             rows.append(row)
     print_table(rows, right_from=3)
+    _report_loss(model)
+
+
+def _report_loss(model: Model) -> None:
+    record = model.calibration
     in_float = record["float_psnr"]
     in_fixed = record["fixed_psnr"]
     print(f"on the calibration pictures: float {in_float:.2f} dB, fixed point {in_fixed:.2f} dB")

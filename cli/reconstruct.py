@@ -7,9 +7,9 @@ from contextlib import nullcontext
 from pathlib import Path
 
 from .. import boards
-from ..model import JotnetError, Model, Sensor, load_model, load_sensor
+from ..model import Cfa, JotnetError, Model, Sensor, load_model, load_sensor
 from ..model.engines.names import ENGINE_NAMES
-from ..model.io.models import DEFAULT_MODEL
+from ..model.io.models import COLOUR_MODEL, DEFAULT_MODEL
 from ..model.planes import any_planes
 from ..model.solvers.settings import METHODS
 from ..recordings import Written, load_calibration
@@ -17,12 +17,13 @@ from ..recordings.job import Job, open_job
 from ..recordings.output import write_job
 from ..recordings.presentation import Presentation
 from ..recordings.steps import AUTO
+from ..recordings.steps.balance import listed
 from ..recordings.steps.exposure import FOLLOW
 from ..recordings.steps.framing import FLIPS, Framing
 from ..recordings.steps.light import threshold_note
 from ..recordings.steps.tone import TONES
 from ..recordings.writers.formats import writer_for
-from . import captures, options, ports
+from . import captures, colour, options, ports
 from .messages import counted, tell
 
 _BOARD = "board"
@@ -31,11 +32,15 @@ _BOARD = "board"
 def configure(parser: argparse.ArgumentParser) -> None:
     captures.add_capture(parser)
     either = parser.add_mutually_exclusive_group()
-    text = f"a shipped model's name or a file (default: {DEFAULT_MODEL}, or what a board holds)"
+    text = (
+        f"a shipped model's name or a file (default: {DEFAULT_MODEL}, {COLOUR_MODEL} with --cfa, "
+        "or what a board holds)"
+    )
     options.add(either, "--model M", text)
     options.add_baseline_sensor(either)
     text = "for spad, the planes that make a frame (default: 256, or all of a shorter capture)"
     options.add(parser, "--planes N", text, type=int)
+    options.add_cfa(parser)
     text = "begin a frame every N planes, so that frames overlap, for slow motion"
     options.add(parser, "--hop N", text, type=int)
     text = "align a SPAD's planes to the middle of their frame, for a camera or a scene that moves"
@@ -57,6 +62,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     options.add(parser, "--dark FILE", text)
     options.add(parser, "--scheduler ADDRESS", "run on this Dask cluster")
     _add_presentation(parser)
+    colour.add_balance(parser)
     _add_measurement(parser)
     options.add_solver(parser)
 
@@ -110,7 +116,8 @@ def run(arguments: argparse.Namespace) -> None:
     _warn_unused(arguments)
     presentation = _presentation(arguments)
     with ports.connection(arguments) if arguments.port else nullcontext() as board:
-        model = _model(arguments, board)
+        cfa = options.cfa(arguments)
+        model = _model(arguments, board, cfa)
         with open_job(
             arguments.capture,
             model,
@@ -125,6 +132,7 @@ def run(arguments: argparse.Namespace) -> None:
             engine=board or arguments.engine,
             solver=options.solver(arguments),
             scheduler=arguments.scheduler,
+            cfa=cfa,
             progress=True,
         ) as job:
             misfit = _misfit(arguments, model, job)
@@ -134,6 +142,9 @@ def run(arguments: argparse.Namespace) -> None:
     tell("note", _choices(arguments, model, written))
     if written.white and presentation.white_for(model) == AUTO:
         tell("note", [f"white is {written.white:g} photons a plane; --white sets this"])
+    if written.white_balance:
+        gains = listed(written.white_balance)
+        tell("note", [f"the white balance is {gains}; --white-balance sets this"])
     if written.kept:
         tell("note", [f"an earlier run had finished {counted(written.kept, 'picture')}"])
     if arguments.log_range and presentation.display_for(model).tone != "log":
@@ -151,20 +162,25 @@ def _warn_unused(arguments: argparse.Namespace) -> None:
         options.warn_unused(arguments, ["timeout"], "without --port")
     suffix = Path(arguments.output).suffix.lower()
     if not writer_for(arguments.output).for_display:
-        options.warn_unused(arguments, ["white", "tone", "bit_depth"], f"on a {suffix} file")
+        for_display = ["white", "tone", "bit_depth", "white_balance", "colour_matrix"]
+        options.warn_unused(arguments, for_display, f"on a {suffix} file")
     elif arguments.per_second and not arguments.standard_error:
         tell("warning", ["--per-second has no effect on the levels of a PNG or an MP4"])
     if suffix != ".mp4":
         options.warn_unused(arguments, ["video_fps"], "unless the output is an MP4")
 
 
-def _model(arguments: argparse.Namespace, board: "boards.Connection | None") -> Model | Sensor:
+def _model(
+    arguments: argparse.Namespace, board: "boards.Connection | None", cfa: Cfa | None
+) -> Model | Sensor:
     if arguments.sensor:
         return load_sensor(arguments.sensor)
     if arguments.model:
         return load_model(arguments.model)
     if board:
-        return board.shipped_model()
+        return board.shipped_model(cfa)
+    if cfa:
+        return load_model(COLOUR_MODEL)
     names_planes = arguments.planes is not None or arguments.summed is not None
     if arguments.method != "mlnet" and names_planes:
         return load_sensor("spad")
@@ -175,7 +191,8 @@ def _presentation(arguments: argparse.Namespace) -> Presentation:
     flips = set(arguments.flip or ())
     flip = "both" if len(flips) > 1 else next(iter(flips), None)
     framing = Framing(arguments.crop, arguments.rotate, flip)
-    return options.filled(Presentation, arguments, framing=framing)
+    matrix = colour.matrix(arguments.colour_matrix) if arguments.colour_matrix else None
+    return options.filled(Presentation, arguments, framing=framing, colour_matrix=matrix)
 
 
 def _misfit(arguments: argparse.Namespace, model: Model | Sensor, job: Job) -> list[str]:
@@ -192,7 +209,7 @@ def _choices(
 ) -> Iterator[str]:
     """Say what was assumed, and the flag that sets it."""
     planes = counted(written.planes or 0, "plane")
-    if isinstance(model, Model) and not arguments.model:
+    if isinstance(model, Model) and not arguments.model and not arguments.cfa:
         side = model.sensor.oversampling
         yield (
             f"with no --model, it is {model.name}, whose sensor has {side}x{side} jots a pixel, "

@@ -11,6 +11,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     ports.add_port(parser, required=True)
     options.add(parser, "--model M", "default: the shipped model that it holds")
     options.add_bad_pixels(parser)
+    options.add_cfa(parser, "the colour filter of its build")
     options.add_number(parser, "--seed", 0, "the seed of the test inputs")
     options.add_switch(
         parser, "--status", "only print what the board reports, which leaves a sensor running"
@@ -20,11 +21,12 @@ def configure(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> None:
     model = load_model(arguments.model) if arguments.model else None
     bad = options.bad_pixels(arguments)
+    cfa = options.cfa(arguments)
     with ports.connection(arguments) as board:
         if arguments.status:
             _print_status(board.status())
             return
-        result = selftest(board, model, bad_pixels=bad, seed=arguments.seed, progress=True)
+        result = selftest(board, model, bad_pixels=bad, cfa=cfa, seed=arguments.seed, progress=True)
     _print_status(result.status)
     for name, wrong in result.mismatches.items():
         verdict = "FAIL" if wrong else "pass"

@@ -6,6 +6,7 @@ from ..boards import Target
 from ..boards.catalog import DEFAULT_BOARD
 from ..model import load_model
 from . import options
+from .messages import tell
 
 
 def add_target(parser: argparse.ArgumentParser, takes_part: bool = False) -> None:
@@ -37,6 +38,8 @@ def add_target(parser: argparse.ArgumentParser, takes_part: bool = False) -> Non
 def target(arguments: argparse.Namespace) -> Target:
     """Make the target that the options of ``add_target`` describe."""
     model = load_model(arguments.model) if arguments.model else None
+    if model and not arguments.cfa:
+        tell("note", model.filter_notes())
     return Target(
         arguments.board,
         model,

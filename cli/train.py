@@ -31,12 +31,14 @@ _MEANINGS = {
     "coarse_atoms": "the atoms of each coarser scale",
     "coarse_features": "the features of each coarser scale",
     "coarse_layers": "the layers of each coarser scale",
+    "chroma_atoms": "the atoms of each chroma channel, at the finest scale",
+    "coarse_chroma_atoms": "the same at each coarser scale",
     "steps": "batches to train on",
     "batch": "crops in a batch",
     "learning_rate": "the highest learning rate",
     "pixels": "pixels of captures to simulate beforehand",
     "dimmest": "the lowest white to train for, as a share of the sensor's peak",
-    "synthetic": "scales the share of drawn scenes, in the adaptive, pyramid and motion forms",
+    "synthetic": "scales the share of drawn scenes, in the adaptive form and those with scales",
     "seed": "the seed of everything random",
 }
 
@@ -47,6 +49,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     options.add_output(parser, "MODEL", "the model file")
     options.add(parser, "--name", "the model's name (default: the file's)")
     options.add_sensor(parser)
+    options.add_cfa(parser, "train the colour form for this kind of filter")
     text = ", ".join(f"{form.name} is {form.summary}" for form in FORMS.values())
     options.add(parser, "--form", text, choices=FORMS, default=Architecture.form)
     text = "square evens out the photon noise"
@@ -81,7 +84,7 @@ def _help(name: str) -> str:
 def _chosen_form(arguments: argparse.Namespace) -> Form:
     if options.given(arguments, "form"):
         return FORMS[arguments.form]
-    return usual_form(arguments.sensor, clips=bool(arguments.clips))
+    return usual_form(arguments.sensor, bool(arguments.clips), bool(arguments.cfa))
 
 
 def _refuse_unsuited(arguments: argparse.Namespace, form: Form) -> None:
@@ -116,7 +119,7 @@ def _take_shape(arguments: argparse.Namespace, start: Model) -> None:
     """Set the architecture to that of the model which training goes on from."""
     shape = vars(start.architecture)
     for name in (*shape, "sensor"):
-        if options.given(arguments, name) or getattr(arguments, name) is True:
+        if options.given(arguments, name) or getattr(arguments, name, None) is True:
             raise JotnetError(
                 f"{_flag(name)} comes from {start.name}, so it cannot be given with --start"
             )
@@ -124,7 +127,8 @@ def _take_shape(arguments: argparse.Namespace, start: Model) -> None:
 
 
 def run(arguments: argparse.Namespace) -> None:
-    start = load_model(arguments.start) if arguments.start else None
+    cfa = options.cfa(arguments)
+    start = load_model(arguments.start).with_cfa(cfa) if arguments.start else None
     if start:
         form = start.architecture.definition
         _fill_defaults(arguments, form)
@@ -135,7 +139,7 @@ def run(arguments: argparse.Namespace) -> None:
         _fill_defaults(arguments, form)
     if not form.takes_synthetic:
         options.warn_unused(arguments, ["synthetic"], f"in the {form.name} form")
-    pictures = options.pictures(arguments)
+    pictures = options.pictures(arguments, form.colour)
     sensor = load_sensor(arguments.sensor)
     dictionary = options.dictionary(arguments)
     checkpoint = Path(f"{check_output(arguments.output)}.checkpoint")
@@ -146,6 +150,7 @@ def run(arguments: argparse.Namespace) -> None:
         recipe=options.filled(Recipe, arguments),
         dictionary=dictionary,
         start=start,
+        cfa=cfa,
         weights_from=[load_model(name) for name in arguments.weights_from],
         clips=read_clips(arguments.clips) if arguments.clips else None,
         checkpoint=checkpoint,

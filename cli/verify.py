@@ -20,6 +20,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
         type=options.size,
         default={},
     )
+    options.add_cfa(parser, "check a colour model behind this filter")
     options.add_number(parser, "--seed", 0, "the seed of the inputs and the backpressure")
     length = parser.add_mutually_exclusive_group()
     options.add_switch(length, "--quick", "small frames only; the default")
@@ -44,13 +45,14 @@ def replay_command(source: str, settings: ReplaySettings, testbench: str) -> str
 
 
 def run(arguments: argparse.Namespace) -> None:
-    source = options.model_subject(arguments)
+    source = options.model_name(arguments)
     model = load_model(source)
     if arguments.junit:
         check_output(arguments.junit)
     regression = verify(
         model,
         **arguments.size,
+        cfa=options.cfa(arguments),
         seed=arguments.seed,
         long=arguments.long,
         netlist=arguments.netlist,
@@ -65,9 +67,12 @@ def run(arguments: argparse.Namespace) -> None:
     if regression.failures:
         first = regression.failures[0]
         waveform = f"\nThe waveform is {first.waveform}" if first.waveform else ""
+        replay = regression.replay(first, source)
+        if arguments.cfa:
+            replay += " " + shlex.quote(f"--cfa={arguments.cfa}")
         raise JotnetError(
             f"testbench {first.bench}, {first.pacing}: {first.fault}{waveform}\n"
-            f"To replay it: {regression.replay(first, source)}"
+            f"To replay it: {replay}"
         )
 
 

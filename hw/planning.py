@@ -11,7 +11,7 @@ from ..model.fixed.front_end import with_bad_pixels, with_most_planes, with_plan
 from ..model.fixed.wires import Frame
 from ..model.io.by_name import checked_by_name
 from ..model.model import Model
-from ..model.physics.bad_pixels import pixel_mask
+from ..model.physics.cfa import Cfa
 from ..model.support.errors import JotnetError, require_choice, require_number, require_whole
 from .core_plan import Plan
 from .foldings import SLACK, Foldings
@@ -46,6 +46,7 @@ def plan(
     pixels_per_cycle: int | None = None,
     writable_mask: bool = False,
     variable_size: bool = False,
+    cfa: Cfa | None = None,
 ) -> Plan:
     """Plan the smallest core that reaches ``fps``; without it, the fastest within ``multipliers``.
 
@@ -55,18 +56,20 @@ def plan(
     Where the number of planes is a setting, the core takes up to ``most_planes``: by default
     65,535 as counts, or the model's own number as bit-planes. ``pixels_per_cycle`` is 1, 2 or 4;
     by default the fewest that reach ``fps``, and 1 without it. With a ``variable_size``, the size
-    is the largest, and the core has ports for the present one.
+    is the largest, and the core has ports for the present one. A colour filter, ``cfa``, is built
+    into it.
     """
     require_whole("the width", width, 1, 10**9)
     require_whole("the height", height, 1, 10**9)
     require_number("the clock in MHz", clock_mhz, 1, 1000)
     require_whole("the multipliers", multipliers, 0, 10**9)
     model.sensor.check_size(height, width)
+    model = model.with_cfa(cfa)
     datapath = model.quantized()
     model = model.with_planes(most_planes)
     if datapath.setting and (most_planes or planes):
         datapath = with_most_planes(datapath, model.sensor.frames)
-    bad = pixel_mask(bad_pixels, model.sensor, height, width)
+    bad = model.mask(bad_pixels, height, width)
     if bad is None and writable_mask:
         bad = np.zeros((height, width), bool)
     if bad is not None:

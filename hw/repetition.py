@@ -28,9 +28,15 @@ def _pyramids_foot(datapath: Datapath) -> Stage | None:
         if not isinstance(stage, Stabilize):
             continue
         readers = [other for other in datapath.stages if stage.output in other.inputs]
-        if {isinstance(reader, Downsample) for reader in readers} == {True, False}:
+        if {_leads_to_coarser(datapath, reader) for reader in readers} == {True, False}:
             return stage
     return None
+
+
+def _leads_to_coarser(datapath: Datapath, stage: Stage) -> bool:
+    """Tell whether a stage bins its input, or is only read by one that does."""
+    readers = [other for other in datapath.stages if stage.output in other.inputs]
+    return isinstance(stage, Downsample) or [type(reader) for reader in readers] == [Downsample]
 
 
 def _rows_waiting(datapath: Datapath) -> int:
@@ -45,7 +51,7 @@ def _repeated(datapath: Datapath, first: Stage) -> Datapath:
     again = replace(first, output=replace(first.output, name=f"{first.name}_again"))
     stages: list[Stage] = []
     for stage in datapath.stages:
-        if first.output not in stage.inputs or isinstance(stage, Downsample):
+        if first.output not in stage.inputs or _leads_to_coarser(datapath, stage):
             stages.append(stage)
             continue
         if again not in stages:

@@ -25,6 +25,7 @@ from .io.clips import read_clip as read_clip
 from .io.clips import read_clips as read_clips
 from .io.dictionaries import load_dictionary as load_dictionary
 from .io.dictionaries import save_dictionary as save_dictionary
+from .io.filters import load_cfa as load_cfa
 from .io.models import load_model as load_model
 from .io.models import save_model as save_model
 from .io.models import shipped_models as shipped_models
@@ -35,6 +36,7 @@ from .io.sensors import load_sensor as load_sensor
 from .io.weights_in import import_weights as import_weights
 from .model import Model as Model
 from .network.network import Architecture as Architecture
+from .physics.cfa import Cfa as Cfa
 from .physics.metrics import psnr as psnr
 from .physics.presets import exposures_sensor as exposures_sensor
 from .physics.presets import hdr_sensor as hdr_sensor

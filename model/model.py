@@ -8,7 +8,8 @@ import numpy as np
 
 from .fixed.datapath import Datapath
 from .network.network import Architecture, Network
-from .physics.bad_pixels import Mask, pixel_mask
+from .physics.bad_pixels import Mask, pixel_mask, with_coloured
+from .physics.cfa import Cfa
 from .physics.sensor import Sensor, planes_in
 from .physics.stabilization import MOST_PLANES
 from .support.arguments import checked
@@ -23,7 +24,8 @@ History = np.ndarray | None
 class Model:
     """A model is a float network and, once it is quantized, its fixed-point ``datapath``.
 
-    ``train``, ``quantize``, ``import_weights`` and ``load_model`` each give one.
+    ``train``, ``quantize``, ``import_weights`` and ``load_model`` each give one. A colour model may
+    hold an ``alternative``, with the weights for the other kind of filter.
     """
 
     name: str
@@ -31,22 +33,36 @@ class Model:
     datapath: Datapath | None = None
     training: dict[str, Any] = field(default_factory=dict)
     calibration: dict[str, Any] = field(default_factory=dict)
+    alternative: "Model | None" = field(default=None, kw_only=True)
 
     def __post_init__(self) -> None:
         if not isinstance(self.name, str) or not self.name.isprintable():
             raise JotnetError(f"the model's name is {self.name!r}; expected printable text")
         if self.datapath and not self._matches(self.datapath):
             raise JotnetError("the fixed-point stages do not belong to this network")
+        if self.alternative:
+            self._check_alternative(self.alternative)
+
+    def _check_alternative(self, other: "Model") -> None:
+        kinds = {(one.architecture.colour, one.architecture.white) for one in (self, other)}
+        if kinds != {(True, False), (True, True)} or other.alternative:
+            raise JotnetError(
+                f"{self.name} cannot hold {other.name}: one must be a colour model for filters "
+                "with white pixels, and the other one for filters without"
+            )
 
     def _matches(self, datapath: Datapath) -> bool:
         """Tell whether a datapath has this network's inputs and its grid."""
         readings = self.network.groups.readings
+        cfa = self.network.cfa
         return (
             datapath.source.length == len(readings)
             and datapath.source.format.high >= readings.max()
             and bool(datapath.setting) == self.any_planes
             and bool(datapath.history) == self.architecture.recurrent
             and datapath.grid == self.architecture.grid
+            and datapath.output.length == (3 if cfa else 1)
+            and np.array_equal(datapath.pattern, cfa and cfa.pattern)  # type: ignore[arg-type]
         )
 
     def __repr__(self) -> str:
@@ -104,8 +120,44 @@ class Model:
             if self.sensor.is_spad:
                 message += "; the model spad takes any number"
             raise JotnetError(message)
-        sensor = replace(self.sensor, frames=planes)
-        return replace(self, network=replace(self.network, sensor=sensor))
+        return self._with_sensor(replace(self.sensor, frames=planes))
+
+    def with_cfa(self, cfa: Cfa | None) -> "Model":
+        """Put the sensor behind a colour filter. A colour model takes its weights for that kind."""
+        if cfa is None or cfa == self.sensor.cfa:
+            return self
+        chosen = self
+        if self.alternative and cfa.has_white != self.architecture.white:
+            other = replace(self, alternative=None)
+            chosen = replace(self.alternative, name=self.name, alternative=other)
+        return chosen._with_sensor(replace(self.sensor, cfa=cfa))
+
+    def filter_notes(self) -> list[str]:
+        """Say so if a colour model has only guessed its filter."""
+        if not self.network.cfa or self.sensor.cfa:
+            return []
+        return [f"the colour filter was taken to be {self.network.cfa.name}; give it with `cfa=`"]
+
+    def without_cfa(self) -> "Model":
+        """Forget the sensor's colour filter, as a model's file does."""
+        return self._with_sensor(replace(self.sensor, cfa=None)) if self.sensor.cfa else self
+
+    def _with_sensor(self, sensor: Sensor) -> "Model":
+        network = replace(self.network, sensor=sensor)
+        datapath = self.datapath
+        if datapath and network.cfa:
+            datapath = datapath.with_pattern(network.cfa.pattern)
+        return replace(self, network=network, datapath=datapath)
+
+    def mask(self, bad_pixels: Mask, height: int, width: int) -> Mask:
+        """Give the pixels that it leaves out. For a grey model, those include any coloured ones."""
+        bad = pixel_mask(bad_pixels, self.sensor, height, width)
+        if self.sensor.cfa and not self.architecture.colour:
+            return with_coloured(bad, self.sensor.cfa, height, width)
+        return bad
+
+    def picture_shape(self, height: int, width: int) -> tuple[int, ...]:
+        return (height, width, 3) if self.architecture.colour else (height, width)
 
     def for_capture(self, capture: Planes, planes: int | None, summed: int | None) -> "Model":
         """Set the model to all the planes of a capture in memory, if it takes any number."""
@@ -137,7 +189,7 @@ class Model:
         network = self.architecture.record()
         if self.architecture.definition.has_rho:
             network["rho_scale"] = self.network.rho.scale
-        return {
+        facts = {
             "name": self.name,
             "sensor": self.sensor.describe(),
             "network": network,
@@ -146,6 +198,9 @@ class Model:
             "training": self.training,
             "calibration": self.calibration,
         }
+        if self.alternative:
+            facts["alternative"] = self.alternative.describe()
+        return facts
 
 
 class Engine:
@@ -163,6 +218,7 @@ class Engine:
     ) -> np.ndarray:
         """Turn frames of counts, ``(frames, H, W, groups)``, into pictures in photons.
 
+        A colour model gives them a last axis of red, green and blue.
         To a recurrent model they are a video, which begins with no history.
         """
         pictures, _ = self.follow(counts, model, None, bad, progress)
@@ -202,7 +258,9 @@ class Engine:
                 JotnetWarning,
                 stacklevel=2,
             )
+        for note in model.filter_notes():
+            warnings.warn(note, JotnetWarning, stacklevel=2)
         model = model.for_capture(capture, planes, summed)
         counts = model.counts(capture, summed=summed)
-        bad = pixel_mask(bad_pixels, model.sensor, *counts.shape[:2])
+        bad = model.mask(bad_pixels, *counts.shape[:2])
         return self.run(counts[None], model, bad, progress)[0]

@@ -1,9 +1,10 @@
-"""How many planes make a frame, for a model or for a sensor alone."""
+"""How many planes make a frame, and through what filter, for a model or for a sensor alone."""
 
 from dataclasses import replace
 from typing import TypeVar
 
 from .model import Model
+from .physics.cfa import Cfa
 from .physics.presets import SENSORS
 from .physics.sensor import USE_SPAD, Sensor
 from .physics.stabilization import MOST_PLANES
@@ -19,7 +20,25 @@ def sensor_of(subject: Model | Sensor) -> Sensor:
 
 def any_planes(subject: Model | Sensor) -> bool:
     """Tell whether its planes and its peak are only nominal, so that a capture decides them."""
-    return subject.any_planes if isinstance(subject, Model) else subject == SENSORS["spad"]
+    return subject.any_planes if isinstance(subject, Model) else _is_any_spad(subject)
+
+
+def _is_any_spad(sensor: Sensor) -> bool:
+    return replace(sensor, cfa=None) == SENSORS["spad"]
+
+
+def with_cfa(subject: Subject, cfa: Cfa | None) -> Subject:
+    """Put a model's sensor, or a sensor alone, behind a colour filter."""
+    if isinstance(subject, Sensor):
+        return replace(subject, cfa=cfa or subject.cfa)  # type: ignore[return-value]
+    return subject.with_cfa(cfa)  # type: ignore[return-value]
+
+
+def cfa_of(subject: Model | Sensor) -> Cfa | None:
+    """Give the sensor's colour filter. A colour model that was given none has its usual one."""
+    if isinstance(subject, Model) and subject.network.cfa:
+        return subject.network.cfa
+    return sensor_of(subject).cfa
 
 
 def with_planes(subject: Subject, planes: int | None) -> Subject:

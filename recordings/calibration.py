@@ -5,12 +5,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..model.support.arguments import check_fields, checked
-from ..model.support.errors import JotnetError
+from ..model.support.errors import JotnetError, require_number
 from ..model.support.files import PathLike, reading
 from .members import read_members, write_members
 
 _DARK_ONLY = 1
-_WITH_FLAT_FIELD = 2  # the newest format; a file is written in the oldest that holds it
+_WITH_FLAT_FIELD = 2
+_WITH_WHITE_GAIN = 3  # the newest format; a file is written in the oldest that holds it
 _KEYS = ("jotnet_calibration", "bad_pixels", "dark_rates", "planes")
 _FLAT_FIELD_KEYS = ("gains", "dead_pixels")
 _WRITER = "`jotnet calibrate`"
@@ -21,6 +22,8 @@ class Calibration:
     """The bad pixels, each pixel's dark counts a plane, and the planes that those are from.
 
     A flat field adds each pixel's gain, whose mean is 1, and says which bad pixels are dead.
+    Behind a colour filter, each colour's gains have that mean. Its white pixels then count
+    ``white_gain`` times the mean of red, green and blue.
     """
 
     bad_pixels: np.ndarray
@@ -28,6 +31,7 @@ class Calibration:
     planes: int
     gains: np.ndarray | None = None
     dead_pixels: np.ndarray | None = None
+    white_gain: float | None = None
 
     def __post_init__(self) -> None:
         check_fields(self)
@@ -44,6 +48,10 @@ class Calibration:
             raise JotnetError("the calibration's dark rates are negative or not finite")
         if self.gains is not None and not (np.isfinite(self.gains).all() and self.gains.min() > 0):
             raise JotnetError("the calibration's gains are not all positive and finite")
+        if self.white_gain is not None:
+            require_number("the white filter's gain", self.white_gain, 0.01, 100)
+            if self.gains is None:
+                raise JotnetError("the calibration has a white filter's gain, and no flat field's")
 
 
 @checked
@@ -60,6 +68,9 @@ def save_calibration(path: PathLike, calibration: Calibration) -> None:
         members["jotnet_calibration"] = np.array(_WITH_FLAT_FIELD)
         members["gains"] = calibration.gains
         members["dead_pixels"] = np.zeros(calibration.gains.shape, bool) if dead is None else dead
+    if calibration.white_gain is not None:
+        members["jotnet_calibration"] = np.array(_WITH_WHITE_GAIN)
+        members["white_gain"] = np.array(calibration.white_gain)
     write_members(path, members, compress=True)
 
 
@@ -69,12 +80,15 @@ def load_calibration(path: PathLike) -> Calibration:
     with reading(path, "calibration") as source:
         members = read_members(source, _KEYS, _WRITER)
         version = members["jotnet_calibration"]
-        if version == _WITH_FLAT_FIELD:
-            members |= read_members(source, _FLAT_FIELD_KEYS, _WRITER)
-        elif version != _DARK_ONLY:
+        if version not in (_DARK_ONLY, _WITH_FLAT_FIELD, _WITH_WHITE_GAIN):
             raise JotnetError(
-                f"it has format {version}, and this jotnet reads up to {_WITH_FLAT_FIELD}"
+                f"it has format {version}, and this jotnet reads up to {_WITH_WHITE_GAIN}"
             )
+        if version >= _WITH_FLAT_FIELD:
+            members |= read_members(source, _FLAT_FIELD_KEYS, _WRITER)
+        white_gain = None
+        if version >= _WITH_WHITE_GAIN:
+            white_gain = float(read_members(source, ("white_gain",), _WRITER)["white_gain"])
         if members["bad_pixels"].dtype != bool:
             raise JotnetError("its mask is not an image of True and False")
         calibration = Calibration(
@@ -83,6 +97,7 @@ def load_calibration(path: PathLike) -> Calibration:
             planes=int(members["planes"]),
             gains=members.get("gains"),
             dead_pixels=members.get("dead_pixels"),
+            white_gain=white_gain,
         )
         calibration.check()
         return calibration

@@ -1,12 +1,13 @@
 """From a capture on disk to frames, or to pictures on disk, in bounded memory."""
 
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
 from ..model.io.by_name import checked_by_name
 from ..model.model import Engine, Model
+from ..model.physics.cfa import Cfa
 from ..model.physics.sensor import Sensor
 from ..model.solvers.settings import Solver
 from ..model.support.errors import JotnetWarning
@@ -48,7 +49,10 @@ def reconstruct_file(
     per_second: bool = False,
     standard_error: PathLike | None = None,
     resume: bool = False,
+    white_balance: str | Sequence[float] | None = None,
+    colour_matrix: np.ndarray | None = None,
     scheduler: str | None = None,
+    cfa: Cfa | None = None,
     progress: bool = False,
 ) -> Written:
     """Make a picture of each K planes of a capture file or folder, and write them as they come.
@@ -71,6 +75,10 @@ def reconstruct_file(
     of ``linear``, ``srgb`` or ``log``, which spans a factor of ``log_range``. For ``spad`` they are
     by default automatic and sRGB.
 
+    ``cfa`` is the sensor's colour filter, as on the stored planes. PNG and MP4 in colour take a
+    ``white_balance`` of three gains, ``"auto"`` or ``"none"``, and then a 3×3 ``colour_matrix``.
+    A mosaic's balance is by default automatic.
+
     ``plane_time`` is the seconds from a plane to the next; by default the capture's own. With
     ``per_second``, a data file holds photons a second. ``standard_error`` is a second data file,
     for the method ``binned``. With ``resume``, a folder's PNGs appear as they are made, and the
@@ -85,6 +93,8 @@ def reconstruct_file(
         video_fps=video_fps,
         plane_time=plane_time,
         per_second=per_second,
+        white_balance=white_balance,
+        colour_matrix=None if colour_matrix is None else colour_matrix.ravel().tolist(),
     )
     with open_job(
         capture,
@@ -100,6 +110,7 @@ def reconstruct_file(
         engine=engine,
         solver=solver,
         scheduler=scheduler,
+        cfa=cfa,
         progress=progress,
     ) as job:
         return write_job(job, output, presentation, standard_error, resume)
@@ -121,6 +132,7 @@ def reconstruct_frames(
     engine: str | Engine | None = None,
     solver: Solver | None = None,
     scheduler: str | None = None,
+    cfa: Cfa | None = None,
     progress: bool = False,
 ) -> Iterator[np.ndarray]:
     """Yield the frames that ``reconstruct_file`` would write, in photons per jot per plane.
@@ -141,6 +153,7 @@ def reconstruct_frames(
         engine=engine,
         solver=solver,
         scheduler=scheduler,
+        cfa=cfa,
         progress=progress,
     ) as job:
         for note in job.doubts:

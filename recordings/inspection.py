@@ -5,15 +5,17 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..model.io.models import load_model
+from ..model.io.by_name import checked_by_name
+from ..model.io.models import COLOUR_MODEL, load_model
 from ..model.io.pictures import contact_sheet
 from ..model.io.png import write_png
+from ..model.physics.cfa import Cfa
 from ..model.physics.hot_pixels import rates_of
 from ..model.physics.stabilization import MOST_PLANES
-from ..model.support.arguments import checked
 from ..model.support.files import PathLike, check_output, refuse_overwriting, writing
 from .passes.defects import count_for_search, hot_pixels_in, is_notable, mosaic_notes
 from .passes.exposures import Exposures, cut_into_frames
+from .passes.filters import place_filter
 from .readers.layout import Layout
 from .readers.recording import Recording
 from .reconstructor import Reconstructor
@@ -50,29 +52,32 @@ class Inspection:
     mosaic: bool = False
 
 
-@checked
+@checked_by_name
 def inspect_capture(
     capture: PathLike,
     layout: Layout | None = None,
     *,
     frames: slice | None = None,
     sheet: PathLike | None = None,
+    cfa: Cfa | None = None,
 ) -> Inspection:
     """Say how a recording is read, and measure the light and the hot pixels at its start.
 
-    ``sheet`` is a PNG to draw frames from all of it in.
+    ``sheet`` is a PNG to draw frames from all of it in. ``cfa`` is the sensor's colour filter.
     """
     with closing(Recording(capture, layout)) as recording:
         if sheet is not None:
             refuse_overwriting(check_output(sheet, (".png",)), *recording.inputs)
         exposures = cut_into_frames(recording, frames)
         ones, counted_planes = count_for_search(exposures)
-        hot = hot_pixels_in(ones, counted_planes)
-        about_mosaic = mosaic_notes(ones, [])
+        placed = place_filter(exposures, cfa) if cfa else None
+        cfa = placed.cfa if placed else None
+        hot = hot_pixels_in(ones, counted_planes, cfa)
+        about_mosaic = [] if cfa else mosaic_notes(ones, [], recording.layout.camera)
         rate = _mean_rate(exposures, hot)
         planes = _planes_to_suggest(exposures, rate)
         if sheet is not None:
-            _draw(sheet, cut_into_frames(recording, frames, planes=planes), hot)
+            _draw(sheet, cut_into_frames(recording, frames, planes=planes), hot, cfa)
     _, height, width = recording.shape
     return Inspection(
         files=[str(file) for file in recording.files],
@@ -85,8 +90,13 @@ def inspect_capture(
         hot_pixels=int(hot.sum()),
         needs_mask=is_notable(hot),
         planes=planes,
-        notes=[*recording.notes, *exposures.notes, *about_mosaic],
-        mosaic=bool(about_mosaic),
+        notes=[
+            *recording.notes,
+            *exposures.notes,
+            *about_mosaic,
+            *(placed.notes if placed else ()),
+        ],
+        mosaic=bool(about_mosaic or cfa),
     )
 
 
@@ -106,9 +116,10 @@ def _planes_to_suggest(exposures: Exposures, rate: float) -> int:
     return int(np.clip(wanted, 1, most)) * each
 
 
-def _draw(path: PathLike, exposures: Exposures, hot: np.ndarray) -> None:
+def _draw(path: PathLike, exposures: Exposures, hot: np.ndarray, cfa: Cfa | None) -> None:
     reconstructor = Reconstructor(
-        load_model("spad"),
+        load_model(COLOUR_MODEL if cfa else "spad"),
+        cfa=cfa,
         planes=exposures.sensor.frames,
         summed=exposures.counter.summed,
         full_scale=exposures.counter.full_scale,

@@ -9,7 +9,9 @@ from functools import partial
 import numpy as np
 
 from ..model.model import Engine, Model
+from ..model.physics.cfa import Cfa
 from ..model.physics.sensor import USE_SPAD, Sensor
+from ..model.planes import cfa_of, with_cfa
 from ..model.solvers.settings import Solver
 from ..model.support.errors import JotnetError
 from ..model.support.files import PathLike
@@ -17,6 +19,7 @@ from ..model.support.progress import progress_bar
 from .calibration import Calibration
 from .passes.defects import find_defects
 from .passes.exposures import Exposures, cut_into_frames
+from .passes.filters import measured_white_gain, place_filter
 from .passes.windows import SlidingSum, Summing, Windows
 from .readers.layout import Layout
 from .readers.recording import Recording
@@ -25,6 +28,11 @@ from .steps.count import OnesCounter
 from .steps.mask import BadPixels, given_masks
 from .steps.pipeline import Steps
 from .workers import Cluster, Threads, Workers
+
+_WHITE_GAIN_NOTE = (
+    "the white pixels count {:g} times the mean of the colours, and were corrected for that; a "
+    "flat field in `jotnet calibrate` measures it better"
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,6 +52,10 @@ class Job:
     workers: Workers
     doubts: list[str]
     progress: bool
+
+    @property
+    def in_colour(self) -> bool:
+        return self.exposures.recording.colour or self.steps.estimator.demosaics
 
     def frames(self, first: int = 0) -> Generator[np.ndarray]:
         """Yield each frame in turn, from the ``first`` on."""
@@ -95,11 +107,13 @@ def open_job(
     engine: str | Engine | None = None,
     solver: Solver | None = None,
     scheduler: str | None = None,
+    cfa: Cfa | None = None,
     progress: bool = False,
 ) -> Iterator[Job]:
     """Open a capture, once, and run the passes. The arguments are ``reconstruct_file``'s."""
     if scheduler and isinstance(engine, Engine) and engine.exclusive:
         raise JotnetError(f"a {engine.name} cannot be shared out over a Dask cluster")
+    model = with_cfa(model, cfa)
     mask_shapes = [mask.shape for mask in given_masks(bad_pixels)]
     if calibration:
         mask_shapes.append(calibration.bad_pixels.shape)
@@ -108,12 +122,19 @@ def open_job(
         exposures = cut_into_frames(recording, frames, model, planes, hop)
         if align and not exposures.sensor.is_spad:
             raise JotnetError(f"`align=True` is for SPAD arrays. {USE_SPAD}")
-        defects = find_defects(exposures, bad_pixels, calibration)
+        doubts = [*recording.notes, *exposures.notes]
+        cfa = cfa_of(model)
+        if cfa:
+            placed = place_filter(exposures, cfa)
+            doubts += placed.notes + (model.filter_notes() if isinstance(model, Model) else [])
+            cfa = placed.cfa
+            model = with_cfa(model, cfa)
+        defects = find_defects(exposures, bad_pixels, calibration, cfa)
+        doubts += defects.notes
         has_windows = align or exposures.planes_apart != exposures.sensor.frames
         counter = OnesCounter(exposures.sensor.frames) if has_windows else exposures.counter
         reconstructor_with = partial(
             Reconstructor,
-            model,
             planes=exposures.sensor.frames,
             summed=counter.summed,
             full_scale=counter.full_scale,
@@ -122,20 +143,29 @@ def open_job(
             solver=solver,
         )
         reconstructor = reconstructor_with(
-            bad_pixels=defects.masks, calibration=defects.calibration
+            model, bad_pixels=defects.masks, calibration=defects.calibration
         )
         steps = reconstructor.steps_for(recording)
+        has_flat_field = calibration and calibration.gains is not None
+        if cfa and cfa.has_white and steps.estimator.demosaics and not has_flat_field:
+            gain = measured_white_gain(exposures, cfa, steps.bad)
+            reconstructor.assume_white_gain(gain)
+            steps = reconstructor.steps_for(recording)
+            doubts += [_WHITE_GAIN_NOTE.format(gain)] if gain else []
         source: Recording | Windows = recording
         if align:
             from .alignment.aligner import Aligner
 
             aligner = Aligner(exposures.counter, steps.bad, defects.calibration)
+            if cfa and steps.estimator.demosaics:
+                aligner = aligner.behind(cfa.codes(*exposures.size), steps.white_gain)
+            elif cfa and isinstance(model, Model):  # aligning fills the coloured pixels in
+                model = model.without_cfa()
             source = Windows(exposures, aligner)
-            reconstructor = reconstructor_with(calibration=aligner.even_calibration())
+            reconstructor = reconstructor_with(model, calibration=aligner.even_calibration())
         elif has_windows:
             source = Windows(exposures, _plain_summing(exposures))
         reconstructor.interleave(math.ceil(exposures.sensor.frames / exposures.planes_apart))
-        doubts = [*recording.notes, *exposures.notes, *defects.notes]
         doubts += steps.estimator.doubts(exposures.size)
         workers = Cluster(scheduler) if scheduler else Threads()
         yield Job(model, exposures, source, reconstructor, steps, align, workers, doubts, progress)

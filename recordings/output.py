@@ -1,6 +1,6 @@
 """From a job's frames to its output: framing, the white level, units, and a writer."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import closing
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -14,8 +14,10 @@ from .presentation import Presentation
 from .provenance import describe_video, plane_time_of
 from .resume import Journal
 from .steps import AUTO
+from .steps.balance import automatic_gains
 from .steps.exposure import FOLLOW, Exposure
-from .white import choose_white
+from .steps.tone import automatic_white
+from .white import frames_for_white
 from .writers.formats import MP4, PNG_FOLDER, check_writable, writer_for
 from .writers.video import OutputFrame, Video
 
@@ -27,6 +29,7 @@ class Written:
     ``planes`` is the number that each picture was made from. ``white`` is the rate that is white in
     a PNG or an MP4, whether given or chosen, unless it follows the light. ``masked`` is the number
     of pixels left out, and ``kept`` the number of pictures that an earlier run had finished.
+    ``white_balance`` has the gains of red, green and blue, if they were chosen.
     """
 
     pictures: int
@@ -37,6 +40,7 @@ class Written:
     white: float | None = field(default=None, compare=False)
     masked: int = field(default=0, compare=False)
     kept: int = field(default=0, compare=False)
+    white_balance: tuple[float, ...] | None = field(default=None, compare=False)
 
 
 def write_job(
@@ -78,6 +82,12 @@ def _check_outputs(
     """Refuse what cannot be written, before the long work starts."""
     inputs = job.exposures.recording.inputs
     presentation.display_for(job.subject)
+    is_balanced = presentation.white_balance == AUTO or presentation.balance().describe()
+    if is_balanced and not job.in_colour:
+        raise JotnetError(
+            "`white_balance=` and `colour_matrix=` are for colour pictures, and these are grey; "
+            "for a mosaic, give `cfa=` and `model='spad-colour'`"
+        )
     if not resume:
         check_writable(output, job.exposures.count, inputs)
     elif writer_for(output) is not PNG_FOLDER:
@@ -129,15 +139,27 @@ def _write_levels(
 
     with closing(job.frames(first=kept)) as made:
         pictures: Iterator[np.ndarray] = made
-        if journal and kept:
+        samples: Iterable[np.ndarray] = ()
+        chooses_white = rule == AUTO and not kept
+        chooses_gains = _chooses_gains(job, presentation)
+        if chooses_white or chooses_gains:
+            samples, pictures = frames_for_white(job, pictures, kept)
+        samples = map(presentation.framing, samples)
+        balance = presentation.balance()
+        if chooses_gains:
+            samples = [sample.astype(np.float32) for sample in samples]
+            balance = replace(balance, gains=automatic_gains(samples))
+            written = replace(written, white_balance=tuple(balance.gains))
+        if chooses_white:
+            display = replace(display, white=automatic_white(map(balance, samples), display.tone))
+        elif journal and kept:
             display = replace(display, white=journal.white)
-        elif rule == AUTO:
-            white, pictures = choose_white(job, pictures, presentation.framing, display.tone)
-            display = replace(display, white=white)
+        del samples  # whose frames would stay in memory
+
         exposure = Exposure(display, follows=rule == FOLLOW, begun=kept > 0)
-        framed = enumerate(map(presentation.framing, pictures), kept)
-        frames = (OutputFrame(number, picture, exposure(picture)) for number, picture in framed)
-        video = _with(video, **display.describe())
+        shown = enumerate(map(balance, map(presentation.framing, pictures)), kept)
+        frames = (OutputFrame(number, picture, exposure(picture)) for number, picture in shown)
+        video = _with(video, **display.describe(), **balance.describe())
         if rule == FOLLOW:
             video = _with(video, white=FOLLOW)
         if journal:
@@ -146,6 +168,13 @@ def _write_levels(
             writer_for(output).write(output, frames, video)
     steady_white = None if rule == FOLLOW else display.white
     return replace(written, white=steady_white, kept=kept, notes=list(exposure.notes()))
+
+
+def _chooses_gains(job: Job, presentation: Presentation) -> bool:
+    """By default a mosaic is balanced, and planes that come in colour are not."""
+    if presentation.white_balance is None:
+        return job.steps.estimator.demosaics
+    return presentation.white_balance == AUTO
 
 
 def _with(video: Video, **provenance: str | float) -> Video:

@@ -1,5 +1,6 @@
 """What a user asks of the output: its crop, its levels and its units."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 from ..model.model import Model
@@ -7,6 +8,7 @@ from ..model.physics.sensor import Sensor
 from ..model.planes import any_planes, sensor_of
 from ..model.support.errors import require_choice, require_number
 from .steps import AUTO
+from .steps.balance import NO_BALANCE, Balance
 from .steps.exposure import FOLLOW
 from .steps.framing import Framing
 from .steps.tone import SPAD_LOG_RANGE, Display
@@ -24,6 +26,8 @@ class Presentation:
     video_fps: float = 30
     plane_time: float | None = None
     per_second: bool = False
+    white_balance: Sequence[float] | str | None = None
+    colour_matrix: Sequence[float] | None = None
 
     def __post_init__(self) -> None:
         require_number("the video's frame rate", self.video_fps, 0.01, 1000)
@@ -31,6 +35,16 @@ class Presentation:
             require_choice("white, if it is no number,", self.white, (AUTO, FOLLOW))
         if self.plane_time is not None:
             require_number("the plane time", self.plane_time, 1e-12, 1e6)
+        if isinstance(self.white_balance, str):
+            name = "the white balance, if it is not three gains,"
+            require_choice(name, self.white_balance, (AUTO, NO_BALANCE))
+        self.balance()  # which checks the numbers
+
+    def balance(self) -> Balance:
+        """Give the gains and the matrix. Where the gains are to be chosen, they are 1 here."""
+        if self.white_balance is None or isinstance(self.white_balance, str):
+            return Balance(matrix=self.colour_matrix)
+        return Balance(self.white_balance, self.colour_matrix)
 
     def white_for(self, subject: Model | Sensor) -> float | str:
         """Give the white level, or the rule that chooses it."""

@@ -57,6 +57,10 @@ def _method_of(job: Job) -> Provenance:
         provenance["model"] = model.name
         provenance["digest"] = (digest(model) if model.datapath else float_digest(model)).hex()
         provenance["arithmetic"] = "float" if estimator.engine.name == "float" else "fixed"
+    if estimator.sensor.cfa:
+        provenance["cfa"] = estimator.sensor.cfa.name
+    if job.steps.white_gain:
+        provenance["white_gain"] = job.steps.white_gain.gain
     if job.steps.correction:
         provenance["calibrated"] = "yes"
     return provenance

@@ -12,9 +12,12 @@ from ..model.engines.cpu import FLOAT
 from ..model.identity import digest, float_digest
 from ..model.io.by_name import checked_by_name
 from ..model.model import Engine, Model
+from ..model.physics.bad_pixels import with_coloured
+from ..model.physics.cfa import WHITE, Cfa
 from ..model.physics.sensor import Sensor
 from ..model.physics.stabilization import MOST_PLANES
-from ..model.planes import any_planes, sensor_of, usual_planes
+from ..model.physics.white_gain import WhiteGain
+from ..model.planes import any_planes, cfa_of, sensor_of, usual_planes, with_cfa
 from ..model.solvers.settings import Solver
 from ..model.support.arguments import checked
 from ..model.support.arrays import Planes
@@ -23,7 +26,7 @@ from ..model.support.files import PathLike
 from .calibration import Calibration
 from .members import write_members
 from .readers.memory import ArraySource
-from .readers.source import PlaneSource
+from .readers.source import PlaneSource, require_mosaic
 from .state import State, load_state, state_members
 from .steps.correct import Correction
 from .steps.count import OnesCounter
@@ -46,6 +49,8 @@ class Reconstructor:
 
     Planes with a last axis of 3 are red, green and blue, and each is reconstructed alone.
     ``colour`` says so beforehand, which lets ``push`` take a single plane in colour.
+    Behind the colour filter ``cfa``, ``spad-colour`` makes colour frames from the mosaic, and a
+    grey model takes the white pixels alone.
 
     ``bad_pixels`` is a mask or a list of masks. A ``calibration`` adds its mask, and corrects the
     frames for its dark rates and gains. ``method``, ``engine`` and ``solver`` are as in
@@ -68,7 +73,12 @@ class Reconstructor:
         method: str = "mlnet",
         engine: str | Engine | None = None,
         solver: Solver | None = None,
+        cfa: Cfa | None = None,
     ) -> None:
+        model = with_cfa(model, cfa)
+        self._filter_notes = model.filter_notes() if isinstance(model, Model) else []
+        self._cfa = cfa_of(model)
+        self._white_gain = calibration.white_gain if calibration else None
         _check_storage(packed, width, summed, full_scale)
         sensor = sensor_of(model)
         if planes is None:
@@ -120,7 +130,7 @@ class Reconstructor:
     @property
     def notes(self) -> list[str]:
         """What the user should know of the frames so far, such as that they are saturated."""
-        return self._light.notes()
+        return self._filter_notes + self._light.notes()
 
     def push(self, planes: Planes) -> np.ndarray:
         """Take ``(T, H, W)`` planes or a single one, and return the frames that they complete.
@@ -190,6 +200,11 @@ class Reconstructor:
         a photon twice.
         """
         self._videos = videos
+
+    def assume_white_gain(self, gain: float | None) -> None:
+        """Take this for the gain of the filter's white pixels, from the next planes on."""
+        self._white_gain = gain
+        self._steps = None
 
     def members_of(self, state: State) -> dict[str, np.ndarray | int]:
         """Give the arrays of a file from which ``restore`` takes this state."""
@@ -297,21 +312,32 @@ class Reconstructor:
                 f"{_described(self._state.ones.shape)}; call reset() to begin another recording"
             )
         if self._steps is None:
-            sensor = self._estimator.sensor
-            bad = joined_mask(self._masks, sensor, sensor.picture_size(source.shape))
-            correction = None
-            if self._calibration and bad is not None:
-                per_pixel = isinstance(self._estimator, UnbiasedEstimator)
-                correct = Correction.per_pixel if per_pixel else Correction.smoothed
-                correction = correct(self._calibration, bad)
-            self._steps = Steps(self._estimator, bad, correction)
+            self._steps = self._new_steps(source)
         if self._state.ones is None:
             self._state = replace(self._state, ones=np.zeros(shape, np.uint16))
         return self._steps
 
+    def _new_steps(self, source: PlaneSource) -> Steps:
+        estimator = self._estimator
+        size = estimator.sensor.picture_size(source.shape)
+        bad = joined_mask(self._masks, estimator.sensor, size)
+        white_gain = None
+        if self._cfa:
+            require_mosaic(source)
+            if not estimator.demosaics:
+                bad = with_coloured(bad, self._cfa, *size)
+            elif self._white_gain:
+                white_gain = WhiteGain(self._cfa.codes(*size) == WHITE, self._white_gain)
+        correction = None
+        if self._calibration and bad is not None:
+            per_pixel = isinstance(estimator, UnbiasedEstimator)
+            correct = Correction.per_pixel if per_pixel else Correction.smoothed
+            correction = correct(self._calibration, bad)
+        return Steps(estimator, bad, correction, white_gain)
+
     def _frame_shape(self, source: PlaneSource) -> tuple[int, ...]:
         size = self._estimator.sensor.picture_size(source.shape)
-        return (*size, 3) if source.colour else size
+        return (*size, 3) if source.colour or self._estimator.demosaics else size
 
     @property
     def _in_float(self) -> bool:

@@ -10,6 +10,8 @@ from ..model.engines.samples import simulate
 from ..model.io.by_name import checked_by_name
 from ..model.io.clips import clip_frames
 from ..model.model import Model
+from ..model.physics.cfa import Cfa
+from ..model.planes import cfa_of
 from ..model.support.arrays import Scene
 from ..model.support.errors import JotnetError
 from ..model.support.files import PathLike, check_output, refuse_overwriting, writing
@@ -28,21 +30,25 @@ def simulate_video(
     seed: int = 0,
     planes: int | None = None,
     summed: int | None = None,
+    cfa: Cfa | None = None,
     progress: bool = False,
 ) -> tuple[int, ...]:
     """Write a ``.npy`` with the capture of each frame in turn, as ``simulate`` makes it.
 
-    ``video`` is a file or a clip, ``(frames, H, W)``. Returns the capture's shape.
+    ``video`` is a file or a clip, ``(frames, H, W)``, or in colour for a colour filter. Returns
+    the capture's shape.
     """
+    cfa = cfa or cfa_of(model)
+    model = model.with_cfa(cfa)
     rng = seeded(seed)
     target = check_output(output, CAPTURE_SUFFIXES)
     if isinstance(video, np.ndarray):
-        if video.ndim != 3:
+        if video.ndim != 3 and not (cfa and video.ndim == 4):
             raise JotnetError(f"the clip has shape {video.shape}; expected (frames, height, width)")
         frames: Iterable[np.ndarray] = video
     else:
         refuse_overwriting(target, video)
-        frames = clip_frames(video)
+        frames = clip_frames(video, colour=cfa is not None)
 
     def captures() -> Iterator[np.ndarray]:
         for frame in progress_bar("frames", progress, frames):

@@ -1,43 +1,40 @@
-"""Choosing one white level for a whole video, so that a change of light shows as one."""
+"""Choosing one white level and one white balance for a whole video, so that changes show."""
 
 import math
 from collections import deque
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 
 from .job import Job
-from .steps.framing import Framing
-from .steps.tone import automatic_white
 
 _FRAMES_FOR_WHITE = 8
 _MOST_VALUES_HELD = 2**23  # 64 MiB of frames
 
 
-def choose_white(
-    job: Job, frames: Iterator[np.ndarray], framing: Framing, tone: str
-) -> tuple[float, Iterator[np.ndarray]]:
-    """Choose it before any frame is written. Returns it, and all of the job's ``frames``.
+def frames_for_white(
+    job: Job, frames: Iterator[np.ndarray], first: int = 0
+) -> tuple[Iterable[np.ndarray], Iterator[np.ndarray]]:
+    """Give the frames to choose by, and again all of the job's ``frames``, from the ``first`` on.
 
-    It comes from eight frames across the recording. A long recording has a pass of its own for
+    They are eight frames across the recording. A long recording has a pass of its own for
     them, and a short one waits in memory. A recurrent model is causal, and so uses its first frame.
     """
-    chosen = job.exposures.spread(_FRAMES_FOR_WHITE)
+    chosen = [0] if job.reconstructor.recurrent else job.exposures.spread(_FRAMES_FOR_WHITE)
+    if first:
+        return job.sample(chosen), frames
     if job.reconstructor.recurrent:
         held = deque([next(frames)])
-        white = automatic_white(map(framing, held), tone)
     elif _is_short(job):
         held = deque(frames)
-        white = automatic_white((framing(held[number]) for number in chosen), tone)
     else:
-        held = deque()
-        white = automatic_white(map(framing, job.sample(chosen)), tone)
-    return white, _released(held, frames)
+        return job.sample(chosen), frames
+    return [held[number] for number in chosen], _released(held, frames)
 
 
 def _is_short(job: Job) -> bool:
     exposures = job.exposures
-    values = exposures.count * math.prod(exposures.size) * (3 if exposures.recording.colour else 1)
+    values = exposures.count * math.prod(exposures.size) * (3 if job.in_colour else 1)
     return exposures.count <= _FRAMES_FOR_WHITE or values <= _MOST_VALUES_HELD
 
 

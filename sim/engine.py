@@ -12,7 +12,8 @@ from ..model.engines.samples import as_source
 from ..model.io.by_name import checked_by_name
 from ..model.model import Engine, Model
 from ..model.physics.bad_pixels import Mask
-from ..model.support.arrays import Planes
+from ..model.physics.cfa import Cfa
+from ..model.support.arrays import Planes, as_picture
 from ..model.support.errors import JotnetError
 from .testbench.devices import Device
 from .testbench.runner import Run, simulate_runs
@@ -22,7 +23,7 @@ _CYCLES_FOR_A_SMALL_CORE = 100_000  # a frame; a core is made no faster than thi
 
 @dataclass(frozen=True, eq=False)
 class CoreOutput:
-    """What a simulated core gave: integer ``pixels``, as ``(frames, H, W)``.
+    """What a simulated core gave: integer ``pixels``, as ``(frames, H, W)`` and any colours.
 
     ``frame_ends`` has the cycle at each frame's end, and ``seconds`` is the simulator's time.
     A recurrent core also gives ``states``, in the same shape.
@@ -36,7 +37,7 @@ class CoreOutput:
     @property
     def cycles_per_pixel(self) -> float:
         """The longest time between the ends of frames, which takes two frames or more."""
-        return float(np.diff(self.frame_ends).max() / self.pixels[0].size)
+        return float(np.diff(self.frame_ends).max() / math.prod(self.pixels.shape[1:3]))
 
 
 def run_core(
@@ -57,9 +58,9 @@ def run_core(
     (logs,) = simulate_runs([run], progress=progress)
 
     shape = counts.shape[:-1]
-    expected = math.prod(shape)
     sinks = [logs[wire.name] for wire in plan.datapath.sinks]
-    for sink in sinks:
+    for wire, sink in zip(plan.datapath.sinks, sinks, strict=True):
+        expected = math.prod(shape) * wire.length
         if sink.values.size != expected:
             raise JotnetError(
                 f"the gateware gave {sink.values.size} pixels for {expected}; "
@@ -67,7 +68,8 @@ def run_core(
             )
     pixels = sinks[0]
     states = sinks[1].values.reshape(shape) if len(sinks) > 1 else None
-    return CoreOutput(pixels.values.reshape(shape), pixels.frame_ends, pixels.seconds, states)
+    pictures = as_picture(pixels.values.reshape(*shape, -1))
+    return CoreOutput(pictures, pixels.frame_ends, pixels.seconds, states)
 
 
 def _core_sources(
@@ -124,6 +126,7 @@ def reconstruct(
     summed: int | None = None,
     stride: int | None = None,
     bad_pixels: Mask = None,
+    cfa: Cfa | None = None,
     progress: bool = False,
 ) -> np.ndarray:
     """Make one picture as ``jotnet.model.reconstruct`` does, but by default on ``rtl``."""
@@ -135,5 +138,6 @@ def reconstruct(
         summed=summed,
         stride=stride,
         bad_pixels=bad_pixels,
+        cfa=cfa,
         progress=progress,
     )

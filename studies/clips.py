@@ -138,6 +138,8 @@ def evaluate_clips(
     """
     if not model.sensor.is_spad:
         raise JotnetError(f"clips are scored for a SPAD array, and {model.name} is not for one")
+    if model.architecture.colour:
+        raise JotnetError(f"clips are scored in grey, and {model.name} is scored on pictures")
     model = model.with_planes(planes)
     if methods is None:
         methods = installed([network_methods(model)[0], "sliding-sum", "bm3d"])

@@ -17,6 +17,7 @@ from ..model.support.arguments import checked
 from ..model.support.files import PathLike, make_folder, writing
 from ..sim.engine import ENGINES, RTL, run_core
 from ..sim.tools.verilator import missing_tools
+from .demo_colour import demo_colour
 from .demo_video import demo_video, write_sample_recording
 
 _TITLES = {"float": "Float", "fixed": "Fixed point", "rtl": "Simulated gateware"}
@@ -32,6 +33,7 @@ class DemoResult:
     ``psnr`` has each engine's score, and ``mismatches`` counts the pixels in which ``rtl`` and
     ``fixed`` differ. The ``spad_`` fields are the same for the SPAD capture. ``video_psnr`` is of
     each panel of the ``video``. ``photo`` and ``recording`` are samples to try other commands on.
+    ``colour_psnr`` is of the panels of the ``colour_picture``.
 
     ``missing_tools`` says what the simulator lacks, and how to get it. If it lacks anything, the
     ``rtl`` engine has not run: it has no PSNR and no mismatches, and the cycles are the plan's.
@@ -49,6 +51,8 @@ class DemoResult:
     photo: Path | None = None
     recording: Path | None = None
     missing_tools: tuple[str, ...] = ()
+    colour_picture: Path | None = None
+    colour_psnr: dict[str, float] = field(default_factory=dict)
 
 
 class _Comparison(NamedTuple):
@@ -63,9 +67,10 @@ class _Comparison(NamedTuple):
 def demo(output: PathLike = "out/demo", *, progress: bool = False) -> DemoResult:
     """Capture and reconstruct a photograph with ``lowlight`` and with ``spad``.
 
-    It writes ``demo.png``, ``demo-spad.png`` and a moving camera's ``demo-video.mp4``. It also
-    leaves two samples: ``photo.png``, and ``recording.npy``, which holds packed bit-planes. Where
-    gateware cannot be simulated, only the float and fixed engines run.
+    It writes ``demo.png``, ``demo-spad.png``, ``demo-colour.png`` and a moving camera's
+    ``demo-video.mp4``. It also leaves samples: ``photo.png``, ``colour.png``, and
+    ``recording.npy``, which holds packed bit-planes. Where gateware cannot be simulated, only the
+    float and fixed engines run.
     """
     folder = make_folder(output)
     missing = missing_tools()
@@ -78,6 +83,7 @@ def demo(output: PathLike = "out/demo", *, progress: bool = False) -> DemoResult
     picture = _write_sheet(folder / "demo.png", low_light)
     spad_picture = _write_sheet(folder / "demo-spad.png", spad)
     video, video_psnr = demo_video(folder)
+    colour_picture, colour_psnr = demo_colour(folder)
     return DemoResult(
         psnr=low_light.psnr,
         mismatches=low_light.mismatches,
@@ -91,6 +97,8 @@ def demo(output: PathLike = "out/demo", *, progress: bool = False) -> DemoResult
         photo=photo,
         recording=recording,
         missing_tools=tuple(missing),
+        colour_picture=colour_picture,
+        colour_psnr=colour_psnr,
     )
 
 

@@ -8,14 +8,17 @@ from importlib import util
 import numpy as np
 
 from ..model.engines.cpu import FIXED, FLOAT
+from ..model.engines.samples import photograph_for
 from ..model.io.by_name import checked_by_name
-from ..model.io.pictures import demo_picture
+from ..model.io.pictures import in_colour
 from ..model.model import Model
+from ..model.physics.cfa import Cfa
 from ..model.physics.metrics import sensor_psnr, sensor_ssim
 from ..model.physics.sensor import Sensor
-from ..model.planes import any_planes, sensor_of, with_planes
+from ..model.planes import any_planes, cfa_of, sensor_of, with_cfa, with_planes
 from ..model.solvers import spad
-from ..model.solvers.methods import METHODS, TUNABLE, solve_ones
+from ..model.solvers.denoisers import Prepare, Tunable
+from ..model.solvers.methods import METHODS, TUNABLE, demosaiced, solve_ones
 from ..model.solvers.settings import Solver
 from ..model.solvers.tuning import best_setting
 from ..model.support.arrays import Scene
@@ -70,11 +73,11 @@ class Trial:
     @classmethod
     def capture(cls, name: str, picture: np.ndarray, sensor: Sensor, seed: int) -> "Trial":
         """Simulate a sensor's capture of a picture that runs from 0 to 1."""
-        if min(picture.shape) < _SSIM_WINDOW:
+        if min(picture.shape[:2]) < _SSIM_WINDOW:
             raise JotnetError(
                 f"{name} is too small to score: SSIM needs {_SSIM_WINDOW} pixels a side"
             )
-        truth = picture * sensor.peak
+        truth = (in_colour(picture, name) if sensor.cfa else picture) * sensor.peak
         return cls(name, sensor, truth, sensor.simulate_ones(truth, seeded(seed)))
 
     def psnr(self, estimate: np.ndarray) -> float:
@@ -93,22 +96,38 @@ class Trial:
         began = time.perf_counter()
         if model and method in MLNET_METHODS:
             counts = model.network.groups.count(self.ones)
-            estimate = MLNET_METHODS[method].run(counts[None], model, progress=progress)[0]
+            bad = model.mask(None, *counts.shape[:2])
+            estimate = MLNET_METHODS[method].run(counts[None], model, bad, progress)[0]
         elif method in TUNABLE:
             tunable = spad.TUNABLE if self.any_planes else TUNABLE
             prepare, settings = tunable[method]
-            picture = prepare(self.sensor, self.ones)
+            picture = self._prepared(prepare, method)
             paused = time.perf_counter()
             setting = best_setting(picture, settings, self.truth, self.sensor)
             began += time.perf_counter() - paused  # the search is no part of a run
             estimate = picture(setting)
         elif self.any_planes and method in spad.PER_PIXEL:
-            estimate = spad.binned(self.sensor, self.ones)
+            estimate = spad.binned(self.sensor, self._demosaiced(method))
         else:
             estimate = solve_ones(self.ones, self.sensor, method, solver, progress=progress)
         seconds = time.perf_counter() - began
+        if self.truth.ndim == 3:  # a grey model's picture stands for all three colours
+            estimate = in_colour(estimate, method)
         ssim = sensor_ssim(estimate, self.truth, self.sensor)
         return estimate, Score(self.name, method, self.psnr(estimate), ssim, seconds)
+
+    def _demosaiced(self, method: str) -> np.ndarray:
+        """Give the ones, which for a mosaic are interpolated to ``(H, W, 3)``."""
+        if not self.sensor.cfa:
+            return self.ones
+        return np.moveaxis(demosaiced(self.ones, self.sensor, method), 0, -1)
+
+    def _prepared(self, prepare: Prepare, method: str) -> Tunable:
+        """Prepare a baseline, which in colour takes each channel alone, at one setting."""
+        if not self.sensor.cfa:
+            return prepare(self.sensor, self.ones)
+        channels = [prepare(self.sensor, one) for one in demosaiced(self.ones, self.sensor, method)]
+        return lambda setting: np.stack([channel(setting) for channel in channels], axis=-1)
 
     def score(
         self,
@@ -131,6 +150,7 @@ def evaluate(
     methods: Sequence[str] | None = None,
     solver: Solver | None = None,
     peak: float | None = None,
+    cfa: Cfa | None = None,
     seed: int = 0,
     progress: bool = False,
 ) -> list[Score]:
@@ -139,10 +159,11 @@ def evaluate(
     By default these are the model and the quick baselines. ``solver.stride`` also applies to a
     model of independent patches. HDR sensors are scored on ``log(1+x)``. ``peak`` is the pictures'
     white in photons, by default the sensor's. ``planes`` is for ``spad``, or for a ``Sensor`` in
-    place of the model, which is all that the baselines need.
+    place of the model, which is all that the baselines need. Through a colour filter, ``cfa`` or a
+    colour model's usual one, scores are over red, green and blue, and baselines demosaic linearly.
     """
     at_any_light = any_planes(model)
-    model = with_planes(model, planes)
+    model = with_cfa(with_planes(model, planes), cfa or cfa_of(model))
     sensor = sensor_of(model).at_peak(peak)
     network = model if isinstance(model, Model) else None
     if methods is None:
@@ -188,7 +209,7 @@ def mean_scores(scores: Sequence[Score]) -> list[Score]:
 
 def against_binning(model: Model) -> tuple[float, float]:
     """Return a model's PSNR and binning's, on part of a photograph that no training has seen."""
-    picture = demo_picture(model.sensor.high_dynamic_range)[96:224, 192:320]
+    picture = photograph_for(model)[96:224, 192:320]
     methods = [network_methods(model)[0], "binned"]
     with np.errstate(all="ignore"):
         own, binned = evaluate({"demo": picture}, model, methods=methods)

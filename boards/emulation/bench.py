@@ -37,7 +37,7 @@ class Bench(wiring.Component):
         The pins that the system drives. For ``sync`` it is the UART's line, and for ``shift`` the
         TMDS lanes. For ``usb`` it is the data byte, whether the PHY takes that, and whether a
         command stops.
-    probe : Out(64 for each pixel of a beat), domain ``sync``
+    probe : Out(64 for each sample of a beat), domain ``sync``
         A camera core's output, before the tone mapper. No pin carries it.
     probe_valid : Out(1), domain ``sync``
         High for one cycle with each beat that the core makes of the sensor's frames.
@@ -51,7 +51,8 @@ class Bench(wiring.Component):
             members[f"clock{number}"] = In(1)
             members[f"in{number}"] = In(_WORD_BITS)
             members[f"out{number}"] = Out(_WORD_BITS)
-        members["probe"] = Out(_WORD_BITS * system.design.plan.pixels_per_cycle)
+        plan = system.design.plan
+        members["probe"] = Out(_WORD_BITS * plan.lanes(plan.datapath.output))
         members["probe_valid"] = Out(1)
         super().__init__(members)
 

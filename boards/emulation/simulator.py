@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from ...hw.vendor.conversion import to_verilog
+from ...model.support.arrays import as_picture
 from ...model.support.errors import JotnetError
 from ...sim.testbench.chip_models import chip_models
 from ...sim.tools.verilator import compile_library
@@ -83,15 +84,16 @@ class BoardSimulator:
         self._beats = [self._room_for_beats(0)]
 
     def pictures(self) -> np.ndarray:
-        """Return the whole pictures recorded so far, as the core's integers ``(frames, H, W)``."""
+        """Return the whole pictures recorded so far, as the core's integers."""
         assert self._beats is not None
-        frame = self.system.design.plan.frame
+        plan = self.system.design.plan
+        frame = plan.frame
         beats = np.concatenate(self._beats)
         frame_beats = frame.height * frame.line_beats
         frames = len(beats) // frame_beats
-        padded_width = frame.line_beats * beats.shape[1]
-        padded = beats[: frames * frame_beats].reshape(frames, frame.height, padded_width)
-        return padded[..., : frame.width]
+        shape = frame.padded_shape(plan.datapath.output)
+        padded = beats[: frames * frame_beats].reshape(frames, *shape)
+        return as_picture(padded[:, :, : frame.width])
 
     def run(
         self, cycles: int, domain: str, stimulus: Mapping[str, np.ndarray]
@@ -133,4 +135,5 @@ class BoardSimulator:
         return span // self.period(domain) + 2
 
     def _room_for_beats(self, count: int) -> np.ndarray:
-        return np.empty((count, self.system.design.plan.pixels_per_cycle), np.int64)
+        plan = self.system.design.plan
+        return np.empty((count, plan.lanes(plan.datapath.output)), np.int64)

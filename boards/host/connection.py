@@ -14,6 +14,7 @@ from ...model.io.by_name import checked_by_name
 from ...model.io.models import load_model, shipped_models
 from ...model.model import Engine, Model
 from ...model.physics.bad_pixels import Mask
+from ...model.physics.cfa import BAYER_ORDERS, Cfa
 from ...model.support.arguments import checked
 from ...model.support.arrays import Planes
 from ...model.support.errors import JotnetError, require_number
@@ -88,16 +89,18 @@ class Connection(Engine):
         for body in split(content, status._payload):
             self._link.ask(Kind.SET, body)
 
-    def shipped_model(self) -> Model:
-        """Find the shipped model that the board holds."""
+    @checked_by_name
+    def shipped_model(self, cfa: Cfa | None = None) -> Model:
+        """Find the shipped model that the board holds, behind the ``cfa`` or any Bayer filter."""
         status = self.status()
         # The model that it was built for is the likeliest, so that goes first.
         for name in sorted(shipped_models(), key=lambda name: name != status.name):
-            model = load_model(name)
-            if model_digest(model).hex() == status.digest:
-                return model
+            for model in _behind_filters(load_model(name), cfa):
+                if model_digest(model).hex() == status.digest:
+                    return model
         raise JotnetError(
-            f"the board was built for {status.name} and holds no shipped model; give `model=`"
+            f"the board was built for {status.name} and holds no shipped model; give `model=`, "
+            "and any `cfa=` of its build"
         )
 
     @checked_by_name
@@ -108,9 +111,10 @@ class Connection(Engine):
         if status.digest == digest.hex():
             return
         if not status.loadable:
+            advice = ", or give the `cfa=` of its build" if model.architecture.colour else ""
             raise JotnetError(
                 f"the board holds {status.name} ({status.digest[:8]}), not {model.name} "
-                f"({digest.hex()[:8]}). Build it for this model, or with `loadable=True`"
+                f"({digest.hex()[:8]}). Build it for this model, or with `loadable=True`{advice}"
             )
         built = json.loads(zlib.decompress(self._link.ask(Kind.DESCRIBE)))
         _require_same_outline(model, built["outline"], status)
@@ -135,9 +139,11 @@ class Connection(Engine):
         planes: int | None = None,
         summed: int | None = None,
         bad_pixels: Mask = None,
+        cfa: Cfa | None = None,
         progress: bool = False,
     ) -> np.ndarray:
         """Make one picture on the board. The arguments are ``jotnet.model.reconstruct``'s."""
+        model = model.with_cfa(cfa)
         return super().reconstruct(
             capture, model, planes=planes, summed=summed, bad_pixels=bad_pixels, progress=progress
         )
@@ -161,6 +167,7 @@ class Connection(Engine):
         status = self.status()
         datapath = model.quantized()
         _require_mask(status, bad)
+        _require_in_register(model, counts.shape[1:3], status)
         tiling = Tiling(counts.shape[1:3], (status.height, status.width), model.architecture)
         source, begin_body = _source(model, status)
         sources = [source, datapath.history] if datapath.history else [source]
@@ -177,11 +184,29 @@ class Connection(Engine):
         return datapath.output.format.real(pictures), history
 
 
+def _behind_filters(model: Model, cfa: Cfa | None) -> list[Model]:
+    if cfa:
+        return [model.with_cfa(cfa)] if model.sensor.is_spad else []
+    if model.architecture.colour:
+        return [model.with_cfa(Cfa.bayer(order)) for order in BAYER_ORDERS]
+    return [model]
+
+
+def _require_in_register(model: Model, size: tuple[int, ...], status: Status) -> None:
+    """Tiles and mirrored edges keep a filter in register only if it repeats every two pixels."""
+    cfa = model.network.cfa
+    if cfa and max(cfa.pattern.shape) > 2 and size != (status.height, status.width):
+        raise JotnetError(
+            f"the board's frames are {status.width}x{status.height}, and the capture's are "
+            f"{size[1]}x{size[0]}; behind the filter {cfa.name}, they must be the same"
+        )
+
+
 def _run_stills(transfer: Transfer, tiling: Tiling, counts: np.ndarray) -> np.ndarray:
     """Send all the frames' tiles in one session, and return their integer pictures."""
     tiles = [[tile] for frame in counts for tile in tiling.cut(frame)]
     (pixels,) = transfer.run(tiles)
-    by_frame = pixels.reshape(len(counts), len(tiling), *tiling.frame)
+    by_frame = pixels.reshape(len(counts), len(tiling), *pixels.shape[1:])
     return np.stack([tiling.join(frame) for frame in by_frame])
 
 

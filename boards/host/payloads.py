@@ -45,11 +45,16 @@ def pack_frame(signals: Sequence[np.ndarray], wires: Sequence[Wire]) -> bytes:
 
 
 def unpack_pixels(content: bytes | bytearray, wire: Wire) -> np.ndarray:
-    """Read unsigned integers, each in whole bytes with the lowest first."""
-    size = protocol.words_per_beat(wire)
-    by_pixel = np.frombuffer(content, np.uint8).reshape(-1, size)
-    byte_weights = 256 ** np.arange(size)
-    return by_pixel @ byte_weights
+    """Undo ``pack_beats`` for unsigned samples, and give ``(pixels, samples)``."""
+    by_pixel = np.frombuffer(content, np.uint8).reshape(-1, protocol.words_per_beat(wire))
+    width = wire.format.width
+    lanes = []
+    for lane in range(wire.length):
+        first_byte, shift = divmod(lane * width, 8)
+        own_bytes = by_pixel[:, first_byte : first_byte + math.ceil((shift + width) / 8)]
+        word = own_bytes @ 256 ** np.arange(own_bytes.shape[1])
+        lanes.append((word >> shift) & (2**width - 1))
+    return np.stack(lanes, axis=-1)
 
 
 def load_bodies(tables: Sequence[Table], payload: int) -> Iterator[bytes]:

@@ -3,6 +3,7 @@
 import math
 from dataclasses import dataclass
 from itertools import product
+from typing import Literal
 
 import numpy as np
 
@@ -51,7 +52,9 @@ class Axis:
         starts = [*range(0, last_start, max(step, 1)), last_start]
         edges = [0, *(start + halo for start in starts[1:]), length]
         spans = [Span(start, slice(edges[n], edges[n + 1])) for n, start in enumerate(starts)]
-        sources = np.pad(np.arange(pixels), (0, length - pixels), mode="symmetric")
+        # Reflecting about the last pixel keeps a Bayer filter in register.
+        mirror: Literal["reflect", "symmetric"] = "reflect" if network.colour else "symmetric"
+        sources = np.pad(np.arange(pixels), (0, length - pixels), mode=mirror)
         return cls(sources, spans)
 
 
@@ -86,7 +89,7 @@ class Tiling:
 
     def join(self, pictures: np.ndarray) -> np.ndarray:
         """Make one picture of the tiles' pictures, which come in the order of ``cut``."""
-        whole = np.zeros(self.padded, pictures.dtype)
+        whole = np.zeros((*self.padded, *pictures.shape[3:]), pictures.dtype)
         for picture, (rows, columns) in zip(pictures, self._tiles, strict=True):
             whole[rows.kept, columns.kept] = picture[rows.kept_in_tile, columns.kept_in_tile]
         return whole[: self.size[0], : self.size[1]]

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...model.fixed.wires import Wire
+from ...model.support.arrays import as_picture
 from ..protocol import Kind, words_per_beat
 from .link import Link
 from .payloads import pack_frame, split, unpack_pixels
@@ -35,7 +36,7 @@ class Transfer:
     advance: Callable[[int], object]
 
     def run(self, frames: Sequence[Inputs]) -> list[np.ndarray]:
-        """Return each sink's integers, as ``(frames, H, W)``.
+        """Return each sink's integers, as ``(frames, H, W)`` and any colours.
 
         After an error it goes on from the first frame that is not whole, unless that one has
         failed ``TRIES`` times.
@@ -56,7 +57,7 @@ class Transfer:
                     raise
         shape = (len(frames), self.status.height, self.status.width)
         return [
-            unpack_pixels(content, sink).reshape(shape)
+            as_picture(unpack_pixels(content, sink).reshape(*shape, -1))
             for content, sink in zip(contents, self.sinks, strict=True)
         ]
 

@@ -4,15 +4,15 @@ import math
 from typing import Any
 
 import numpy as np
-from amaranth import Module, Signal, Value
+from amaranth import Module
 from amaranth.lib import wiring
 from amaranth.lib.wiring import Out
 
-from ...hw.parts.counters import Counter
+from ...hw.parts.counters import Counter, strided_offset
 from ...hw.stream.pipeline import Pipeline
+from ...model.engines.samples import photograph_for
 from ...model.fixed.front_end import as_planes
 from ...model.fixed.wires import PlaneWire
-from ...model.io.pictures import demo_picture
 from ...model.support.seeds import seeded
 from ..design import Design
 from .streams import beats_of
@@ -26,9 +26,15 @@ _MOST_BLOCKS_DEEP = 4  # enough for 64×64 pixels
 def demo_counts(design: Design) -> np.ndarray:
     """Simulate a capture of part of the demo's photograph, as large as its block RAMs allow."""
     frame = design.plan.frame
-    sensor = design.model.sensor
+    model = design.model.with_cfa(design.model.network.cfa)
+    sensor = model.sensor
     side = _tile_side(design)
-    face = demo_picture(sensor.high_dynamic_range)[_FACE]
+    face = photograph_for(model)[_FACE]
+    period = math.lcm(*sensor.cfa.pattern.shape) if sensor.cfa else 1
+    if period <= side:
+        side -= side % period  # so that a filter stays in register from tile to tile
+    else:  # only grey suits any filter
+        face = face.mean(axis=-1)
     kept = np.arange(side) * len(face) // side
     tile = face[np.ix_(kept, kept)][: frame.height, : frame.width]
     ones = sensor.simulate_ones(tile * sensor.peak, seeded(0))
@@ -78,23 +84,12 @@ class DemoSource(wiring.Component):
         y = Counter(m, "y", frame.height, x.wraps)
         plane = Counter(m, "plane", lines // frame.height, y.wraps)
         offsets = [
-            _offset(m, "column_offset", p.room, x.last, columns, 1),
-            _offset(m, "row_offset", x.wraps, y.last, rows, columns),
-            _offset(m, "plane_offset", y.wraps, plane.last, planes, rows * columns),
+            strided_offset(m, "column_offset", p.room, x.last, columns, 1),
+            strided_offset(m, "row_offset", x.wraps, y.last, rows, columns),
+            strided_offset(m, "plane_offset", y.wraps, plane.last, planes, rows * columns),
         ]
         (address,) = p.sum([offsets])
         table = tile.reshape(-1, source.length).astype(np.int64)
         (beat,) = p.read([table], [address])
         p.emit(self.o, beat, p.room)
         return m
-
-
-def _offset(m: Module, name: str, step: Value, ends: Value, length: int, stride: int) -> Signal:
-    """Count in strides, and return to 0 after ``length`` steps or at a step that ``ends``."""
-    offset = Signal(range(length * stride), name=name)
-    at_edge = offset == (length - 1) * stride
-    with m.If(step & (ends | at_edge)):
-        m.d.sync += offset.eq(0)
-    with m.Elif(step):
-        m.d.sync += offset.eq(offset + stride)
-    return offset

@@ -1,4 +1,4 @@
-"""A grey picture as DVI."""
+"""A picture as DVI."""
 
 from typing import Any
 
@@ -19,22 +19,24 @@ _LANES = ("blue", "green", "red", "clock")
 
 
 class Dvi(wiring.Component):
-    """Scans the screen, and encodes and serializes its grey levels as TMDS.
+    """Scans the screen, and encodes and serializes its levels as TMDS, in grey or in ``colour``.
 
     Here ``sync`` is the pixel clock. ``shift`` is five times as fast, and from the same PLL.
 
     Ports
     -----
-    scan : Out(screen.SCAN), domain ``sync``
-        It drives ``x`` and ``y``, a pixel a cycle, and takes their ``grey`` ``latency`` cycles
+    scan : Out(screen.SCAN or screen.COLOUR_SCAN), domain ``sync``
+        It drives ``x`` and ``y``, a pixel a cycle, and takes their levels ``latency`` cycles
         later.
     lanes : Out(2).array(4), domain ``shift``
         Blue, green, red and the clock. Each has two bits a cycle, and the lower goes first.
     """
 
-    def __init__(self, latency: int) -> None:
+    def __init__(self, latency: int, colour: bool = False) -> None:
         self.latency = latency
-        super().__init__({"scan": Out(screen.SCAN), "lanes": Out(2).array(len(_LANES))})
+        self.colour = colour
+        scan = screen.COLOUR_SCAN if colour else screen.SCAN
+        super().__init__({"scan": Out(scan), "lanes": Out(2).array(len(_LANES))})
 
     def elaborate(self, platform: Any) -> Module:
         m = Module()
@@ -51,12 +53,16 @@ class Dvi(wiring.Component):
         syncs = p.delay(Cat(hsync, vsync), self.latency + 1)
         active = p.delay(visible, self.latency + 1)
 
-        word = registered(m, _minimize_transitions(self.scan.grey))
-        symbol = _dc_balance(m, word, active)
+        levels = self.scan.rgb if self.colour else [self.scan.grey]
+        symbols = []
+        for level in levels:
+            word = registered(m, _minimize_transitions(level))
+            symbols.append(_dc_balance(m, word, active))
         controls = Const.cast(Cat(Const(code, _SYMBOL_BITS) for code in _CONTROL))
-        blue = registered(m, Mux(active, symbol, controls.word_select(syncs, _SYMBOL_BITS)))
-        green_and_red = registered(m, Mux(active, symbol, _CONTROL[0]))
-        self._serialize(m, [blue, green_and_red, green_and_red, Const(_CLOCK, _SYMBOL_BITS)])
+        blue = registered(m, Mux(active, symbols[-1], controls.word_select(syncs, _SYMBOL_BITS)))
+        red = registered(m, Mux(active, symbols[0], _CONTROL[0]))
+        green = registered(m, Mux(active, symbols[1], _CONTROL[0])) if self.colour else red
+        self._serialize(m, [blue, green, red, Const(_CLOCK, _SYMBOL_BITS)])
         return m
 
     def _serialize(self, m: Module, symbols: list[Value]) -> None:

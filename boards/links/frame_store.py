@@ -19,7 +19,7 @@ from .sdram import BURST, PORT, PORT_BURSTS, REQUEST, WORD_BITS
 from .tone_mapping import GREY_PAIRS
 
 _PAUSE_CYCLES = 2  # after each burst that is written, for its request
-_COLUMN_BITS = 9  # of a word's place in a line, which is at most 320 words
+_COLUMN_BITS = 9  # of a word's place in a line, which is at most 512 words
 
 
 def line_bursts(place: Placement) -> int:
@@ -41,10 +41,10 @@ class FrameStore(wiring.Component):
     All are in the domain ``sync``, which is the pixel clock here.
 
     i : In(stream of GREY_PAIRS)
-        Up to two pixels a cycle. It may stall. A picture that an early ``first`` cuts short is
+        Up to a word a cycle. It may stall. A picture that an early ``first`` cuts short is
         never shown.
-    scan : In(screen.SCAN)
-        ``grey`` follows ``x`` and ``y`` by ``latency`` cycles. It is black around the picture.
+    scan : In(place.scan)
+        The pixel follows ``x`` and ``y`` by ``latency`` cycles. It is black around the picture.
     port : Out(sdram.PORT)
         Uses banks 0 to 2. Its reads go before its writes.
     skipped : Out(1)
@@ -56,7 +56,7 @@ class FrameStore(wiring.Component):
     def __init__(self, place: Placement) -> None:
         self.place = place
         super().__init__(
-            {"i": In(GREY_PAIRS), "scan": In(screen.SCAN), "port": Out(PORT), "skipped": Out(1)}
+            {"i": In(GREY_PAIRS), "scan": In(place.scan), "port": Out(PORT), "skipped": Out(1)}
         )
 
     def elaborate(self, platform: Any) -> Module:
@@ -128,11 +128,15 @@ class FrameStore(wiring.Component):
         m.d.comb += picture_x.eq((x - left) >> place.zoom)
         inside = _within(x, left, place.width << place.zoom)
         inside &= enabled & _within(y, top, place.height << place.zoom)
-        pair = p.fetch(lines, Cat(picture_x[1:], y[0]))
+        column = picture_x[:-1] if place.colour else picture_x[1:]
+        pair = p.fetch(lines, Cat(column, y[0]))
         inside = p.align(inside)
-        pixel = pair.word_select(p.align(picture_x[0]), 8)
-        (grey,) = p.step([Mux(inside, pixel, 0)])
-        m.d.comb += self.scan.grey.eq(grey)
+        pixel = pair if place.colour else pair.word_select(p.align(picture_x[0]), 8)
+        (shown,) = p.step([Mux(inside, pixel, 0)])
+        if place.colour:
+            m.d.comb += Cat(self.scan.rgb).eq(_widened(shown))
+        else:
+            m.d.comb += self.scan.grey.eq(shown)
         assert p.latency == self.latency
 
     def _write(self, m: Module, bank: Value, allowed: Value) -> Value:
@@ -175,6 +179,15 @@ class FrameStore(wiring.Component):
             m.d.sync += write_request.write.eq(1)
         requested = request_pending & allowed & requests.ready
         return requested & last_burst & ~burst_spoilt
+
+
+def _widened(word: Value) -> Value:
+    """Widen RGB565 to three bytes. Each channel's highest bits repeat below it."""
+    channels = []
+    for bits in screen.RGB565:
+        channels.append(Cat(word[2 * bits - 8 : bits], word[:bits]))
+        word = word[bits:]
+    return Cat(channels)
 
 
 def _within(value: Value, first: int, count: int) -> Value:

@@ -22,6 +22,14 @@ REFRESH_HZ = PIXEL_MHZ * 1e6 / LINE_CYCLES / LINES
 
 SCAN = Signature({"x": Out(range(LINE_CYCLES)), "y": Out(range(LINES)), "grey": In(8)})
 """The screen gives its position, blanking included, and takes the grey level to show there."""
+COLOUR_SCAN = Signature(
+    {"x": Out(range(LINE_CYCLES)), "y": Out(range(LINES)), "rgb": In(8).array(3)}
+)
+"""In colour, it takes the levels of red, green and blue."""
+
+RGB565 = (5, 6, 5)
+"""A colour pixel is stored in one word, with so many bits of red, green and blue, red lowest."""
+_MOST_COLOUR_WIDTH = 512  # the words in a row of the SDRAM
 
 
 @dataclass(frozen=True)
@@ -36,17 +44,19 @@ class Placement:
     width: int
     height: int
     zoom: int
+    colour: bool = False
 
     @classmethod
-    def of(cls, frame: Frame) -> "Placement":
+    def of(cls, frame: Frame, colour: bool = False) -> "Placement":
         """Place a frame as large as it fits."""
-        least_step = max(math.ceil(frame.width / WIDTH), math.ceil(frame.height / HEIGHT))
+        most_width = _MOST_COLOUR_WIDTH if colour else WIDTH
+        least_step = max(math.ceil(frame.width / most_width), math.ceil(frame.height / HEIGHT))
         # Only a beat's first pixel can be kept.
         step = math.ceil(least_step / frame.pixels_per_beat) * frame.pixels_per_beat
         width = math.ceil(frame.width / step)
         height = math.ceil(frame.height / step)
         most_times = min(WIDTH // width, HEIGHT // height)
-        return cls(step, width, height, zoom=most_times.bit_length() - 1)
+        return cls(step, width, height, most_times.bit_length() - 1, colour)
 
     @property
     def left(self) -> int:
@@ -58,5 +68,9 @@ class Placement:
 
     @property
     def line_words(self) -> int:
-        """The words of two pixels in a line."""
-        return math.ceil(self.width / 2)
+        """The words in a line, each of two grey pixels or of one in colour."""
+        return self.width if self.colour else math.ceil(self.width / 2)
+
+    @property
+    def scan(self) -> Signature:
+        return COLOUR_SCAN if self.colour else SCAN

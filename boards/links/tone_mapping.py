@@ -21,11 +21,14 @@ from ...recordings.steps.tone import Display
 from ..design import Design
 from ..protocol import WHITE_OF_ONE, WHITE_STEPS
 from .auto_white import LEVEL_BITS, AutoWhite
-from .screen import Placement
+from .screen import RGB565
 from .streams import emit
 
 GREY_PAIRS = stream.Signature(data.StructLayout({"left": 8, "right": 8, "first": 1}))
-"""A beat is the grey levels of two neighbouring pixels. ``first`` marks a picture's first pair."""
+"""A beat is the grey levels of two neighbouring pixels. ``first`` marks a picture's first pair.
+
+In colour, the two bytes are one pixel as RGB565.
+"""
 
 _GREY_BITS = 8
 _GREYS = 2**_GREY_BITS
@@ -33,6 +36,7 @@ _GREYS = 2**_GREY_BITS
 _DARKEST = 9 * WHITE_STEPS  # below white, where sRGB's first grey level begins
 _DROPPED_BITS = curves.LOG_FRACTION - exact_log2(WHITE_STEPS)  # of a logarithm, to make a level
 _DIMMEST_WHITE = 1e-3  # photons a plane, so that the noise of a dark scene stays dark
+_MOST_BALANCE = round(WHITE_STEPS * math.log(4))  # between two channels' white levels
 
 
 def grey_thresholds(design: Design) -> np.ndarray:
@@ -73,7 +77,8 @@ def srgb_greys(pixels: np.ndarray, format: Format, white: int) -> np.ndarray:
 class ToneMapper(wiring.Component):
     """Maps the core's pixels to grey levels, and decimates them to fit the screen.
 
-    A model for any light is shown in sRGB, and any other as its PNG is.
+    A model for any light is shown in sRGB, and any other as its PNG is. In colour, each channel has
+    an automatic white level of its own, which balances white.
 
     Ports
     -----
@@ -91,14 +96,14 @@ class ToneMapper(wiring.Component):
     def __init__(self, design: Design) -> None:
         self.design = design
         plan = design.plan
-        pixels = lanes_of(plan.datapath.output.format, plan.pixels_per_cycle)
+        pixels = lanes_of(plan.datapath.output.format, plan.lanes(plan.datapath.output))
         super().__init__({"i": In(pixels), "o": Out(GREY_PAIRS), "white": In(16)})
 
     def elaborate(self, platform: Any) -> Module:
         m = Module()
         p = Pipeline(m, platform)
         frame = self.design.plan.frame
-        place = Placement.of(frame)
+        place = self.design.placement
 
         beat = p.admit(self.i)
         x = Counter(m, "x", frame.line_beats, beat)
@@ -107,14 +112,28 @@ class ToneMapper(wiring.Component):
         kept &= _every(m, "y_phase", place.step, x.wraps, y)
         column = Counter(m, "column", place.width, kept)
         odd = column.value[0] if place.width > 1 else Const(0)
-        pair_ends = kept & (odd | column.last)
+        pair_ends = kept if place.colour else kept & (odd | column.last)
         first_pair = Signal(init=1)
         with m.If(y.wraps | pair_ends):
             m.d.sync += first_pair.eq(y.wraps)
 
+        if place.colour:
+            pair = self._in_colour(p, kept, y.wraps)
+        else:
+            pair = self._in_grey(p, kept, y.wraps, odd)
+        m.d.comb += pair.first.eq(p.align(first_pair))
+        (registered_pair,) = p.step([pair])
+        emit(p, self.o, registered_pair, pair_ends)
+        return m
+
+    def _in_grey(self, p: Pipeline, kept: Value, ends: Value, odd: Value) -> data.View:
+        """Pair each grey level with the one before it."""
+        m = p.m
         (pixel,) = p.step([self.i.payload[0]])
         if self.design.model.any_planes:
-            level = self._above_black(p, pixel, kept, y.wraps)
+            auto = self._auto_white()
+            m.submodules.auto_white = auto
+            level = self._above_black(p, pixel, kept, ends, auto, auto.white)
             grey = _search(p, level, _srgb_thresholds())
         else:
             grey = _search(p, pixel, grey_thresholds(self.design))
@@ -125,30 +144,54 @@ class ToneMapper(wiring.Component):
         pair = Signal.like(self.o.payload)
         m.d.comb += pair.left.eq(Mux(p.align(odd), previous_grey, grey))
         m.d.comb += pair.right.eq(grey)
-        m.d.comb += pair.first.eq(p.align(first_pair))
-        (registered_pair,) = p.step([pair])
-        emit(p, self.o, registered_pair, pair_ends)
-        return m
+        return pair
 
-    def _above_black(self, p: Pipeline, pixel: Value, kept: Value, ends: Value) -> Value:
+    def _in_colour(self, p: Pipeline, kept: Value, ends: Value) -> data.View:
+        """Map the three channels side by side, and keep their highest bits."""
+        m = p.m
+        autos = [self._auto_white() for _ in RGB565]
+        m.submodules += autos
+        brightest: Value = autos[0].white
+        for auto in autos[1:]:
+            brightest = registered(m, Mux(auto.white > brightest, auto.white, brightest))
+        dimmest = registered(m, brightest - _MOST_BALANCE)
+
+        samples = p.step(list(self.i.payload))
+        start = p.latency
+        channels = []
+        for sample, auto, bits in zip(samples, autos, RGB565, strict=True):
+            p.latency = start
+            white = registered(m, Mux(auto.white > dimmest, auto.white, dimmest))
+            level = self._above_black(p, sample, kept, ends, auto, white)
+            channels.append(_search(p, level, _srgb_thresholds())[-bits:])
+        pair = Signal.like(self.o.payload)
+        m.d.comb += Cat(pair.left, pair.right).eq(Cat(channels))
+        return pair
+
+    def _auto_white(self) -> AutoWhite:
+        format = self.design.plan.datapath.output.format
+        place = self.design.placement
+        return AutoWhite(
+            place.width * place.height,
+            first=_level_of(self.design.model.sensor.peak, format),
+            dimmest=_level_of(_DIMMEST_WHITE, format),
+        )
+
+    def _above_black(
+        self, p: Pipeline, pixel: Value, kept: Value, ends: Value, auto: AutoWhite, white: Value
+    ) -> Value:
         """A pixel's level above black, which is ``_DARKEST`` below the picture's white level.
 
         ``kept`` marks the pixels that are shown and ``ends`` a picture's last, both at latency 0.
+        They go to ``auto``. Unless a level is given, ``white`` is the picture's.
         """
         m = p.m
         format = self.design.plan.datapath.output.format
-        place = Placement.of(self.design.plan.frame)
         pixel_latency = p.latency
         at_least_one = p.step([pixel | (pixel == 0)])
         (log,) = logarithm(p, at_least_one)
         level = log[_DROPPED_BITS:][:LEVEL_BITS]
 
-        auto = AutoWhite(
-            place.width * place.height,
-            first=_level_of(self.design.model.sensor.peak, format),
-            dimmest=_level_of(_DIMMEST_WHITE, format),
-        )
-        m.submodules.auto_white = auto
         valid = p.arrives(kept)
         ends = p.arrives(ends)
         m.d.comb += auto.level.eq(level)
@@ -157,7 +200,7 @@ class ToneMapper(wiring.Component):
 
         given_white = registered(m, self.white + (_level_of(1, format) - WHITE_OF_ONE))
         is_given = registered(m, self.white.any())
-        next_black = registered(m, Mux(is_given, given_white, auto.white) - _DARKEST)
+        next_black = registered(m, Mux(is_given, given_white, white) - _DARKEST)
         black = Signal.like(next_black, reset_less=True)
         in_picture = Signal()
         m.d.sync += in_picture.eq((in_picture | valid) & ~ends)

@@ -13,7 +13,7 @@ from ..parts.counters import Counter, registered
 from ..parts.lengths import SETTLING_CYCLES
 from ..parts.size import Size
 from ..sensor.shutter import PLANE_NUMBER_BITS
-from ..stream.lanes import fire
+from ..stream.lanes import fire, pixels_in
 from ..stream.pipeline import Pipeline
 from . import control
 from .frame_log import FrameLog
@@ -324,7 +324,7 @@ class AxiCore(wiring.Component):
         x = Counter(m, "out_x", size.line_beats, sent)
         y = Counter(m, "out_y", size.height, x.wraps)
         last_lane = (frame.width - 1) % frame.pixels_per_beat  # of a line's last pixel
-        for lane, pixel in enumerate(pixels.payload):
+        for lane, pixel in enumerate(pixels_in(pixels.payload, self.plan.datapath.output.length)):
             padding = x.last & (lane > last_lane)
             m.d.comb += self.m_axis_tdata.word_select(lane, bits).eq(Mux(padding, 0, pixel))
         m.d.comb += self.m_axis_tvalid.eq(pixels.valid & self.aresetn)

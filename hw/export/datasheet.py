@@ -64,7 +64,7 @@ def datasheet(model: Model, interface: Interface, clocks: Clocks) -> str:
         "NAME": interface.name,
         "MODEL": comment_text(model.name),
         "WORD": shutter.word if shutter else None,
-        "FIGURES": _table(("Figure", "Value"), _figures(interface, clocks).items()),
+        "FIGURES": _table(("Figure", "Value"), _figures(model, interface, clocks).items()),
         "PORTS": _table(("Port", "Direction", "Bits", "Meaning"), _ports(interface)),
         "REGISTERS": _table(("Offset", "Name", "Access", "At reset", "Meaning"), registers),
         "FLAGS": _table(("Register", "Bit", "Name", "Meaning"), flags).rstrip(),
@@ -101,20 +101,21 @@ def _ports(interface: Interface) -> list[tuple[object, ...]]:
     return rows
 
 
-def _figures(interface: Interface, clocks: Clocks) -> dict[str, str]:
+def _figures(model: Model, interface: Interface, clocks: Clocks) -> dict[str, str]:
     """Work out the data sheet's first table."""
     plan = interface.plan
     source = plan.datapath.source
     output = plan.datapath.output.format
     fps = clocks.clock_mhz * 1e6 / plan.cycles_per_frame
     latency = plan.ready_at[plan.datapath.output.name] * plan.row_cycles + plan.startup_cycles
+    steps = f"in steps of 2^{-output.fraction} photons"
     size = f"{plan.frame.width}x{plan.frame.height}"
     if plan.variable_size:
         size = f"{plan.least_side}x{plan.least_side} to {size}"
     figures = {
         "Frame": f"{size} pixels, {plan.pixels_per_cycle} a beat",
         "In": f"{source.name}: {source.length} x {source.format.width} bits, the first lowest",
-        "Out": f"{output.width} bits a pixel, in steps of 2^{-output.fraction} photons",
+        "Out": f"{output.width} bits a pixel, {steps}",
         "Rate": f"{fps:.2f} frames/s at {clocks.clock_mhz:g} MHz",
         "Cycles a frame": f"{plan.cycles_per_frame:,}",
         "Latency": f"at most about {round(latency):,} cycles",
@@ -122,6 +123,9 @@ def _figures(interface: Interface, clocks: Clocks) -> dict[str, str]:
         "Memory": f"{memory_bits(AxiCore(interface)):,} bits",
         "Model's digest": interface.digest.hex(),
     }
+    if model.network.cfa:
+        figures["Out"] = f"red, green and blue, the first lowest: 3 x {output.width} bits, {steps}"
+        figures["Colour filter"] = f"{model.network.cfa.name}, from the frame's first pixel"
     shutter = interface.shutter
     if shutter and clocks.sensor_mhz:
         planes_per_second = clocks.sensor_mhz * 1e6 / shutter.plane_words

@@ -15,6 +15,7 @@ from ...model.identity import digest
 from ...model.io.by_name import checked_by_name
 from ...model.io.weights_out import comment_text, write_weights
 from ...model.model import Model
+from ...model.physics.cfa import Cfa
 from ...model.support.errors import JotnetError, JotnetWarning, require_number
 from ...model.support.files import PathLike, writing_folder
 from ...model.support.progress import announce
@@ -66,6 +67,7 @@ def export(
     address_bits: int = DEFAULT_ADDRESS_BITS,
     part: str | None = None,
     multipliers: int | None = None,
+    cfa: Cfa | None = None,
     progress: bool = False,
 ) -> dict[str, Any]:
     """Write a quantized model's files to a folder, and return the manifest's ``core`` entry.
@@ -79,9 +81,10 @@ def export(
     unless it is a ``global_shutter``, and its clock is by default as fast as its words come.
 
     A ``variable_size`` is set through the control port, which has ``address_bits``. The core takes
-    at most ``multipliers``, or those of a ``part``.
+    at most ``multipliers``, or those of a ``part``. A colour filter, ``cfa``, is built into it.
     """
     require_name(name)
+    model = model.with_cfa(cfa)
     for_sensor = {
         "a sensor's word": word is not None,
         "a global shutter": global_shutter,

@@ -17,6 +17,7 @@ from ...model.fixed.front_end import BIT, with_bad_pixels
 from ...model.fixed.stages import Mark
 from ...model.fixed.wires import PlaneWire
 from ...model.model import Model
+from ...model.support.arrays import as_picture
 from ...model.support.seeds import seeded
 from ..planning import Plan
 from ..stages.bad_pixels import MASK_WORD, mask_words
@@ -132,7 +133,7 @@ def _sinks(datapath: Datapath, mask: np.ndarray | None, pixels: int) -> _Sinks:
 
     def in_numpy(counts: np.ndarray, planes: int | None, history: Any) -> list[np.ndarray]:
         signals = dict(datapath.trace(counts, None, planes, history))
-        return [signals[wire.name][..., 0] for wire in datapath.sinks]
+        return [as_picture(signals[wire.name]) for wire in datapath.sinks]
 
     return in_numpy
 
@@ -156,6 +157,9 @@ def _videos(
 def _digest(plan: Plan, picture: np.ndarray) -> str:
     """Hash a picture's beats, written as decimal numbers."""
     lanes = plan.pixels_per_cycle
+    if picture.ndim == 3:
+        bits = plan.datapath.output.format.width
+        picture = picture.astype(object) @ [1 << bits * channel for channel in range(3)]
     padded = np.pad(picture, [(0, 0), (0, -picture.shape[1] % lanes)]).reshape(-1, lanes)
     weights = [1 << lane * item_width(plan.datapath.output) for lane in range(lanes)]
     text = ",".join(map(str, padded.astype(object) @ weights))

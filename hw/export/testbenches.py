@@ -48,7 +48,8 @@ def write_testbenches(
         frames = _input_frames(model.with_planes(planes), interface)
         input_sizes = _write_frames(interface, datapath.source, frames, input_path)
     results = datapath.follow(frames, plan.frame, [planes] * _FRAMES)
-    expected = np.stack([pixels for pixels, *_ in results])[..., None]
+    expected = np.stack([pixels for pixels, *_ in results])
+    expected = expected.reshape(-1, *plan.frame.shape(datapath.output))
     output_sizes = _write_frames(interface, datapath.output, expected, folder / "rtl/expected.mem")
     if datapath.history and not interface.control:
         alone = datapath.run(frames[-1], plan.frame, planes)[None, ..., None]

@@ -125,3 +125,16 @@ class Level:
                 self.any.eq(put | (level != 1)),
                 self.room.eq(take | (level != capacity - 1)),
             ]
+
+
+def strided_offset(
+    m: Module, name: str, step: Value, ends: Value, length: int, stride: int
+) -> Signal:
+    """Count in strides, and return to 0 after ``length`` steps or at a step that ``ends``."""
+    offset = Signal(range(length * stride), name=name)
+    at_edge = offset == (length - 1) * stride
+    with m.If(step & (ends | at_edge)):
+        m.d.sync += offset.eq(0)
+    with m.Elif(step):
+        m.d.sync += offset.eq(offset + stride)
+    return offset

@@ -19,7 +19,7 @@ from ..stream.lanes import lanes_of
 from ..stream.pipeline import Pipeline
 from .rows import Passes
 
-_INPUT_PORTS = "ijkl"
+_INPUT_PORTS = "ijklmn"
 StageT = TypeVar("StageT", bound=Stage)
 
 
@@ -66,7 +66,7 @@ class StageComponent(wiring.Component, Generic[StageT]):
 
     Ports
     -----
-    i, j, k, l : In(stream of folding.lanes_in samples)
+    i, j, k, l, m, n : In(stream of folding.lanes_in samples)
         The stage's inputs in order, as far as it has them, each in its wire's format. Any of them
         may pause. Unless a stage says otherwise, it takes a beat of each at once, in any cycle.
     load : In(load_bus), only if ``loadable`` and it has tables

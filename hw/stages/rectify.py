@@ -15,7 +15,7 @@ class Rectify(StageComponent[stages.Rectify]):
 
     Ports
     -----
-    i, j, k : In(stream of lanes_out samples)
+    i, j, k, l, m, n : In(stream of lanes_out samples)
         The terms, up to a beat a cycle.
     o : Out(stream of lanes_out samples)
         The rounded sums, a beat for each beat of ``i``.

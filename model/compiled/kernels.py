@@ -68,6 +68,15 @@ def _gradient(stage: stages.Gradient, kernel: Kernel) -> None:
 
 
 @write_kernel.register
+def _join(stage: stages.Join, kernel: Kernel) -> None:
+    result = kernel.row(0, stage.output)
+    rows = kernel.input_rows(stage)
+    with kernel.columns(stage.output) as column:
+        for sample, row in enumerate(rows):
+            result.write(sample, column, row.read(0, column))
+
+
+@write_kernel.register
 def _transpose(stage: stages.Transpose, kernel: Kernel) -> None:
     result = kernel.row(0, stage.output)
     (source,) = kernel.input_rows(stage)

@@ -10,6 +10,7 @@ import numpy as np
 from ..fixed import stages
 from ..fixed.datapath import Datapath, run_stages
 from ..fixed.wires import Frame, FrameWire, Wire
+from ..support.arrays import as_picture
 from ..support.threads import free_cores, map_threads
 from .code import Function
 from .float_products import DECLARATIONS
@@ -27,7 +28,7 @@ _SPARE_WORDS = 4 * PADDING  # because kernels read a little past the end
 _SETTINGS_KEPT = 4  # numbers of planes, each with its constants and its remembered results
 
 # These read only a frame's sources, and are quick in NumPy.
-_NOT_COMPILED = (stages.Constants, stages.Mark, stages.Fill)
+_NOT_COMPILED = (stages.Constants, stages.Mark, stages.Fill, stages.Filters)
 
 
 class Program:
@@ -54,6 +55,7 @@ class Program:
         self._data = np.frombuffer(data, np.uint8)
         self._schedule = lru_cache(64)(self._new_schedule)
         self._prepared = lru_cache(_SETTINGS_KEPT)(self._prepare)
+        self._filters = lru_cache(1)(self._filter_codes)
         self._lock = threading.Lock()  # so that threads do not all make the same schedule
 
     def _new_schedule(self, frame: Frame, rows: range) -> Schedule:
@@ -67,19 +69,23 @@ class Program:
         constants = dict(run_stages(per_frame, datapath.frame(1, 1), sources))
         return constants, np.zeros(self._memo_words, np.int32)
 
+    def _filter_codes(self, frame: Frame) -> dict[str, np.ndarray]:
+        filters = [stage for stage in self.datapath.stages if isinstance(stage, stages.Filters)]
+        return {stage.name: stage.run(frame).astype(np.uint8) for stage in filters}
+
     def run(
         self,
         sources: dict[str, np.ndarray],
         progress: bool = False,
         picture: np.ndarray | None = None,
     ) -> list[np.ndarray]:
-        """Compute one frame of each of the datapath's sinks, ``(H, W)``, in bands on free cores.
+        """Compute one frame of each of the datapath's sinks, as a picture, in bands on free cores.
 
         If there is a ``picture`` of floats, the first sink's real values go straight into it.
         """
         counts = sources[self.datapath.source.name]
         frame = self.datapath.frame(*counts.shape[:2])
-        results = [np.empty((frame.height, frame.width), np.int64) for _ in self.datapath.sinks]
+        results = [as_picture(np.empty(frame.shape(one), np.int64)) for one in self.datapath.sinks]
         if picture is not None:
             results[0] = picture
         main = self._main
@@ -91,6 +97,7 @@ class Program:
         signals = sources | constants
         for masking in self._maskings:
             signals |= masking.signals(sources)
+        signals |= self._filters(frame)
 
         def run_band(rows: range) -> None:
             with self._lock:
@@ -120,9 +127,9 @@ class Program:
 def _copy_out(integers: np.ndarray, wire: Wire, result: np.ndarray) -> None:
     """Copy some rows of a sink. A result of floats takes their real values."""
     if result.dtype.kind == "f":
-        np.multiply(integers[..., 0], wire.format.real(1), out=result)
+        np.multiply(as_picture(integers), wire.format.real(1), out=result)
     else:
-        result[:] = integers[..., 0]
+        result[:] = as_picture(integers)
 
 
 def _copy_in(signal: np.ndarray, band: Band, memory: np.ndarray, width: int) -> None:

@@ -27,7 +27,7 @@ class FloatEngine(Engine):
     def follow(
         self, counts: np.ndarray, model: Model, history: History, bad: Mask, progress: bool
     ) -> tuple[np.ndarray, History]:
-        pictures = np.empty(counts.shape[:-1])
+        pictures = np.empty((len(counts), *model.picture_shape(*counts.shape[1:3])))
         for picture, frame in zip(pictures, counts, strict=True):
             # A bad pixel's stand-in may lie any distance above it.
             if bad is not None or model.architecture.recurrent:
@@ -54,7 +54,7 @@ class FloatEngine(Engine):
             if bottom >= len(counts):
                 first -= grid.patch  # the last patches reflect upwards, by less than a patch
             first = max(first - first % spacing, 0)
-            picture = forward(model.network, counts[first : bottom + halo])
+            picture = forward(model.network, counts[first : bottom + halo], top=first)
             return picture[top - first : bottom - first]
 
         tops = range(0, len(counts), rows)
@@ -73,7 +73,7 @@ class FixedEngine(Engine):
         hashable_mask = None if bad is None else (bad.shape, bad.tobytes())
         with _compiling:
             program = _program(datapath, hashable_mask)
-        pictures = np.empty(counts.shape[:-1])
+        pictures = np.empty((len(counts), *model.picture_shape(*counts.shape[1:3])))
         for picture, frame in zip(pictures, counts, strict=True):
             inputs = datapath.inputs(frame, model.sensor.frames, history)
             _, *states = program.run(inputs, progress, picture)

@@ -1,15 +1,18 @@
 """Simulated captures: of a user's picture, and for checking and timing an engine."""
 
+import math
+
 import numpy as np
 
 from ..fixed.datapath import Datapath
 from ..fixed.wires import Frame, PlaneWire, Wire
 from ..io.by_name import checked_by_name
-from ..io.pictures import demo_picture
+from ..io.pictures import colour_demo_picture, demo_picture
 from ..model import Model
+from ..physics.cfa import Cfa
 from ..physics.sensor import Sensor
 from ..physics.stabilization import MOST_PLANES
-from ..planes import any_planes, sensor_of, usual_planes, with_planes
+from ..planes import any_planes, cfa_of, sensor_of, usual_planes, with_cfa, with_planes
 from ..support.arrays import Scene
 from ..support.errors import JotnetError, require_whole
 
@@ -26,19 +29,22 @@ def simulate(
     seed: int = 0,
     planes: int | None = None,
     summed: int | None = None,
+    cfa: Cfa | None = None,
 ) -> np.ndarray:
     """Simulate the capture that a sensor takes of a picture, whose 1 is ``peak`` photons.
 
     By default that is the sensor's own peak. It has ``planes`` planes, or the sensor's own number:
-    as bits, or as images that each sum ``summed`` of them.
+    as bits, or as images that each sum ``summed`` of them. Through a colour filter, ``cfa`` or a
+    colour model's usual one, the picture may be ``(H, W, 3)``.
     """
+    model = with_cfa(model, cfa or cfa_of(model))
     if summed is not None:
         require_whole("summed", summed, 1, MOST_PLANES)
     if planes is None and any_planes(model):
         planes = usual_planes(sensor_of(model), int(summed or 1))
     sensor = sensor_of(with_planes(model, planes)).at_peak(peak)
     rates = np.asarray(picture) * sensor.peak
-    size = sensor.images_in_frame(summed) * rates.size * sensor.oversampling**2
+    size = sensor.images_in_frame(summed) * math.prod(rates.shape[:2]) * sensor.oversampling**2
     if summed:
         size *= 2  # a sum takes two bytes
     if (planes or summed) and size > _MOST_BYTES:
@@ -51,9 +57,17 @@ def simulate(
     return sensor.simulate(rates, seed)
 
 
+def photograph_for(model: Model) -> np.ndarray:
+    """Give the demo's photograph that suits a model. No shipped one has learned from it."""
+    if model.architecture.colour:
+        return colour_demo_picture()
+    return demo_picture(model.sensor.high_dynamic_range)
+
+
 def photograph_counts(model: Model, frame: Frame, rng: np.random.Generator) -> np.ndarray:
     """Count a capture of the demo's photograph, resampled to the frame."""
-    picture = demo_picture(model.sensor.high_dynamic_range)
+    model = model.with_cfa(model.network.cfa)
+    picture = photograph_for(model)
     rows = np.arange(frame.height) * picture.shape[0] // frame.height
     columns = np.arange(frame.width) * picture.shape[1] // frame.width
     ones = model.sensor.simulate_ones(picture[np.ix_(rows, columns)] * model.sensor.peak, rng)

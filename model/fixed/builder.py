@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import replace
+from itertools import compress
 
 import numpy as np
 
@@ -18,6 +19,7 @@ from .curves import CONSTANT, MAGNITUDE, PRECISION
 from .datapath import Datapath
 from .formats import Format
 from .stages.constants import PLANES_AT_KNOTS
+from .stages.filters import code_format
 from .stages.interpolate import WEIGHT as TAP_WEIGHT
 from .stages.rate import ANGLES_AT_KNOTS
 from .stages.stabilize import FRACTION as ANGLE_FRACTION
@@ -43,8 +45,10 @@ _KNOWN_FORMATS = {
     "more_frames": Format(_FRAMES.width + 1, _FRAMES.fraction),
     "level": Format(18, 6),
     "score": Format(9, 5),
+    "reciprocal": Format(17, 9, signed=False),
 }
 _LIMITED_WIDTHS = {"field": (flow.REACH * flow.PHASES).bit_length(), "ratio": 18, "evidence": 14}
+_DENSITY = Format(13, 12, signed=False)
 _MOMENT = Format(29, 3)
 _MARGIN = 1.1  # for pictures a little harder than the calibration set
 _OFFSETS = 32  # with more planes than this, the transform's offset no longer changes
@@ -256,6 +260,32 @@ class Builder(Operations):
 
     def smooth(self, name: str, x: Wire, spacing: int = 1, causal: bool = False) -> Wire:
         return self._add(stages.Smooth((x,), replace(x, name=name), spacing, causal))
+
+    def filters(self, name: str, counts: Wire) -> Wire:
+        assert self.network.cfa
+        pattern = self.network.cfa.pattern.astype(np.int64)
+        return self._add(stages.Filters((counts,), Wire(name, code_format(pattern)), pattern))
+
+    def density(self, name: str, codes: Wire, code: int, scale: int) -> Wire:
+        table = _DENSITY.quantize(np.arange(codes.format.high + 1) == code)
+        output = Wire(name, _magnified(_DENSITY, -scale))
+        return self._add(stages.Lookup((codes,), output, table))
+
+    def mix(self, name: str, weights: np.ndarray, *terms: Wire) -> Wire:
+        inputs = tuple(compress(terms, weights))
+        output = replace(terms[0], name=name, format=self._format(name))
+        return self._add(stages.Mix(inputs, output, weights[weights != 0]))
+
+    def modulate(self, name: str, codes: Wire, weights: np.ndarray, *terms: Wire) -> Wire:
+        weights = weights[: codes.format.high + 1]
+        is_used = np.abs(weights).sum(axis=0) > 0
+        inputs = (codes, *compress(terms, is_used))
+        output = Wire(name, self._format(name))
+        return self._add(stages.Modulate(inputs, output, weights[:, is_used]))
+
+    def join(self, name: str, *channels: Wire) -> Wire:
+        output = replace(channels[0], name=name, length=len(channels))
+        return self._add(stages.Join(channels, output))
 
     def downsample(self, name: str, pixels: Wire) -> Wire:
         output = Wire(name, _magnified(pixels.format, 1), scale=pixels.scale + 1)

@@ -1,14 +1,15 @@
 """A quantized network: stages wired together. The gateware is generated from this."""
 
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ..network.patches import Grid
+from ..support.arrays import as_picture
 from ..support.errors import JotnetError
 from .formats import Format
-from .stages import Pack, Stage
+from .stages import Filters, Pack, Stage
 from .wires import Frame, Wire
 
 
@@ -70,7 +71,7 @@ class Datapath:
             defined[stage.name] = stage.output
             unread.difference_update(stage.inputs)
             unread.add(stage.output)
-        is_picture = self.output.length == 1 and not self.output.per_patch
+        is_picture = self.output.length in (1, 3) and not self.output.per_patch
         if unread != set(self.sinks) or not is_picture:
             raise JotnetError("the stages do not end in one picture")
         if any(wire.scale for wire in (*self.sources, *self.sinks)):
@@ -117,6 +118,21 @@ class Datapath:
                 formats[f"{stage.name}.{part}"] = format
         return formats
 
+    @property
+    def pattern(self) -> np.ndarray | None:
+        """A colour datapath demosaics the filter whose codes repeat so."""
+        return next((stage.pattern for stage in self.stages if isinstance(stage, Filters)), None)
+
+    def with_pattern(self, pattern: np.ndarray) -> "Datapath":
+        """Give the same stages behind another colour filter."""
+        if self.pattern is None or np.array_equal(pattern, self.pattern):
+            return self
+        stages = [
+            replace(stage, pattern=pattern.astype(np.int64)) if type(stage) is Filters else stage
+            for stage in self.stages
+        ]
+        return replace(self, stages=tuple(stages))
+
     def frame(self, height: int, width: int) -> Frame:
         return Frame(self.grid, height, width)
 
@@ -136,21 +152,21 @@ class Datapath:
     def run(
         self, source: np.ndarray, frame: Frame | None = None, planes: int | None = None
     ) -> np.ndarray:
-        """Compute the integer picture, ``(H, W)``."""
+        """Compute the integer picture, ``(H, W)`` or in colour ``(H, W, 3)``."""
         signals = self.trace(source, frame, planes)
         picture = next(values for name, values in signals if name == self.output.name)
-        return picture[..., 0]
+        return as_picture(picture)
 
     def follow(
         self, sources: Iterable[np.ndarray], frame: Frame, planes: Sequence[int | None]
     ) -> Iterator[list[np.ndarray]]:
-        """Yield the sinks, each ``(H, W)``, for each frame of a video that has no history yet."""
+        """Yield the sinks, each as a picture, for each frame of a video that has no history yet."""
         names = [wire.name for wire in self.sinks]
         history = None
         for source, count in zip(sources, planes, strict=True):
             signals = self.trace(source, frame, count, history)
             made = {name: values for name, values in signals if name in names}
-            sinks = [made[name][..., 0] for name in names]
+            sinks = [as_picture(made[name]) for name in names]
             if self.history:
                 history = sinks[1]
             yield sinks

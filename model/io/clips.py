@@ -1,4 +1,4 @@
-"""Video files as grey frames that run from 0 to 1."""
+"""Video files as frames that run from 0 to 1, and are grey unless asked for."""
 
 from collections.abc import Iterator
 from pathlib import Path
@@ -9,7 +9,7 @@ import numpy as np
 from ..support.arguments import checked
 from ..support.errors import JotnetError
 from ..support.files import PathLike, reading
-from .pictures import PICTURE_SUFFIXES, files_in, to_grey
+from .pictures import PICTURE_SUFFIXES, files_in, to_colour, to_grey
 
 if TYPE_CHECKING:
     from av import VideoFormat
@@ -23,7 +23,7 @@ def is_clip(path: PathLike) -> bool:
     return Path(path).suffix.lower() in CLIP_SUFFIXES
 
 
-def clip_frames(path: PathLike) -> Iterator[np.ndarray]:
+def clip_frames(path: PathLike, colour: bool = False) -> Iterator[np.ndarray]:
     """Yield a video's frames one at a time, upright, and all at the first one's size."""
     import av
 
@@ -40,7 +40,8 @@ def clip_frames(path: PathLike) -> Iterator[np.ndarray]:
                 size = (frame.width, frame.height)
             width, height = size
             pixels = frame.to_ndarray(format=_decoded_as(frame.format), width=width, height=height)
-            yield np.rot90(to_grey(pixels), round(frame.rotation / 90))
+            picture = to_colour(pixels) if colour else to_grey(pixels)
+            yield np.rot90(picture, round(frame.rotation / 90))
         if size is None:
             raise JotnetError("it has no frames")
 

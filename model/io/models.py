@@ -24,7 +24,9 @@ from .archive import read_archive, write_archive
 FORMAT_VERSION = max(form.format_version for form in FORMS.values())
 """This is the newest format that can be read."""
 DEFAULT_MODEL = "lowlight"
+COLOUR_MODEL = "spad-colour"
 _SHIPPED = Path(__file__).parents[1] / "shipped"
+_ALTERNATIVE = "alternative/"
 
 Arrays = dict[str, np.ndarray]
 
@@ -59,6 +61,14 @@ def save_model(path: PathLike, model: Model | PathLike) -> None:
 
 def encode_model(model: Model) -> tuple[dict[str, Any], Arrays]:
     """Give the JSON document of a model's file, and its arrays."""
+    document, arrays = _encode_weights(model.without_cfa())
+    if model.alternative:
+        document["alternative"], others = encode_model(model.alternative)
+        arrays |= {_ALTERNATIVE + name: array for name, array in others.items()}
+    return document, arrays
+
+
+def _encode_weights(model: Model) -> tuple[dict[str, Any], Arrays]:
     network = model.network
     form = network.architecture.definition
     datapath = model.datapath
@@ -115,7 +125,13 @@ def _decode_model(document: dict[str, Any], arrays: Arrays) -> Model:
         datapath = _decode_datapath(document, arrays, network.architecture)
     training = dict(document["training"])
     calibration = dict(document["calibration"])
-    return Model(document["name"], network, datapath, training, calibration)
+    alternative = None
+    if "alternative" in document:
+        names = [name for name in arrays if name.startswith(_ALTERNATIVE)]
+        others = {name.removeprefix(_ALTERNATIVE): arrays[name] for name in names}
+        alternative = _decode_model(document["alternative"], others)
+    name = document["name"]
+    return Model(name, network, datapath, training, calibration, alternative=alternative)
 
 
 def _decode_network(document: dict[str, Any], arrays: Arrays) -> Network:

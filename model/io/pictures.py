@@ -1,4 +1,4 @@
-"""Pictures on disk. A picture that is read is grey and runs from 0 to 1."""
+"""Pictures on disk. A picture that is read runs from 0 to 1, and is grey unless asked for."""
 
 import math
 from pathlib import Path
@@ -43,11 +43,12 @@ _LUMA = np.array([299, 587, 114])  # ITU-R BT.601, in thousandths so that grey s
 _FREE_PICTURES = (
     "astronaut", "brick", "chelsea", "coffee", "coins", "grass", "gravel", "rocket", "text",
 )  # fmt: skip
+_FREE_COLOUR_PICTURES = ("astronaut", "chelsea", "rocket")  # and the demo has `coffee`
 
 
 @checked
-def read_picture(path: PathLike, rows: slice | None = None) -> np.ndarray:
-    """Read a picture, or some of its rows.
+def read_picture(path: PathLike, rows: slice | None = None, *, colour: bool = False) -> np.ndarray:
+    """Read a picture, or some of its rows. In ``colour`` it is ``(H, W, 3)``.
 
     Integer pixels are divided by their full scale, and float pixels above 1 by the largest. In
     Radiance and OpenEXR files the 99.9th percentile is 1, and brighter pixels are clipped to it.
@@ -62,11 +63,12 @@ def read_picture(path: PathLike, rows: slice | None = None) -> np.ndarray:
             height = len(whole)
         if not pixels.size:
             raise JotnetError(f"it has {height} rows, and none of those asked for")
+        convert = to_colour if colour else to_grey
         if source.suffix.lower() not in HDR_SUFFIXES:
-            return to_grey(pixels)
-        grey = to_grey(pixels.clip(min=0))  # colours beyond the gamut are negative
-        white_level = np.percentile(grey, _HDR_WHITE_PERCENTILE) or 1
-        return np.minimum(grey / white_level, 1)
+            return convert(pixels)
+        picture = convert(pixels.clip(min=0))  # colours beyond the gamut are negative
+        white_level = np.percentile(picture, _HDR_WHITE_PERCENTILE) or 1
+        return np.minimum(picture / white_level, 1)
 
 
 def _read_pixels(source: Path) -> np.ndarray:
@@ -126,18 +128,40 @@ def to_grey(pixels: np.ndarray) -> np.ndarray:
         grey = grey[..., :3] @ _LUMA / 1000
     if grey.ndim != 2:
         raise JotnetError(f"it has shape {pixels.shape}; expected a grey or an RGB picture")
-    if not np.isfinite(grey).all() or grey.min() < 0:
+    return _from_0_to_1(grey, pixels.dtype)
+
+
+def to_colour(pixels: np.ndarray) -> np.ndarray:
+    """Convert the same to an RGB picture from 0 to 1."""
+    if pixels.ndim == 3 and pixels.shape[2] == 4:
+        pixels = pixels[..., :3]
+    return _from_0_to_1(in_colour(pixels, "it").astype(float), pixels.dtype)
+
+
+def in_colour(picture: np.ndarray, name: str) -> np.ndarray:
+    """Give a grey picture three equal channels, and refuse what is neither grey nor RGB."""
+    if picture.ndim == 2:
+        return picture[..., None].repeat(3, axis=-1)
+    if picture.shape[2:] != (3,):
+        raise JotnetError(f"{name} has shape {picture.shape}; expected a grey or an RGB picture")
+    return picture
+
+
+def _from_0_to_1(picture: np.ndarray, stored: np.dtype) -> np.ndarray:
+    if not np.isfinite(picture).all() or picture.min() < 0:
         raise JotnetError("it holds negative or non-finite values")
-    if pixels.dtype.kind == "u" and pixels.dtype.itemsize <= 2:
-        return grey / np.iinfo(pixels.dtype).max
-    return grey / max(grey.max(), 1)
+    if stored.kind == "u" and stored.itemsize <= 2:
+        return picture / np.iinfo(stored).max
+    return picture / max(picture.max(), 1)
 
 
 @checked
-def read_pictures(folder: PathLike, rows: slice | None = None) -> dict[str, np.ndarray]:
+def read_pictures(
+    folder: PathLike, rows: slice | None = None, *, colour: bool = False
+) -> dict[str, np.ndarray]:
     """Read every picture in a folder, by file name."""
     paths = files_in(folder, PICTURE_SUFFIXES, "pictures")
-    return {path.name: read_picture(path, rows) for path in paths}
+    return {path.name: read_picture(path, rows, colour=colour) for path in paths}
 
 
 def files_in(folder: PathLike, suffixes: tuple[str, ...], what: str) -> list[Path]:
@@ -165,6 +189,16 @@ def free_pictures(hdr: bool = False) -> dict[str, np.ndarray]:
     return {name: _stock_picture(name, hdr) for name in _FREE_PICTURES}
 
 
+def free_colour_pictures() -> dict[str, np.ndarray]:
+    """Load the default training set of the colour form."""
+    return {name: to_colour(_stock_pixels(name)) for name in _FREE_COLOUR_PICTURES}
+
+
+def colour_demo_picture() -> np.ndarray:
+    """Load scikit-image's `coffee`, CC0 by Rachel Michetti. No colour model learns from it."""
+    return to_colour(_stock_pixels("coffee"))
+
+
 def demo_picture(hdr: bool = False) -> np.ndarray:
     """Load scikit-image's `camera`, CC0 by Lav Varshney. Nothing is trained or calibrated on it."""
     return _stock_picture("camera", hdr)
@@ -172,10 +206,14 @@ def demo_picture(hdr: bool = False) -> np.ndarray:
 
 def _stock_picture(name: str, hdr: bool) -> np.ndarray:
     """Load a bundled photograph. None is HDR, so ``hdr`` stretches grey over five decades."""
+    grey = to_grey(_stock_pixels(name))
+    return (1e5**grey - 1) / (1e5 - 1) if hdr else grey
+
+
+def _stock_pixels(name: str) -> np.ndarray:
     import skimage.data
 
-    grey = to_grey(getattr(skimage.data, name)())
-    return (1e5**grey - 1) / (1e5 - 1) if hdr else grey
+    return getattr(skimage.data, name)()
 
 
 def to_bytes(picture: np.ndarray, peak: float, log: bool = False) -> np.ndarray:

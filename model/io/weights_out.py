@@ -77,7 +77,7 @@ def _safetensors(model: Model) -> bytes:
     """Encode the float model, with its file's document as the metadata ``jotnet``."""
     from safetensors.numpy import save
 
-    document, arrays = encode_model(replace(model, datapath=None, calibration={}))
+    document, arrays = encode_model(replace(model, datapath=None, calibration={}, alternative=None))
     named = {
         key.removeprefix("float/"): np.ascontiguousarray(array) for key, array in arrays.items()
     }
@@ -160,6 +160,8 @@ def _manifest(model: Model, tables: list[StageArray]) -> dict[str, Any]:
         manifest["setting"] = datapath.setting.record()
     if datapath.history:
         manifest["history"] = datapath.history.record()
+    if model.network.cfa:
+        manifest["cfa"] = model.network.cfa.name
     manifest["stages"] = [stage.record() for stage in datapath.stages]
     manifest["arrays"] = {table.name: _manifest_entry(table) for table in tables}
     return manifest

@@ -7,7 +7,7 @@ integer graph, from which the gateware is generated.
 
 import numpy as np
 
-from ..support.arrays import Array
+from ..support.arrays import Array, as_picture
 from .network import Network
 from .operations import Operations, Probe, Signal
 from .shape import Weights
@@ -37,9 +37,13 @@ def forward(
     *,
     bad: Array | None = None,
     probe: Probe | None = None,
+    top: int = 0,
 ) -> Array:
-    """Turn counts ``(..., H, W, groups)`` into ``(..., H, W)`` in NumPy, without ``bad`` pixels."""
-    picture, _ = advance(network, counts, planes, None, bad=bad, probe=probe)
+    """Turn counts ``(..., H, W, groups)`` into a picture in NumPy, without ``bad`` pixels.
+
+    The counts begin at the row ``top`` of any colour filter.
+    """
+    picture, _ = advance(network, counts, planes, None, bad=bad, probe=probe, top=top)
     return picture
 
 
@@ -51,6 +55,7 @@ def advance(
     *,
     bad: Array | None = None,
     probe: Probe | None = None,
+    top: int = 0,
 ) -> tuple[Array, Array | None]:
     """Run ``forward`` after a ``history``, ``(..., H, W, 2)``, and also give the next history."""
     ops = Operations(
@@ -60,6 +65,10 @@ def advance(
         probe=probe,
         masked=bad is not None,
     )
+    if network.cfa:
+        height, width = ops.size
+        codes = network.cfa.codes(top + height, width)[top:]
+        ops.codes = np.broadcast_to(codes, counts.shape[:-1])
     if history is None and network.architecture.recurrent:
         history = np.zeros((*counts.shape[:-1], 2))
     if bad is not None:
@@ -67,4 +76,4 @@ def advance(
     if planes is None:
         planes = network.sensor.frames
     picture = mlnet(ops, network, network.weights, counts, np.asarray(planes, float), history)
-    return picture[..., 0], ops.state
+    return as_picture(picture), ops.state

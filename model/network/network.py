@@ -6,16 +6,18 @@ from typing import Any
 
 import numpy as np
 
+from ..physics.cfa import Cfa
 from ..physics.counts import JotGroups, Totals
 from ..physics.sensor import Sensor
 from ..support.arguments import check_fields
 from ..support.errors import JotnetError, require_choice, require_number, require_whole
 from .forms import FORMS, Form
+from .forms.colour import usual_cfa
 from .gradient import CLAMP_ARRAYS, Clamp, design_clamp
 from .observation import Observation
 from .patches import Grid
 from .rho import CURVES, Rho, check_rho_scale
-from .shape import PYRAMID_SIZES, Shape, Weights, WeightShapes
+from .shape import COLOUR_SIZES, PYRAMID_SIZES, Shape, Weights, WeightShapes
 
 
 @dataclass(frozen=True, repr=False)
@@ -36,18 +38,25 @@ class Architecture(Shape):
         require_choice("the form", self.form, FORMS)
         require_whole("layers", self.layers, self.definition.fewest_layers, 64)
         object.__setattr__(self, "rho", self.definition.curve(self.rho))
-        self._complete_pyramid_sizes()
+        self._complete_sizes()
         self.definition.check_shape(self)
 
-    def _complete_pyramid_sizes(self) -> None:
+    def _complete_sizes(self) -> None:
         """Put the form's default in place of each 0, and refuse a size that it has no use for."""
         form = self.definition
-        for name in PYRAMID_SIZES:
+        for name in (*PYRAMID_SIZES, *COLOUR_SIZES):
             given = getattr(self, name)
-            if given and not form.has_scales:
-                raise JotnetError(f"`{name}=` is for the pyramid form, and this is {self.form}")
+            if given and name in self._unused_sizes:
+                owner = "colour" if name in COLOUR_SIZES else "pyramid"
+                raise JotnetError(f"`{name}=` is for the {owner} form, and this is {self.form}")
             if not given and name in form.training_defaults:
                 object.__setattr__(self, name, form.training_defaults[name])
+
+    @property
+    def _unused_sizes(self) -> tuple[str, ...]:
+        if self.definition.colour:
+            return ()
+        return COLOUR_SIZES if self.definition.has_scales else PYRAMID_SIZES + COLOUR_SIZES
 
     def __repr__(self) -> str:
         settings = ", ".join(f"{name}={value!r}" for name, value in self.record().items())
@@ -55,7 +64,7 @@ class Architecture(Shape):
 
     def record(self) -> dict[str, Any]:
         """Give the fields that the form has a use for, as its files hold them."""
-        unused = () if self.definition.has_scales else PYRAMID_SIZES
+        unused = self._unused_sizes
         return {name: value for name, value in asdict(self).items() if name not in unused}
 
     @property
@@ -67,6 +76,11 @@ class Architecture(Shape):
     def recurrent(self) -> bool:
         """A recurrent network keeps a history from one frame to the next."""
         return self.definition.recurrent
+
+    @property
+    def colour(self) -> bool:
+        """A colour network makes red, green and blue from a mosaic."""
+        return self.definition.colour
 
     @property
     def halo(self) -> int:
@@ -102,6 +116,12 @@ class Network:
         self.architecture.definition.check_sensor(self.sensor)
         if self.architecture.definition.has_rho:
             self._check_observation()
+        if self.cfa and self.cfa.has_white != self.architecture.white:
+            kind = "with" if self.architecture.white else "without"
+            raise JotnetError(
+                f"these weights are for filters {kind} white pixels, and not for {self.cfa.name}; "
+                "the model spad-colour takes both kinds"
+            )
 
     def _check_weights(self) -> None:
         for name, shape in self.architecture.weight_shapes.items():
@@ -138,6 +158,13 @@ class Network:
         rho = CURVES[architecture.rho](rho_scale or form.rho_scale(sensor))
         clamp = design_clamp(form.jots(sensor), rho)
         return cls(sensor, architecture, rho, clamp, weights)
+
+    @property
+    def cfa(self) -> Cfa | None:
+        """A colour network demosaics this filter, which is its sensor's or else the usual one."""
+        if not self.architecture.colour:
+            return None
+        return self.sensor.cfa or usual_cfa(self.architecture)
 
     @cached_property
     def groups(self) -> JotGroups | Totals:

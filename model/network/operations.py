@@ -27,7 +27,8 @@ Term = tuple[np.ndarray | int, Signal]
 """A term of a sum is a signal after its sign: −1, 0 or 1, for all its samples or for each."""
 HistoryRole = Literal["mean", "change", "step", "frames", "spread", "factor", "share"]
 MotionRole = Literal["level", "field", "ratio", "evidence", "score", "more_frames"]
-Role = Literal["signal", "feature", "gradient", "rho_address", "output"] | HistoryRole | MotionRole
+FormRole = HistoryRole | MotionRole | Literal["reciprocal"]
+Role = Literal["signal", "feature", "gradient", "rho_address", "output"] | FormRole
 LIMITS = {"field": flow.REACH << flow.BLOCK_SCALE, "ratio": 64, "evidence": 32}
 """A signal in one of these roles saturates at this size, in float as in fixed point."""
 Probe = Callable[[str, Array], Array]
@@ -39,7 +40,8 @@ class Operations:
     """These operations run on NumPy's or JAX's arrays, for pictures of ``size``.
 
     ``terms`` may stand in for the observation's exact ones. If ``masked``, a bad pixel's counts
-    are −1. A recurrent network leaves its next history in ``state``.
+    are −1. A recurrent network leaves its next history in ``state``. A colour one finds each
+    pixel's filter in ``codes``, ``(..., H, W)``.
     """
 
     grid: Grid
@@ -49,6 +51,7 @@ class Operations:
     probe: Probe | None = None
     masked: bool = False
     state: Signal = None
+    codes: Array = None
 
     def _result(self, name: str, value: Array, role: Role = "signal") -> Array:
         if role == "gradient":
@@ -161,6 +164,30 @@ class Operations:
     def smooth(self, name: str, x: Signal, spacing: int = 1, causal: bool = False) -> Signal:
         """Give the 1-2-1 mean of each sample over neighbouring patches, or pixels."""
         return shrinkage.smooth(x, spacing, causal) / 16
+
+    def filters(self, name: str, counts: Signal) -> Signal:
+        """Give the code of each pixel's filter. A bad pixel has none."""
+        return self.codes[..., None] * self._good(counts)
+
+    def density(self, name: str, codes: Signal, code: int, scale: int) -> Signal:
+        """Mark the pixels of one ``code``, so that downsampling to a scale gives their share."""
+        return self._result(name, (codes == code) * 2.0**-scale)
+
+    def mix(self, name: str, weights: np.ndarray, *terms: Signal) -> Signal:
+        """Add signals up, each times a small whole number."""
+        products = [weight * x for weight, x in zip(weights.tolist(), terms, strict=True) if weight]
+        return self._result(name, sum(products))
+
+    def modulate(self, name: str, codes: Signal, weights: np.ndarray, *terms: Signal) -> Signal:
+        """Do as ``mix`` does, with the row of ``weights`` that each pixel's filter picks."""
+        xp = terms[0].__array_namespace__()
+        columns = xp.asarray(weights.T, terms[0].dtype)
+        products = [column[codes] * x for column, x in zip(columns, terms, strict=True)]
+        return self._result(name, sum(products))
+
+    def join(self, name: str, *channels: Signal) -> Signal:
+        """Make pictures of one sample a pixel into one picture of several."""
+        return self._result(name, channels[0].__array_namespace__().concatenate(channels, -1))
 
     def downsample(self, name: str, pixels: Signal) -> Signal:
         """Give half the sum of each 2×2 pixels, which has the same noise as one of them."""

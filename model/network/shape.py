@@ -18,6 +18,8 @@ PYRAMID_SIZES = (
     "coarse_layers",
 )
 """Only a form that has scales sets these fields of a ``Shape``."""
+COLOUR_SIZES = ("chroma_atoms", "coarse_chroma_atoms", "white")
+"""Only the colour form sets these."""
 
 
 @dataclass(frozen=True)
@@ -27,6 +29,9 @@ class Shape:
     The other sizes are for a form that has scales. It has so many coarser ``scales``, each smaller
     than the last by the ``reduction``. Its finest scale has the ``atoms``, the ``features`` and any
     layers, and its dictionaries may be ``separable``. A size of 0 takes the form's default.
+
+    In colour, the atoms are the luma's, and each chroma channel has its ``chroma_atoms``.
+    ``white`` says that the weights are for a filter that has white pixels.
     """
 
     patch: int = 4
@@ -40,6 +45,9 @@ class Shape:
     coarse_atoms: int = field(default=0, kw_only=True)
     coarse_features: int = field(default=0, kw_only=True)
     coarse_layers: int = field(default=0, kw_only=True)
+    chroma_atoms: int = field(default=0, kw_only=True)
+    coarse_chroma_atoms: int = field(default=0, kw_only=True)
+    white: bool = field(default=False, kw_only=True)
 
     @property
     def grid(self) -> Grid:

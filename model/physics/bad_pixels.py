@@ -3,6 +3,7 @@
 import numpy as np
 
 from ..support.errors import JotnetError
+from .cfa import WHITE, Cfa
 from .sensor import Sensor
 
 Mask = np.ndarray | None
@@ -30,6 +31,17 @@ def pixel_mask(mask: Mask, sensor: Sensor, height: int, width: int) -> Mask:
             "Bad is True or 1, or anything but white in a white picture"
         )
     return mask
+
+
+def with_coloured(mask: Mask, cfa: Cfa, height: int, width: int) -> np.ndarray:
+    """Add a sparse filter's coloured pixels to a mask, for a grey picture from its white ones."""
+    if np.mean(cfa.pattern != WHITE) > _MOST_BAD:
+        raise JotnetError(
+            f"a grey model can leave out the coloured pixels of a filter that is mostly white, and "
+            f"{cfa.name} is not; give `model='spad-colour'`"
+        )
+    coloured = cfa.codes(height, width) != WHITE
+    return coloured if mask is None else coloured | mask
 
 
 def filled(values: np.ndarray, bad: np.ndarray) -> np.ndarray:

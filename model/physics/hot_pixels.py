@@ -9,8 +9,8 @@ from .stabilization import anscombe
 
 # A hot pixel stands this many standard deviations above its neighbours.
 _LIKELY = 4.0
-_SURE = 5.0
-_STARKEST = 15.0
+SURE = 5.0
+STARKEST = 15.0
 _SECOND_HIGHEST = 0.85  # standard deviations by which noise lifts the second highest of eight
 
 # A point of light lifts its neighbours by this many standard deviations, and by 1/8 of its height.
@@ -41,6 +41,16 @@ def rates_of(ones: np.ndarray, planes: int) -> np.ndarray:
     return -np.log1p(-np.minimum(ones, planes - 0.5) / planes)
 
 
+def is_hot_sensor(sure: np.ndarray) -> bool:
+    """Tell whether more pixels are surely hot than a photograph's glints could explain."""
+    return bool(sure.sum() >= max(_HOT_SENSOR_SHARE * sure.size, _HOT_SENSOR_PIXELS))
+
+
+def unbiased_rates(planes: int) -> np.ndarray:
+    """Give Nelson and Aalen's rate ``1/K + … + 1/(K−n+1)``, for each number of ones."""
+    return np.append(0, np.cumsum(1 / np.arange(planes, 0, -1)))
+
+
 def find_hot_pixels(ones: np.ndarray, planes: int) -> np.ndarray:
     """Mark the pixels that stand far above their neighbours, from their ones in some planes.
 
@@ -51,9 +61,9 @@ def find_hot_pixels(ones: np.ndarray, planes: int) -> np.ndarray:
     if min(ones.shape) < 3:
         return np.zeros(ones.shape, bool)
     ones = ones.astype(np.float32)
-    sure = _peaks(ones, ones, planes, _SURE)
-    if sure.sum() < max(_HOT_SENSOR_SHARE * sure.size, _HOT_SENSOR_PIXELS):
-        return _peaks(ones, ones, planes, _STARKEST)
+    sure = _peaks(ones, ones, planes, SURE)
+    if not is_hot_sensor(sure):
+        return _peaks(ones, ones, planes, STARKEST)
     hot = sure | _clusters(ones, planes)
     median = np.median(np.concatenate([ones[None], ring(ones, 1)]), axis=0)
     for _ in range(2):  # one hot pixel can hide the next
@@ -86,9 +96,9 @@ def find_hot_in_mosaic(ones: np.ndarray, planes: int, period: int) -> np.ndarray
 
     # One site's pixels are far apart, so a fine detail stands out among them as a hot pixel does.
     beside = ring(np.where(lift > _DETAIL, excess, 0), 1)
-    isolated = hot & (lift > _SURE) & (excess > _SHARPNESS * np.sort(beside, axis=0)[-2])
+    isolated = hot & (lift > SURE) & (excess > _SHARPNESS * np.sort(beside, axis=0)[-2])
     if isolated.sum() < max(_HOT_MOSAIC_SHARE * hot.size, _HOT_SENSOR_PIXELS):
-        return isolated & (lift > _STARKEST)
+        return isolated & (lift > STARKEST)
 
     halo_is_real = np.sort(ring(lift, 1)[SIDES], axis=0)[1] > _HALO
     halo = ring(excess, 1)[SIDES].min(axis=0)
@@ -100,7 +110,7 @@ def _clusters(ones: np.ndarray, planes: int) -> np.ndarray:
     """Mark small groups of hot pixels that touch, and so hide each other."""
     from scipy import ndimage
 
-    stark = _peaks(ones, ones, planes, _SURE + _SECOND_HIGHEST, rank=3)
+    stark = _peaks(ones, ones, planes, SURE + _SECOND_HIGHEST, rank=3)
     labels, _ = ndimage.label(stark, np.ones((3, 3)))
     small = np.bincount(labels.ravel()) <= _LARGEST_CLUSTER
     others = np.where(stark, 0, ones)

@@ -43,6 +43,7 @@ def sensor_ssim(estimate: np.ndarray, truth: np.ndarray, sensor: Sensor) -> floa
         as_scored(estimate, sensor),
         as_scored(truth, sensor),
         data_range=1,
+        channel_axis=2 if truth.ndim == 3 else None,
         gaussian_weights=True,
         use_sample_covariance=False,
     )

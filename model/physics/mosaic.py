@@ -10,6 +10,7 @@ _BLOCK = 32  # pixels a side, over which a scene's colour is taken to be steady
 _SURE = 4.0  # standard deviations
 _CONTRAST = 1.15  # between a tile's sites; the layout of a grey array's pixels gives less
 _COLOURED_SHARE = 0.1  # of the blocks; a photograph's fine patterns cover less
+_ROUGHER = 1.12  # times as often as it is smoother, which hot pixels alone do not give
 _SMALLEST = 8  # pixels a side
 
 
@@ -24,9 +25,29 @@ def mosaic_period(ones: np.ndarray, bad: np.ndarray | None = None) -> int | None
     # Every other pixel of a tile of 4 makes a tile of 2. In an RGBW tile, half of them are clear.
     if _alternates(ones[::2, ::2]) or _alternates(ones[::2, 1::2]):
         return 4
-    if _alternates(ones):
+    if _alternates(ones) or _has_a_rough_site(ones):
         return 2
     return None
+
+
+def _has_a_rough_site(ones: np.ndarray) -> bool:
+    """Tell whether one pixel of each 2×2 varies most from tile to tile, as a sparse filter's do.
+
+    Its colours lie above and below the white pixels by turns, so brightness need not alternate.
+    """
+    height, width = (side - side % 2 for side in ones.shape)
+    if min(height, width) < _SMALLEST:
+        return False
+    roots = np.sqrt(ones[:height, :width])
+    steps = [np.abs(np.diff(roots[row::2, column::2])) for row, column in np.ndindex(2, 2)]
+    roughest, *others = sorted(steps, key=lambda step: -np.nan_to_num(step).sum())
+    for other in others:
+        rougher = np.count_nonzero(roughest > other)
+        smoother = np.count_nonzero(roughest < other)
+        is_sure = rougher - smoother > _SURE * np.sqrt(rougher + smoother)
+        if not is_sure or rougher < _ROUGHER * smoother:
+            return False
+    return True
 
 
 def _alternates(ones: np.ndarray) -> bool:

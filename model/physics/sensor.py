@@ -1,7 +1,7 @@
 """The one-bit sensor: oversampling, a Gaussian PSF, Poisson counts, thresholds and bit-planes."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -11,6 +11,7 @@ from ..support.arrays import Planes, in_batches
 from ..support.errors import JotnetError, require_number, require_whole
 from ..support.seeds import seeded
 from .bits import count_bits, count_sums
+from .cfa import Cfa, filtered
 from .stabilization import MOST_PLANES
 
 if TYPE_CHECKING:
@@ -35,6 +36,7 @@ class Sensor:
 
     ``frames`` is K, the bit-planes of one picture. ``thresholds`` is a tile, as rows, that repeats.
     ``psf_sigma`` is in jots, and ``peak``, the brightest rate, in photons per jot per plane.
+    A SPAD array may have a ``cfa``, and then sees pictures in colour.
     """
 
     oversampling: int
@@ -42,6 +44,7 @@ class Sensor:
     frames: int
     peak: float
     thresholds: tuple[tuple[int, ...], ...]
+    cfa: Cfa | None = field(default=None, kw_only=True, repr=False)
 
     def __post_init__(self) -> None:
         check_fields(self)
@@ -64,6 +67,11 @@ class Sensor:
             )
         object.__setattr__(self, "peak", float(self.peak))
         object.__setattr__(self, "thresholds", tuple(map(tuple, tile.tolist())))
+        if self.cfa and not self.is_spad:
+            raise JotnetError(
+                "a colour filter is for SPAD arrays, and this sensor is none; give "
+                "`model='spad-colour'` with `cfa=`"
+            )
 
     @property
     def pixel_thresholds(self) -> np.ndarray:
@@ -155,11 +163,17 @@ class Sensor:
         from scipy import special
 
         picture = np.asarray(picture)
-        if picture.ndim != 2:
-            raise JotnetError(f"the picture has shape {picture.shape}; expected (height, width)")
-        self.check_size(*picture.shape)
+        is_colour = self.cfa and picture.shape[2:] == (3,)
+        if picture.ndim != 2 and not is_colour:
+            raise JotnetError(
+                f"the picture has shape {picture.shape}; expected (height, width), or with `cfa=` "
+                "also (height, width, 3)"
+            )
+        self.check_size(*picture.shape[:2])
         if not np.isfinite(picture).all() or picture.min() < 0:
             raise JotnetError("the picture holds negative or non-finite values")
+        if self.cfa and is_colour:
+            picture = filtered(picture, self.cfa.codes(*picture.shape[:2]))
         thresholds = np.tile(self.pixel_thresholds.astype(np.int32), picture.shape)
         rates = self.jot_rates(picture)
         margin = np.sqrt(rates) - np.tile(np.sqrt(self.pixel_thresholds), picture.shape)
@@ -204,8 +218,9 @@ class Sensor:
         self.check_size(shape[1] // s, shape[2] // s)
 
     def describe(self) -> dict[str, Any]:
-        """Give the constructor's arguments, ready for JSON."""
-        return {**vars(self), "thresholds": [list(row) for row in self.thresholds]}
+        """Give the constructor's arguments, ready for JSON. A filter belongs to no model's file."""
+        arguments = {name: value for name, value in vars(self).items() if name != "cfa"}
+        return arguments | {"thresholds": [list(row) for row in self.thresholds]}
 
 
 def planes_in(capture: Planes, planes: int | None, summed: int | None) -> int:

@@ -22,14 +22,20 @@ def shake(
     size: tuple[int, int] | None = None,
     seed: int = 0,
 ) -> np.ndarray:
-    """Film a picture with a hand-held camera, as a clip ``(frames, H, W)``.
+    """Film a picture with a hand-held camera, as a clip ``(frames, H, W)`` and any colours.
 
     ``speed`` is the RMS of the shift along each axis, in pixels a frame, and of the roll, in tenths
     of a degree. ``size`` is the view's height and width, by default the picture's. The middle frame
     is centred on the picture, which beyond its edges reflects.
     """
+    if picture.shape[2:] == (3,):
+        channels = np.moveaxis(picture, -1, 0)
+        clips = [shake(one, speed, frames=frames, size=size, seed=seed) for one in channels]
+        return np.stack(clips, axis=-1)
     if picture.ndim != 2 or not np.isfinite(picture).all():
-        raise JotnetError(f"expected a grey picture of finite numbers; got shape {picture.shape}")
+        raise JotnetError(
+            f"expected a grey or an RGB picture of finite numbers; got shape {picture.shape}"
+        )
     if size is not None and len(size) != 2:
         raise JotnetError(f"the size is {size}; expected (height, width)")
     height, width = size or picture.shape

@@ -6,6 +6,7 @@ import numpy as np
 
 from ..io.by_name import checked_by_name
 from ..physics.bad_pixels import filled, pixel_mask
+from ..physics.demosaicing import Demosaicer
 from ..physics.sensor import Sensor, planes_in
 from ..planes import any_planes, with_planes
 from ..support.arrays import Planes
@@ -24,6 +25,8 @@ TUNABLE: denoisers.Tunables = {
     "blur": (denoisers.blurred, denoisers.BLUR_SIGMAS),
     "bm3d": (denoisers.stabilised_bm3d, denoisers.SHARPENINGS),
 }
+MOSAIC_METHODS = (*spad.PER_PIXEL, *TUNABLE)
+"""These baselines can follow linear demosaicing."""
 
 
 @checked_by_name
@@ -66,9 +69,15 @@ def solve_ones(
     """Reconstruct from each jot's ones. ``blur`` and ``bm3d`` are tuned on a stock photograph.
 
     With ``any_light`` the sensor is a SPAD array, and its peak says nothing about the scene.
+    A mosaic is first demosaiced linearly, and gives ``(H, W, 3)``.
     """
     require_choice("the method", method, METHODS)
     solver = solver or Solver()
+    if sensor.cfa:
+        grey = replace(sensor, cfa=None)
+        channels = demosaiced(ones, sensor, method, bad)
+        pictures = [solve_ones(one, grey, method, solver, any_light=True) for one in channels]
+        return np.stack(pictures, axis=-1)
     if bad is not None:  # for the baselines, and for the solvers' start
         by_pixel = ones.reshape(len(bad), -1, bad.shape[1], sensor.oversampling).swapaxes(1, 2)
         ones = filled(by_pixel, bad).swapaxes(1, 2).reshape(ones.shape)
@@ -85,6 +94,16 @@ def solve_ones(
 
     prepare, settings = TUNABLE[method]
     return prepare(sensor, ones)(stock_setting(prepare, settings, sensor))
+
+
+def demosaiced(
+    ones: np.ndarray, sensor: Sensor, method: str, bad: np.ndarray | None = None
+) -> np.ndarray:
+    """Interpolate the ones of red, green and blue, for a baseline that then takes each alone."""
+    assert sensor.cfa
+    require_choice("the method, for a colour filter,", method, MOSAIC_METHODS)
+    channels = Demosaicer(sensor.cfa.codes(*ones.shape), bad)(ones.astype(float))
+    return channels[:3].clip(0, sensor.frames)
 
 
 def _at_any_light(

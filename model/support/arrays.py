@@ -59,6 +59,11 @@ def in_batches(planes: Planes) -> Iterator[tuple[int, np.ndarray]]:
         yield first, np.asarray(planes[first : first + length])
 
 
+def as_picture(samples: Array) -> Array:
+    """Turn ``(..., H, W, samples)`` into a picture, which has that last axis only in colour."""
+    return samples[..., 0] if samples.shape[-1] == 1 else samples
+
+
 def scale_levels(picture: np.ndarray) -> np.ndarray:
     """Scale a picture of 8 or 16 bits so that its highest level is 1."""
     if picture.dtype.kind not in "iu" or picture.max() <= 1:

@@ -12,14 +12,16 @@ from ..network.network import Network
 from ..network.objective import Objective
 from ..network.operations import Operations
 from ..network.shape import Weights
-from ..support.arrays import Array
+from ..support.arrays import Array, as_picture
 from .examples import Examples
 from .interpolation import interpolated
+from .matrices import MatrixOperations
 from .recipe import Recipe
 from .soap import scale_by_soap
 
 Forward = Callable[..., Array]
 """A forward pass takes weights and counts, then any planes, then any history and its resets.
+In colour, the codes of the filters follow the planes.
 
 It gives the pictures, and with a history also the next one.
 """
@@ -28,20 +30,25 @@ _LEARNED_FRAMES = 3  # of a clip; the earlier ones only build up the history
 _STEPS_PER_WARMUP_STEP = 50  # the rate rises over the first 2 % of the steps
 
 
-def jax_forward(network: Network, operations: Callable[..., Operations] = Operations) -> Forward:
+def jax_forward(network: Network, operations: Callable[..., Operations] | None = None) -> Forward:
     """Give the forward pass as a JAX function."""
     form = network.architecture.definition
     grid = network.architecture.grid
+    operations = operations or (MatrixOperations if form.colour else Operations)
     terms = interpolated(network.observation.terms) if form.uses_gradient_terms else None
 
     def operations_for(counts: Array) -> Operations:
         return operations(grid, network.observation, counts.shape[-3:-1], terms)
 
-    def one_frame(weights: Weights, counts: Array, planes: Array = None) -> Array:
+    def one_frame(
+        weights: Weights, counts: Array, planes: Array = None, codes: Array = None
+    ) -> Array:
         counts = jnp.asarray(counts, jnp.float32)
         if planes is not None:
             planes = jnp.asarray(planes, jnp.float32)[..., None]
-        return mlnet(operations_for(counts), network, weights, counts, planes)[..., 0]
+        ops = operations_for(counts)
+        ops.codes = codes
+        return as_picture(mlnet(ops, network, weights, counts, planes))
 
     def through_clips(
         weights: Weights, clips: Array, planes: Array, history: Array, resets: Array
@@ -129,8 +136,8 @@ class Adam:
         """Give the loss, and any history after the batch."""
         inputs = [counts]
         if light:
-            planes, _whites, *past = light
-            inputs += [planes, *past]
+            planes, _whites, *further = light
+            inputs += [planes, *further]
         estimate = self._run(self._objective.weights(parameters), *inputs)
         history = None
         if isinstance(estimate, tuple):

@@ -10,15 +10,17 @@ from ..fixed.builder import Builder
 from ..fixed.datapath import Datapath
 from ..fixed.formats import Format
 from ..fixed.widths import Widths
-from ..io.pictures import free_pictures
 from ..model import Model
 from ..network.mlnet import advance
 from ..network.shape import Weights
+from ..physics.cfa import filtered
 from ..physics.metrics import psnr, sensor_psnr
 from ..physics.stabilization import MOST_PLANES
+from ..support.arrays import as_picture
 from ..support.seeds import seeded
 from ..support.threads import map_threads
-from .examples import Examples, SpadExamples, make_examples
+from .colour_examples import make_colour_examples
+from .examples import Examples, SpadExamples, make_examples, pictures_for
 from .streams import from_no_history, make_clips
 from .video_examples import make_video_examples
 
@@ -62,10 +64,8 @@ class Calibrator:
         progress: bool,
         like: Datapath | None = None,
     ) -> None:
-        if pictures is None:
-            pictures = free_pictures(model.sensor.high_dynamic_range)
         self.network = model.network
-        self.pictures = pictures
+        self.pictures = pictures_for(model.network, pictures)
         self.seed = seed
         self.progress = progress
         self.like = like
@@ -92,6 +92,9 @@ class Calibrator:
             return from_no_history(clips, form, rng)
         if form.recurrent:
             return make_video_examples(sources, [], pixels, rng, self.progress)
+        if self.network.cfa:
+            cfa = self.network.cfa
+            return make_colour_examples(sources, pixels, rng, form, cfa, progress=self.progress)
         return make_examples(sources, self.network, pixels, rng, self.dimmest, self.progress)
 
     def _tiles(self) -> list[_Tile]:
@@ -110,10 +113,12 @@ class Calibrator:
         has_scales = self.network.architecture.definition.has_scales
         sides = _HARSH_BLOCKS + _HARSH_COARSE_BLOCKS if has_scales else _HARSH_BLOCKS
         for side in sides:
-            lit = rng.integers(2, size=(frames, 24, 24))
-            blocks = np.kron(lit, np.ones((side, side), int))
             size = max(_HARSH_TILE, 4 * side)
-            tiles.append(_Tile(MOST_PLANES * blocks[:, :size, :size, None], MOST_PLANES))
+            lit = _lit_blocks(frames, side, size, rng)
+            if self.network.cfa:  # each colour is lit on its own
+                colours = np.moveaxis(_lit_blocks(3, side, size, rng), 0, -1)
+                lit = filtered(colours, self.network.cfa.codes(*colours.shape[:2]))[None] > 0
+            tiles.append(_Tile(MOST_PLANES * lit[..., None], MOST_PLANES))
         return tiles
 
     def _in_float(self, tile: _Tile) -> _FloatRun:
@@ -168,6 +173,11 @@ class Calibrator:
         }
 
 
+def _lit_blocks(pictures: int, side: int, size: int, rng: np.random.Generator) -> np.ndarray:
+    lit = rng.integers(2, size=(pictures, 24, 24))
+    return np.kron(lit, np.ones((side, side), int))[:, :size, :size]
+
+
 def _in_fixed_point(datapath: Datapath, tile: _Tile) -> _FixedRun:
     formats = datapath.formats
     states = [wire.name for wire in datapath.sinks[1:]]
@@ -180,7 +190,7 @@ def _in_fixed_point(datapath: Datapath, tile: _Tile) -> _FixedRun:
             samples[name] += values.size
             if name in states:
                 history = values[..., 0]
-    picture = datapath.output.format.real(values[..., 0])  # the last stage's
+    picture = datapath.output.format.real(as_picture(values))  # the last stage's
     return _FixedRun(picture, saturated, samples)
 
 

@@ -1,11 +1,12 @@
 """Simulated captures of varied pictures, for training and for calibration."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
 
+from ..io.pictures import free_colour_pictures, free_pictures, in_colour
 from ..network.forms import FORMS, Form
 from ..network.network import Network
 from ..physics.stabilization import MOST_PLANES
@@ -66,7 +67,7 @@ class Examples:
         """Do nothing, because there is no state."""
 
     def _windows(self, number: int, rng: np.random.Generator) -> list[tuple[int, slice, slice]]:
-        tiles, side, _ = self.pictures.shape
+        tiles, side = self.pictures.shape[:2]
         size = min(self.crop, side)
         corners = rng.integers(0, [tiles, side - size + 1, side - size + 1], (number, 3))
         return [np.s_[tile, y : y + size, x : x + size] for tile, y, x in corners]
@@ -145,11 +146,22 @@ def make_spad_examples(
     return SpadExamples(truth, counts, scenes, planes, whites, crop=form.crop, photons=photons)
 
 
+def pictures_for(
+    network: Network, given: Mapping[str, np.ndarray] | None
+) -> Mapping[str, np.ndarray]:
+    """Give the pictures that a network learns from, which by default are the free ones."""
+    if not network.architecture.colour:
+        return free_pictures(network.sensor.high_dynamic_range) if given is None else given
+    if given is None:
+        return free_colour_pictures()
+    return {name: in_colour(picture, name) for name, picture in given.items()}
+
+
 def tile_side(pictures: Sequence[np.ndarray], most: int = Form.tile) -> int:
     """Choose a side for tiles that every picture can give."""
     if not pictures:
         raise JotnetError("there are no pictures to learn from")
-    side = min(most, *(min(picture.shape) for picture in pictures))
+    side = min(most, *(min(picture.shape[:2]) for picture in pictures))
     if side < CROP:
         raise JotnetError(f"a picture is {side} pixels across; each needs at least {CROP}")
     return side
@@ -195,11 +207,11 @@ def make_examples(
 
 def varied_tile(picture: np.ndarray, side: int, rng: np.random.Generator) -> np.ndarray:
     """Cut a tile at full or half size, and turn and flip it."""
-    zoom = rng.integers(1, 3) if min(picture.shape) >= 2 * side else 1
+    zoom = rng.integers(1, 3) if min(picture.shape[:2]) >= 2 * side else 1
     extent = zoom * side
     y = rng.integers(0, picture.shape[0] - extent + 1)
     x = rng.integers(0, picture.shape[1] - extent + 1)
     tile = picture[y : y + extent, x : x + extent]
-    tile = tile.reshape(side, zoom, side, zoom).mean(axis=(1, 3))
+    tile = tile.reshape(side, zoom, side, zoom, *tile.shape[2:]).mean(axis=(1, 3))
     tile = np.rot90(tile, int(rng.integers(4)))
-    return tile.T if rng.random() < 0.5 else tile
+    return tile.swapaxes(0, 1) if rng.random() < 0.5 else tile

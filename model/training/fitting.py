@@ -10,6 +10,7 @@ from ..network.shape import Weights
 from ..support.errors import require_whole
 from ..support.progress import announce, progress_bar
 from .checkpoints import Checkpoint, TrainingState
+from .colour_examples import make_colour_examples
 from .examples import CROP, Examples, make_examples
 from .recipe import Recipe
 from .streams import Streams, from_no_history, make_clips
@@ -99,6 +100,8 @@ def _examples(
     form = network.architecture.definition
     if form.has_scales and len(pictures) >= _HELD_OUT_PICTURE:
         seen, held_out = hold_out_whole(pictures)
+    elif form.colour:
+        seen, held_out = _hold_out_in_colour(pictures)
     else:
         seen, held_out = hold_out(pictures)
     held_pixels = min(recipe.pixels // _HELD_OUT_PART, form.validation_pixels)
@@ -115,6 +118,12 @@ def _examples(
         return (
             make_video_examples(seen, seen_clips, recipe.pixels, rng, progress, kept=1),
             make_video_examples(held_out, held_clips, held_pixels, rng),
+        )
+    if network.cfa:
+        settings = (rng, form, network.cfa, recipe.synthetic)
+        return (
+            make_colour_examples(seen, recipe.pixels, *settings, progress),
+            make_colour_examples(held_out, held_pixels, *settings),
         )
     dimmest = recipe.dimmest
     return (
@@ -134,6 +143,14 @@ def hold_out(pictures: Mapping[str, np.ndarray]) -> tuple[list[np.ndarray], list
         edge = width - max(width // _HELD_OUT_PART, CROP)
         seen.append(picture[..., :edge])
         held_out.append(picture[..., edge:])
+    return seen, held_out
+
+
+def _hold_out_in_colour(
+    pictures: Mapping[str, np.ndarray],
+) -> tuple[list[np.ndarray], list[np.ndarray]]:
+    planar = {name: np.moveaxis(picture, -1, 0) for name, picture in pictures.items()}
+    seen, held_out = ([np.moveaxis(one, 0, -1) for one in part] for part in hold_out(planar))
     return seen, held_out
 
 

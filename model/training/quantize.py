@@ -33,6 +33,7 @@ def quantize(
     *,
     widths: Widths | None = None,
     like: Model | None = None,
+    alternative: Model | None = None,
     fine_tune: int = 0,
     checkpoint: PathLike | None = None,
     seed: int = 0,
@@ -43,8 +44,27 @@ def quantize(
     By default these are scikit-image's free pictures. ``fine_tune`` is a number of training steps
     with the rounding in the loop. It changes the integer weights; the float ones stay as they are.
     It resumes from ``checkpoint``, as ``train`` does. With ``like``, a quantized model of the
-    same shape, its formats are kept.
+    same shape, its formats are kept. A colour model takes an ``alternative`` in, which has the
+    weights for the other kind of filter. Those are quantized too.
     """
+    if alternative:
+        model = replace(model, alternative=replace(alternative, alternative=None))
+    if fine_tune and model.alternative:
+        raise JotnetError("a model for both kinds of filter cannot be fine-tuned; tune each alone")
+    if model.alternative:
+        both = [replace(model, alternative=None), model.alternative]
+        own, other = (
+            quantize(
+                one,
+                pictures,
+                widths=widths,
+                like=like and like.with_cfa(one.network.cfa),
+                seed=seed,
+                progress=progress,
+            )
+            for one in both
+        )
+        return replace(own, alternative=other)
     require_whole("the steps of fine-tuning", fine_tune, 0, 10**8)
     if fine_tune and model.architecture.recurrent:
         raise JotnetError("a recurrent model cannot be fine-tuned; quantize it with wider formats")
@@ -71,8 +91,8 @@ def _widths_like(like: Model, model: Model, given: Widths | None) -> Widths:
     if given and given != Widths():
         raise JotnetError(f"the formats come from {like.name}, so no widths can be given too")
     for part in ("sensor", "architecture"):
-        ours = getattr(model, part)
-        theirs = getattr(like, part)
+        ours = getattr(model.without_cfa(), part)
+        theirs = getattr(like.without_cfa(), part)
         if ours != theirs:
             raise JotnetError(f"{model.name} has the {part} {ours}, and {like.name} has {theirs}")
     widths = Widths()

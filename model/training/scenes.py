@@ -105,7 +105,8 @@ def through_a_camera(photograph: np.ndarray, rng: Rng) -> np.ndarray:
     Published photographs are reduced and retouched, so they are crisper than what a sensor sees.
     """
     if rng.random() < _SOFT_SHARE:
-        photograph = ndimage.gaussian_filter(photograph, rng.uniform(*_SOFT_SIGMAS))
+        sigma = rng.uniform(*_SOFT_SIGMAS)
+        photograph = ndimage.gaussian_filter(photograph, sigma, axes=(0, 1))
     if rng.random() < _VEILED_SHARE:
         black = rng.uniform(0, _HIGHEST_BLACK)
         photograph = black + (1 - black) * photograph

@@ -6,9 +6,9 @@ from dataclasses import asdict, replace
 import numpy as np
 
 from ..io.by_name import checked_by_name
-from ..io.pictures import free_pictures
 from ..model import Model
 from ..network.network import Architecture, Network
+from ..physics.cfa import Cfa
 from ..physics.presets import LOW_LIGHT
 from ..physics.sensor import Sensor
 from ..support.arrays import Scene
@@ -16,6 +16,7 @@ from ..support.errors import JotnetError, import_extra
 from ..support.files import PathLike
 from ..support.seeds import seeded
 from .checkpoints import Checkpoint
+from .examples import pictures_for
 from .fitting import Trainer, fit
 from .initial import initial_network, network_from_dictionary, with_weights_from
 from .recipe import Recipe
@@ -33,6 +34,7 @@ def train(
     clips: Mapping[str, Scene] | None = None,
     start: Model | None = None,
     weights_from: Sequence[Model] = (),
+    cfa: Cfa | None = None,
     name: str = "custom",
     checkpoint: PathLike | None = None,
     progress: bool = False,
@@ -42,18 +44,25 @@ def train(
     A recurrent form moves them itself, and also learns from ``clips``, ``(frames, H, W)``.
     With a ``dictionary``, training starts from ISTA on it. With a model as its ``start``, it goes
     on from that one's weights, sensor and architecture. ``weights_from`` are models of other
-    shapes: an array starts as the leading part of the first one's that has its name.
+    shapes: an array starts as the leading part of the first one's that has its name. The colour
+    form learns from ``(H, W, 3)`` pictures, and mostly through the ``cfa``, by default a Bayer one.
 
     The weights that do best on a validation set are kept.
     The file ``checkpoint`` is written as it goes and on an interruption,
     and the same call then goes on from it, to the same model. The caller deletes it.
     """
     if start:
+        start = start.with_cfa(cfa)
         if dictionary is not None or architecture not in (None, start.architecture):
             raise JotnetError(f"training that starts from {start.name} keeps its shape and weights")
         sensor = start.sensor
         architecture = start.architecture
     architecture = architecture or Architecture()
+    if cfa:
+        if not architecture.colour:
+            raise JotnetError(f"`cfa=` is for the colour form, and this is {architecture.form}")
+        architecture = replace(architecture, white=cfa.has_white)
+        sensor = replace(sensor, cfa=cfa)
     recipe = (recipe or Recipe()).suited_to(sensor)
     rng = seeded(recipe.seed)
     clips = clips or {}
@@ -76,8 +85,7 @@ def train(
     untrained = Model(name, network)  # which checks the name before the long work
     trainer = _trainer(network, recipe)
 
-    if pictures is None:
-        pictures = free_pictures(sensor.high_dynamic_range)
+    pictures = pictures_for(network, pictures)
     kept = None
     if checkpoint:
         arrays = [*pictures.values(), *clips.values(), *network.weights.values()]

@@ -7,6 +7,8 @@ import numpy as np
 from scipy import ndimage
 
 from ...model.physics.bad_pixels import Mask, filled
+from ...model.physics.demosaicing import Demosaicer
+from ...model.physics.white_gain import WhiteGain
 from ..calibration import Calibration
 from ..readers.source import PlaneSource
 from ..steps.count import OnesCounter
@@ -30,12 +32,19 @@ _LIGHT_SMOOTHING = 3.0  # pixels
 class Aligner:
     """Aligns a frame's planes, without the ``bad`` pixels and with any ``calibration``'s pattern.
 
-    Both belong to the sensor, so they come off before anything moves.
+    Both belong to the sensor, so they come off before anything moves. So does a colour filter: its
+    mosaic is demosaiced, aligned, and sampled again at the filter's own places.
     """
 
     counter: OnesCounter
     bad: Mask
     calibration: Calibration | None
+    demosaicer: Demosaicer | None = None
+    white_gain: WhiteGain | None = None
+
+    def behind(self, codes: np.ndarray, white_gain: WhiteGain | None) -> "Aligner":
+        """Give the same for a sensor whose filters have these codes."""
+        return replace(self, demosaicer=Demosaicer(codes, self.bad), white_gain=white_gain)
 
     def ones(self, source: PlaneSource, images: range) -> np.ndarray:
         """Give ``(channels, height, width)`` ones, as ``OnesCounter`` does for a camera at rest."""
@@ -45,7 +54,10 @@ class Aligner:
         poses = camera_path(burst)
         nodes = Nodes(burst.size)
         trackers = (ObjectTracker(nodes, poses), ObjectTracker(nodes, poses))
-        return merge_outwards(burst, *trackers).ones()
+        aligned = merge_outwards(burst, *trackers)
+        if self.demosaicer:
+            aligned = aligned._replace(shares=self.demosaicer.mosaic(aligned.shares))
+        return aligned.ones()
 
     def even_calibration(self) -> Calibration | None:
         """Give what is left to correct in aligned ones, which is one dark rate for all pixels."""
@@ -53,7 +65,9 @@ class Aligner:
             return None
         nothing = np.zeros_like(self.calibration.bad_pixels)
         dark = np.full(nothing.shape, self._mean_dark(self.calibration))
-        return replace(self.calibration, bad_pixels=nothing, dark_rates=dark, gains=None)
+        return replace(
+            self.calibration, bad_pixels=nothing, dark_rates=dark, gains=None, white_gain=None
+        )
 
     def _mean_dark(self, calibration: Calibration) -> float:
         return float(self._of_good_pixels(calibration.dark_rates).mean())
@@ -80,7 +94,7 @@ class Aligner:
             pairs = [slice(start, start + 2) for start in range(0, len(ones), 2)]
             ones = [np.sum(ones[pair], axis=0, dtype=np.uint16) for pair in pairs]
             planes = [sum(planes[pair]) for pair in pairs]
-        return Burst(ones, planes, self.bad)
+        return Burst(ones, planes, self.bad, None, self.demosaicer, self.white_gain)
 
     def _calibrated(self, burst: Burst, calibration: Calibration) -> Burst:
         """Correct each share by a straight line, since a curve would bias a short sum's noise."""

@@ -20,10 +20,10 @@ _REJECTED = 4.3
 class Expectation:
     """Holds what is merged so far, with the noise in it. ``denoised`` has the same shares."""
 
-    def __init__(self, merged: Merged, denoised: np.ndarray) -> None:
+    def __init__(self, merged: Merged, denoised: np.ndarray, pooling: float) -> None:
         self.shares = merged.shares.mean(axis=0)
         self.planes = merged.planes
-        self.variance = variance_of(denoised) / len(merged.shares)
+        self.variance = variance_of(denoised) / pooling
         slopes = (ndimage.correlate1d(denoised, [-0.5, 0, 0.5], axis) for axis in (0, 1))
         self.slack = _MISALIGNMENT**2 * sum(slope**2 for slope in slopes)
 

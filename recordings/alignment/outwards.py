@@ -47,8 +47,8 @@ class Aligned(NamedTuple):
         model = _denoiser().with_planes(min(self.planes, MOST_PLANES))
         return -np.expm1(-FIXED.run(self.ones()[..., None], model)).astype(np.float32)
 
-    def reference(self, denoised: np.ndarray, nodes: Nodes) -> Reference:
-        planes = self.planes * len(self.shares)
+    def reference(self, denoised: np.ndarray, nodes: Nodes, pooling: float = 1) -> Reference:
+        planes = self.planes * pooling
         return Reference(self.shares.mean(axis=0), denoised.mean(axis=0), planes, nodes)
 
 
@@ -60,9 +60,9 @@ def _denoiser() -> Model:
 class _Half:
     """The sums on one side of the middle."""
 
-    def __init__(self, burst: Burst, order: range, tracker: Tracker) -> None:
+    def __init__(self, burst: Burst, channels: int, order: range, tracker: Tracker) -> None:
         self.order = order
-        self.sums = Sums(*burst.ones[0].shape)
+        self.sums = Sums(channels, *burst.size)
         self._burst = burst
         self._tracker = tracker
         self._nodes = Nodes(burst.size)
@@ -76,7 +76,7 @@ class _Half:
         shares = burst.shares(index)
         scales = scales_of(shares.mean(axis=0))
         # The reference has noise too, so a comparison is worth fewer planes than the sum has.
-        worth = 1 / (1 / (planes * len(shares)) + 1 / reference.planes)
+        worth = 1 / (1 / (planes * burst.pooling) + 1 / reference.planes)
         field = self._tracker.follow(index, reference, scales, worth, self._trust)
 
         placement = Placement.of(self._nodes.spread(field))
@@ -94,11 +94,12 @@ def merge_outwards(burst: Burst, earlier: Tracker, later: Tracker) -> Aligned:
     """Merge a burst at the place of its middle, with a tracker for the sums on each side."""
     middle = burst.middle
     nodes = Nodes(burst.size)
-    halves = [
-        _Half(burst, range(middle - 1, -1, -1), earlier),
-        _Half(burst, range(middle + 1, len(burst)), later),
-    ]
     aligned = Aligned(burst.shares(middle), burst.planes[middle])
+    channels = len(aligned.shares)
+    halves = [
+        _Half(burst, channels, range(middle - 1, -1, -1), earlier),
+        _Half(burst, channels, range(middle + 1, len(burst)), later),
+    ]
     merged = Merged(aligned.shares, np.full(burst.size, aligned.planes, np.float32))
     if burst.bad is not None:
         merged.planes[burst.bad] = 0
@@ -108,8 +109,8 @@ def merge_outwards(burst: Burst, earlier: Tracker, later: Tracker) -> Aligned:
     while done < middle:
         ring = slice(done, 2 * done + 1)
         denoised = aligned.denoised()
-        reference = aligned.reference(denoised, nodes)
-        expected = Expectation(merged, denoised.mean(axis=0))
+        reference = aligned.reference(denoised, nodes, burst.pooling)
+        expected = Expectation(merged, denoised.mean(axis=0), burst.pooling)
         map_threads(partial(_add_ring, reference, expected, ring), halves, "aligning", False)
         added = sum(burst.planes[index] for half in halves for index in half.order[ring])
         merged = merge(*(half.sums for half in halves))

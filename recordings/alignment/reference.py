@@ -67,7 +67,9 @@ class Reference:
     Slopes come from the ``denoised`` picture. Residuals do not, as its bias would pass for motion.
     """
 
-    def __init__(self, shares: np.ndarray, denoised: np.ndarray, planes: int, nodes: Nodes) -> None:
+    def __init__(
+        self, shares: np.ndarray, denoised: np.ndarray, planes: float, nodes: Nodes
+    ) -> None:
         self.planes = planes
         self._nodes = nodes
         smooth = scales_of(denoised)

@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ...model.physics.cfa import Cfa
 from ...model.physics.hot_pixels import find_hot_in_mosaic, find_hot_pixels
 from ...model.physics.mosaic import mosaic_period
 from ...model.support.errors import JotnetError
@@ -30,9 +31,9 @@ class Defects:
 
 
 def find_defects(
-    exposures: Exposures, bad_pixels: BadPixels, calibration: Calibration | None
+    exposures: Exposures, bad_pixels: BadPixels, calibration: Calibration | None, cfa: Cfa | None
 ) -> Defects:
-    """Gather the masks. Look whether a SPAD array has a mosaic, or needs a mask and has none."""
+    """Gather the masks. Look whether a SPAD array needs a mask or a ``cfa``, and has none."""
     camera = exposures.recording.layout.camera
     is_spad = exposures.sensor.is_spad
     search = asks_for_search(bad_pixels)
@@ -44,15 +45,14 @@ def find_defects(
     given = [_as_read(mask, camera) for mask in given_masks(bad_pixels)]
     found = [cameras.missing_pixels(camera, exposures.size)]
     notes = []
-    if search:
-        ones, planes = count_for_search(exposures)
-        found.append(hot_pixels_in(ones, planes))
-        notes = mosaic_notes(ones, given)
-    elif is_spad:
-        ones, planes = exposures.total(_PLANES_TO_NOTICE)
-        notes = mosaic_notes(ones, given)
-        if not given and not calibration:
-            notes += _hot_pixel_notes(ones, planes)
+    if is_spad:
+        ones, planes = exposures.total(_PLANES_TO_FIND if search else _PLANES_TO_NOTICE)
+        if not cfa:
+            notes = mosaic_notes(ones, given, camera)
+        if search:
+            found.append(hot_pixels_in(ones, planes, cfa))
+        elif not given and not calibration:
+            notes += _hot_pixel_notes(ones, planes, cfa)
     if calibration:
         images = {name: _as_read(image, camera) for name, image in calibration.images().items()}
         if calibration.gains is not None:  # a row that the chip lacks has no gain to undo
@@ -67,23 +67,32 @@ def count_for_search(exposures: Exposures) -> tuple[np.ndarray, int]:
     return exposures.total(_PLANES_TO_FIND)
 
 
-def hot_pixels_in(ones: np.ndarray, planes: int) -> np.ndarray:
+def hot_pixels_in(ones: np.ndarray, planes: int, cfa: Cfa | None = None) -> np.ndarray:
     """Find the pixels that are hot in any channel."""
+    if cfa:
+        from ...model.physics.hot_behind_filter import find_hot_behind  # it imports SciPy
+
+        return find_hot_behind(cfa, ones[0], planes)
     period = _mosaic_period(ones, [])
     if period:
         return find_hot_in_mosaic(ones[0], planes, period)
     return joined(find_hot_pixels(channel, planes) for channel in ones)
 
 
-def mosaic_notes(ones: np.ndarray, masks: list[np.ndarray]) -> list[str]:
+def mosaic_notes(ones: np.ndarray, masks: list[np.ndarray], camera: str | None) -> list[str]:
     """Warn of a colour mosaic, unless the masks leave its filtered pixels out."""
     period = _mosaic_period(ones, masks)
-    if not period:
+    if camera == cameras.COLOUR and (period or not masks):
+        seen = "this camera has a colour mosaic"
+    elif period:
+        seen = (
+            f"the sensor seems to have a colour mosaic that repeats every {period}x{period} pixels"
+        )
+    else:
         return []
     return [
-        f"the sensor seems to have a colour mosaic that repeats every {period}x{period} pixels. "
-        "It is not demosaiced, and will leave a pattern; reconstruct each colour's pixels apart, "
-        "or, if most pixels are clear, mask the filtered ones with `bad_pixels=`"
+        f"{seen}, which will leave a pattern in a grey picture. For colour, give its Bayer order "
+        "or its map with `cfa=`, and `model='spad-colour'`"
     ]
 
 
@@ -112,8 +121,11 @@ def _middle(images: np.ndarray) -> np.ndarray:
     return images[..., top : top + _SIDE_TO_NOTICE, left : left + _SIDE_TO_NOTICE]
 
 
-def _hot_pixel_notes(ones: np.ndarray, planes: int) -> list[str]:
-    hot = hot_pixels_in(_middle(ones), planes)
+def _hot_pixel_notes(ones: np.ndarray, planes: int, cfa: Cfa | None) -> list[str]:
+    if cfa:  # a corner keeps the filter in register
+        hot = hot_pixels_in(ones[:, :_SIDE_TO_NOTICE, :_SIDE_TO_NOTICE], planes, cfa)
+    else:
+        hot = hot_pixels_in(_middle(ones), planes)
     if not is_notable(hot):
         return []
     return [

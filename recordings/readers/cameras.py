@@ -32,6 +32,11 @@ def active_size(camera: str, stored: tuple[int, ...]) -> tuple[int, int]:
     return ACTIVE_SIZES[height, width]
 
 
+def stored_size(active: tuple[int, ...]) -> tuple[int, int]:
+    """Undo ``active_size``."""
+    return next(stored for stored, size in ACTIVE_SIZES.items() if size == active)
+
+
 def active_area(camera: str, planes: np.ndarray) -> np.ndarray:
     """Cut the active area out of ``(T, H, W)``. The row that the chip lacks becomes zeros."""
     if planes.shape[1] > _SEAM:

@@ -5,6 +5,8 @@ from typing import Protocol
 
 import numpy as np
 
+from ...model.support.errors import JotnetError
+
 
 class PlaneSource(Protocol):
     """Stored images, which are bit-planes or sums of them.
@@ -27,3 +29,12 @@ class PlaneSource(Protocol):
 
     def file_of(self, image: int) -> Path | None:
         """Find the file that holds an image."""
+
+
+def require_mosaic(source: PlaneSource) -> None:
+    """Refuse planes whose colours are apart already."""
+    if source.colour:
+        raise JotnetError(
+            "the capture has red, green and blue planes, so it is no mosaic; leave out `cfa=` and "
+            "give a grey model, which reconstructs each"
+        )

@@ -10,6 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...model.physics.bad_pixels import filled
+from ...model.physics.white_gain import WhiteGain
 from ..calibration import Calibration
 
 _SMOOTHING = 3.0  # pixels; about as far as a reconstruction spreads a pixel's counts
@@ -53,14 +54,24 @@ class Correction:
         evened = np.empty_like(ones)
         for frame, result in zip(ones, evened, strict=True):
             exact = planes * (1 - (1 - frame / planes) ** (1 / self.fine_gain))
-            # Random rounding keeps the mean. Seeding it by the counts keeps it repeatable.
-            dither = np.random.default_rng(zlib.crc32(frame.tobytes())).random(frame.shape)
-            result[:] = np.minimum(exact + dither, planes)
+            result[:] = _rounded(exact, frame, planes)
         return evened
 
     def __call__(self, pictures: np.ndarray) -> np.ndarray:
         """Correct pictures whose last two axes are rows and columns."""
         return (pictures - self.dark) / self.gain
+
+
+def without_white_gain(ones: np.ndarray, planes: int, white_gain: WhiteGain) -> np.ndarray:
+    """Give the ones that white pixels with a gain of 1 would have had in each frame."""
+    frames = [_rounded(white_gain.undone(frame, planes), frame, planes) for frame in ones]
+    return np.array(frames, ones.dtype)
+
+
+def _rounded(exact: np.ndarray, counted: np.ndarray, planes: int) -> np.ndarray:
+    """Random rounding keeps the mean. Seeding it by what was ``counted`` keeps it repeatable."""
+    dither = np.random.default_rng(zlib.crc32(counted.tobytes())).random(counted.shape)
+    return np.floor(np.minimum(exact + dither, planes))
 
 
 def standard_error(rates: np.ndarray, planes: int, correction: Correction | None) -> np.ndarray:

@@ -1,6 +1,6 @@
 """From each jot's ones to rates, by the network or by a solver."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Protocol
 
 import numpy as np
@@ -9,8 +9,9 @@ from ...model.engines.cpu import FIXED, FLOAT
 from ...model.engines.names import find_engine
 from ...model.model import Engine, Model
 from ...model.physics.bad_pixels import Mask, filled
+from ...model.physics.hot_pixels import unbiased_rates
 from ...model.physics.sensor import Sensor
-from ...model.planes import any_planes, sensor_of, with_planes
+from ...model.planes import any_planes, cfa_of, sensor_of, with_planes
 from ...model.solvers.settings import METHODS, Solver
 from ...model.support.errors import JotnetError, require_choice
 from .light import brightness_note
@@ -34,10 +35,16 @@ class Estimator(Protocol):
     @property
     def recurrent(self) -> bool: ...
 
+    @property
+    def demosaics(self) -> bool: ...
+
     def rates(
         self, ones: np.ndarray, bad: Mask, history: History, progress: bool
     ) -> tuple[np.ndarray, History]:
-        """Turn ``(frames, channels, H·s, W·s)`` ones into ``(frames, channels, H, W)`` rates."""
+        """Turn ``(frames, channels, H·s, W·s)`` ones into ``(frames, channels, H, W)`` rates.
+
+        The one channel of a mosaic may give three.
+        """
 
     def warning(self, ones: np.ndarray, bad: Mask) -> str | None:
         """Say what is wrong with the light in one channel of a frame, if anything is."""
@@ -62,6 +69,10 @@ class NetworkEstimator:
     def recurrent(self) -> bool:
         return self.model.architecture.recurrent
 
+    @property
+    def demosaics(self) -> bool:
+        return self.model.architecture.colour
+
     def rates(
         self, ones: np.ndarray, bad: Mask, history: History, progress: bool
     ) -> tuple[np.ndarray, History]:
@@ -69,6 +80,8 @@ class NetworkEstimator:
         if not self.recurrent:
             counts = self._counts(ones.reshape(-1, *ones.shape[2:]))
             pictures = self.engine.run(counts, self.model, bad, progress)
+            if self.demosaics:
+                return np.moveaxis(pictures, 3, 1), None
             return pictures.reshape(frames, channels, *pictures.shape[1:]), None
         videos = []
         states = []
@@ -101,10 +114,16 @@ class SolverEstimator:
     engine: Engine = FLOAT
     recurrent: bool = False
 
+    @property
+    def demosaics(self) -> bool:
+        return self.sensor.cfa is not None
+
     def rates(
         self, ones: np.ndarray, bad: Mask, history: History, progress: bool
     ) -> tuple[np.ndarray, History]:
         pictures = [[self._solve(channel, bad, progress) for channel in frame] for frame in ones]
+        if self.demosaics:
+            return np.moveaxis(np.array(pictures)[:, 0], 3, 1), None
         return np.array(pictures), None
 
     def warning(self, ones: np.ndarray, bad: Mask) -> None:
@@ -139,15 +158,14 @@ class UnbiasedEstimator:
     engine: Engine = FLOAT
     method: str = "binned"
     recurrent: bool = False
+    demosaics: bool = False
 
     def rates(
         self, ones: np.ndarray, bad: Mask, history: History, progress: bool
     ) -> tuple[np.ndarray, History]:
-        terms = 1 / np.arange(self.sensor.frames, 0, -1)
-        table = np.concatenate([[0], np.cumsum(terms)])
         if bad is not None:
             ones = np.array([[filled(channel, bad) for channel in frame] for frame in ones])
-        return table[ones], None
+        return unbiased_rates(self.sensor.frames)[ones], None
 
     def warning(self, ones: np.ndarray, bad: Mask) -> None:
         return None
@@ -170,8 +188,8 @@ def choose_estimator(
         chosen = find_engine(engine or FLOAT)
         if chosen.name != FLOAT.name:
             raise JotnetError(f"only mlnet runs on the {chosen.name} engine; {method} is in float")
-        sensor = sensor_of(with_planes(subject, planes))
-        if method == "binned" and calibrated:
+        sensor = replace(sensor_of(with_planes(subject, planes)), cfa=cfa_of(subject))
+        if method == "binned" and calibrated and not sensor.cfa:
             return UnbiasedEstimator(sensor)
         return SolverEstimator(sensor, method, solver, any_planes(subject))
     if not isinstance(subject, Model):

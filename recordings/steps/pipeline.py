@@ -5,8 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...model.physics.bad_pixels import Mask
+from ...model.physics.white_gain import WhiteGain
 from ...model.support.errors import JotnetError
-from .correct import Correction, standard_error
+from .correct import Correction, standard_error, without_white_gain
 from .estimate import Estimator, History, NetworkEstimator
 
 
@@ -25,6 +26,7 @@ class Steps:
     estimator: Estimator
     bad: Mask
     correction: Correction | None
+    white_gain: WhiteGain | None = None
     progress: bool = False
 
     def make(self, ones: np.ndarray) -> list[Reconstruction]:
@@ -37,6 +39,8 @@ class Steps:
         counts = ones
         if self.correction:
             counts = self.correction.even_counts(ones, self.estimator.sensor.frames)
+        if self.white_gain:
+            counts = without_white_gain(counts, self.estimator.sensor.frames, self.white_gain)
         rates, history = self.estimator.rates(counts, self.bad, history, self.progress)
         if self.correction:
             rates = self.correction(rates)
@@ -53,6 +57,11 @@ class Steps:
                 "only a SPAD array's `method='binned'` has standard errors, because the other "
                 "methods trade noise for a bias that depends on the scene"
             )
+        if self.estimator.demosaics:
+            raise JotnetError(
+                "demosaiced pictures have no standard errors, because their pixels are "
+                "interpolated; leave out `cfa=`, for each pixel's own rate"
+            )
         colour = pictures.ndim == 4
         rates = np.moveaxis(pictures, 3, 1) if colour else pictures
         errors = standard_error(rates, self.estimator.sensor.frames, self.correction)
@@ -63,8 +72,10 @@ class Steps:
     def fingerprint(self) -> bytes:
         """Give bytes that differ between steps of unlike masks, corrections or solvers."""
         values: list[object] = [self.estimator.sensor, self.bad]
-        for settings in (self.correction, getattr(self.estimator, "solver", None)):
+        for settings in (self.correction, self.white_gain, getattr(self.estimator, "solver", None)):
             values += vars(settings).values() if settings else ()
+        if self.estimator.sensor.cfa:
+            values.append(self.estimator.sensor.cfa.pattern)
         if isinstance(self.estimator, NetworkEstimator):
             values.append(self.estimator.model.architecture.stride)
         return b"".join(_as_bytes(value) for value in values)

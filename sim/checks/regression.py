@@ -9,6 +9,7 @@ import numpy as np
 
 from ...model.io.by_name import checked_by_name
 from ...model.model import Model
+from ...model.physics.cfa import Cfa
 from ...model.support.errors import require_choice
 from ...model.support.files import PathLike, make_folder
 from ...model.support.seeds import seeded
@@ -40,6 +41,7 @@ def verify(
     *,
     width: int | None = None,
     height: int | None = None,
+    cfa: Cfa | None = None,
     seed: int = 0,
     long: bool = False,
     netlist: bool = False,
@@ -52,7 +54,9 @@ def verify(
 
     ``long`` adds large frames, and ``netlist`` the synthesized core. ``only`` names testbenches,
     which get the same inputs as among the others. ``coverage`` has Verilator count, in ``output``.
+    A colour model is checked with its weights for the filter ``cfa``.
     """
+    model = model.with_cfa(cfa)
     usual = Testbenches.quick(model, seed)
     width = usual.width if width is None else width
     height = usual.height if height is None else height
@@ -135,7 +139,7 @@ def judge(
             write_waveform(run, _cycles_around(mismatch), waveform, progress)
         samples = sum(log.values.size for log in logs.values())
         whole_core = device.stages == device.plan.datapath.stages
-        pixels = logs[device.output.name].values.size if whole_core else 0
+        pixels = logs[device.output.name].values.size // device.output.length if whole_core else 0
         fault = mismatch.text if mismatch else None
         results.append(BenchResult(device.name, pattern, samples, pixels, fault, waveform))
     return results

@@ -7,11 +7,14 @@ from .bad_pixels import Fill, Gate, Mark
 from .base import KINDS, RoundingStage, Stage
 from .constants import Constants
 from .downsample import Downsample
+from .filters import Filters
 from .gradient import Gradient
 from .interpolate import Interpolate
+from .join import Join
 from .lookup import Lookup
 from .magnitude import Magnitude
 from .matvec import MatVec
+from .mix import Mix, Modulate
 from .moments import Moments
 from .multiply import Multiply
 from .neighbours import Neighbours

@@ -12,6 +12,7 @@ from ..formats import Format
 from ..wires import Frame, FrameWire, Wire
 
 Rng = np.random.Generator
+MOST_INPUTS = 6
 KINDS: dict[str, type["Stage"]] = {}
 """This holds each kind of stage, by its name in a model file."""
 

@@ -8,11 +8,10 @@ import numpy as np
 from ...network.patches import Grid
 from ..formats import Format
 from ..wires import Frame
-from .base import Rng, RoundingStage
+from .base import MOST_INPUTS, Rng, RoundingStage
 
-_MOST_INPUTS = 3
 _SMALL_TERMS = 4096  # enough for some ties, even where many bits are rounded away
-_SHIFT_LIMIT = 28  # so that four aligned terms of 32 bits add up within 64
+_SHIFT_LIMIT = 28  # so that seven aligned terms of 32 bits add up within 64
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,7 +40,7 @@ class Rectify(RoundingStage, kind="rectify"):
         self._expect_within(self.bias, self.weight_format)
         return (
             self.bias.shape == (self.output.length,)
-            and len(self.inputs) <= _MOST_INPUTS
+            and len(self.inputs) <= MOST_INPUTS
             and not self.output.format.signed
             and self.weight_format.width <= 32
             and self.fraction - min(self._fractions) < _SHIFT_LIMIT

@@ -1,6 +1,6 @@
 """The forms of MLNet, each in a file of its own. ``base.Form`` says what a form declares."""
 
-from . import adaptive, coupled, independent, motion, pyramid, recurrent, stabilized
+from . import adaptive, colour, coupled, independent, motion, pyramid, recurrent, stabilized
 from .base import Form
 
 FORMS: dict[str, Form] = {
@@ -13,12 +13,15 @@ FORMS: dict[str, Form] = {
         recurrent.Recurrent(),
         pyramid.Pyramid(),
         motion.Motion(),
+        colour.Colour(),
     )
 }
 
 
-def usual_form(sensor: str, clips: bool) -> Form:
-    """Choose the first form that learns from clips, or else the first that is for this sensor."""
+def usual_form(sensor: str, clips: bool, cfa: bool = False) -> Form:
+    """Choose the first form that suits a colour filter, or else clips, or else this sensor."""
+    if cfa:
+        return next(form for form in FORMS.values() if form.colour)
     if clips:
         return next(form for form in FORMS.values() if form.recurrent)
     for form in FORMS.values():

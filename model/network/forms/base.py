@@ -80,6 +80,8 @@ class Form(ABC):
     """It warps its history, and so trains on long clips whose histories last from step to step."""
     has_scales: ClassVar[bool] = False
     """It works from coarse to fine, and so has the sizes that ``PYRAMID_SIZES`` names."""
+    colour: ClassVar[bool] = False
+    """It makes RGB from a mosaic, and so has the sizes that ``COLOUR_SIZES`` names."""
     independent_patches: ClassVar[bool] = False
     """Each patch is estimated alone from its own jots, so the same weights suit any stride."""
     shared_weights: ClassVar[bool] = False

@@ -28,7 +28,7 @@ TOP_SPACINGS = (1, 2, 4)
 LEVEL_EXPONENT = 3
 """The level is magnified by this power of two, so that its magnitude resolves deep darkness."""
 
-_BLOCK_NAME = rf"({FINEST}|coarse\d+)(_layer\d+)?"
+BLOCK_NAME = rf"({FINEST}|coarse\d+)(_layer\d+)?"
 _PARTS = {part.lower(): part for part in (*"WADVMNSHLU", "bias", "gain")}
 
 # Biases are learned about these magnitudes, so that a change of slope does not move them.
@@ -136,6 +136,13 @@ class PyramidPass(ForwardPass):
         for finer in range(scale - 1, block.scale - 1, -1):
             self.base = ops.upsample(f"{name}.base{finer}", self.base, finer)
 
+        context = self._start_context(block, u, scale)
+        return self._shrink(block, context, self._analyse(block, self.base))
+
+    def _start_context(self, block: Block, u: Signal, scale: int) -> list[Signal]:
+        """Give what the level of ``u``, at a ``scale``, and the last features add to a start's."""
+        ops = self.ops
+        name = block.name
         reduction = 2 ** (scale - block.scale)
         step = (self.shape.stride, reduction)
         level = ops.resample(f"{name}.level", u, block.scale, step, LEVEL_EXPONENT)
@@ -144,20 +151,25 @@ class PyramidPass(ForwardPass):
         if block.handed:
             handed = ops.matvec(f"{name}.H", self.weights[f"{name}.H"], self.features, "feature")
             context.append(ops.resample(f"{name}.handed", handed, block.scale, (1, reduction)))
-        return self._shrink(block, context, self._analyse(block, self.base))
+        return context
 
     def _step(self, block: Block, z: Signal) -> Signal:
-        """Take an ISTA step from the code ``z``. The edges in its picture steer the shrinkage."""
-        ops = self.ops
+        """Take an ISTA step from the code ``z``."""
         name = block.name
         u = self._synthesize(name, block, self.weights[f"{name}.A"], z)
-        b = ops.add(f"{name}.b", (1, z), (1, self._analyse(block, u)))
+        b = self.ops.add(f"{name}.b", (1, z), (1, self._analyse(block, u)))
+        return self._shrink(block, self._layer_context(block, u), b, z)
+
+    def _layer_context(self, block: Block, u: Signal) -> list[Signal]:
+        """Give what the last features, and the edges in the picture ``u``, add to a layer's."""
+        ops = self.ops
+        name = block.name
         handed = ops.matvec(f"{name}.H", self.weights[f"{name}.H"], self.features, "feature")
         patches = ops.patches(f"{name}.pilot_patches", u)
         pilot = ops.matvec(f"{name}.V", self.weights[f"{name}.V"], patches)
         magnitudes = ops.magnitude(f"{name}.pilot_size", pilot, self.patch_precision)
         edges = ops.matvec(f"{name}.U", self.weights[f"{name}.U"], magnitudes, "feature")
-        return self._shrink(block, [handed, edges], b, z)
+        return [handed, edges]
 
     def _analyse(self, block: Block, u: Signal) -> Signal:
         """Give the code of what the picture ``u`` leaves of the measurement."""
@@ -187,29 +199,47 @@ class PyramidPass(ForwardPass):
 
     def _shrink(self, block: Block, context: list[Signal], b: Signal, *earlier: Signal) -> Signal:
         """Keep each coefficient by its own magnitude, and by the features of its neighbourhood."""
+        self._find_features(block, [self._mixed(block, b), *context])
+        return self._kept(block, [b, *earlier])
+
+    def _mixed(self, block: Block, b: Signal) -> Signal:
+        """Give what a code's magnitudes add to its patch's own features."""
+        name = block.name
+        magnitudes = self.ops.magnitude(f"{name}.size", b, self.patch_precision)
+        return self.ops.matvec(f"{name}.M", self.weights[f"{name}.M"], magnitudes, "feature")
+
+    def _find_features(self, block: Block, terms: list[Signal]) -> None:
         ops = self.ops
         name = block.name
-        M, N, S, bias, gain = (
-            self.weights[f"{name}.{part}"] for part in ("M", "N", "S", "bias", "gain")
-        )
-        magnitudes = ops.magnitude(f"{name}.size", b, self.patch_precision)
-        mixed = ops.matvec(f"{name}.M", M, magnitudes, "feature")
-        own = ops.rectify(f"{name}.own", bias[0], mixed, *context)
-        near = ops.matvec(f"{name}.N", N, ops.neighbours(f"{name}.near", own), "feature")
+        bias = self.weights[f"{name}.bias"]
+        own = ops.rectify(f"{name}.own", bias[0], *terms)
+        around = ops.neighbours(f"{name}.near", own)
+        near = ops.matvec(f"{name}.N", self.weights[f"{name}.N"], around, "feature")
         self.features = ops.rectify(f"{name}.features", bias[1], near)
-        score = ops.matvec(f"{name}.S", S, self.features, "feature")
-        return ops.adaptive_shrink(f"{name}.z", gain, self.patch_precision, [b, *earlier], score)
+
+    def _kept(self, block: Block, scored: list[Signal]) -> Signal:
+        """Shrink the first of some codes, by their magnitudes and the features."""
+        ops = self.ops
+        name = block.name
+        score = ops.matvec(f"{name}.S", self.weights[f"{name}.S"], self.features, "feature")
+        gain = self.weights[f"{name}.gain"]
+        return ops.adaptive_shrink(f"{name}.z", gain, self.patch_precision, scored, score)
 
 
 class PyramidObjective(StabilizedObjective):
     """A flat picture passes unchanged whatever the weights are, so the atoms are all free."""
 
+    def channels(self, block: Block) -> list[Block]:
+        """List the parts of a block that have atoms of their own."""
+        return [block]
+
     def parameters(self, weights: Weights) -> Weights:
         parameters = {name: np.array(value) for name, value in weights.items()}
         for block in blocks(self.shape):
             parameters[f"{block.name}.bias"][0] += self._typical_sum(block, weights)
-            gain = parameters[f"{block.name}.gain"]
-            gain[-1] += _TYPICAL_MAGNITUDE * gain[0]
+            for channel in self.channels(block):
+                gain = parameters[f"{channel.name}.gain"]
+                gain[-1] += _TYPICAL_MAGNITUDE * gain[0]
         return parameters
 
     def weights(self, parameters: Weights) -> Weights:
@@ -217,17 +247,18 @@ class PyramidObjective(StabilizedObjective):
         for block in blocks(self.shape):
             bias = parameters[f"{block.name}.bias"]
             weights[f"{block.name}.bias"] = bias.at[0].add(-self._typical_sum(block, parameters))
-            gain = parameters[f"{block.name}.gain"]
-            weights[f"{block.name}.gain"] = gain.at[-1].add(-_TYPICAL_MAGNITUDE * gain[0])
+            for channel in self.channels(block):
+                gain = parameters[f"{channel.name}.gain"]
+                weights[f"{channel.name}.gain"] = gain.at[-1].add(-_TYPICAL_MAGNITUDE * gain[0])
             if block.is_layer:  # a flat picture has no edges, however bright it is
                 V = parameters[f"{block.name}.V"]
                 weights[f"{block.name}.V"] = V - V.mean(axis=-1, keepdims=True)
         return weights
 
-    @staticmethod
-    def _typical_sum(block: Block, weights: Weights) -> Array:
+    def _typical_sum(self, block: Block, weights: Weights) -> Array:
         """Give what typical magnitudes add to each of a block's own features."""
-        total = _TYPICAL_MAGNITUDE * weights[f"{block.name}.M"].sum(axis=-1)
+        mixings = [weights[f"{channel.name}.M"] for channel in self.channels(block)]
+        total = _TYPICAL_MAGNITUDE * sum(M.sum(axis=-1) for M in mixings)
         if block.is_layer:
             return total + _TYPICAL_PILOT * weights[f"{block.name}.U"].sum(axis=-1)
         return total + _TYPICAL_LEVEL * weights[f"{block.name}.L"][:, 0]
@@ -278,27 +309,9 @@ class Pyramid(Stabilized):
     def weight_shapes(self, shape: Shape) -> WeightShapes:
         shapes: WeightShapes = {}
         for block in blocks(shape):
-            analysis, synthesis = _dictionary_shapes(shape, block)
-            scored = 2 if block.is_layer else 1
-            parts: WeightShapes = {
-                "W": analysis,
-                "M": (block.features, block.atoms),
-                "N": (block.features, NEIGHBOURS * block.features),
-                "S": (block.atoms, block.features),
-                "bias": (2, block.features),
-                "gain": (scored + 1, block.atoms),
-            }
-            if block.handed:
-                parts["H"] = (block.features, block.handed)
-            if block.is_layer:
-                parts["A"] = synthesis
-                parts["V"] = (block.features, shape.patch**2)
-                parts["U"] = (block.features, block.features)
-            else:
-                parts["L"] = (block.features, 1)
-            if block.scale and not block.is_layer:
-                parts["D"] = synthesis
+            parts = part_shapes(shape, block)
             shapes |= {f"{block.name}.{part}": size for part, size in parts.items()}
+        _, synthesis = _dictionary_shapes(shape, block)
         return shapes | {"D": synthesis, "detail": (3, 1)}
 
     def halo(self, shape: Shape) -> int:
@@ -315,24 +328,24 @@ class Pyramid(Stabilized):
         rng = np.random.default_rng(0)
         weights = {"detail": np.array([[1.5], [0.4], [-7]])}
         for block in blocks(shape):
-            parts = _initial_parts(shape, block, rng)
+            parts = initial_parts(shape, block, rng)
             weights |= {f"{block.name}.{part}": value for part, value in parts.items()}
             weights["D"] = parts["D"]  # which is the finest scale's in the end
         return {name: weights[name] for name in self.weight_shapes(shape)}
 
     def weight_name(self, parts: list[str]) -> str | None:
         *path, last = (part.lower() for part in parts)
-        if path and re.fullmatch(_BLOCK_NAME, path[-1]) and last in _PARTS:
+        if path and re.fullmatch(BLOCK_NAME, path[-1]) and last in _PARTS:
             return f"{path[-1]}.{_PARTS[last]}"
         return {"d": "D", "detail": "detail"}.get(last)
 
     def imported_sizes(self, weights: Weights) -> dict[str, Any]:
         named_blocks = {name.partition(".")[0] for name in weights}
         scales = sum(name.startswith("coarse") and "_" not in name for name in named_blocks)
-        W = _matrix(weights, f"{FINEST}.W")
+        W = imported_matrix(weights, f"{FINEST}.W")
         separable = W.ndim == 3
-        features, atoms = _matrix(weights, f"{FINEST}.M").shape[-2:]
-        coarse_features, coarse_atoms = _matrix(weights, "coarse1.M").shape[-2:]
+        features, atoms = imported_matrix(weights, f"{FINEST}.M").shape[-2:]
+        coarse_features, coarse_atoms = imported_matrix(weights, "coarse1.M").shape[-2:]
         return {
             "patch": W.shape[-1] if separable else math.isqrt(W.shape[-1]),
             "atoms": atoms,
@@ -361,13 +374,38 @@ class Pyramid(Stabilized):
             )
 
 
-def _matrix(weights: Weights, name: str) -> np.ndarray:
+def imported_matrix(weights: Weights, name: str) -> np.ndarray:
     """Pick an imported array that tells some of a network's sizes."""
     if name not in weights:
         raise JotnetError(f"the array {name} is missing")
     if weights[name].ndim < 2:
         raise JotnetError(f"the array {name} has shape {weights[name].shape}; expected a matrix")
     return weights[name]
+
+
+def part_shapes(shape: Shape, block: Block) -> WeightShapes:
+    """List a block's arrays, by their letters."""
+    analysis, synthesis = _dictionary_shapes(shape, block)
+    scored = 2 if block.is_layer else 1
+    parts: WeightShapes = {
+        "W": analysis,
+        "M": (block.features, block.atoms),
+        "N": (block.features, NEIGHBOURS * block.features),
+        "S": (block.atoms, block.features),
+        "bias": (2, block.features),
+        "gain": (scored + 1, block.atoms),
+    }
+    if block.handed:
+        parts["H"] = (block.features, block.handed)
+    if block.is_layer:
+        parts["A"] = synthesis
+        parts["V"] = (block.features, shape.patch**2)
+        parts["U"] = (block.features, block.features)
+    else:
+        parts["L"] = (block.features, 1)
+    if block.scale and not block.is_layer:
+        parts["D"] = synthesis
+    return parts
 
 
 def _dictionary_shapes(shape: Shape, block: Block) -> tuple[tuple[int, ...], tuple[int, ...]]:
@@ -378,7 +416,7 @@ def _dictionary_shapes(shape: Shape, block: Block) -> tuple[tuple[int, ...], tup
     return (2, side, shape.patch), (2, shape.patch, side)
 
 
-def _initial_parts(shape: Shape, block: Block, rng: np.random.Generator) -> Weights:
+def initial_parts(shape: Shape, block: Block, rng: np.random.Generator) -> Weights:
     """Make every array that a block may have, as training starts from it."""
     features = block.features
 

@@ -85,7 +85,8 @@ class StabilizedObjective(AdaptiveObjective):
         xp = estimate.__array_namespace__()
         planes = light[0].ravel()
         whites = light[1].ravel()
-        errors = xp.mean((estimate - truth)[INSIDE] ** 2, axis=(-2, -1)) / whites**2
+        squares = (estimate - truth)[INSIDE] ** 2
+        errors = xp.mean(squares, axis=tuple(range(1, squares.ndim))) / whites**2
         floors = _ERROR_FLOOR * (planes * whites) ** _FLOOR_EXPONENT
         return xp.mean(xp.log(errors + floors))
 
