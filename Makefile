@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 PACKAGES := $(patsubst %/__init__.py,%,$(wildcard */__init__.py))
 
-.PHONY: demo simulators test lint thorough installs platforms bitstream benchmark lowlight fast quality uhd best tiny paper hdr spad spad-fast spad-best spad-video spad-motion spad-colour spad-4 spad-16 spad-64 dictionaries
+.PHONY: demo simulators test lint thorough installs platforms bitstream benchmark lowlight fast quality uhd best tiny paper hdr spad spad-fast spad-best spad-video spad-motion spad-colour spad-colour-fast spad-4 spad-16 spad-64 dictionaries
 
 # Without a recent Verilator on PATH, install conda-forge's if a conda client is present. Only the
 # one program is linked onto PATH, because its environment also has a Python, make and a compiler.
@@ -125,12 +125,14 @@ lowlight fast quality uhd best paper hdr spad spad-fast spad-best spad-video spa
 	    -o model/shipped/$@.jotnet
 
 # FILTER is a picture of the colour SwissSPAD2's filter map.
-TRAIN_COLOUR = train --name $@ $(PYRAMID_PICTURES) --coarse-layers 1 --steps 36000 --pixels 80000000
-spad-colour: .venv/.installed-dev
+spad-colour: TRAIN = --coarse-layers 1 --steps 36000 --pixels 80000000
+spad-colour-fast: TRAIN = --layers 0 --atoms 32 --chroma-atoms 8 --features 12 --coarse-atoms 24 \
+    --coarse-chroma-atoms 16 --coarse-features 12 --steps 8000 --pixels 30000000 --learning-rate 0.002
+spad-colour spad-colour-fast: .venv/.installed-dev
 	mkdir -p out
-	$(BIN)/jotnet $(TRAIN_COLOUR) --cfa '$(or $(FILTER),$(error set FILTER to a filter map))' \
-	    -o out/$@-white.jotnet
-	$(BIN)/jotnet $(TRAIN_COLOUR) --cfa RGGB -o out/$@-float.jotnet
+	$(BIN)/jotnet train --name $@ $(PYRAMID_PICTURES) $(TRAIN) -o out/$@-white.jotnet \
+	    --cfa '$(or $(FILTER),$(error set FILTER to a filter map))'
+	$(BIN)/jotnet train --name $@ $(PYRAMID_PICTURES) $(TRAIN) --cfa RGGB -o out/$@-float.jotnet
 	$(BIN)/jotnet quantize out/$@-float.jotnet --alternative out/$@-white.jotnet \
 	    $(PYRAMID_PICTURES) --plot out/$@-ranges.png -o model/shipped/$@.jotnet
 

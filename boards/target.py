@@ -10,7 +10,7 @@ from ..hw.core_input import CoreInput
 from ..hw.planning import Plan, TooSlow
 from ..hw.vendor import ice40
 from ..model.io.by_name import load_named
-from ..model.io.models import COLOUR_MODEL, load_model
+from ..model.io.models import COLOUR_MODEL, SMALL_COLOUR_MODEL, load_model
 from ..model.model import Model
 from ..model.physics.cfa import Cfa
 from ..model.support.arguments import check_fields
@@ -39,7 +39,7 @@ class Target:
     ``board`` is a name that ``list_boards`` gives, or a platform as ``module:Class``. ``uart`` is
     ``RX,TX``: two pins for the host's link. A ``part`` takes the board's place, for an estimate of
     the exported core alone. ``cfa`` is the sensor's colour filter, which makes the default model
-    ``spad-colour``.
+    ``spad-colour`` for a part, and ``spad-colour-fast`` for a board.
     """
 
     board: str = DEFAULT_BOARD
@@ -82,7 +82,7 @@ def board_of(target: Target) -> Board:
 
 def design_for(target: Target, board: Board, fastest: bool = False) -> Design:
     """Do as ``Target.design`` does, with the clocks and the chip of some ``board``."""
-    model = target.model or load_model(COLOUR_MODEL if target.cfa else board.model)
+    model = target.model or load_model(_usual_model(target, board))
     model = model.with_planes(target.most_planes).with_cfa(target.cfa)
     core_input = _core_input(target, board, model)
     fps = None if fastest else target.rate
@@ -93,6 +93,12 @@ def design_for(target: Target, board: Board, fastest: bool = False) -> Design:
         _require_ice40_widths(model, core)
     bad = model.mask(target.bad_pixels, core.frame.height, core.frame.width)
     return Design(model, core, clock_mhz, bad, shutter=core_input.shutter(core, PLANE_PINS))
+
+
+def _usual_model(target: Target, board: Board) -> str:
+    if not target.cfa:
+        return board.model
+    return COLOUR_MODEL if target.part else SMALL_COLOUR_MODEL
 
 
 def _core_input(target: Target, board: Board, model: Model) -> CoreInput:

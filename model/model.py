@@ -54,16 +54,20 @@ class Model:
     def _matches(self, datapath: Datapath) -> bool:
         """Tell whether a datapath has this network's inputs and its grid."""
         readings = self.network.groups.readings
-        cfa = self.network.cfa
         return (
             datapath.source.length == len(readings)
             and datapath.source.format.high >= readings.max()
             and bool(datapath.setting) == self.any_planes
             and bool(datapath.history) == self.architecture.recurrent
             and datapath.grid == self.architecture.grid
-            and datapath.output.length == (3 if cfa else 1)
-            and np.array_equal(datapath.pattern, cfa and cfa.pattern)  # type: ignore[arg-type]
+            and self._has_its_colours(datapath)
         )
+
+    def _has_its_colours(self, datapath: Datapath) -> bool:
+        cfa = self.network.cfa
+        if cfa is None or datapath.pattern is None:
+            return cfa is None and datapath.pattern is None and datapath.output.length == 1
+        return datapath.output.length == 3 and np.array_equal(datapath.pattern, cfa.pattern)
 
     def __repr__(self) -> str:
         shape = self.architecture

@@ -29,11 +29,6 @@ from .steps.mask import BadPixels, given_masks
 from .steps.pipeline import Steps
 from .workers import Cluster, Threads, Workers
 
-_WHITE_GAIN_NOTE = (
-    "the white pixels count {:g} times the mean of the colours, and were corrected for that; a "
-    "flat field in `jotnet calibrate` measures it better"
-)
-
 
 @dataclass(frozen=True, eq=False)
 class Job:
@@ -145,13 +140,9 @@ def open_job(
         reconstructor = reconstructor_with(
             model, bad_pixels=defects.masks, calibration=defects.calibration
         )
+        if not calibration or calibration.gains is None:
+            doubts += _find_white_gain(reconstructor, exposures)
         steps = reconstructor.steps_for(recording)
-        has_flat_field = calibration and calibration.gains is not None
-        if cfa and cfa.has_white and steps.estimator.demosaics and not has_flat_field:
-            gain = measured_white_gain(exposures, cfa, steps.bad)
-            reconstructor.assume_white_gain(gain)
-            steps = reconstructor.steps_for(recording)
-            doubts += [_WHITE_GAIN_NOTE.format(gain)] if gain else []
         source: Recording | Windows = recording
         if align:
             from .alignment.aligner import Aligner
@@ -169,6 +160,22 @@ def open_job(
         doubts += steps.estimator.doubts(exposures.size)
         workers = Cluster(scheduler) if scheduler else Threads()
         yield Job(model, exposures, source, reconstructor, steps, align, workers, doubts, progress)
+
+
+def _find_white_gain(reconstructor: Reconstructor, exposures: Exposures) -> list[str]:
+    """Measure the gain of any white pixels on the scene, have it corrected, and say so."""
+    steps = reconstructor.steps_for(exposures.recording)
+    cfa = steps.estimator.sensor.cfa
+    if not cfa or not cfa.has_white or not steps.estimator.demosaics:
+        return []
+    gain = measured_white_gain(exposures, cfa, steps.bad)
+    if gain is None:
+        return []
+    reconstructor.assume_white_gain(gain)
+    return [
+        f"the white pixels count {gain:g} times the mean of the colours, and were corrected for "
+        "that; a flat field in `jotnet calibrate` measures it better"
+    ]
 
 
 def _plain_summing(exposures: Exposures) -> Summing:

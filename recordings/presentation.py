@@ -1,7 +1,7 @@
 """What a user asks of the output: its crop, its levels and its units."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from ..model.model import Model
 from ..model.physics.sensor import Sensor
@@ -26,8 +26,9 @@ class Presentation:
     video_fps: float = 30
     plane_time: float | None = None
     per_second: bool = False
-    white_balance: Sequence[float] | str | None = None
-    colour_matrix: Sequence[float] | None = None
+    # A checkpoint hashes this class's repr, and those that released versions left must still fit.
+    white_balance: Sequence[float] | str | None = field(default=None, repr=False)
+    colour_matrix: Sequence[float] | None = field(default=None, repr=False)
 
     def __post_init__(self) -> None:
         require_number("the video's frame rate", self.video_fps, 0.01, 1000)

@@ -201,7 +201,7 @@ class Reconstructor:
         """
         self._videos = videos
 
-    def assume_white_gain(self, gain: float | None) -> None:
+    def assume_white_gain(self, gain: float) -> None:
         """Take this for the gain of the filter's white pixels, from the next planes on."""
         self._white_gain = gain
         self._steps = None

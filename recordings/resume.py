@@ -140,5 +140,7 @@ def _fingerprint(job: Job, presentation: Presentation, video: Video) -> bytes:
     hashed = hashlib.sha256(repr(settings).encode())
     for image in (exposures.images[0], exposures.images[-1]):
         hashed.update(recording.read(image, image + 1).tobytes())
+    if presentation.white_balance or presentation.colour_matrix:
+        hashed.update(repr((presentation.white_balance, presentation.colour_matrix)).encode())
     hashed.update(job.steps.fingerprint())
     return hashed.digest()

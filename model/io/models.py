@@ -25,6 +25,7 @@ FORMAT_VERSION = max(form.format_version for form in FORMS.values())
 """This is the newest format that can be read."""
 DEFAULT_MODEL = "lowlight"
 COLOUR_MODEL = "spad-colour"
+SMALL_COLOUR_MODEL = "spad-colour-fast"
 _SHIPPED = Path(__file__).parents[1] / "shipped"
 _ALTERNATIVE = "alternative/"
 

@@ -8,9 +8,10 @@ import sys
 from dataclasses import replace
 from pathlib import Path
 
+import numpy as np
 import pytest
 from small_models import ADAPTIVE, RECURRENT, SMALLEST, SPAD, fixed_model
-from small_pyramids import LIKE_FAST
+from small_pyramids import LIKE_COLOUR, LIKE_FAST
 from tools import requires
 
 from jotnet.hw.vendor.synthesis import run_yosys
@@ -63,6 +64,12 @@ CORES = {
         replace(ADAPTIVE, layers=0),
         {"loadable": True, "dma": True, "pixels_per_cycle": 2, "height": 3},
         5,
+    ),
+    "colour, with a mask": (
+        "verilator",
+        LIKE_COLOUR,
+        {"cfa": "GBRG", "bad_pixels": np.eye(8, 5, dtype=bool), "control": True, "fps": 1e4},
+        4,
     ),
     "a global shutter": (
         "icarus",

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from released import noise
 
-from jotnet.model import load_model, read_capture, reconstruct, save_model
+from jotnet.model import Cfa, load_model, read_capture, reconstruct, save_model
 from jotnet.model.engines.cpu import FIXED, FLOAT
 from jotnet.recordings import Reconstructor, load_calibration, save_calibration
 
@@ -57,6 +57,24 @@ def test_formats_3_and_5_give_their_videos_also_when_saved_again(version, name, 
     for model in (released, load_model(tmp_path / "again")):
         assert np.array_equal(FIXED.run(counts, model), stored[f"{name}-fixed"])
         assert np.allclose(FLOAT.run(counts, model), stored[f"{name}-float"], 1e-8, 1e-12)
+
+
+@pytest.mark.parametrize("name", ["spad-colour", "spad-colour-fast"])
+@pytest.mark.parametrize("rows", [("GB", "RG"), ("WRWG", "WWWW", "WBWG", "WWWW")], ids="".join)
+def test_format_6_gives_its_pictures_also_when_saved_again(name, rows, tmp_path):
+    save_model(tmp_path / "again", released := load_model(name))
+    stored = np.load(FORMAT_1.with_name("format-6") / "pictures.npz")
+    key = f"{name}-{''.join(rows)}"
+    for model in (released, load_model(tmp_path / "again")):
+        run = partial(reconstruct, stored["counts"], model, summed=64, cfa=Cfa(rows))
+        assert np.array_equal(run(engine="fixed"), stored[f"{key}-fixed"])
+        assert np.allclose(run(engine="float"), stored[f"{key}-float"], 1e-8, 1e-12)
+
+
+def test_calibration_format_3_opens_with_its_white_gain():
+    released = load_calibration(FORMAT_1.with_name("calibration-3") / "calibration.npz")
+    assert released.white_gain == 2.75
+    assert np.array_equal(released.gains, 0.5 + noise("calibration", (6, 7)) / 2**16)
 
 
 def test_calibration_format_2_opens_whole_also_when_saved_again(tmp_path):

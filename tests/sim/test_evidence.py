@@ -80,7 +80,7 @@ def test_mutants_of_the_recurrent_stages_are_caught():
 
 
 def test_the_default_models_and_the_spads_have_every_kind_of_stage():
-    models = map(load_model, (*mutation.MODELS, "spad", "spad-fast", "spad-motion"))
+    models = map(load_model, (*mutation.MODELS, "spad", "spad-fast", "spad-motion", "spad-colour"))
     assert {stage.kind for model in models for stage in model.datapath.stages} == set(KINDS)
 
 

@@ -5,14 +5,17 @@ import llvmlite.binding as llvm
 import numpy as np
 import pytest
 from small_models import COUPLED, INDEPENDENT, SENSOR, fixed_model
+from small_pyramids import any_map
 
 from jotnet.model import Widths, load_model, shipped_models
 from jotnet.model.compiled import machine, program
 from jotnet.model.compiled.program import Program
 from jotnet.model.fixed.datapath import run_stages
 from jotnet.model.fixed.front_end import with_bad_pixels
+from jotnet.model.support.arrays import as_picture
 
 OTHERS = {
+    "behind a map": lambda: load_model("spad-colour").with_cfa(any_map(19, 30)),
     "narrow": lambda: fixed_model(COUPLED, SENSOR, Widths(7, 4, 5, 6, 3)),
     "widest": lambda: fixed_model(COUPLED, SENSOR, Widths(18, 18, 32, 14, 12)),
     "averaged by ninths": lambda: fixed_model(replace(INDEPENDENT, stride=1, layers=1)),
@@ -35,7 +38,7 @@ def test_the_compiled_program_equals_the_stages(name):
             sources = path.inputs(counts, planes, history)
             expected = dict(run_stages(path.stages, path.frame(*shape[:2]), sources))
             for wire, found in zip(path.sinks, compiled.run(sources), strict=True):
-                assert np.array_equal(found, expected[wire.name][..., 0])
+                assert np.array_equal(found, as_picture(expected[wire.name]))
 
 
 @pytest.mark.parametrize("name", ["quality", "spad-video"])

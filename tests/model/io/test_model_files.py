@@ -30,7 +30,7 @@ def test_a_float_model_stays_unquantized(tmp_path):
 @pytest.mark.parametrize(
     ("damage", "message"),
     [
-        (lambda d, a: d.update(format_version=6), "format 6, from a newer jotnet"),
+        (lambda d, a: d.update(format_version=7), "format 7, from a newer jotnet"),
         (lambda d, a: d.pop("sensor"), "lacks 'sensor'"),
         (lambda d, a: d.update(name="two\nlines"), "printable"),
         (lambda d, a: a.pop("float/D"), "lacks 'float/D'"),
