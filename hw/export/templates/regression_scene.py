@@ -85,8 +85,9 @@ class Camera:
         return frame
 
     def _frames_out(self) -> int:
-        """Count the frames that have left. With DMA, ``change`` waits while nobody takes them."""
-        return self.received + (self.bench.lines.qsize() if CORE["dma"] else 0)
+        """Count the frames that have left, also while ``change`` or the driver takes none."""
+        lines_in_frame = 1 if CORE["dma"] else CORE["height"]
+        return self.received + self.bench.lines.qsize() // lines_in_frame
 
     def _plane(self, number: int) -> Lines:
         """Crop one of the scene's planes, or its counts."""
