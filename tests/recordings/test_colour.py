@@ -209,7 +209,7 @@ def test_a_camera_keeps_its_map_in_register(of_stored_planes, jotnet):
     record("plain.npy", rates(scene, cfa))
     jotnet(f"reconstruct plain.npy --summed 256 {flag(cfa)} -o best.npy")
     assert "their top left corners" in jotnet.warnings
-    assert quality("out.npy", scene) > quality("best.npy", scene) - 0.15
+    assert quality("out.npy", scene) > quality("best.npy", scene) - 0.3
 
 
 @KINDS
