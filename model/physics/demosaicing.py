@@ -4,7 +4,7 @@ import numpy as np
 from scipy import ndimage
 
 from .bad_pixels import Mask
-from .cfa import CODES, NONE, RED
+from .cfa import BLUE, NONE, RED
 
 _TENT = np.array([0.25, 0.5, 0.25])
 _DENSE = 0.2  # of the pixels; the tent reaches a pixel of such a colour from everywhere
@@ -45,7 +45,7 @@ class Demosaicer:
     def __init__(self, codes: np.ndarray, bad: Mask = None) -> None:
         self.codes = codes
         good = codes if bad is None else np.where(bad, NONE, codes)
-        last = max(int(codes.max()), CODES - 2)
+        last = max(int(codes.max()), BLUE)
         self._colours = [_Interpolation(good == code) for code in range(RED, last + 1)]
         self._guide = max(self._colours, key=lambda colour: colour.density)
 
