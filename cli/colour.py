@@ -4,7 +4,7 @@ import argparse
 import re
 
 from ..model import JotnetError
-from ..model.support.files import reading
+from ..model.support.files import reading, text_encoding
 from ..recordings.steps import AUTO
 from ..recordings.steps.balance import NO_BALANCE
 from . import options
@@ -41,8 +41,8 @@ def matrix(given: str) -> list[float]:
         return numbers
     with reading(given, "colour matrix") as source, source.open("rb") as file:
         raw = file.read(_LONGEST_FILE)
-        encoding = "utf-16" if raw.startswith((b"\xff\xfe", b"\xfe\xff")) else "utf-8-sig"
-        numbers = _numbers(re.sub(r"#[^\r\n]*", "", raw.decode(encoding, "replace")))
+        text = raw.decode(text_encoding(raw), "replace")
+        numbers = _numbers(re.sub(r"#[^\r\n]*", "", text))
         if not numbers:
             raise JotnetError("expected nine numbers, between spaces or commas")
         return numbers

@@ -1,6 +1,5 @@
 """A sensor as a short TOML file."""
 
-import codecs
 import re
 import tomllib
 from pathlib import Path
@@ -10,7 +9,7 @@ from ..physics.presets import SENSORS
 from ..physics.sensor import Sensor
 from ..support.arguments import checked
 from ..support.errors import JotnetError
-from ..support.files import PathLike, reading
+from ..support.files import PathLike, reading, text_encoding
 from .models import load_model, shipped_models
 
 _DEFAULTS: dict[str, Any] = {"oversampling": 1, "psf_sigma": 0.0, "thresholds": ((1,),)}
@@ -48,9 +47,8 @@ def _from_settings(settings: dict[str, Any]) -> Sensor:
 
 def _text(raw: bytes) -> str:
     """Decode text despite a Windows editor's byte-order mark, or a web page's no-break spaces."""
-    wide = raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
     try:
-        text = raw.decode("utf-16" if wide else "utf-8-sig")
+        text = raw.decode(text_encoding(raw))
     except UnicodeDecodeError:  # a legacy code page, which only comments can tell from another
         text = raw.decode("latin1")
     return re.sub(r"\r\n?", "\n", text.replace("\N{NO-BREAK SPACE}", " "))

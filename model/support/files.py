@@ -1,5 +1,6 @@
 """Opening files so that errors become one clear message and nothing is left half-written."""
 
+import codecs
 import errno
 import os
 import shutil
@@ -290,3 +291,9 @@ def make_folder(path: PathLike) -> Path:
     except OSError as error:
         raise JotnetError(f"cannot make the folder {folder}: {cause_of(error)}") from error
     return folder
+
+
+def text_encoding(raw: bytes) -> str:
+    """Name the codec that a text file's byte-order mark calls for, which is UTF-8 without one."""
+    wide = raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
+    return "utf-16" if wide else "utf-8-sig"
