@@ -43,7 +43,7 @@ def pictures(folder):
 
 def interrupt(line, how, frame):
     command = [sys.executable, "-c", INTERRUPTED, str(int(how)), f"{frame:05}", *line.split()]
-    return subprocess.run(command, capture_output=True, timeout=300).returncode
+    return subprocess.run(command, timeout=300).returncode
 
 
 @pytest.mark.parametrize(
