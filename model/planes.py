@@ -41,6 +41,11 @@ def cfa_of(subject: Model | Sensor) -> Cfa | None:
     return sensor_of(subject).cfa
 
 
+def with_usual_cfa(subject: Subject, cfa: Cfa | None = None) -> Subject:
+    """Do as ``with_cfa`` does, but a colour model that is given no filter gets its usual one."""
+    return with_cfa(subject, cfa or cfa_of(subject))
+
+
 def with_planes(subject: Subject, planes: int | None) -> Subject:
     """Set the planes in a frame. A sensor alone has no weights, and so takes any number."""
     if planes is None:

@@ -15,7 +15,7 @@ from ..model.model import Model
 from ..model.physics.cfa import Cfa
 from ..model.physics.metrics import sensor_psnr, sensor_ssim
 from ..model.physics.sensor import Sensor
-from ..model.planes import any_planes, cfa_of, sensor_of, with_cfa, with_planes
+from ..model.planes import any_planes, sensor_of, with_planes, with_usual_cfa
 from ..model.solvers import spad
 from ..model.solvers.denoisers import Prepare, Tunable
 from ..model.solvers.methods import METHODS, TUNABLE, demosaiced, solve_ones
@@ -163,7 +163,7 @@ def evaluate(
     colour model's usual one, scores are over red, green and blue, and baselines demosaic linearly.
     """
     at_any_light = any_planes(model)
-    model = with_cfa(with_planes(model, planes), cfa or cfa_of(model))
+    model = with_usual_cfa(with_planes(model, planes), cfa)
     sensor = sensor_of(model).at_peak(peak)
     network = model if isinstance(model, Model) else None
     if methods is None:

@@ -13,6 +13,7 @@ from ...hw.stream.pipeline import Pipeline
 from ...model.engines.samples import photograph_for
 from ...model.fixed.front_end import as_planes
 from ...model.fixed.wires import PlaneWire
+from ...model.planes import with_usual_cfa
 from ...model.support.seeds import seeded
 from ..design import Design
 from .streams import beats_of
@@ -26,7 +27,7 @@ _MOST_BLOCKS_DEEP = 4  # enough for 64×64 pixels
 def demo_counts(design: Design) -> np.ndarray:
     """Simulate a capture of part of the demo's photograph, as large as its block RAMs allow."""
     frame = design.plan.frame
-    model = design.model.with_cfa(design.model.network.cfa)
+    model = with_usual_cfa(design.model)
     sensor = model.sensor
     side = _tile_side(design)
     face = photograph_for(model)[_FACE]

@@ -12,7 +12,7 @@ from ..model import Model
 from ..physics.cfa import Cfa
 from ..physics.sensor import Sensor
 from ..physics.stabilization import MOST_PLANES
-from ..planes import any_planes, cfa_of, sensor_of, usual_planes, with_cfa, with_planes
+from ..planes import any_planes, sensor_of, usual_planes, with_planes, with_usual_cfa
 from ..support.arrays import Scene
 from ..support.errors import JotnetError, require_whole
 
@@ -37,7 +37,7 @@ def simulate(
     as bits, or as images that each sum ``summed`` of them. Through a colour filter, ``cfa`` or a
     colour model's usual one, the picture may be ``(H, W, 3)``.
     """
-    model = with_cfa(model, cfa or cfa_of(model))
+    model = with_usual_cfa(model, cfa)
     if summed is not None:
         require_whole("summed", summed, 1, MOST_PLANES)
     if planes is None and any_planes(model):
@@ -66,7 +66,7 @@ def photograph_for(model: Model) -> np.ndarray:
 
 def photograph_counts(model: Model, frame: Frame, rng: np.random.Generator) -> np.ndarray:
     """Count a capture of the demo's photograph, resampled to the frame."""
-    model = model.with_cfa(model.network.cfa)
+    model = with_usual_cfa(model)
     picture = photograph_for(model)
     rows = np.arange(frame.height) * picture.shape[0] // frame.height
     columns = np.arange(frame.width) * picture.shape[1] // frame.width
