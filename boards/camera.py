@@ -12,6 +12,7 @@ from ..hw.accumulator import Accumulator
 from ..hw.parts.stalling import stalling_if
 from ..hw.sensor.shutter import marked_words
 from ..hw.stream.buffers import Fifo
+from ..hw.stream.registers import through_register
 from ..model.fixed.wires import Wire
 from ..model.model import Model
 from .design import Design
@@ -20,7 +21,7 @@ from .links.dvi import Dvi
 from .links.frame_store import FrameStore
 from .links.history_store import HistoryStore
 from .links.source_mux import SourceMux
-from .links.streams import ClockDomainCrossing, add, chain, one_lane, reset_domain, through_register
+from .links.streams import ClockDomainCrossing, add, chain, one_lane, reset_domain
 from .links.tone_mapping import GREY_PAIRS, ToneMapper
 from .systems import SerialSystem
 

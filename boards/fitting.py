@@ -24,6 +24,7 @@ _MOST_LOGIC = 0.95  # of a chip's LUTs or flip-flops; a fuller one seldom routes
 
 _COMPACT_MHZ = 60  # a compact core's stalls and unregistered block RAMs allow little more
 _COMPACT_LOGIC_BITS_A_LUT = 1.5  # of memory that may go into logic, which is a fifth of the LUTs
+_FLIP_FLOPS_BEFORE_SLICES = 2 / 3  # of the chip's, at the most; slices add about a tenth to them
 _BLOCKS_WORTH_A_PORT = 3  # a shorter delay line takes less logic than its way to the SDRAM would
 _MOST_EXTERNAL_DELAYS = 4
 
@@ -117,6 +118,8 @@ def _compact(target: Target, board: Board) -> Fit | None:
     except TooSlow:
         return None
     fit = Fit(board, replace(design, plan=compacted(design.plan)))
+    if fit.share("flip_flops") <= _FLIP_FLOPS_BEFORE_SLICES:
+        fit = fit.changed(plan=replace(fit.design.plan, register_slices=True))
     if fit.excess_blocks > 0:
         fit = _with_external_delays(fit, target.rate)
     return _save_block_rams(fit, _COMPACT_LOGIC_BITS_A_LUT * board.part.luts)

@@ -17,6 +17,7 @@ from .planning import Plan
 from .stages import gateware_of
 from .stream.buffers import Fifo
 from .stream.lanes import lanes_of
+from .stream.registers import through_register
 from .stream.routing import Fork, PixelConverters, RegisterFork, WidthConverter
 
 
@@ -131,8 +132,11 @@ class Circuit(wiring.Component):
     def _distribute(self, m: Module, wire: Wire, source: stream.Interface) -> None:
         """Bring a signal to its readers, earliest first, along one chain of delay lines."""
 
-        def append(role: str, part: wiring.Component, upstream: stream.Interface) -> None:
+        def add(role: str, part: Elaboratable) -> None:
             m.submodules[f"{wire.name.replace('.', '_')}__{role}"] = part
+
+        def append(role: str, part: wiring.Component, upstream: stream.Interface) -> None:
+            add(role, part)
             wiring.connect(m, upstream, part.i)
 
         def delayed(role: str, depths: Sequence[int], port: stream.Interface) -> stream.Interface:
@@ -156,6 +160,10 @@ class Circuit(wiring.Component):
         lanes = self.plan.lanes(wire) // pixels
         for index, (reader, depths) in enumerate(zip(readers, delays, strict=True)):
             source = delayed(f"delay{index}", depths.shared, source)
+            if not depths.shared and self.plan.is_sliced(wire):  # a delay line does the same
+                register = Module()
+                add(f"slice{index}", register)
+                source = through_register(register, "beat", source)
             branch = source
             if index + 1 < len(readers):
                 fork = RegisterFork(self._stream(wire)) if per_frame else Fork(self._stream(wire))

@@ -21,6 +21,7 @@ from .timetable import STAGE_CYCLES, Delays, Timetable
 from .vendor import ice40
 
 _LEAST_SIDE = 8  # so that a word of counters is stored before it comes round again
+_CYCLES_A_SLICED_BEAT = 4  # on average; a slice takes two, and beats come in bursts
 _INSTANT = 1e-9  # rows; it keeps float rounding from asking for a delay line
 
 
@@ -36,8 +37,9 @@ class ExternalDelay(NamedTuple):
 class Plan:
     """Holds a datapath, a frame size, and how wide each stage is built. ``plan`` makes one.
 
-    A ``compact`` core has a global stall in each stage, and no output FIFOs. A delay line of more
-    than ``most_delay_bits`` is left out of the core, whose ports lead to it. With a
+    A ``compact`` core has a global stall in each stage, and no output FIFOs. Its
+    ``register_slices`` keep a stall from reaching through many stages in one cycle. A delay line of
+    more than ``most_delay_bits`` is left out of the core, whose ports lead to it. With a
     ``variable_size``, the ``frame`` is the largest.
     """
 
@@ -48,6 +50,7 @@ class Plan:
     compact: bool = False
     most_delay_bits: float = math.inf
     variable_size: bool = False
+    register_slices: bool = False
 
     @property
     def coarsest_scale(self) -> int:
@@ -132,6 +135,13 @@ class Plan:
         """Count the samples in a beat of a signal, where it is produced."""
         lanes = self.stages[wire.name].lanes_out if wire.name in self.stages else wire.length
         return lanes * self.frame.pixels_of(wire)
+
+    def is_sliced(self, wire: Wire) -> bool:
+        """Tell whether a signal passes register slices, which need its beats to be rare."""
+        if not self.register_slices or isinstance(wire, FrameWire):
+            return False
+        beats = self.frame.elements(wire) / self.lanes(wire)
+        return beats * _CYCLES_A_SLICED_BEAT <= self.busy_cycles
 
     @cached_property
     def _timetable(self) -> Timetable | None:

@@ -9,8 +9,9 @@ from amaranth.lib.wiring import In, Out
 from amaranth.utils import exact_log2
 
 from ...hw.stream.pipeline import Pipeline
+from ...hw.stream.registers import holding_register
 from .. import protocol
-from .streams import BYTES, add, emit, holding_register
+from .streams import BYTES, add, emit
 
 TOKEN = data.StructLayout({"byte": 8, "end": 1})
 TOKENS = stream.Signature(TOKEN)

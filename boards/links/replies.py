@@ -9,11 +9,12 @@ from amaranth.lib.wiring import In, Out
 
 from ...hw.parts.counters import registered
 from ...hw.stream.pipeline import Pipeline
+from ...hw.stream.registers import holding_register
 from .. import protocol
 from ..protocol import Kind
 from .framing import TOKENS
 from .requests import REPLIES, Answer
-from .streams import BYTES, holding_register
+from .streams import BYTES
 
 _IDLE_BITS = 8  # a packet of pixels waits 256 cycles for more
 _FETCH_BITS = 2  # a byte of a reply is there within five cycles

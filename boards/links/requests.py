@@ -7,11 +7,12 @@ from amaranth.lib import data, enum, stream, wiring
 from amaranth.lib.wiring import In, Out
 
 from ...hw.parts.counters import Counter, registered
+from ...hw.stream.registers import holding_register
 from .. import protocol
 from ..protocol import Kind
 from .framing import TOKENS
 from .loader import LOADS
-from .streams import BYTES, holding_register
+from .streams import BYTES
 
 
 class Answer(enum.Enum, shape=3):  # type: ignore[call-arg]

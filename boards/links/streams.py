@@ -2,7 +2,7 @@
 
 from typing import Any, TypeVar
 
-from amaranth import ClockDomain, ClockSignal, DomainRenamer, Module, Signal, Value
+from amaranth import ClockDomain, ClockSignal, DomainRenamer, Module, Value
 from amaranth.lib import data, fifo, stream, wiring
 from amaranth.lib.wiring import In, Out, flipped
 
@@ -63,33 +63,6 @@ def reset_domain(m: Module, name: str, reset: Value) -> Module:
     inner = Module()
     m.submodules[name] = DomainRenamer(name)(inner)
     return inner
-
-
-def holding_register(
-    m: Module, name: str, source: stream.Interface
-) -> tuple[Signal | data.View, Signal]:
-    """Take a beat whenever the register is empty.
-
-    Returns the payload, and the flag that says it is full. The reader clears that flag.
-    """
-    payload = Signal(source.payload.shape(), name=name, reset_less=True)
-    full = Signal(name=f"{name}_full")
-    m.d.comb += source.ready.eq(~full)
-    with m.If(~full):
-        m.d.sync += payload.eq(source.payload)
-        m.d.sync += full.eq(source.valid)
-    return payload, full
-
-
-def through_register(m: Module, name: str, source: stream.Interface) -> stream.Interface:
-    """Pass on a beat in at most every second cycle, with no path back to the source's ``ready``."""
-    payload, full = holding_register(m, name, source)
-    output = stream.Signature(source.payload.shape()).create()
-    m.d.comb += output.payload.eq(payload)
-    m.d.comb += output.valid.eq(full)
-    with m.If(full & output.ready):
-        m.d.sync += full.eq(0)
-    return output
 
 
 class ClockDomainCrossing(wiring.Component):

@@ -35,6 +35,7 @@ def test_the_25f_holds_a_compact_core_whose_longest_delay_lines_are_in_sdram():
     design, estimated = design_and_estimate(Target("ulx3s-25f", "spad-fast", 320, 240, fps=30))
     assert estimated.obstacles == []
     assert design.plan.compact and design.plan.external_delays
+    assert not design.plan.register_slices  # it has no flip-flops to spare
     assert min(estimated.frames_per_second, estimated.link_frames_per_second["sdram"]) >= 30
 
 
