@@ -20,7 +20,8 @@ LINKS = "links"
 DEMO = "demo capture"
 _CLOCK_MARGIN = 1.07  # for cycles beyond the plan's, and for a free-running sensor
 _LEAST_CLOCK_SHARE = 0.8  # a full chip's clock is lowered no further, since the links use it too
-_MOST_LOGIC = 0.95  # of a chip's LUTs or flip-flops; a fuller one seldom routes
+_MOST_LUTS = 0.95  # of a chip's; a fuller one seldom routes
+_MOST_FLIP_FLOPS = 0.85  # neighbours share an enable and a reset, so the placer cannot use them all
 
 _COMPACT_MHZ = 60  # a compact core's stalls and unregistered block RAMs allow little more
 _COMPACT_LOGIC_BITS_A_LUT = 1.5  # of memory that may go into logic, which is a fifth of the LUTs
@@ -61,8 +62,11 @@ class Fit:
 
     @property
     def is_roomy(self) -> bool:
-        logic_share = max(self.share("luts"), self.share("flip_flops"))
-        return self.excess_blocks <= 0 and logic_share <= _MOST_LOGIC
+        return (
+            self.excess_blocks <= 0
+            and self.share("luts") <= _MOST_LUTS
+            and self.share("flip_flops") <= _MOST_FLIP_FLOPS
+        )
 
     def changed(self, **changes: object) -> "Fit":
         return Fit(self.board, replace(self.design, **changes))  # type: ignore[arg-type]
