@@ -10,6 +10,7 @@ from ..boards.target import board_of
 from ..hw.resources import RESOURCES
 from ..model import JotnetError
 from . import options, targets
+from .messages import counted
 from .tables import print_table
 
 _COLUMNS = ("multipliers", "block_rams", "luts", "flip_flops")
@@ -51,7 +52,8 @@ def _print(result: Estimate, board: Board) -> None:
         print(f"in logic     {result.logic_multipliers} more multipliers, in {stages}")
     if result.compact:
         lines = result.sdram_delay_lines
-        print("compact      yes" + (f", with {lines} delay lines in SDRAM" if lines else ""))
+        in_sdram = f", with {counted(lines, 'delay line')} in SDRAM" if lines else ""
+        print(f"compact      yes{in_sdram}")
     print(f"clock        {result.clock_mhz:g} MHz, if a build meets it")
     targets.print_rates(
         result.frames_per_second, result.cycles_per_pixel, result.link_frames_per_second
