@@ -1,4 +1,6 @@
+import random
 import shlex
+from types import SimpleNamespace
 
 import pytest
 from hypothesis import HealthCheck, settings
@@ -21,6 +23,13 @@ _SLOW = ("tests/sim/", "tests/hw/", "tests/boards/", "tests/test_docs.py", "test
 def pytest_collection_modifyitems(items):
     """Leave the quick tests for last, so that no core stands idle while another ends a long one."""
     items.sort(key=lambda item: not item.nodeid.startswith(_SLOW))
+
+
+@pytest.fixture(autouse=True)
+def seeded_sequence_numbers(request, monkeypatch):
+    """A link's first number decides which bytes are escaped, and so when each byte arrives."""
+    seeded = SimpleNamespace(randbits=random.Random(request.node.name).getrandbits)
+    monkeypatch.setattr("jotnet.boards.host.link.secrets", seeded)
 
 
 @pytest.fixture(scope="session")

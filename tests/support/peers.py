@@ -4,7 +4,7 @@ import numpy as np
 
 from jotnet.boards.links import screen
 from jotnet.boards.links.sensor_port import DATA_PINS
-from jotnet.boards.protocol import words_per_beat
+from jotnet.boards.protocol import END, words_per_beat
 
 CONTROL = {0b1101010100: 0, 0b0010101011: 1, 0b0101010100: 2, 0b1010101011: 3}
 SCAN_CYCLES = screen.LINES * screen.LINE_CYCLES
@@ -59,7 +59,10 @@ class Unplugged(Exception):
 
 
 class CorruptingCable:
-    """Once armed, it calls ``corrupt`` on the bytes that pass after ``after`` others have."""
+    """Once armed, it calls ``corrupt`` on the bytes that pass after ``after`` others have.
+
+    It waits for a byte inside a packet, because a lost delimiter between two does no harm.
+    """
 
     def __init__(self, cable):
         self.cable, self.now, self.close, self.armed = cable, cable.now, cable.close, None
@@ -71,8 +74,10 @@ class CorruptingCable:
         if not self.armed or self.armed[0] != direction:
             return content
         _, after, corrupt = self.armed
-        self.armed[1] -= len(content)
+        while after < len(content) and content[after] == END:
+            after += 1
         if after >= len(content):
+            self.armed[1] = after - len(content)
             return content
         self.armed = self.again and [direction, self.again, corrupt]
         return content[:after] + corrupt(content[after:])
